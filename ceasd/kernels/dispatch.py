@@ -1,0 +1,37 @@
+"""Chooses among the builds of the engine."""
+
+from __future__ import annotations
+
+import importlib
+import os
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, cast
+
+from ceasd.errors import OptionError
+from ceasd.kernels import cpu
+from ceasd.kernels.layout import foldable
+
+if TYPE_CHECKING:
+    from ceasd.kernels.engine import Engine
+
+# Narrowest first: name, and bits in a vector.
+WIDTHS = {"baseline": 128, "avx2": 256, "avx512": 512}
+AVAILABLE = tuple(WIDTHS)[: 1 + cpu.HAS_AVX2 + cpu.HAS_AVX512]
+
+_requested = os.environ.get("CEASD_ISA", "").strip().lower() or AVAILABLE[-1]
+
+
+def instruction_set() -> str:
+    """The set chosen at import. A bad choice is refused here, where callers can catch it."""
+    if _requested not in AVAILABLE:
+        cause = "is not supported by this CPU" if _requested in WIDTHS else "is not known"
+        raise OptionError(f"CEASD_ISA={_requested} {cause}; choose from {', '.join(AVAILABLE)}")
+    return _requested
+
+
+def engine_for(extents: Sequence[int], bits: int) -> Engine:
+    """The widest build whose lanes this lattice can fill."""
+    allowed = AVAILABLE[: AVAILABLE.index(instruction_set()) + 1]
+    fitting = [name for name in allowed if WIDTHS[name] // bits <= 2 ** len(foldable(extents))]
+    name = fitting[-1] if fitting else "scalar"
+    return cast("Engine", importlib.import_module(f"ceasd.kernels.engine_{name}_{bits}"))

@@ -1,0 +1,14 @@
+"""The vector kernels. setup.py builds this once for each instruction set and precision."""
+
+import numpy as np
+
+from ceasd.kernels.simd cimport LANES, real
+
+lanes = LANES
+dtype = np.dtype(f"f{sizeof(real)}")
+
+include "links.pxi"
+include "passes.pxi"
+include "workspace.pxi"
+include "descent.pxi"
+include "wilson.pxi"

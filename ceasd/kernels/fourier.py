@@ -1,0 +1,103 @@
+"""Fourier acceleration, the multiplication by p²_max / p², done in one of two ways."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import reduce
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from ceasd.kernels.layout import Layout, aligned_copy
+
+Real = NDArray[np.floating]
+
+LONGEST_LINE = 128  # as in modes.pxd
+_PLANNING = threading.Lock()  # FFTW's planner is not thread-safe
+
+
+def dense_is_faster(layout: Layout) -> bool:
+    """Whether the dense transform beats FFTW here; benchmarks/fourier.py compares them."""
+    return max(layout.size) <= LONGEST_LINE
+
+
+def _momenta(extent: int, wave_numbers: NDArray[np.integer]) -> Real:
+    return 4 * np.sin(np.pi * wave_numbers / extent) ** 2
+
+
+def _acceleration(p2: Real) -> Real:
+    return np.divide(p2.max(), p2, out=np.zeros_like(p2), where=p2 > 0)
+
+
+def _line_modes(extent: int, n: int, wave_numbers: range) -> tuple[Real, Real]:
+    """Orthonormal waves on the first n sites, even ones first, and their p²."""
+    centred = np.arange(n) - (n - 1) / 2
+    waves, numbers = [], []
+    for wave in (np.cos, np.sin):
+        for k in wave_numbers:
+            values = wave(2 * np.pi * k * centred / extent)
+            norm = np.linalg.norm(values)
+            if norm > 0.5:  # at k = 0 and k = extent / 2, one of the two vanishes
+                waves.append(values / norm)
+                numbers.append(k)
+    return np.array(waves)[:, : n - n // 2], _momenta(extent, np.array(numbers))
+
+
+class DenseTables:
+    """The matrices of modes.pxd, and the factor for each mode.
+
+    Along a cut direction, the sum of the two halves holds the even wave numbers and their
+    difference the odd ones, so the two halves of the lanes get different matrices.
+    """
+
+    def __init__(self, layout: Layout, dtype: DTypeLike) -> None:
+        self.bases: list[Real] = []
+        momenta = []
+        for extent, n, bit in zip(layout.extents, layout.size, layout.lane_bit, strict=True):
+            cuts = extent // n
+            kinds = [_line_modes(extent, n, range(k, extent // 2 + 1, cuts)) for k in range(cuts)]
+            lanes = [kinds[lane & bit != 0] for lane in range(layout.lanes)]
+            self.bases.append(aligned_copy(np.stack([waves for waves, _ in lanes], -1), dtype))
+            momenta.append(np.stack([p2 for _, p2 in lanes], -1))
+        x, y, z, t = momenta
+        p2 = y[:, None, None, None] + x[:, None, None] + t[:, None] + z
+        # Two Hadamard transforms multiply by the number of lanes.
+        self.factors = aligned_copy(_acceleration(p2) / layout.lanes, dtype)
+
+
+class FftwSolver:
+    """Accelerates `field`, eight real components in lexicographic order, in place."""
+
+    def __init__(self, extents: Sequence[int], dtype: DTypeLike) -> None:
+        import pyfftw  # slow to import, and most lattices never need it
+
+        shape = tuple(extents[::-1])
+        numbers = [np.arange(n) for n in (*shape[:3], shape[3] // 2 + 1)]
+        p2 = reduce(np.add.outer, map(_momenta, shape, numbers))
+        self._factors = (_acceleration(p2) / np.prod(shape)).astype(dtype)
+        self.field: Real = pyfftw.zeros_aligned((8, *shape), dtype)
+        self._plans = []
+        # Measured or threaded plans would make the rounding differ from run to run.
+        options = {"axes": (0, 1, 2, 3), "flags": ("FFTW_ESTIMATE",)}
+        with _PLANNING:
+            for component in self.field:
+                modes = pyfftw.empty_aligned(p2.shape, np.result_type(dtype, np.complex64))
+                forward = pyfftw.FFTW(component, modes, **options)
+                backward = pyfftw.FFTW(modes, component, direction="FFTW_BACKWARD", **options)
+                self._plans.append((forward, modes, backward))
+
+    def _solve(self, component: int) -> None:
+        forward, modes, backward = self._plans[component]
+        forward.execute()
+        modes *= self._factors
+        backward.execute()
+
+    def solve(self, threads: int) -> None:
+        if threads == 1:
+            for component in range(8):
+                self._solve(component)
+        else:
+            with ThreadPoolExecutor(threads) as pool:
+                list(pool.map(self._solve, range(8)))

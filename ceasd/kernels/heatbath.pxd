@@ -1,0 +1,100 @@
+# Cabibbo-Marinari updates of an SU(3) matrix M under the weight exp(coupling Re Tr M K).
+
+from ceasd.kernels.random cimport Generators, uniforms
+from ceasd.kernels.simd cimport splat, total, vec, vsqrt, where_less, widen
+from ceasd.kernels.su3 cimport (
+    Complex, Row, add_mul, conj, make_complex, mul, scaled, sub_mul, times
+)
+
+
+# The SU(2) matrix with rows (a, b) and (-conj b, conj a)
+cdef struct SU2:
+    Complex a
+    Complex b
+
+
+cdef inline vec exponential(vec x) noexcept nogil:
+    """exp(x) for x < 2, as exp(x / 64)^64, and 0 below -32."""
+    cdef vec y = splat(1)
+    cdef int n
+    for n in range(6, 0, -1):
+        y = splat(1) + y * (x * splat(1.0 / (64 * n)))
+    for _ in range(6):
+        y *= y
+    return where_less(x, splat(-32), splat(0), y)
+
+
+cdef inline Complex random_phase(Generators* rng) noexcept nogil:
+    """exp(i phi) for a uniform phi, from the series of the half angle."""
+    cdef vec half = (uniforms(rng) - splat(0.5)) * splat(3.14159265358979324)
+    cdef vec square = half * half, c = splat(1), s = splat(1)
+    cdef int n
+    for n in range(12, 0, -2):
+        c = splat(1) - c * (square * splat(1.0 / (n * (n - 1))))
+        s = splat(1) - s * (square * splat(1.0 / (n * (n + 1))))
+    return mul(make_complex(c, s * half), make_complex(c, s * half))
+
+
+cdef inline SU2 draw(vec k, Generators* rng) noexcept nogil:
+    """An SU(2) matrix with the weight exp(k Re a), by Wood's method for the sphere.
+
+    It accepts most proposals at every k, so no lane keeps the others waiting for long.
+    """
+    cdef vec one = splat(1), two = splat(2)
+    cdef vec b = splat(3) / (two * k + vsqrt(splat(4) * k * k + splat(9)))
+    cdef vec gap = splat(0)  # 1 - Re a
+    cdef vec pending = one, z, inverse, proposal, ratio, chance
+    while total(widen(pending)) > 0:
+        z = vsqrt(uniforms(rng))
+        z = splat(0.5) * (one - z * random_phase(rng).re)  # Beta(3/2, 3/2)
+        inverse = one / (one - z + b * z)
+        proposal = two * b * z * inverse
+        ratio = splat(0.5) * (one + b) * inverse
+        chance = exponential(k * (two * b / (one + b) - proposal)) * ratio * ratio * ratio
+        gap += pending * (proposal - gap)
+        pending = where_less(chance, uniforms(rng), pending, splat(0))
+
+    cdef vec radius = vsqrt(where_less(gap, two, gap * (two - gap), splat(0)))
+    cdef vec height = two * uniforms(rng) - one
+    cdef vec width = radius * vsqrt(one - height * height)
+    cdef SU2 s
+    s.a = make_complex(one - gap, radius * height)
+    s.b = scaled(random_phase(rng), width)
+    return s
+
+
+cdef inline void mix_rows(SU2 r, Row* upper, Row* lower) noexcept nogil:
+    cdef Complex u, v
+    cdef int k
+    for k in range(3):
+        u = upper.e[k]
+        v = lower.e[k]
+        upper.e[k] = add_mul(mul(r.a, u), r.b, v)
+        lower.e[k] = sub_mul(mul(conj(r.a), v), conj(r.b), u)
+
+
+cdef inline void update_subgroups(
+    Row* m, const Row* k, vec coupling, Generators* rng
+) noexcept nogil:
+    """A heatbath step in each SU(2) subgroup; without `rng`, a microcanonical reflection."""
+    cdef Row[3] w
+    cdef SU2 best, s, r
+    cdef Complex a, b
+    cdef vec norm, scale
+    cdef int subgroup, i, j
+    times(m, k, w, 3)
+    for subgroup in range(3):
+        i = subgroup // 2
+        j = (subgroup + 3) // 2
+        # Re Tr r W = norm Re (r best^+)_00, so `best` is the r that maximises it.
+        a = make_complex(w[i].e[i].re + w[j].e[j].re + splat(1e-18), w[j].e[j].im - w[i].e[i].im)
+        b = make_complex(w[j].e[i].re - w[i].e[j].re, -w[j].e[i].im - w[i].e[j].im)
+        norm = vsqrt(a.re * a.re + a.im * a.im + b.re * b.re + b.im * b.im)
+        scale = splat(1) / norm
+        best.a = scaled(a, scale)
+        best.b = scaled(b, scale)
+        s = best if rng == NULL else draw(coupling * norm, rng)
+        r.a = sub_mul(mul(s.a, best.a), s.b, conj(best.b))
+        r.b = add_mul(mul(s.a, best.b), s.b, conj(best.a))
+        mix_rows(r, &m[i], &m[j])
+        mix_rows(r, &w[i], &w[j])

@@ -1,0 +1,75 @@
+# Finding fields on the folded lattice that layout.py describes.
+#
+# A cell is one vector of sites. A place is 16 * cell + the lane bits to swap on the way there.
+
+from ceasd.kernels.simd cimport LANES, lane, set_lane, swap_lanes, vec
+from ceasd.kernels.su3 cimport Row, expand
+
+
+cdef struct Lattice:
+    Py_ssize_t[4] size  # cells along x, y, z, t
+    Py_ssize_t plane  # cells in an x-y plane
+    Py_ssize_t planes
+    Py_ssize_t cells
+    Py_ssize_t volume
+    const Py_ssize_t* neighbours  # [cell][8] places: forward x, y, z, t, then backward
+    const Py_ssize_t* first_site  # [cell]: the lexicographic index of lane 0
+    const Py_ssize_t* lane_offset  # [lane]: what each lane adds to that
+    Row* links  # [cell][direction][2]
+
+
+cdef inline Py_ssize_t hop(const Lattice* lattice, Py_ssize_t place, int way) noexcept nogil:
+    return lattice.neighbours[8 * (place >> 4) + way] ^ (place & 15)
+
+
+cdef inline Row* link_at(const Lattice* lattice, Py_ssize_t cell, int mu) noexcept nogil:
+    return lattice.links + 8 * cell + 2 * mu
+
+
+cdef inline const Row* aligned(const Row* rows, Py_ssize_t place, Row* spare) noexcept nogil:
+    """Two stored rows with their lanes as seen from where the walk to `place` began."""
+    if place & 15 == 0:
+        return rows
+    swap_lanes(<const vec*>rows, <vec*>spare, 12, place & 15)
+    return spare
+
+
+cdef inline void fetch_link(
+    const Lattice* lattice, Py_ssize_t place, int mu, Row* out
+) noexcept nogil:
+    expand(aligned(link_at(lattice, place >> 4, mu), place, out), out)
+
+
+cdef inline void fetch_site(const Row* field, Py_ssize_t place, Row* out) noexcept nogil:
+    expand(aligned(field + 2 * (place >> 4), place, out), out)
+
+
+ctypedef fused stored:
+    float
+    double
+
+
+cdef inline void gather(
+    const Lattice* lattice, Py_ssize_t cell, const stored* matrices, Row* out
+) noexcept nogil:
+    """Read two rows of a cell from full matrices in lexicographic order."""
+    cdef const stored* site
+    cdef int i, k
+    for i in range(LANES):
+        site = matrices + 18 * (lattice.first_site[cell] + lattice.lane_offset[i])
+        for k in range(12):
+            set_lane(<vec*>out + k, i, site[k])
+
+
+cdef inline void scatter(
+    const Lattice* lattice, Py_ssize_t cell, const Row* rows, stored* matrices
+) noexcept nogil:
+    """Write a cell, given by two rows, as full matrices in lexicographic order."""
+    cdef Row[3] full
+    cdef stored* site
+    cdef int i, k
+    expand(rows, full)
+    for i in range(LANES):
+        site = matrices + 18 * (lattice.first_site[cell] + lattice.lane_offset[i])
+        for k in range(18):
+            site[k] = <stored>lane((<vec*>full)[k], i)

@@ -1,0 +1,74 @@
+"""How a lattice is folded onto the lanes of a vector.
+
+Each bit of the lane index cuts one direction in half, so each lane holds one block of the
+lattice, and a *cell* holds the same site of every block. Neighbouring sites are then in
+neighbouring cells, and only a step over the edge of a block has to swap lanes.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+ALIGNMENT = 64
+
+
+def aligned_zeros(shape: Sequence[int], dtype: DTypeLike) -> NDArray[np.floating]:
+    """A zeroed array that starts on a boundary fit for the widest vector."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + ALIGNMENT, np.uint8)
+    start = -raw.ctypes.data % ALIGNMENT
+    return raw[start : start + size].view(dtype).reshape(shape)
+
+
+def aligned_copy(values: NDArray[np.floating], dtype: DTypeLike) -> NDArray[np.floating]:
+    copy = aligned_zeros(values.shape, dtype)
+    copy[...] = values
+    return copy
+
+
+def foldable(extents: Sequence[int]) -> list[int]:
+    """The directions that can be cut, longest first, since a cut halves the Fourier work."""
+    # An extent of 2 would put neighbours in one cell, and sweeps update a cell at once.
+    even = [mu for mu, extent in enumerate(extents) if extent % 2 == 0 and extent > 2]
+    return sorted(even, key=lambda mu: -extents[mu])
+
+
+class Layout:
+    """The index tables of one lattice on vectors of `lanes` lanes; see lattice.pxd."""
+
+    def __init__(self, extents: Sequence[int], lanes: int) -> None:
+        self.extents = tuple(extents)
+        self.lanes = lanes
+        self.lane_bit = [0, 0, 0, 0]
+        for bit, mu in enumerate(foldable(extents)[: lanes.bit_length() - 1]):
+            self.lane_bit[mu] = 1 << bit
+        self.size = [n // 2 if bit else n for n, bit in zip(extents, self.lane_bit, strict=True)]
+
+        cell = np.arange(math.prod(self.size), dtype=np.intp).reshape(self.size[::-1])
+        coordinates = np.ix_(*map(np.arange, cell.shape))[::-1]
+        self.neighbours = np.empty((*cell.shape, 8), np.intp)
+        self.first_site = np.zeros_like(cell)
+        self.lane_offset = np.zeros(lanes, np.intp)
+        for mu, (x, n, bit) in enumerate(zip(coordinates, self.size, self.lane_bit, strict=True)):
+            self.neighbours[..., mu] = 16 * np.roll(cell, -1, 3 - mu) + bit * (x == n - 1)
+            self.neighbours[..., 4 + mu] = 16 * np.roll(cell, 1, 3 - mu) + bit * (x == 0)
+            stride = math.prod(extents[:mu])
+            self.first_site += stride * x
+            self.lane_offset += stride * n * (np.arange(lanes) & bit != 0)
+
+    @cached_property
+    def plane_colours(self) -> list[NDArray[np.intp]]:
+        """The x-y planes, in groups within which no two touch."""
+        z, t = (np.arange(n) % 2 for n in self.size[2:])
+        colours = 2
+        for ring in (z, t):
+            if len(ring) % 2:
+                ring[-1] = 2
+                colours = 3
+        colour = np.add.outer(t, z) % colours
+        return [np.flatnonzero(colour == c) for c in range(colours)]

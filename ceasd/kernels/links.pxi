@@ -1,0 +1,70 @@
+from cython.parallel cimport prange
+
+from ceasd.kernels.lattice cimport Lattice, fetch_link, fetch_site, gather, hop, link_at, scatter
+from ceasd.kernels.simd cimport LANES
+from ceasd.kernels.su3 cimport Row, reunitarise, times, times_dagger
+
+from ceasd.kernels.layout import aligned_zeros
+
+
+cdef void* address(array):
+    return <void*><size_t>array.ctypes.data
+
+
+cdef void store_transformed(
+    const Lattice* lattice, const Row* transform, Py_ssize_t cell, double* out
+) noexcept nogil:
+    cdef Row[3] g
+    cdef Row[3] ahead
+    cdef Row[3] link
+    cdef Row[2] half
+    cdef int mu
+    for mu in range(4):
+        fetch_link(lattice, 16 * cell, mu, link)
+        if transform != NULL:
+            fetch_site(transform, 16 * cell, g)
+            fetch_site(transform, hop(lattice, 16 * cell, mu), ahead)
+            times(g, link, half, 2)
+            times_dagger(half, ahead, link, 2)
+        scatter(lattice, cell, link, out + 18 * mu * lattice.volume)
+
+
+cdef class Links:
+    """A gauge field in vector layout, which any number of workspaces may read at once."""
+
+    cdef Lattice lattice
+    cdef readonly object layout
+    cdef object storage
+
+    def __init__(self, layout):
+        self.layout = layout
+        self.lattice.size = layout.size
+        self.lattice.plane = layout.size[0] * layout.size[1]
+        self.lattice.planes = layout.size[2] * layout.size[3]
+        self.lattice.cells = self.lattice.plane * self.lattice.planes
+        self.lattice.volume = self.lattice.cells * LANES
+        self.lattice.neighbours = <Py_ssize_t*>address(layout.neighbours)
+        self.lattice.first_site = <Py_ssize_t*>address(layout.first_site)
+        self.lattice.lane_offset = <Py_ssize_t*>address(layout.lane_offset)
+        self.storage = aligned_zeros((self.lattice.cells, 4, 12, LANES), dtype)
+        self.lattice.links = <Row*>address(self.storage)
+
+    def load(self, int mu, matrices, int threads):
+        """Take and reunitarise one direction from a contiguous complex128 array."""
+        cdef const double* source = <double*>address(matrices)
+        cdef Lattice* lattice = &self.lattice
+        cdef Py_ssize_t cell
+        for cell in prange(lattice.cells, nogil=True, num_threads=threads, schedule="static"):
+            gather(lattice, cell, source, link_at(lattice, cell, mu))
+            reunitarise(link_at(lattice, cell, mu), link_at(lattice, cell, mu))
+
+    cdef object transformed(self, const Row* transform, int threads):
+        out = np.empty((4, *self.layout.extents[::-1], 3, 3), np.complex128)
+        cdef double* target = <double*>address(out)
+        cdef Py_ssize_t cell
+        for cell in prange(self.lattice.cells, nogil=True, num_threads=threads, schedule="static"):
+            store_transformed(&self.lattice, transform, cell, target)
+        return out
+
+    def export(self, int threads):
+        return self.transformed(NULL, threads)

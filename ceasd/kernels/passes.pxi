@@ -1,0 +1,197 @@
+# The three passes over the lattice that make one iteration, with P = p^2_max / p^2:
+#
+#   measure     by x-y planes:  F, Delta, and the x and y transforms of Delta
+#   accelerate  by z-t columns: the z and t transforms, the factor P, and back
+#   move        by x-y planes:  back to sites, the new direction, and the step in g
+#
+# Sums are kept for each plane or column and added in order, so that no result depends on
+# how the work was shared among threads.
+
+from libc.string cimport memset
+
+from ceasd.kernels.gradient cimport plane_gradient
+from ceasd.kernels.lattice cimport Lattice
+from ceasd.kernels.modes cimport Lines, lines, transform_lines
+from ceasd.kernels.optimisers cimport Measurement, Move
+from ceasd.kernels.simd cimport (
+    LANES, hadamard, lane, prefetch, real, set_lane, splat, total, vec, widen
+)
+from ceasd.kernels.su3 cimport Algebra, Row, dot, reunitarise, rotate
+
+
+cdef struct Fields:
+    const Lattice* lattice
+    Row* transform
+    Row* previous  # g before the last move, so that a bad move can be taken back
+    Algebra* gradient  # Delta, on its way to P Delta
+    Algebra* accelerated  # P Delta where the last line search ended
+    Algebra* direction
+    Py_ssize_t pitch  # from one plane of `gradient` to the next
+    const vec* bases[4]
+    const vec* factors  # NULL when FFTW does the transforms
+    Measurement* sums
+    double* column_sums
+
+cdef struct Span:
+    Py_ssize_t start
+    Py_ssize_t end
+
+
+cdef inline Span share(Py_ssize_t count, int part, int parts) noexcept nogil:
+    cdef Span span
+    span.start = count * part // parts
+    span.end = count * (part + 1) // parts
+    return span
+
+
+cdef void transform_along(
+    const Fields* f, int mu, bint forward, Lines source, Lines target
+) noexcept nogil:
+    """Transform all the lines along mu of an x-y plane, or of a z-t column."""
+    cdef int n = f.lattice.size[mu]
+    transform_lines(f.bases[mu], n, forward, f.lattice.size[mu ^ 1], source, target)
+
+
+cdef void finish_plane(
+    const Fields* f, Py_ssize_t plane, Algebra* delta, bint conjugate
+) noexcept nogil:
+    cdef Py_ssize_t i, start = plane * f.lattice.plane, nx = f.lattice.size[0]
+    cdef Algebra* out = f.gradient + plane * f.pitch
+    cdef vec norm = splat(0), slope = splat(0), overlap = splat(0)
+    cdef int a
+    for i in range(f.lattice.plane):
+        norm += dot(&delta[i], &delta[i])
+        if conjugate:
+            slope += dot(&delta[i], &f.direction[start + i])
+            overlap += dot(&delta[i], &f.accelerated[start + i])
+        if f.factors == NULL:
+            out[i] = delta[i]
+        else:
+            for a in range(8):
+                delta[i].c[a] = hadamard(delta[i].c[a])
+    f.sums[plane].theta = total(widen(norm))
+    f.sums[plane].slope = total(widen(slope))
+    f.sums[plane].overlap = total(widen(overlap))
+    if f.factors != NULL:
+        transform_along(f, 1, True, lines(delta, nx, 1), lines(delta, nx, 1))
+        transform_along(f, 0, True, lines(delta, 1, nx), lines(out, 1, nx))
+
+
+cdef void measure_tile(
+    const Fields* f, Span zs, Span ts, Algebra* scratch, bint conjugate
+) noexcept nogil:
+    """Measure a block of planes. The planes just behind it fill the carries first."""
+    cdef const Lattice* lattice = f.lattice
+    cdef Py_ssize_t z, t, plane, nz = lattice.size[2], nt = lattice.size[3]
+    cdef Algebra* carry_z = scratch + lattice.plane
+    cdef int first_mu, end_mu
+    cdef double deficit
+    for t in range(ts.start - 1, ts.end):
+        for z in range(zs.start - (t >= ts.start), zs.end):
+            first_mu = 3 if t < ts.start else 2 if z < zs.start else 0
+            end_mu = 3 if first_mu == 2 else 4
+            plane = (t + nt) % nt * nz + (z + nz) % nz
+            memset(scratch, 0, lattice.plane * sizeof(Algebra))
+            # One call serves all three cases, so that they round alike.
+            deficit = plane_gradient(
+                lattice, f.transform, plane, first_mu, end_mu,
+                scratch, carry_z, carry_z + (1 + z - zs.start) * lattice.plane,
+            )
+            if first_mu == 0:
+                f.sums[plane].functional = deficit
+                finish_plane(f, plane, scratch, conjugate)
+
+
+cdef void accelerate_columns(const Fields* f, Span columns, Algebra* modes) noexcept nogil:
+    cdef Py_ssize_t column, i, nz = f.lattice.size[2], planes = f.lattice.planes
+    cdef Lines along_z
+    cdef vec factor, power
+    cdef int a
+    for column in range(columns.start, columns.end):
+        along_z = lines(f.gradient + column, f.pitch, nz * f.pitch)
+        transform_along(f, 2, True, along_z, lines(modes, 1, nz))
+        transform_along(f, 3, True, lines(modes, nz, 1), lines(modes, nz, 1))
+        power = splat(0)
+        for i in range(planes):
+            factor = f.factors[column * planes + i]
+            power += factor * dot(&modes[i], &modes[i])
+            for a in range(8):
+                modes[i].c[a] *= factor
+            # The hardware does not foresee a stride this long.
+            for a in range(0, <int>sizeof(Algebra), 64):
+                prefetch(<char*>(f.gradient + i * f.pitch + column + 1) + a)
+        f.column_sums[column] = total(widen(power))
+        transform_along(f, 3, False, lines(modes, nz, 1), lines(modes, nz, 1))
+        transform_along(f, 2, False, lines(modes, 1, nz), along_z)
+
+
+cdef inline void steer(
+    const Fields* f, Py_ssize_t start, Algebra* x, Move move
+) noexcept nogil:
+    """Turn a plane of P Delta into the step X, by the formulas at Move."""
+    cdef vec* old = <vec*>(f.accelerated + start)
+    cdef vec* direction = <vec*>(f.direction + start)
+    cdef vec* fresh = <vec*>x
+    cdef vec reach = splat(move.reach), keep = splat(1 - move.reach), beta = splat(move.beta)
+    cdef vec step = splat(move.step), correction = splat(move.correction), z, d
+    cdef Py_ssize_t i
+    for i in range(8 * f.lattice.plane):
+        z = reach * fresh[i] + keep * old[i]
+        d = z + beta * direction[i]
+        fresh[i] = step * d + correction * direction[i]
+        old[i] = z
+        direction[i] = d
+
+
+cdef void move_planes(
+    const Fields* f, Span planes, Algebra* scratch, Move move, bint conjugate
+) noexcept nogil:
+    cdef Py_ssize_t plane, i, cells = f.lattice.plane, nx = f.lattice.size[0]
+    cdef Algebra* x
+    cdef const Row* before
+    cdef Row* after
+    cdef vec step = splat(move.step)
+    for plane in range(planes.start, planes.end):
+        x = f.gradient + plane * f.pitch
+        if f.factors != NULL:
+            transform_along(f, 0, False, lines(x, 1, nx), lines(scratch, 1, nx))
+            x = scratch
+            transform_along(f, 1, False, lines(x, nx, 1), lines(x, nx, 1))
+            for i in range(8 * cells):
+                (<vec*>x)[i] = hadamard((<vec*>x)[i])
+        if conjugate:
+            steer(f, plane * cells, x, move)
+        else:
+            for i in range(8 * cells):
+                (<vec*>x)[i] *= step
+        # Short loops let the CPU overlap the long chains of neighbouring cells.
+        before = f.previous + 2 * plane * cells
+        after = f.transform + 2 * plane * cells
+        for i in range(cells):
+            rotate(x + i, before + 2 * i, after + 2 * i)
+        for i in range(cells):
+            reunitarise(after + 2 * i, after + 2 * i)
+
+
+cdef double exchange_plane(
+    const Fields* f, Py_ssize_t plane, real* field, bint back
+) noexcept nogil:
+    """Copy a plane of the gradient to FFTW's array; or back, returning old . new."""
+    cdef const Lattice* lattice = f.lattice
+    cdef Algebra* cell
+    cdef real* value
+    cdef Py_ssize_t i
+    cdef int a, k
+    cdef double product = 0
+    for i in range(lattice.plane):
+        cell = f.gradient + plane * f.pitch + i
+        for a in range(8):
+            for k in range(LANES):
+                value = field + a * lattice.volume + lattice.lane_offset[k]
+                value += lattice.first_site[plane * lattice.plane + i]
+                if back:
+                    product += <double>lane(cell.c[a], k) * value[0]
+                    set_lane(&cell.c[a], k, value[0])
+                else:
+                    value[0] = lane(cell.c[a], k)
+    return product

@@ -1,0 +1,174 @@
+# SU(3) algebra, one lattice site in each lane. A matrix is an array of rows. Fields store
+# two rows only, and `complete` restores the third.
+
+from ceasd.kernels.simd cimport splat, vec, vsqrt
+
+
+cdef struct Complex:
+    vec re
+    vec im
+
+cdef struct Row:
+    Complex[3] e
+
+# The anti-Hermitian traceless matrix X = i sum_a c_a lambda_a, so Tr X X^+ = 2 c.c
+cdef struct Algebra:
+    vec[8] c
+
+
+cdef inline Complex make_complex(vec re, vec im) noexcept nogil:
+    cdef Complex z
+    z.re = re
+    z.im = im
+    return z
+
+
+cdef inline Complex conj(Complex a) noexcept nogil:
+    return make_complex(a.re, -a.im)
+
+
+cdef inline Complex scaled(Complex a, vec factor) noexcept nogil:
+    return make_complex(a.re * factor, a.im * factor)
+
+
+cdef inline Complex mul(Complex a, Complex b) noexcept nogil:
+    return make_complex(a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re)
+
+
+cdef inline Complex add_mul(Complex s, Complex a, Complex b) noexcept nogil:
+    """s + a b, in the order that gives four fused multiply-adds."""
+    return make_complex(s.re + a.re * b.re - a.im * b.im, s.im + a.re * b.im + a.im * b.re)
+
+
+cdef inline Complex sub_mul(Complex s, Complex a, Complex b) noexcept nogil:
+    return make_complex(s.re - a.re * b.re + a.im * b.im, s.im - a.re * b.im - a.im * b.re)
+
+
+cdef inline Complex inner(const Row* a, const Row* b) noexcept nogil:
+    """sum_k a_k conj(b_k)"""
+    cdef Complex s = mul(a.e[0], conj(b.e[0]))
+    s = add_mul(s, a.e[1], conj(b.e[1]))
+    return add_mul(s, a.e[2], conj(b.e[2]))
+
+
+cdef inline void product(
+    const Row* a, const Row* b, bint adjoint, Row* out, int rows
+) noexcept nogil:
+    # With k outside j, six sums advance side by side and hide the latency of each.
+    cdef int i, j, k
+    cdef Complex factor
+    cdef Complex[3] s
+    for i in range(rows):
+        for k in range(3):
+            for j in range(3):
+                factor = conj(b[j].e[k]) if adjoint else b[k].e[j]
+                s[j] = mul(a[i].e[0], factor) if k == 0 else add_mul(s[j], a[i].e[k], factor)
+        for j in range(3):
+            out[i].e[j] = s[j]
+
+
+cdef inline void times(const Row* a, const Row* b, Row* out, int rows) noexcept nogil:
+    """The first rows of a b."""
+    product(a, b, False, out, rows)
+
+
+cdef inline void times_dagger(const Row* a, const Row* b, Row* out, int rows) noexcept nogil:
+    """The first rows of a b^+."""
+    product(a, b, True, out, rows)
+
+
+cdef inline void dagger(const Row* a, Row* out) noexcept nogil:
+    cdef int i, j
+    for i in range(3):
+        for j in range(3):
+            out[i].e[j] = conj(a[j].e[i])
+
+
+cdef inline void accumulate(Row* total, const Row* a) noexcept nogil:
+    cdef int i, j
+    for i in range(3):
+        for j in range(3):
+            total[i].e[j].re += a[i].e[j].re
+            total[i].e[j].im += a[i].e[j].im
+
+
+cdef inline void set_diagonal(Row* m, vec value) noexcept nogil:
+    cdef int i, j
+    for i in range(3):
+        for j in range(3):
+            m[i].e[j] = make_complex(value if i == j else splat(0), splat(0))
+
+
+cdef inline void cross(const Row* a, const Row* b, Row* out) noexcept nogil:
+    """conj(a x b)"""
+    out.e[0] = conj(sub_mul(mul(a.e[1], b.e[2]), a.e[2], b.e[1]))
+    out.e[1] = conj(sub_mul(mul(a.e[2], b.e[0]), a.e[0], b.e[2]))
+    out.e[2] = conj(sub_mul(mul(a.e[0], b.e[1]), a.e[1], b.e[0]))
+
+
+cdef inline void complete(Row* m) noexcept nogil:
+    """Set the third row from the first two. A zero matrix stays zero."""
+    cross(&m[0], &m[1], &m[2])
+
+
+cdef inline void expand(const Row* stored, Row* m) noexcept nogil:
+    cdef int i, j
+    for i in range(2):
+        for j in range(3):
+            m[i].e[j] = stored[i].e[j]
+    complete(m)
+
+
+cdef inline void reunitarise(const Row* m, Row* out) noexcept nogil:
+    """Gram-Schmidt on the first two rows; `out` may be `m`."""
+    # Neither square root waits for the other. The tiny terms keep zero links zero.
+    cdef vec first = inner(&m[0], &m[0]).re + splat(1e-36)
+    cdef Complex overlap = inner(&m[1], &m[0])
+    cdef Row rest
+    cdef int k
+    for k in range(3):
+        rest.e[k] = sub_mul(scaled(m[1].e[k], first), overlap, m[0].e[k])
+    cdef vec scale = splat(1) / vsqrt(first)
+    cdef vec rest_scale = splat(1) / vsqrt(inner(&rest, &rest).re + splat(1e-36))
+    for k in range(3):
+        out[0].e[k] = scaled(m[0].e[k], scale)
+        out[1].e[k] = scaled(rest.e[k], rest_scale)
+
+
+cdef inline vec real_trace(const Row* m) noexcept nogil:
+    return m[0].e[0].re + m[1].e[1].re + m[2].e[2].re
+
+
+cdef inline void project(const Row* m, Algebra* x) noexcept nogil:
+    """The traceless part of m - m^+."""
+    x.c[0] = m[0].e[1].im + m[1].e[0].im
+    x.c[1] = m[0].e[1].re - m[1].e[0].re
+    x.c[2] = m[0].e[0].im - m[1].e[1].im
+    x.c[3] = m[0].e[2].im + m[2].e[0].im
+    x.c[4] = m[0].e[2].re - m[2].e[0].re
+    x.c[5] = m[1].e[2].im + m[2].e[1].im
+    x.c[6] = m[1].e[2].re - m[2].e[1].re
+    x.c[7] = splat(0.5773502691896257645) * (m[0].e[0].im + m[1].e[1].im - splat(2) * m[2].e[2].im)
+
+
+cdef inline void rotate(const Algebra* x, const Row* g, Row* out) noexcept nogil:
+    """Two rows of (1 + X) g."""
+    cdef Row[2] r
+    cdef Row[3] full
+    cdef vec eighth = splat(0.5773502691896257645) * x.c[7]
+    r[0].e[0] = make_complex(splat(1), eighth + x.c[2])
+    r[0].e[1] = make_complex(x.c[1], x.c[0])
+    r[0].e[2] = make_complex(x.c[4], x.c[3])
+    r[1].e[0] = make_complex(-x.c[1], x.c[0])
+    r[1].e[1] = make_complex(splat(1), eighth - x.c[2])
+    r[1].e[2] = make_complex(x.c[6], x.c[5])
+    expand(g, full)
+    times(r, full, out, 2)
+
+
+cdef inline vec dot(const Algebra* x, const Algebra* y) noexcept nogil:
+    cdef vec result = x.c[0] * y.c[0]
+    cdef int a
+    for a in range(1, 8):
+        result += x.c[a] * y.c[a]
+    return result

@@ -1,0 +1,104 @@
+/* Vector types and lane operations, for GCC and Clang on any CPU.
+ *
+ * The build sets CEASD_BITS (32 or 64) and CEASD_LANES (1, 2, 4, 8 or 16). */
+#ifndef CEASD_SIMD_H
+#define CEASD_SIMD_H
+
+#include <float.h>
+#include <stdint.h>
+
+#define LANES CEASD_LANES
+#define ALWAYS static inline __attribute__((always_inline))
+
+#if CEASD_BITS == 32
+typedef float real;
+typedef int32_t real_bits;
+#define EPSILON FLT_EPSILON
+#define real_sqrt __builtin_sqrtf
+#else
+typedef double real;
+typedef int64_t real_bits;
+#define EPSILON DBL_EPSILON
+#define real_sqrt __builtin_sqrt
+#endif
+
+#if LANES == 1
+typedef real vec;
+typedef double wide;
+typedef uint32_t words;
+#define lane(v, i) (v)
+#define convert(v, type) ((type)(v))
+#define signed_words int32_t
+#define where_less(a, b, yes, no) ((a) < (b) ? (yes) : (no))
+#else
+typedef real vec __attribute__((vector_size(LANES * sizeof(real))));
+typedef real_bits mask __attribute__((vector_size(LANES * sizeof(real))));
+typedef double wide __attribute__((vector_size(LANES * sizeof(double))));
+typedef uint32_t words __attribute__((vector_size(LANES * 4)));
+typedef int32_t signed_words __attribute__((vector_size(LANES * 4)));
+#define lane(v, i) ((v)[i])
+#define convert(v, type) __builtin_convertvector(v, type)
+ALWAYS vec where_less(vec a, vec b, vec yes, vec no) {
+    mask less = (mask)(a < b);
+    return (vec)((less & (mask)yes) | (~less & (mask)no));
+}
+#endif
+
+#define set_lane(v, i, x) (lane(*(v), i) = (x))
+#define widen(v) convert(v, wide)
+#define words_to_vec(w) convert((signed_words)(w), vec)
+#define prefetch(address) __builtin_prefetch(address)
+
+/* x - 0 is exact for every x, so this compiles to a broadcast alone. */
+ALWAYS vec splat(real x) { return x - (vec){0}; }
+
+ALWAYS vec vsqrt(vec v) {
+    vec root;
+    for (int i = 0; i < LANES; i++) lane(root, i) = real_sqrt(lane(v, i));
+    return root;
+}
+
+#define EACH2(f, b, i) f(i, b), f(i + 1, b)
+#define EACH4(f, b, i) EACH2(f, b, i), EACH2(f, b, i + 2)
+#define EACH8(f, b, i) EACH4(f, b, i), EACH4(f, b, i + 4)
+#define EACH16(f, b, i) EACH8(f, b, i), EACH8(f, b, i + 8)
+#define PASTE(a, b) a##b
+#define EACH_OF(n) PASTE(EACH, n)
+#define EACH_LANE(f, b) EACH_OF(LANES)(f, b, 0)
+#define PARTNER(i, bit) (((i) ^ (bit)) % LANES)
+#define SIGN(i, bit) ((i) & (bit) ? -1 : 1)
+
+/* SWAP exchanges the lanes i and i ^ bit; BUTTERFLY leaves their sum and difference. */
+#if LANES == 1
+#define SWAP(v, bit) (v)
+#define BUTTERFLY(v, bit) (v)
+#else
+#ifdef __clang__
+#define SWAP(v, bit) __builtin_shufflevector(v, v, EACH_LANE(PARTNER, bit))
+#else
+#define SWAP(v, bit) __builtin_shuffle(v, (mask){EACH_LANE(PARTNER, bit)})
+#endif
+#define BUTTERFLY(v, bit) (SWAP(v, bit) + (v) * (vec){EACH_LANE(SIGN, bit)})
+#endif
+
+/* Lane i of each output is lane i ^ bits of its input; bits is not 0. */
+ALWAYS void swap_lanes(const vec *from, vec *to, int count, int bits) {
+#define STAGE(bit)                                                  \
+    if (LANES > bit && (bits & bit)) {                              \
+        for (int i = 0; i < count; i++) to[i] = SWAP(from[i], bit); \
+        from = to;                                                  \
+    }
+    STAGE(1) STAGE(2) STAGE(4) STAGE(8)
+#undef STAGE
+}
+
+/* The Walsh-Hadamard transform across the lanes, not normalised. */
+ALWAYS vec hadamard(vec v) {
+    if (LANES > 1) v = BUTTERFLY(v, 1);
+    if (LANES > 2) v = BUTTERFLY(v, 2);
+    if (LANES > 4) v = BUTTERFLY(v, 4);
+    if (LANES > 8) v = BUTTERFLY(v, 8);
+    return v;
+}
+
+#endif

@@ -1,0 +1,107 @@
+"""Builds the kernels once for each instruction set and precision."""
+
+from __future__ import annotations
+
+import os
+import platform
+import tempfile
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+from setuptools.errors import CompileError, LinkError
+
+KERNELS = Path("ceasd/kernels")
+GENERATED = Path("build/cython")
+HEADERS = [str(path) for path in sorted(Path("csrc").glob("*.h"))]
+FLAGS = [
+    "-O3",
+    "-g0",
+    "-ffp-contract=fast",
+    "-fno-math-errno",  # lets sqrt be one vector instruction; no result changes
+    "-fno-strict-aliasing",
+    "-fno-wrapv",
+    "-Wno-psabi",
+    "-Wno-unused-but-set-variable",  # a lane index, in the scalar builds
+    # The algebra is fast only when it is inlined into the site loops.
+    "-DCYTHON_INLINE=inline __attribute__((always_inline))",
+]
+
+# name: (bytes in a vector, flags). The scalar build serves lattices with too few even extents.
+INSTRUCTION_SETS = {"scalar": (0, []), "baseline": (16, [])}
+if platform.machine() in ("x86_64", "AMD64"):
+    INSTRUCTION_SETS["avx2"] = (32, ["-mavx2", "-mfma"])
+    INSTRUCTION_SETS["avx512"] = (64, ["-mavx512f", "-mavx512dq", "-mfma"])
+
+
+def extension(source: Path, bits: int = 64, width: int = 0, flags: list[str] | None = None):
+    return Extension(
+        f"ceasd.kernels.{source.stem}",
+        [str(source)],
+        include_dirs=["csrc"],
+        depends=HEADERS,
+        define_macros=[("CEASD_BITS", str(bits)), ("CEASD_LANES", str(max(1, 8 * width // bits)))],
+        extra_compile_args=FLAGS + (flags or []),
+    )
+
+
+def engines():
+    GENERATED.mkdir(parents=True, exist_ok=True)
+    for name, (width, flags) in INSTRUCTION_SETS.items():
+        for bits in (32, 64):
+            # Cython names a module after its file, so each build needs a file of its own.
+            source = GENERATED / f"engine_{name}_{bits}.pyx"
+            if not source.exists():
+                source.write_text('include "engine.pyx"\n')
+            yield extension(source, bits, width, flags)
+
+
+class BuildKernels(build_ext):
+    def finalize_options(self):
+        super().finalize_options()
+        self.parallel = self.parallel or min(8, os.cpu_count() or 1)
+
+    def has_openmp(self) -> bool:
+        with tempfile.TemporaryDirectory() as folder:
+            probe = Path(folder, "probe.c")
+            probe.write_text(
+                "#include <omp.h>\nint main(void) { return !omp_get_max_threads(); }\n"
+            )
+            try:
+                built = self.compiler.compile([str(probe)], folder, extra_postargs=["-fopenmp"])
+                self.compiler.link_executable(built, "probe", folder, extra_postargs=["-fopenmp"])
+            except (CompileError, LinkError):
+                return False
+        return True
+
+    def build_extensions(self):
+        if self.has_openmp():
+            for module in self.extensions:
+                module.extra_compile_args.append("-fopenmp")
+                module.extra_link_args.append("-fopenmp")
+        else:
+            self.warn("this compiler has no OpenMP, so ceasd will be single-threaded")
+        # Extra flags go last, so that they can override those above.
+        for module in self.extensions:
+            module.extra_compile_args += os.environ.get("CEASD_CFLAGS", "").split()
+        super().build_extensions()
+
+
+plain = [extension(path) for path in sorted(KERNELS.glob("*.pyx")) if path.stem != "engine"]
+setup(
+    cmdclass={"build_ext": BuildKernels},
+    ext_modules=cythonize(
+        [*plain, *engines()],
+        build_dir=str(GENERATED),
+        include_path=[".", str(KERNELS)],
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": False,
+            "wraparound": False,
+            "cdivision": True,
+            "auto_pickle": False,
+            "binding": False,
+        },
+    ),
+)
