@@ -1,0 +1,139 @@
+"""Threads: how many there are, how a search shares them out, and how work is called off."""
+
+from __future__ import annotations
+
+import itertools
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TypeVar
+
+from ceasd import checks
+from ceasd.kernels import cpu
+
+Item = TypeVar("Item")
+Value = TypeVar("Value")
+Watcher = Callable[[float, float], None]
+
+MOST_THREADS = 4096
+# Below the first, a thread waits longer than it works. Below the second, it is better spent
+# on a descent of its own.
+_SITES_FOR_A_THREAD = 2048
+_SITES_TO_SHARE = 16384
+
+_allowance: ContextVar[int] = ContextVar("allowance", default=MOST_THREADS)
+_watchers: ContextVar[tuple[Watcher, ...]] = ContextVar("watchers", default=())
+_openmp_started = False
+_openmp_usable = cpu.HAS_OPENMP
+
+
+def _after_fork() -> None:
+    # OpenMP's threads do not exist in a forked child, which would wait for them for ever.
+    global _openmp_usable
+    _openmp_usable = _openmp_usable and not _openmp_started
+
+
+os.register_at_fork(after_in_child=_after_fork)
+
+
+class CalledOffError(Exception):
+    """Raised by a watcher to end a descent whose result is no longer wanted."""
+
+
+def usable_cpus() -> frozenset[int]:
+    if hasattr(os, "sched_getaffinity"):
+        return frozenset(os.sched_getaffinity(0))
+    return frozenset(range(os.cpu_count() or 1))
+
+
+def thread_count(threads: int | None) -> int:
+    """The number asked for, else OMP_NUM_THREADS, else one for each usable CPU."""
+    if threads is not None:
+        return checks.whole("threads", threads, 1, MOST_THREADS)
+    setting = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
+    if setting.isdecimal() and 0 < int(setting) <= MOST_THREADS:
+        return int(setting)
+    return len(usable_cpus())
+
+
+def loop_threads(threads: int, volume: int) -> int:
+    """How many of `threads` a site loop that starts here and now should use."""
+    global _openmp_started
+    count = min(threads, _allowance.get(), volume // _SITES_FOR_A_THREAD)
+    if count < 2 or not _openmp_usable:
+        return 1
+    _openmp_started = True
+    return count
+
+
+@contextmanager
+def watching(watcher: Watcher) -> Iterator[None]:
+    """Have descents in this thread call `watcher(F, theta)` often. It may raise to end them."""
+    token = _watchers.set((*_watchers.get(), watcher))
+    try:
+        yield
+    finally:
+        _watchers.reset(token)
+
+
+def tell_watchers(functional: float, theta: float) -> None:
+    for watcher in _watchers.get():
+        watcher(functional, theta)
+
+
+class Team:
+    """Runs independent descents side by side where that beats threads inside each one."""
+
+    def __init__(self, threads: int, volume: int, out_of_time: Callable[[], bool]) -> None:
+        self._each = max(1, min(threads, volume // _SITES_TO_SHARE)) if cpu.HAS_OPENMP else 1
+        self.workers = threads // self._each
+        self._threads = threads
+        self._out_of_time = out_of_time
+
+    def _work(
+        self, task: Callable[[Item], Value], item: Item, threads: int, dropped: threading.Event
+    ) -> Value:
+        def check(functional: float, theta: float) -> None:
+            if dropped.is_set() or self._out_of_time():
+                raise CalledOffError
+
+        token = _allowance.set(threads)
+        try:
+            with watching(check):
+                return task(item)
+        finally:
+            _allowance.reset(token)
+
+    def stream(
+        self, task: Callable[[Item], Value], items: Iterable[Item], workers: int | None = None
+    ) -> Generator[Value, None, None]:
+        """Results in order, computed a little ahead. Closing the stream calls off the rest."""
+        workers = workers or self.workers
+        threads = self._threads // workers
+        dropped = threading.Event()
+        if workers == 1:
+            yield from (self._work(task, item, threads, dropped) for item in items)
+            return
+        pool = ThreadPoolExecutor(workers)
+        futures = (pool.submit(self._work, task, item, threads, dropped) for item in items)
+        try:
+            pending: deque[Future[Value]] = deque(itertools.islice(futures, 2 * workers))
+            while pending:
+                value = pending.popleft().result()
+                pending.extend(itertools.islice(futures, 1))
+                yield value
+        finally:
+            dropped.set()
+            pool.shutdown(cancel_futures=True)
+
+    def map(self, task: Callable[[Item], Value], items: Sequence[Item]) -> Iterator[Value]:
+        """Results in order, for tasks of equal length. The last few share all the threads."""
+        spare = len(items) % self.workers
+        if len(items) > spare:
+            yield from self.stream(task, items[: len(items) - spare])
+        if spare:
+            yield from self.stream(task, items[-spare:], spare)

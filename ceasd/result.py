@@ -1,0 +1,66 @@
+"""The records that a search hands back."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from ceasd import arrays, checks, observables
+from ceasd.search.strategy import Copy
+
+
+@dataclass(frozen=True)
+class Generation:
+    """F and θ of the best individual after a generation, and the work done up to there."""
+
+    generation: int
+    functional: float
+    theta: float
+    gradient_evaluations: float
+
+
+@dataclass(frozen=True)
+class Result:
+    """The best copy that a search found.
+
+    Attributes
+    ----------
+    functional, theta : float
+        F and θ of `links`, evaluated in float64.
+    converged : bool
+        Whether θ is below the value asked for.
+    stop_reason : str
+        Why the search ended or, if it did not converge, why its last descent did.
+    transform, links : array
+        g and U^g, complex128, in the caller's layout.
+    copies : list of Copy
+        The distinct maxima that the search reached, best first.
+    history : list of Generation
+    seed : int
+        The seed that repeats this result.
+    gradient_evaluations : float
+        The work done, in evaluations over the whole lattice.
+    seconds : float
+        The time that it took, summed over resumed runs.
+    """
+
+    functional: float
+    theta: float
+    converged: bool
+    stop_reason: str
+    method: str
+    gauge: str
+    seed: int
+    extents: checks.Extents
+    gradient_evaluations: float
+    seconds: float
+    layout: str = field(repr=False)
+    copies: list[Copy] = field(repr=False)
+    history: list[Generation] = field(repr=False)
+    transform: arrays.Matrices = field(repr=False)
+    links: Any = field(repr=False)
+
+    @cached_property
+    def plaquette(self) -> float:
+        return observables.plaquette(arrays.links_in(self.links, self.layout, self.extents)[0])
