@@ -1,0 +1,34 @@
+"""Fixes SU(3) lattice gauge configurations to the minimal Landau gauge.
+
+The names here are the whole public interface; the submodules are internal.
+"""
+
+from ceasd.configuration import Configuration
+from ceasd.driver import Search, fix
+from ceasd.errors import CeasdError, CeasdWarning
+from ceasd.fixer import GaugeFixer, Refinement
+from ceasd.formats import read, read_transform, write, write_transform
+from ceasd.quenched import generate, generate_ensemble
+from ceasd.result import Generation, Result
+from ceasd.search.strategy import Copy
+from ceasd.version import __version__
+
+__all__ = [
+    "CeasdError",
+    "CeasdWarning",
+    "Configuration",
+    "Copy",
+    "GaugeFixer",
+    "Generation",
+    "Refinement",
+    "Result",
+    "Search",
+    "__version__",
+    "fix",
+    "generate",
+    "generate_ensemble",
+    "read",
+    "read_transform",
+    "write",
+    "write_transform",
+]

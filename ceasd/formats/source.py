@@ -1,0 +1,92 @@
+"""A file being read: its claims are checked before anything is allocated for them."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from ceasd import checks, memory
+from ceasd.arrays import Matrices
+from ceasd.errors import DataError
+
+LARGEST_EXTENT = 2**16
+
+
+@dataclass
+class Source:
+    stream: BinaryIO
+    given_extents: checks.Extents | None = None
+    verify: bool = True
+    # Bytes a site that the caller will need next, so that a hopeless job ends before reading.
+    reserve: Callable[[checks.Extents], int] = lambda extents: 0
+    warnings: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.size = self.stream.seek(0, os.SEEK_END)
+
+    def peek(self, offset: int, count: int) -> bytes:
+        """Up to `count` bytes."""
+        self.stream.seek(offset)
+        return self.stream.read(max(0, min(count, self.size - offset)))
+
+    def take(self, offset: int, count: int) -> bytes:
+        self.require(offset + count)
+        return self.peek(offset, count)
+
+    def require(self, size: int) -> None:
+        if self.size < size:
+            raise DataError(f"the file is truncated: expected {size} bytes, found {self.size}")
+
+    def expect_end(self, size: int) -> None:
+        self.require(size)
+        if self.size > size:
+            self.mismatch(f"the file is too long: expected {size} bytes, found {self.size}")
+
+    def next(self, dtype: DTypeLike, *shape: int) -> NDArray[Any]:
+        """The array at the stream's position."""
+        count = math.prod(shape) * np.dtype(dtype).itemsize
+        data = self.stream.read(count)
+        if len(data) < count:
+            raise DataError("the file shrank while it was being read")
+        return np.frombuffer(data, dtype).reshape(shape)
+
+    def extents(self, stated: tuple[int, ...] | None) -> checks.Extents:
+        """The extents that the file states, or else those that the caller gave."""
+        if stated is None:
+            if self.given_extents is None:
+                raise DataError("the file states no extents; give them with --extents X,Y,Z,T")
+            return self.given_extents
+        if len(stated) != 4 or not all(2 <= n <= LARGEST_EXTENT for n in stated):
+            raise DataError(
+                f"the file states the extents {checks.spell(stated)[:80]}, and there must be four, "
+                f"each from 2 to {LARGEST_EXTENT}"
+            )
+        if self.given_extents not in (None, stated):
+            raise DataError(
+                f"the file states the extents {checks.spell(stated)}, "
+                f"not the {checks.spell(self.given_extents or ())} that were given"
+            )
+        return checks.extents(stated)
+
+    def allocate(self, extents: checks.Extents, fields: int = 4) -> Matrices:
+        memory.require(extents, 144 * fields + self.reserve(extents))
+        return np.empty((fields, *extents[::-1], 3, 3), np.complex128)
+
+    def warn(self, message: str) -> None:
+        self.warnings.append(message)
+
+    def mismatch(self, message: str) -> None:
+        """A failed check, which the caller may choose to pass over."""
+        if self.verify:
+            raise DataError(f"{message} (--no-verify reads it all the same)")
+        self.warn(message)
+
+    def compare(self, what: str, stated: float, found: float, tolerance: float) -> None:
+        if not abs(stated - found) <= tolerance:
+            self.mismatch(f"the header's {what} is {stated:.12g}, but the data gives {found:.12g}")
