@@ -1,0 +1,44 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+KERNELS := $(wildcard csrc/*.h ceasd/kernels/*.pyx ceasd/kernels/*.px[di])
+
+.PHONY: demo test lint sanitize clean
+
+demo: $(VENV)/built
+	$(BIN)/ceasd-run --demo
+
+test: $(VENV)/built $(VENV)/tools lint
+	$(BIN)/pytest
+
+lint: $(VENV)/tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(filter-out %.h,$(KERNELS))
+	$(BIN)/mypy
+
+# The compiled tests under AddressSanitizer and UBSan, built apart from the normal kernels. Needs GCC.
+SANITIZED := build/sanitize
+SANITIZE := -fsanitize=address,undefined -fno-sanitize-recover=all
+sanitize: $(VENV)/built $(VENV)/tools
+	CEASD_CFLAGS="-O1 -g1 $(SANITIZE)" LDFLAGS="$(SANITIZE)" $(BIN)/python setup.py -q \
+		build --build-base $(SANITIZED) --build-lib $(SANITIZED)/lib
+	cd $(SANITIZED)/lib && PYTHONPATH=$$PWD PYTHONMALLOC=malloc ASAN_OPTIONS=detect_leaks=0 \
+		LD_PRELOAD="$$($(CC) -print-file-name=libasan.so)" \
+		$(abspath $(BIN))/pytest --capture=sys -m compiled $(CURDIR)/tests
+
+clean:
+	rm -rf $(VENV) build dist *.egg-info ceasd/kernels/*.so
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --upgrade pip
+
+$(VENV)/built: pyproject.toml setup.py $(KERNELS) | $(BIN)/python
+	@echo "Compiling the kernels; this takes a minute or two."
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/tools: pyproject.toml | $(VENV)/built
+	$(BIN)/python -m pip install --quiet --group dev
+	touch $@

@@ -1,0 +1,5 @@
+import sys
+
+from ceasd.cli.main import main
+
+sys.exit(main())

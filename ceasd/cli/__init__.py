@@ -1,0 +1,1 @@
+"""The commands ceasd and ceasd-run. Only this package prints."""

@@ -1,0 +1,39 @@
+"""Arguments that several commands share."""
+
+from __future__ import annotations
+
+import argparse
+
+from ceasd.formats.registry import FORMATS
+
+
+def add_reading(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
+        "--extents", metavar="X,Y,Z,T", help="for a file that does not state its own"
+    )
+    parser.add_argument(
+        "--no-verify",
+        dest="verify",
+        action="store_false",
+        help="only warn about a wrong checksum or plaquette",
+    )
+
+
+def add_writing(
+    parser: argparse._ActionsContainer, usual_format: str = "the input's", usual_bits: str = "64"
+) -> None:
+    parser.add_argument(
+        "--format",
+        type=str.lower,
+        choices=list(FORMATS),
+        metavar="NAME",
+        help=f"{', '.join(FORMATS)} (default: {usual_format}; npy for a name that ends in .npy)",
+    )
+    parser.add_argument(
+        "--output-precision",
+        dest="bits",
+        type=int,
+        choices=(32, 64),
+        help=f"the bits of a stored number (default: {usual_bits}, where the format allows it)",
+    )
+    parser.add_argument("--force", action="store_true", help="allow replacing an existing output")

@@ -1,0 +1,95 @@
+"""Shows a search while it runs, and its report afterwards."""
+
+from __future__ import annotations
+
+import math
+import sys
+import time
+from dataclasses import dataclass
+
+from ceasd import checks, parallel
+from ceasd.cli import console
+from ceasd.driver import Search
+from ceasd.ensemble.report import Report
+from ceasd.options import Options
+from ceasd.result import Generation, Result
+
+_COPIES_SHOWN = 5
+
+
+@dataclass
+class Display:
+    json: bool
+    quiet: bool
+    bar: bool = True
+
+    def note(self, text: str) -> None:
+        if not self.quiet:
+            console.say(text, sys.stderr if self.json else sys.stdout)
+
+    def progress(self, label: str) -> console.Progress:
+        return console.Progress(
+            label, sys.stderr if self.json else sys.stdout, self.quiet, self.bar
+        )
+
+    def follow(self, search: Search, label: str, options: Options) -> Result:
+        if search.history:
+            self.note(f"{label}: resuming after generation {search.history[-1].generation}")
+        began, planned = time.monotonic(), search.planned_generations
+        with self.progress(label) as progress:
+
+            def on_generation(record: Generation) -> None:
+                clock = (time.monotonic() - began) / (options.time_limit or math.inf)
+                progress.show(
+                    max(clock, (record.generation + 1) / planned),
+                    f"generation {record.generation}  best F {record.functional:.9f}  "
+                    f"theta {record.theta:.1e}",
+                )
+
+            def on_iteration(functional: float, theta: float) -> None:
+                # theta starts near 10 and falls about exponentially.
+                orders = math.log(10 / max(theta, options.theta))
+                fraction = orders / math.log(10 / min(options.theta, 1))
+                progress.show(fraction, f"F {functional:.9f}  theta {theta:.1e}")
+
+            if options.search != "local":
+                return search.run(on_generation)
+            with parallel.watching(on_iteration):
+                return search.run()
+
+    def report(self, report: Report) -> None:
+        if self.json:
+            console.say_json(report)
+        if "error" in report:
+            console.complain("error", report["error"])
+            return
+        if report["skipped"]:
+            self.note(
+                f"{report['input']}: skipped, already finished: F = {report['functional']:.12f}"
+            )
+        elif not self.json:
+            self.note(_summary(report))
+        if not report["converged"]:
+            rounding = report["stop_reason"] == "precision"
+            cause = "rounding errors allow no less" if rounding else "raise --max-iterations"
+            console.complain(
+                "not converged", f"{report['input']}: theta = {report['theta']:.2e}; {cause}"
+            )
+
+
+def _summary(report: Report) -> str:
+    lattice = checks.spell(report["extents"])
+    lines = [
+        f"{report['input']}: {lattice}, plaquette {report['plaquette']:.9f}",
+        f"  F = {report['functional']:.12f}, theta = {report['theta']:.1e}",
+        f"  {report['method']} with seed {report['seed']}: {report['seconds']:.2f} s, "
+        f"{report['gradient_evaluations']:,.0f} gradients, stop reason: {report['stop_reason']}",
+    ]
+    copies = report["copies"]
+    if sum(copy["count"] for copy in copies) > 1:
+        lines.append(f"  distinct copies: {len(copies)}")
+        lines += [f"    {c['functional']:.10f}  x {c['count']}" for c in copies[:_COPIES_SHOWN]]
+        if len(copies) > _COPIES_SHOWN:
+            lines.append("    ... (--json lists all)")
+    lines += [f"  wrote {report[key]}" for key in ("output", "transform") if report[key]]
+    return "\n".join(lines)

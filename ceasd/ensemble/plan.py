@@ -1,0 +1,92 @@
+"""Turns the paths of a command into one job for each input."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ceasd import atomic
+from ceasd.errors import OptionError
+
+STATE_FOLDER = ".ceasd"
+TRANSFORM_SUFFIXES = {"npy": ".g.npy", "scidac": ".g.scidac"}
+
+
+@dataclass(frozen=True)
+class Job:
+    input: str
+    output: str | None = None
+    transform: str | None = None
+    checkpoint: str | None = None
+    # Where results go into a directory: the stem of this input's receipt and checkpoint there.
+    state: str | None = None
+
+    @property
+    def results(self) -> list[str]:
+        return [path for path in (self.output, self.transform) if path is not None]
+
+
+def plan(
+    inputs: Sequence[str],
+    output: str | None = None,
+    transform: str | None = None,
+    checkpoint: str | None = None,
+    transform_format: str = "npy",
+) -> list[Job]:
+    """The jobs, once it is certain that no two write one file. Directories are created."""
+
+    def is_folder(path: str | None) -> bool:
+        return path is not None and (
+            len(inputs) > 1 or path.endswith(os.sep) or os.path.isdir(path)
+        )
+
+    def place(path: str | None, source: str, suffix: str = "") -> str | None:
+        name = os.path.basename(os.path.normpath(source))
+        return os.path.join(path, name + suffix) if path and is_folder(path) else path
+
+    for path in (output, transform, checkpoint):
+        if path == "":
+            raise OptionError("an empty name is not a path")
+        if path and len(inputs) > 1 and path.endswith(".npy") and not os.path.isdir(path):
+            raise OptionError(f"{path}: with several inputs, this must name a directory")
+    results = [path for path in (output, transform) if path]
+    state = None
+    if results and all(map(is_folder, results)):
+        state = os.path.join(results[0], STATE_FOLDER, "")
+    jobs = [
+        Job(
+            source,
+            place(output, source),
+            place(transform, source, TRANSFORM_SUFFIXES[transform_format]),
+            place(checkpoint, source, ".checkpoint"),
+            place(state, source),
+        )
+        for source in inputs
+    ]
+    _refuse_collisions(jobs)
+    for path in (output, transform, checkpoint, state):
+        if path and is_folder(path):
+            atomic.make_directory(path)
+    return jobs
+
+
+def _refuse_collisions(jobs: Sequence[Job]) -> None:
+    inputs = {os.path.realpath(job.input): job for job in jobs}
+    owners: dict[str, str] = {}
+    for job in jobs:
+        roles = {
+            "output": job.output,
+            "transformation": job.transform,
+            "checkpoint": job.checkpoint,
+        }
+        for role, path in roles.items():
+            if path is None:
+                continue
+            real, owner = os.path.realpath(path), f"the {role} of {job.input}"
+            if real in owners:
+                raise OptionError(f"{path}: {owners[real]} and {owner} would have the same name")
+            # Only a file's own fixed links may take its place, and that still needs --force.
+            if real in inputs and (role != "output" or inputs[real] is not job):
+                raise OptionError(f"{path}: {owner} would replace an input")
+            owners[real] = owner

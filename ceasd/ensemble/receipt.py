@@ -1,0 +1,57 @@
+"""Receipts, by which a repeated command knows what it has finished.
+
+A receipt is written just before its results get their names. So whenever a run is killed, each
+result is either absent or vouched for.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import hashlib
+import json
+import os
+from collections.abc import Sequence
+from typing import Any, BinaryIO
+
+from ceasd import atomic
+from ceasd.ensemble.report import Report
+from ceasd.errors import about
+
+FORMAT_VERSION = 1
+
+
+def stream_digest(stream: BinaryIO) -> str:
+    digest = hashlib.sha256()
+    stream.seek(0)
+    while block := stream.read(2**18):
+        digest.update(block)
+    return digest.hexdigest()
+
+
+def file_digest(path: str) -> str | None:
+    if not os.path.isfile(path):
+        return None
+    with about(path), open(path, "rb") as stream:
+        return stream_digest(stream)
+
+
+def write(path: str, command: dict[str, Any], digests: Sequence[str], report: Report) -> None:
+    content = {
+        "format_version": FORMAT_VERSION,
+        "command": command,
+        "results_sha256": list(digests),
+        "report": report,
+    }
+    with atomic.writing(path, force=True) as stream:
+        stream.write(json.dumps(content).encode())
+
+
+def read(path: str, command: dict[str, Any]) -> tuple[list[str], Report] | None:
+    """The digests of the results and the report, if this very command left a receipt."""
+    with contextlib.suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
+        with open(path, "rb") as stream:
+            content = json.load(stream)
+        stored = content["command"]
+        if all(stored.get(name, value) == value for name, value in command.items()):
+            return list(content["results_sha256"]), dict(content["report"])
+    return None

@@ -1,0 +1,45 @@
+"""The JSON object that describes one input's result."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from typing import Any
+
+from ceasd.result import Result
+from ceasd.version import __version__
+
+Report = dict[str, Any]
+
+FORMAT_VERSION = 1
+
+
+def describe(result: Result, source: str, output: str | None, transform: str | None) -> Report:
+    return {
+        "input": source,
+        "output": output,
+        "transform": transform,
+        "extents": list(result.extents),
+        "gauge": result.gauge,
+        "method": result.method,
+        "seed": result.seed,
+        "functional": result.functional,
+        "theta": result.theta,
+        "plaquette": result.plaquette,
+        "converged": result.converged,
+        "stop_reason": result.stop_reason,
+        "gradient_evaluations": result.gradient_evaluations,
+        "seconds": result.seconds,
+        "copies": [asdict(copy) for copy in result.copies],
+        "history": [asdict(record) for record in result.history],
+        "skipped": False,
+        "version": __version__,
+        "format_version": FORMAT_VERSION,
+    }
+
+
+def failure(source: str, message: str) -> Report:
+    return {"input": source, "error": message}
+
+
+def exit_status(report: Report) -> int:
+    return 2 if "error" in report else 0 if report["converged"] else 1
