@@ -1,0 +1,117 @@
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import ceasd
+from ceasd.cli import main
+from ceasd.kernels import dispatch
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+BIN = Path(sys.executable).parent
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=25,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+def shared(name):
+    if not (SHARED / name).exists():
+        pytest.skip(f"needs ../shared/{name}, which is not part of the repository")
+    return SHARED / name
+
+
+@pytest.fixture(params=list(dispatch.WIDTHS))
+def isa(request, monkeypatch):
+    if request.param not in dispatch.AVAILABLE:
+        pytest.skip(f"this CPU has no {request.param}")
+    monkeypatch.setattr(dispatch, "_requested", request.param)
+    return request.param
+
+
+@pytest.fixture(scope="session")
+def rough():
+    """Small, with unequal extents, and at a coupling strong enough for many copies."""
+    links = ceasd.generate([4, 6, 4, 8], 4.5, seed=1, thermalisation=30).links
+    links.flags.writeable = False
+    return links
+
+
+@pytest.fixture(scope="session")
+def medium():
+    """Large enough for site loops to use several threads."""
+    links = ceasd.generate([8, 8, 12, 12], 5.7, seed=2, thermalisation=10).links
+    links.flags.writeable = False
+    return links
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def config(here, rough):
+    ceasd.write("conf", rough, metadata={"ENSEMBLE_ID": "rough"})
+    return "conf"
+
+
+@pytest.fixture
+def configs(here):
+    names = [f"cfg.{i}" for i in range(5)]
+    chain = ceasd.generate_ensemble([4, 4, 4, 6], 4.5, 5, seed=3, thermalisation=20, separation=5)
+    for name, config in zip(names, chain, strict=True):
+        ceasd.write(name, config)
+    return names
+
+
+class Outcome(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+    @property
+    def reports(self):
+        return [json.loads(line) for line in self.out.splitlines()]
+
+    def refused(self, *words):
+        assert self.status == 2
+        assert len(self.err.splitlines()) == 1, self.err
+        for word in words:
+            assert word in self.err
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs `ceasd ...` in this process."""
+
+    def call(*arguments):
+        status = main.main([str(argument) for argument in arguments])
+        return Outcome(status, *capsys.readouterr())
+
+    return call
+
+
+def spawn(*command, env=None, **settings):
+    """Runs a program of the test environment to its end."""
+    done = subprocess.run(
+        [BIN / command[0], *map(str, command[1:])],
+        capture_output=True,
+        text=True,
+        timeout=240,
+        env=os.environ | (env or {}),
+        **settings,
+    )
+    return Outcome(done.returncode, done.stdout, done.stderr)

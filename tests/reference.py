@@ -1,0 +1,87 @@
+"""The formulas in plain numpy, sharing no code with the library."""
+
+import numpy as np
+
+
+def dagger(m):
+    return m.conj().swapaxes(-1, -2)
+
+
+def ahead(field, mu, distance=1):
+    """field(x + distance mu)"""
+    return np.roll(field, -distance, axis=3 - mu)
+
+
+def trace(m):
+    return np.trace(m, axis1=-2, axis2=-1)
+
+
+def traceless(m):
+    return m - trace(m)[..., None, None] * np.eye(3) / 3
+
+
+def reunitarise(m):
+    first = m[..., 0, :] / np.linalg.norm(m[..., 0, :], axis=-1, keepdims=True)
+    second = m[..., 1, :] - first * np.sum(first.conj() * m[..., 1, :], axis=-1, keepdims=True)
+    second /= np.linalg.norm(second, axis=-1, keepdims=True)
+    return np.stack([first, second, np.cross(first, second).conj()], axis=-2)
+
+
+def random_su3(rng, shape, spread=None):
+    """Haar-random matrices, or with `spread` ones near the identity."""
+    noise = rng.normal(size=(*shape, 3, 3)) + 1j * rng.normal(size=(*shape, 3, 3))
+    return reunitarise(noise if spread is None else np.eye(3) + spread * noise)
+
+
+def random_transform(extents, seed, spread=None):
+    return random_su3(np.random.default_rng(seed), tuple(extents)[::-1], spread)
+
+
+def random_links(extents, seed, spread=0.25):
+    return random_su3(np.random.default_rng(seed), (4, *extents[::-1]), spread)
+
+
+def unit_links(extents):
+    return np.tile(np.eye(3, dtype=complex), (4, *extents[::-1], 1, 1))
+
+
+def transformed(links, g):
+    return np.stack([g @ links[mu] @ dagger(ahead(g, mu)) for mu in range(4)])
+
+
+def functional(links):
+    return trace(links).real.mean() / 3
+
+
+def delta(links):
+    a = links - dagger(links)
+    return traceless(sum(ahead(a[mu], mu, -1) - a[mu] for mu in range(4)))
+
+
+def theta(links):
+    return np.sum(np.abs(delta(links)) ** 2, axis=(-2, -1)).mean() / 3
+
+
+def plaquette(links):
+    loops = [
+        trace(links[mu] @ ahead(links[nu], mu) @ dagger(links[nu] @ ahead(links[mu], nu)))
+        for mu in range(4)
+        for nu in range(mu)
+    ]
+    return np.mean(loops).real / 3
+
+
+def momenta_squared(shape):
+    grids = np.meshgrid(*(np.arange(n) / n for n in shape), indexing="ij")
+    return sum(4 * np.sin(np.pi * k) ** 2 for k in grids)
+
+
+def accelerated(field):
+    p2 = momenta_squared(field.shape[:4])
+    factor = p2.max() / np.where(p2 > 0, p2, np.inf)
+    modes = np.fft.fftn(field, axes=range(4))
+    return np.fft.ifftn(factor[..., None, None] * modes, axes=range(4))
+
+
+def sd_step(links, g, alpha=0.08):
+    return reunitarise(np.eye(3) + alpha / 2 * accelerated(delta(transformed(links, g)))) @ g

@@ -1,0 +1,66 @@
+import multiprocessing
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+import ceasd
+from ceasd import parallel
+from ceasd.kernels import fourier
+
+SEARCHES = [
+    {"method": "local", "start": "random"},
+    {"method": "multistart", "starts": 3},
+    {"method": "ceasd", "generations": 2, "steps": 10, "initial_population": 8, "local": "cg"},
+]
+
+
+def assert_same(first, second):
+    assert np.array_equal(first.transform, second.transform)
+    for name in ("functional", "theta", "history", "copies", "gradient_evaluations"):
+        assert getattr(first, name) == getattr(second, name)
+
+
+@pytest.mark.parametrize("options", SEARCHES, ids=lambda options: options["method"])
+def test_any_thread_count_gives_the_same_bits(isa, medium, options):
+    one, *others = (ceasd.fix(medium, seed=7, threads=n, **options) for n in (1, 2, 3))
+    for other in others:
+        assert_same(one, other)
+
+
+@pytest.mark.compiled
+@pytest.mark.parametrize("dense", [True, False])
+def test_more_threads_than_time_slices(isa, rough, monkeypatch, dense):
+    monkeypatch.setattr(parallel, "_SITES_FOR_A_THREAD", 1)
+    monkeypatch.setattr(fourier, "dense_is_faster", lambda layout: dense)
+    ends = [ceasd.GaugeFixer(rough, threads=n).refine(max_iterations=8) for n in (1, 5, 19, 70)]
+    for end in ends[1:]:
+        assert np.array_equal(end.transform, ends[0].transform)
+
+
+def test_fixers_run_in_python_threads(rough, medium):
+    fixers = [ceasd.GaugeFixer(links, threads=1) for links in (rough, medium)]
+    fixers.append(fixers[1])
+    alone = [fixer.refine() for fixer in fixers]
+    with ThreadPoolExecutor(3) as pool:
+        together = list(pool.map(ceasd.GaugeFixer.refine, fixers))
+    for first, second in zip(alone, together, strict=True):
+        assert np.array_equal(first.transform, second.transform)
+
+
+def test_no_worker_outlives_a_search(rough):
+    before = threading.active_count()
+    ceasd.fix(rough, method="multistart", starts=1000, threads=3, callback=lambda record: True)
+    assert threading.active_count() == before
+
+
+def _functional(links):
+    return ceasd.fix(links, method="local", threads=2).functional
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_forked_child_does_not_wait_for_its_parents_threads(medium):
+    expected = _functional(medium)
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert pool.apply_async(_functional, [medium]).get(timeout=60) == expected
