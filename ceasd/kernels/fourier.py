@@ -20,7 +20,9 @@ _PLANNING = threading.Lock()  # FFTW's planner is not thread-safe
 
 def dense_is_faster(layout: Layout) -> bool:
     """Whether the dense transform beats FFTW here; benchmarks/fourier.py compares them."""
-    return max(layout.size) <= LONGEST_LINE
+    # Its work grows with the length of the lines, and without vectors it soon falls behind.
+    longest_sum = 32 if layout.lanes == 1 else 64 * layout.lanes
+    return max(layout.size) <= LONGEST_LINE and sum(layout.size) <= longest_sum
 
 
 def _momenta(extent: int, wave_numbers: NDArray[np.integer]) -> Real:

@@ -1,0 +1,74 @@
+"""Times one descent from a random start to theta = 2e-14 beside GLU, and the paper's 8^4 run.
+
+The two codes take turns, so both meet the same load on the machine. Our time is that of the
+whole call to ceasd.fix: checking and packing the links, the descent, and forming U^g.
+"""
+
+from __future__ import annotations
+
+import argparse
+import time
+from pathlib import Path
+from statistics import median
+
+import glu
+from common import ENSEMBLES, header, machine, row
+
+import ceasd
+from ceasd.arrays import Matrices
+
+
+def descend(links: Matrices, threads: int, seed: int) -> glu.Timing:
+    began = time.perf_counter()
+    result = ceasd.fix(
+        links, method="local", start="random", theta=glu.THETA, seed=seed, threads=threads
+    )
+    seconds = time.perf_counter() - began
+    assert result.converged
+    return glu.Timing(seconds, result.gradient_evaluations)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("glu", type=Path, help="the GLU binary")
+    defaults = [ENSEMBLES / "b5.7_8x8x8x8.0", ENSEMBLES / "b6.0_16x16x16x16.0"]
+    parser.add_argument("files", type=Path, nargs="*", default=defaults, help="NERSC files")
+    parser.add_argument("--starts", type=int, default=7)
+    parser.add_argument("--threads", type=int, nargs="+", default=[1, 2])
+    given = parser.parse_args()
+
+    print(machine(), f"; medians of {given.starts} starts\n", sep="")
+    header("file", "threads", "GLU s", "iterations", "ceasd s", "gradients", "ratio")
+    papers = []
+    for path in given.files:
+        config = ceasd.read(path)
+        for threads in given.threads:
+            pairs = [
+                (glu.descend(given.glu, path, threads, seed), descend(config.links, threads, seed))
+                for seed in range(1, given.starts + 1)
+            ]
+            theirs, ours = (
+                glu.Timing(*map(median, zip(*runs, strict=True)))
+                for runs in zip(*pairs, strict=True)
+            )
+            times = (
+                f"{theirs.seconds:.3g}",
+                theirs.iterations,
+                f"{ours.seconds:.3g}",
+                ours.iterations,
+            )
+            row(path.name, threads, *times, f"{theirs.seconds / ours.seconds:.1f}")
+            if config.extents == (8, 8, 8, 8):
+                seconds = ceasd.fix(config.links, method="ceasd", seed=1, threads=threads).seconds
+                papers.append(
+                    (path.name, threads, f"{seconds:.1f}", f"{seconds / theirs.seconds:.1f}")
+                )
+    if papers:
+        print()
+        header("file", "threads", "CEASD, 200 generations, s", "in GLU descents")
+        for cells in papers:
+            row(*cells)
+
+
+if __name__ == "__main__":
+    main()
