@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from ceasd.arrays import Directions, extents_of, reals
@@ -20,7 +18,7 @@ def slice_plaquette(links: Directions, t: int) -> float:
 
 def plaquette(links: Directions) -> float:
     slices = len(links[0])
-    return math.fsum(slice_plaquette(links, t) for t in range(slices)) / slices
+    return sum(slice_plaquette(links, t) for t in range(slices)) / slices
 
 
 def link_trace(links: Directions) -> float:

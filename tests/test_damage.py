@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ceasd
+from ceasd import observables
 from ceasd.formats.registry import FORMATS
 
 pytestmark = [pytest.mark.compiled, pytest.mark.filterwarnings("ignore::ceasd.CeasdWarning")]
@@ -50,3 +51,10 @@ def test_corrupted(stored, data, patch, replaced):
     at = data.draw(st.integers(0, 130) | st.integers(0, 1800) | st.integers(0, len(content)))
     read_or_refuse(path, content[:at] + patch + content[at + len(patch) :])
     read_or_refuse(path, content[:at] + patch + content[at + replaced :])
+
+
+def test_plaquettes_that_overflow_both_ways():
+    links = ref.unit_links((2, 2, 2, 2))
+    links[:2, :, 0, 0, 0] *= 1e200
+    links[0, 1, 0, 0, 0] *= -1
+    assert np.isnan(observables.plaquette(links))
