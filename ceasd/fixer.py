@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -35,6 +36,10 @@ _CG_FIRST_STEP = 0.07  # near where its line searches end; they correct it at on
 _SINGLE_THETA = 1e-11  # float32 makes slow progress below this
 _SITES_BETWEEN_CHECKS = 2**18
 
+# An ensemble has one shape, and on small lattices making its tables costs a tenth of a descent.
+_layout = lru_cache(maxsize=2)(Layout)
+_dense_tables = lru_cache(maxsize=2)(fourier.DenseTables)
+
 
 @dataclass(frozen=True)
 class Refinement:
@@ -58,10 +63,10 @@ class _Core:
 
     def __init__(self, extents: checks.Extents, bits: int) -> None:
         self.engine = dispatch.engine_for(extents, bits)
-        layout = Layout(extents, self.engine.lanes)
+        layout = _layout(extents, self.engine.lanes)
         self.links = self.engine.Links(layout)
         dense = fourier.dense_is_faster(layout)
-        self._tables = fourier.DenseTables(layout, self.engine.dtype) if dense else None
+        self._tables = _dense_tables(layout, self.engine.dtype) if dense else None
         self._idle: list[Workspace] = []
 
     @contextmanager

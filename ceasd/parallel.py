@@ -24,6 +24,7 @@ MOST_THREADS = 4096
 # on a descent of its own.
 _SITES_FOR_A_THREAD = 2048
 _SITES_TO_SHARE = 16384
+_LOOP_SCALING = 0.7  # n threads make a small loop about n^0.7 times as fast
 
 _allowance: ContextVar[int] = ContextVar("allowance", default=MOST_THREADS)
 _watchers: ContextVar[tuple[Watcher, ...]] = ContextVar("watchers", default=())
@@ -89,9 +90,10 @@ class Team:
     """Runs independent descents side by side where that beats threads inside each one."""
 
     def __init__(self, threads: int, volume: int, out_of_time: Callable[[], bool]) -> None:
-        self._each = max(1, min(threads, volume // _SITES_TO_SHARE)) if cpu.HAS_OPENMP else 1
-        self.workers = threads // self._each
+        each = max(1, min(threads, volume // _SITES_TO_SHARE)) if cpu.HAS_OPENMP else 1
+        self.workers = threads // each
         self._threads = threads
+        self._most_each = volume // _SITES_FOR_A_THREAD if _openmp_usable else 1
         self._out_of_time = out_of_time
 
     def _work(
@@ -131,9 +133,10 @@ class Team:
             pool.shutdown(cancel_futures=True)
 
     def map(self, task: Callable[[Item], Value], items: Sequence[Item]) -> Iterator[Value]:
-        """Results in order, for tasks of equal length. The last few share all the threads."""
-        spare = len(items) % self.workers
-        if len(items) > spare:
-            yield from self.stream(task, items[: len(items) - spare])
-        if spare:
-            yield from self.stream(task, items[-spare:], spare)
+        """Results in order, for tasks of equal length, on as many workers as ends soonest."""
+
+        def duration(workers: int) -> float:
+            each = max(1, min(self._threads // workers, self._most_each))
+            return -(-len(items) // workers) / each**_LOOP_SCALING
+
+        return self.stream(task, items, min(range(1, self.workers + 1), key=duration))
