@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from ceasd import arrays, checks, memory, observables, parallel
+from ceasd import arrays, checks, memory, observables, parallel, seeds
 from ceasd.arrays import Matrices
 from ceasd.errors import CeasdWarning
 from ceasd.kernels import dispatch, fourier
@@ -26,6 +26,7 @@ PRECISIONS = ("mixed", "double")
 LOCAL_OPTIMISERS = ("auto", "cg", "sd")
 ALPHA = 0.08
 THETA = 1e-14
+COLDEST = 1e-4  # below this, float32 cannot hold the thermal fluctuations
 MAX_ITERATIONS = 50_000
 
 # Bytes a site: the links in both precisions, and what one descent works in.
@@ -165,6 +166,40 @@ class GaugeFixer:
         """The links U^g, in complex128."""
         with self._double.holding(self._checked(transform), self._loop_threads()) as workspace:
             return self._layout.links_out(workspace.transformed_links())
+
+    def decompose(self, transform: ArrayLike | None = None) -> NDArray[np.float32]:
+        """Nine float32 numbers for each link W of U^g, in an array (4, T, Z, Y, X, 9).
+
+        The first eight are the c_a in W - W† = i Σ c_a λ_a + trace, and the last is Re Tr W.
+        The order is the same whatever the fixer's layout.
+        """
+        with self._cores[0].holding(self._checked(transform), self._loop_threads()) as workspace:
+            return workspace.decomposed_links()
+
+    def anneal(
+        self,
+        transform: ArrayLike | None,
+        temperatures: Iterable[float],
+        *,
+        microcanonical: int = 3,
+        seed: int | None = None,
+    ) -> Matrices:
+        """g after Monte Carlo sweeps under the weight exp(Σ Re Tr U^g / 3T).
+
+        At each temperature there is one heatbath sweep, then `microcanonical` sweeps that keep F.
+        """
+        schedule = [checks.between("a temperature", t, COLDEST) for t in temperatures]
+        sweeps = 1 + checks.whole("microcanonical", microcanonical, 0)
+        rng = seeds.generator(seeds.checked_or_drawn(seed))
+        core = self._cores[0]
+        with core.holding(self._checked(transform), self._loop_threads()) as workspace:
+            for temperature in schedule:
+                for sweep in range(sweeps):
+                    core.engine.thermal_sweep(
+                        workspace, temperature, sweep == 0, seeds.kernel_seed(rng)
+                    )
+                parallel.tell_watchers(math.nan, math.nan)
+            return self._layout.field_out(workspace.export())
 
     def cost(self, transform: ArrayLike | None, steps: int = 100, *, alpha: float = ALPHA) -> float:
         """F after `steps` steps of Fourier-accelerated steepest descent from g."""

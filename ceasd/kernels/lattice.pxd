@@ -22,6 +22,11 @@ cdef inline Py_ssize_t hop(const Lattice* lattice, Py_ssize_t place, int way) no
     return lattice.neighbours[8 * (place >> 4) + way] ^ (place & 15)
 
 
+cdef inline Py_ssize_t site_of(const Lattice* lattice, Py_ssize_t cell, int i) noexcept nogil:
+    """The lexicographic index of the site in lane i."""
+    return lattice.first_site[cell] + lattice.lane_offset[i]
+
+
 cdef inline Row* link_at(const Lattice* lattice, Py_ssize_t cell, int mu) noexcept nogil:
     return lattice.links + 8 * cell + 2 * mu
 
@@ -56,7 +61,7 @@ cdef inline void gather(
     cdef const stored* site
     cdef int i, k
     for i in range(LANES):
-        site = matrices + 18 * (lattice.first_site[cell] + lattice.lane_offset[i])
+        site = matrices + 18 * site_of(lattice, cell, i)
         for k in range(12):
             set_lane(<vec*>out + k, i, site[k])
 
@@ -70,6 +75,6 @@ cdef inline void scatter(
     cdef int i, k
     expand(rows, full)
     for i in range(LANES):
-        site = matrices + 18 * (lattice.first_site[cell] + lattice.lane_offset[i])
+        site = matrices + 18 * site_of(lattice, cell, i)
         for k in range(18):
             site[k] = <stored>lane((<vec*>full)[k], i)

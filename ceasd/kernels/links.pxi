@@ -1,8 +1,12 @@
 from cython.parallel cimport prange
 
-from ceasd.kernels.lattice cimport Lattice, fetch_link, fetch_site, gather, hop, link_at, scatter
-from ceasd.kernels.simd cimport LANES
-from ceasd.kernels.su3 cimport Row, reunitarise, times, times_dagger
+from ceasd.kernels.lattice cimport (
+    Lattice, fetch_link, fetch_site, gather, hop, link_at, scatter, site_of
+)
+from ceasd.kernels.simd cimport LANES, lane, vec
+from ceasd.kernels.su3 cimport (
+    Algebra, Row, complete, project, real_trace, reunitarise, times, times_dagger
+)
 
 from ceasd.kernels.layout import aligned_zeros
 
@@ -11,22 +15,47 @@ cdef void* address(array):
     return <void*><size_t>array.ctypes.data
 
 
-cdef void store_transformed(
+cdef inline void transformed_link(
+    const Lattice* lattice, const Row* transform, Py_ssize_t cell, int mu, Row* link
+) noexcept nogil:
+    """Two rows of U^g, or of U if there is no transformation."""
+    cdef Row[3] ahead
+    cdef Row[2] half
+    fetch_link(lattice, 16 * cell, mu, link)
+    if transform != NULL:
+        fetch_site(transform, hop(lattice, 16 * cell, mu), ahead)
+        times(transform + 2 * cell, link, half, 2)
+        times_dagger(half, ahead, link, 2)
+
+
+cdef void store_matrices(
     const Lattice* lattice, const Row* transform, Py_ssize_t cell, double* out
 ) noexcept nogil:
-    cdef Row[3] g
-    cdef Row[3] ahead
     cdef Row[3] link
-    cdef Row[2] half
     cdef int mu
     for mu in range(4):
-        fetch_link(lattice, 16 * cell, mu, link)
-        if transform != NULL:
-            fetch_site(transform, 16 * cell, g)
-            fetch_site(transform, hop(lattice, 16 * cell, mu), ahead)
-            times(g, link, half, 2)
-            times_dagger(half, ahead, link, 2)
+        transformed_link(lattice, transform, cell, mu, link)
         scatter(lattice, cell, link, out + 18 * mu * lattice.volume)
+
+
+cdef void store_parts(
+    const Lattice* lattice, const Row* transform, Py_ssize_t cell, float* out
+) noexcept nogil:
+    cdef Row[3] link
+    cdef Algebra potential
+    cdef vec trace
+    cdef float* parts
+    cdef int mu, i, a
+    for mu in range(4):
+        transformed_link(lattice, transform, cell, mu, link)
+        complete(link)
+        project(link, &potential)
+        trace = real_trace(link)
+        for i in range(LANES):
+            parts = out + 9 * (mu * lattice.volume + site_of(lattice, cell, i))
+            for a in range(8):
+                parts[a] = <float>lane(potential.c[a], i)
+            parts[8] = <float>lane(trace, i)
 
 
 cdef class Links:
@@ -63,7 +92,15 @@ cdef class Links:
         cdef double* target = <double*>address(out)
         cdef Py_ssize_t cell
         for cell in prange(self.lattice.cells, nogil=True, num_threads=threads, schedule="static"):
-            store_transformed(&self.lattice, transform, cell, target)
+            store_matrices(&self.lattice, transform, cell, target)
+        return out
+
+    cdef object decomposed(self, const Row* transform, int threads):
+        out = np.empty((4, *self.layout.extents[::-1], 9), np.float32)
+        cdef float* target = <float*>address(out)
+        cdef Py_ssize_t cell
+        for cell in prange(self.lattice.cells, nogil=True, num_threads=threads, schedule="static"):
+            store_parts(&self.lattice, transform, cell, target)
         return out
 
     def export(self, int threads):

@@ -10,7 +10,7 @@
 from libc.string cimport memset
 
 from ceasd.kernels.gradient cimport plane_gradient
-from ceasd.kernels.lattice cimport Lattice
+from ceasd.kernels.lattice cimport Lattice, site_of
 from ceasd.kernels.modes cimport Lines, lines, transform_lines
 from ceasd.kernels.optimisers cimport Measurement, Move
 from ceasd.kernels.simd cimport (
@@ -187,8 +187,7 @@ cdef double exchange_plane(
         cell = f.gradient + plane * f.pitch + i
         for a in range(8):
             for k in range(LANES):
-                value = field + a * lattice.volume + lattice.lane_offset[k]
-                value += lattice.first_site[plane * lattice.plane + i]
+                value = field + a * lattice.volume + site_of(lattice, plane * lattice.plane + i, k)
                 if back:
                     product += <double>lane(cell.c[a], k) * value[0]
                     set_lane(&cell.c[a], k, value[0])

@@ -91,6 +91,9 @@ cdef class Workspace:
     def transformed_links(self):
         return self.links.transformed(self.fields.transform, self.threads)
 
+    def decomposed_links(self):
+        return self.links.decomposed(self.fields.transform, self.threads)
+
     cdef Measurement measure(self, bint conjugate) noexcept nogil:
         cdef const Fields* f = &self.fields
         cdef const Lattice* lattice = f.lattice
