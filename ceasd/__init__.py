@@ -10,7 +10,8 @@ from ceasd.fixer import GaugeFixer, Refinement
 from ceasd.formats import read, read_transform, write, write_transform
 from ceasd.quenched import generate, generate_ensemble
 from ceasd.result import Generation, Result
-from ceasd.search.strategy import Copy
+from ceasd.search.census import Copy
+from ceasd.search.strategy import Evidence
 from ceasd.version import __version__
 
 __all__ = [
@@ -18,6 +19,7 @@ __all__ = [
     "CeasdWarning",
     "Configuration",
     "Copy",
+    "Evidence",
     "GaugeFixer",
     "Generation",
     "Refinement",

@@ -41,7 +41,7 @@ def bytes_a_site(extents: checks.Extents, options: Options) -> int:
     threads = parallel.thread_count(options.threads)
     workers = parallel.Team(threads, math.prod(extents), bool).workers
     descents = 1 if options.search == "local" else workers
-    stored = 144 * STRATEGIES[options.search].stored_transforms(options)
+    stored = 144 * STRATEGIES[options.search].stored_transforms(options, math.prod(extents))
     return round(fixer.LINKS_BYTES + descents * fixer.DESCENT_BYTES + stored + memory.LINK_BYTES)
 
 
@@ -120,9 +120,10 @@ class Search:
         return self._history[: self._snapshot.generations]
 
     @property
-    def planned_generations(self) -> int:
-        """How many steps the search takes at most."""
-        return self._strategy.planned
+    def progress(self) -> float:
+        """How much of its budget or time limit the search has used, from 0 to 1."""
+        clock = (time.monotonic() - self._began) / (self._options.time_limit or math.inf)
+        return min(1.0, max(clock, self._strategy.progress(self._snapshot.generations)))
 
     @property
     def stop_reason(self) -> str | None:
@@ -248,6 +249,7 @@ class Search:
             seconds=self._seconds(),
             layout=self._layout.name,
             copies=self._strategy.copies(final),
+            evidence=self._strategy.evidence(final),
             history=self.history,
             transform=self._layout.field_out(final.transform),
             links=links,

@@ -12,14 +12,17 @@ from typing import Any
 from ceasd import checks, fixer, parallel
 from ceasd.errors import OptionError
 
-METHODS = ("auto", "ceasd", "multistart", "local")
-BEST_METHOD = "multistart"
+METHODS = ("auto", "splice", "ceasd", "multistart", "anneal", "local")
+BEST_METHOD = "splice"
 _CEASD = ("ceasd",)
+_SPLICE = ("splice",)
+_ANNEAL = ("anneal",)
+_RESTARTS = ("multistart", "anneal")
 
 
 @dataclass(frozen=True)
 class Rule:
-    parse: Callable[[str], Any]
+    parse: Callable[[str], Any] | None  # None for a flag
     check: Callable[[str, Any], Any]
     placeholder: str
 
@@ -32,8 +35,10 @@ def _one_of(*choices: str) -> Rule:
     return Rule(str, partial(checks.choice, choices=choices), "|".join(choices))
 
 
+_FLAG = Rule(None, checks.flag, "")
 _POSITIVE = Rule(float, checks.positive, "X")
 _NOT_NEGATIVE = Rule(float, partial(checks.between, least=0), "X")
+_TEMPERATURE = Rule(float, partial(checks.between, least=fixer.COLDEST), "T")
 _FRACTION = Rule(float, partial(checks.between, least=0, most=1), "P")
 
 
@@ -68,7 +73,34 @@ class Options:
     )
 
     start: str = _option("identity", _one_of("identity", "random"), "where to begin", ("local",))
-    starts: int = _option(100, _whole(1), "the number of random starts", ("multistart",))
+
+    effort: str = _option(
+        "normal",
+        _one_of("quick", "normal", "thorough"),
+        "how much evidence to ask for, and how long to try",
+        _SPLICE,
+    )
+    islands: int | None = _option(
+        None,
+        _whole(1, 4096),
+        "lines that run side by side; default 4 below 32768 sites, else 1",
+        _SPLICE,
+    )
+
+    starts: int = _option(100, _whole(1), "the number of random starts", _RESTARTS)
+    abandon: bool = _option(
+        False,
+        _FLAG,
+        "drop starts that fall clearly short, and do not count their copies",
+        _RESTARTS,
+    )
+
+    temperatures: int = _option(30, _whole(1), "the number of steps from hot to cold", _ANNEAL)
+    hot: float = _option(0.45, _TEMPERATURE, "the first temperature", _ANNEAL)
+    cold: float = _option(0.25, _TEMPERATURE, "the last temperature", _ANNEAL)
+    microcanonical: int = _option(
+        3, _whole(0), "sweeps that keep F, after each heatbath sweep", _ANNEAL
+    )
 
     generations: int = _option(200, _whole(0), "the number of generations", _CEASD)
     steps: int | None = _option(
@@ -100,6 +132,7 @@ class Options:
             ("min_fraction", self.min_fraction, "max_fraction", self.max_fraction),
             ("population", self.population_size, "initial_population", self.initial_population),
             ("survivors", self.survivor_count, "population", self.population_size),
+            ("cold", self.cold, "hot", self.hot),
             ("elite", self.elite, "survivors", self.survivor_count),
         ):
             if value > limit:

@@ -132,6 +132,10 @@ class Team:
             dropped.set()
             pool.shutdown(cancel_futures=True)
 
+    def alone(self, task: Callable[..., Value], *arguments: object) -> Value:
+        """One task in this thread, which the time limit can end like any other."""
+        return self._work(lambda _: task(*arguments), None, self._threads, threading.Event())
+
     def map(self, task: Callable[[Item], Value], items: Sequence[Item]) -> Iterator[Value]:
         """Results in order, for tasks of equal length, on as many workers as ends soonest."""
 

@@ -7,7 +7,8 @@ from functools import cached_property
 from typing import Any
 
 from ceasd import arrays, checks, observables
-from ceasd.search.strategy import Copy
+from ceasd.search.census import Copy
+from ceasd.search.strategy import Evidence
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,8 @@ class Result:
         g and U^g, complex128, in the caller's layout.
     copies : list of Copy
         The distinct maxima that the search reached, best first.
+    evidence : Evidence or None
+        How sure the splice search is; other methods give None.
     history : list of Generation
     seed : int
         The seed that repeats this result.
@@ -55,6 +58,7 @@ class Result:
     extents: checks.Extents
     gradient_evaluations: float
     seconds: float
+    evidence: Evidence | None
     layout: str = field(repr=False)
     copies: list[Copy] = field(repr=False)
     history: list[Generation] = field(repr=False)

@@ -13,6 +13,8 @@ METHODS = [
     {"method": "local", "start": "random"},
     {"method": "multistart", "starts": 8},
     {"method": "ceasd", "generations": 6, "steps": 30},
+    {"method": "anneal", "starts": 3, "temperatures": 4, "abandon": True},
+    {"method": "splice", "effort": "quick", "islands": 2},
 ]
 each_method = pytest.mark.parametrize("options", METHODS, ids=lambda options: options["method"])
 
@@ -121,7 +123,12 @@ def test_a_callback_sees_each_generation_and_can_stop(rough):
 @pytest.mark.parametrize("limit", [1e-3, 60])
 @pytest.mark.parametrize(
     "options",
-    [{"method": "multistart", "starts": 10**9}, {"method": "ceasd", "generations": 10**9}],
+    [
+        {"method": "multistart", "starts": 10**9},
+        {"method": "ceasd", "generations": 10**9},
+        {"method": "anneal", "starts": 10**9, "temperatures": 2},
+        {"method": "splice", "effort": "thorough", "islands": 2},
+    ],
 )
 def test_a_time_limit_still_converges(rough, monkeypatch, options, limit, threads):
     clock = itertools.count()
@@ -146,6 +153,8 @@ def test_a_time_limit_still_converges(rough, monkeypatch, options, limit, thread
         ({"blending_probability": 1.5}, "from 0 to 1"),
         ({"min_fraction": 0.9}, "must not exceed max_fraction"),
         ({"population": 11}, "must not exceed initial_population"),
+        ({"cold": 2}, "must not exceed hot"),
+        ({"effort": "heroic"}, "effort"),
         ({"elite": 3}, "must not exceed survivors"),
         ({"generation": 3}, "did you mean generations"),
         ({"callback": 3}, "callable"),

@@ -13,6 +13,8 @@ SEARCHES = [
     {"method": "local", "start": "random"},
     {"method": "multistart", "starts": 3},
     {"method": "ceasd", "generations": 2, "steps": 10, "initial_population": 8, "local": "cg"},
+    {"method": "anneal", "starts": 2, "temperatures": 3, "abandon": True},
+    {"method": "splice", "islands": 2, "callback": lambda best: best.generation == 3},
 ]
 
 

@@ -11,7 +11,7 @@ from ceasd.cli.generate import sample
 from ceasd.driver import Search
 from ceasd.ensemble import report
 from ceasd.options import Options
-from ceasd.search.strategy import SAME_COPY
+from ceasd.search.census import SAME_COPY
 
 _EXTENTS = (8, 8, 8, 8)
 _BETA = 5.7

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import sys
-import time
 from dataclasses import dataclass
 
 from ceasd import checks, parallel
@@ -13,6 +12,7 @@ from ceasd.driver import Search
 from ceasd.ensemble.report import Report
 from ceasd.options import Options
 from ceasd.result import Generation, Result
+from ceasd.search.census import SAME_COPY
 
 _COPIES_SHOWN = 5
 
@@ -35,13 +35,11 @@ class Display:
     def follow(self, search: Search, label: str, options: Options) -> Result:
         if search.history:
             self.note(f"{label}: resuming after generation {search.history[-1].generation}")
-        began, planned = time.monotonic(), search.planned_generations
         with self.progress(label) as progress:
 
             def on_generation(record: Generation) -> None:
-                clock = (time.monotonic() - began) / (options.time_limit or math.inf)
                 progress.show(
-                    max(clock, (record.generation + 1) / planned),
+                    search.progress,
                     f"generation {record.generation}  best F {record.functional:.9f}  "
                     f"theta {record.theta:.1e}",
                 )
@@ -86,10 +84,30 @@ def _summary(report: Report) -> str:
         f"{report['gradient_evaluations']:,.0f} gradients, stop reason: {report['stop_reason']}",
     ]
     copies = report["copies"]
-    if sum(copy["count"] for copy in copies) > 1:
+    if report["evidence"]:
+        lines += _evidence(report["evidence"], report["stop_reason"])
+    elif sum(copy["count"] for copy in copies) > 1:
         lines.append(f"  distinct copies: {len(copies)}")
         lines += [f"    {c['functional']:.10f}  x {c['count']}" for c in copies[:_COPIES_SHOWN]]
         if len(copies) > _COPIES_SHOWN:
             lines.append("    ... (--json lists all)")
     lines += [f"  wrote {report[key]}" for key in ("output", "transform") if report[key]]
     return "\n".join(lines)
+
+
+def _evidence(evidence: Report, stop_reason: str) -> list[str]:
+    count = (
+        f"{evidence['agreeing_lines']} of {evidence['lines']} independent lines ended on this copy"
+    )
+    if evidence["agreed"]:
+        lines = [f"  agreed: {count}, which is evidence and no proof"]
+    else:
+        ran_out = "time" if stop_reason == "time_limit" else "budget"
+        lines = [
+            f"  the {ran_out} ran out with no agreement: {count}",
+            "  a higher copy may well exist; raise --effort or --time-limit",
+        ]
+    for key, other in (("gap", "the next copy seen"), ("gain", "an average single descent")):
+        if evidence[key] is not None and evidence[key] > SAME_COPY:
+            lines.append(f"  F is {evidence[key]:.1e} above {other}")
+    return lines

@@ -60,12 +60,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
         if methods not in groups:
             title = f"--method {' or '.join(methods)}" if methods else "every search"
             groups[methods] = parser.add_argument_group(title)
-        groups[methods].add_argument(
-            "--" + option.name.replace("_", "-"),
-            type=rule.parse,
-            metavar=rule.placeholder,
-            help=text if option.default is None else f"{text} (default: {option.default})",
-        )
+        name = "--" + option.name.replace("_", "-")
+        if rule.parse is None:
+            groups[methods].add_argument(name, action="store_true", help=text)
+        else:
+            text += "" if option.default is None else f" (default: {option.default})"
+            groups[methods].add_argument(name, type=rule.parse, metavar=rule.placeholder, help=text)
 
 
 def _run(given: argparse.Namespace) -> int:

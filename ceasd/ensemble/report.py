@@ -30,6 +30,7 @@ def describe(result: Result, source: str, output: str | None, transform: str | N
         "gradient_evaluations": result.gradient_evaluations,
         "seconds": result.seconds,
         "copies": [asdict(copy) for copy in result.copies],
+        "evidence": result.evidence and asdict(result.evidence),
         "history": [asdict(record) for record in result.history],
         "skipped": False,
         "version": __version__,

@@ -34,13 +34,12 @@ class Evolution(Strategy):
     _newcomers: Sequence[Individual] = ()
 
     @classmethod
-    def stored_transforms(cls, options: Options) -> float:
+    def stored_transforms(cls, options: Options, volume: int) -> float:
         count = max(options.initial_population, 3 * options.population_size)
         return count if options.precision == "double" else count / 2
 
-    @property
-    def planned(self) -> int:
-        return self.options.generations + 1
+    def progress(self, generations: int) -> float:
+        return generations / (self.options.generations + 1)
 
     @property
     def steps(self) -> int:
@@ -90,7 +89,7 @@ class Evolution(Strategy):
         return self.population[0].cost, self.population[0].theta
 
     def stop_reason(self, generations: int) -> str | None:
-        return "generations" if generations >= self.planned else None
+        return "generations" if generations > self.options.generations else None
 
     def finish(self) -> Refinement:
         known = _ranked([*self.population, *self._newcomers])

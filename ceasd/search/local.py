@@ -13,9 +13,8 @@ class Local(Strategy):
 
     end: Refinement | None = None
 
-    @property
-    def planned(self) -> int:
-        return 1
+    def progress(self, generations: int) -> float:
+        return generations
 
     def _descent(self) -> Refinement:
         random = self.options.start == "random"

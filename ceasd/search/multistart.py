@@ -5,17 +5,12 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Generator, Sequence
 
+import numpy as np
+
+from ceasd.arrays import Matrices
 from ceasd.fixer import Refinement
-from ceasd.search.strategy import RANKING_THETA, SAME_COPY, Copy, State, Strategy
-
-
-def tally(census: Sequence[Copy], functional: float, count: int = 1) -> list[Copy]:
-    """The census, best first, with more visits to the copy at `functional`."""
-    same = min(census, key=lambda copy: abs(copy.functional - functional), default=None)
-    if same is not None and abs(same.functional - functional) <= SAME_COPY:
-        census = [copy for copy in census if copy is not same]
-        functional, count = max(functional, same.functional), count + same.count
-    return sorted([*census, Copy(functional, count)], key=lambda copy: -copy.functional)
+from ceasd.search.census import Copy, led_by, tally
+from ceasd.search.strategy import RANKING_THETA, State, Strategy
 
 
 class Multistart(Strategy):
@@ -23,20 +18,31 @@ class Multistart(Strategy):
 
     best: Refinement | None = None
     census: Sequence[Copy] = ()
-    _results: Generator[Refinement, None, None] | None = None
+    _results: Generator[tuple[Refinement, int], None, None] | None = None
 
-    @property
-    def planned(self) -> int:
-        return self.options.starts
+    def progress(self, generations: int) -> float:
+        return generations / self.options.starts
 
-    def attempt(self, index: int) -> Refinement:
-        return self.descend(self.random_transform(self.rng(index)), RANKING_THETA)
+    def starting_point(self, rng: np.random.Generator) -> tuple[Matrices, int]:
+        """Where a descent begins, and the gradient evaluations that it took to get there."""
+        return self.random_transform(rng), 0
+
+    def _attempt(self, index: int) -> tuple[Refinement, int]:
+        start, work = self.starting_point(self.rng(index))
+        end = self.descend(start, self.rough_theta if self.options.abandon else RANKING_THETA)
+        return end, work + end.gradient_evaluations
 
     def advance(self, generation: int) -> tuple[float, float]:
         if self._results is None:
-            self._results = self.team.stream(self.attempt, range(generation, self.planned))
-        end = next(self._results)
-        self.evaluations += end.gradient_evaluations
+            self._results = self.team.stream(self._attempt, range(generation, self.options.starts))
+        end, work = next(self._results)
+        self.evaluations += work
+        # Decided here and not by the workers, whose knowledge of the best depends on timing.
+        if self.options.abandon:
+            if self.best and not self.may_reach(end, self.best.functional):
+                return self.best.functional, self.best.theta
+            end = self.team.alone(self.descend, end.transform, RANKING_THETA)
+            self.evaluations += end.gradient_evaluations
         if end.converged:
             self.census = tally(self.census, end.functional)
         if self.best is None or end.functional > self.best.functional:
@@ -44,17 +50,14 @@ class Multistart(Strategy):
         return self.best.functional, self.best.theta
 
     def stop_reason(self, generations: int) -> str | None:
-        return "starts" if generations >= self.planned else None
+        return "starts" if generations >= self.options.starts else None
 
     def finish(self) -> Refinement:
         start = self.best.transform if self.best else self.random_transform(self.rng(0))
         return self.descend(start, self.options.theta)
 
     def copies(self, final: Refinement) -> list[Copy]:
-        if not final.converged:
-            return list(self.census)
-        best, *others = tally(self.census, final.functional, 0)
-        return [Copy(final.functional, best.count or 1), *others]
+        return led_by(final, self.census)
 
     def save(self) -> State:
         return {

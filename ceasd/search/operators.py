@@ -1,4 +1,4 @@
-"""The genetic operators of Oliveira and Silva. None changes its arguments."""
+"""The genetic operators that work site by site. None changes its arguments."""
 
 from __future__ import annotations
 
@@ -12,6 +12,9 @@ from ceasd.arrays import Matrices, reals
 from ceasd.kernels import operators as kernels
 from ceasd.options import Options
 from ceasd.seeds import kernel_seed
+
+_MELTED_SHARE = 0.5
+_MELTED_EDGE = 4
 
 
 def random_transform(
@@ -62,3 +65,16 @@ def mutate(transform: Matrices, rng: np.random.Generator, options: Options) -> M
         options.epsilon,
     )
     return mutant
+
+
+def melt(transform: Matrices, noise: Matrices, rng: np.random.Generator) -> Matrices:
+    """Local reheating: small blocks at random places take their matrices from `noise`."""
+    shape = transform.shape[:4]
+    edges = [min(_MELTED_EDGE, n) for n in shape]
+    blocks = math.ceil(-math.log(1 - _MELTED_SHARE) * math.prod(shape) / math.prod(edges))
+    melted = np.zeros(shape, bool)
+    melted[tuple(rng.integers(n, size=blocks) for n in shape)] = True
+    for axis, edge in enumerate(edges):
+        for _ in range(edge - 1):
+            melted |= np.roll(melted, 1, axis)
+    return np.where(melted[..., None, None], noise, transform)

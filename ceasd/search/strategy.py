@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any
@@ -14,20 +15,38 @@ from ceasd.fixer import GaugeFixer, Refinement
 from ceasd.options import Options
 from ceasd.parallel import Team
 from ceasd.search import operators
+from ceasd.search.census import Copy
 
 # Numbers, text, arrays, and lists and dicts of those.
 State = dict[str, Any]
 
-SAME_COPY = 1e-8  # two maxima this close in F count as one
-RANKING_THETA = 1e-10  # enough to know F far better than that
+RANKING_THETA = 1e-10  # enough to know F far better than SAME_COPY
+# A descent with V θ below the first seldom gains more than the second in 12 V F.
+_ROUGH_THETA = 0.05
+_LAST_GAIN = 0.5
 
 
 @dataclass(frozen=True)
-class Copy:
-    """A Gribov copy, and how often the search reached it."""
+class Evidence:
+    """Why the result may be the best copy. None of this is a proof.
 
-    functional: float
-    count: int
+    Attributes
+    ----------
+    agreed : bool
+        Whether as many lines ended on this copy as the effort asks for.
+    lines, agreeing_lines : int
+        The independent lines of search that ran to their end, and those that ended on this copy.
+    gap : float or None
+        F above the next highest copy that was seen.
+    gain : float or None
+        F above the mean of the plain descents from random starts.
+    """
+
+    agreed: bool
+    lines: int
+    agreeing_lines: int
+    gap: float | None
+    gain: float | None
 
 
 class Strategy(ABC):
@@ -60,15 +79,22 @@ class Strategy(ABC):
             alpha=self.options.alpha,
         )
 
+    @property
+    def rough_theta(self) -> float:
+        """The θ at which it is clear whether a descent is worth finishing."""
+        return max(RANKING_THETA, _ROUGH_THETA / math.prod(self.fixer.extents))
+
+    def may_reach(self, rough: Refinement, functional: float) -> bool:
+        return 12 * math.prod(self.fixer.extents) * (functional - rough.functional) < _LAST_GAIN
+
     @classmethod
-    def stored_transforms(cls, options: Options) -> float:
+    def stored_transforms(cls, options: Options, volume: int) -> float:
         """The most complex128 transformations that the search keeps, for the memory check."""
         return 1
 
-    @property
     @abstractmethod
-    def planned(self) -> int:
-        """The number of generations, or the most that there can be."""
+    def progress(self, generations: int) -> float:
+        """The share of the most work that the search may do which is done."""
 
     @abstractmethod
     def advance(self, generation: int) -> tuple[float, float]:
@@ -85,6 +111,9 @@ class Strategy(ABC):
     def copies(self, final: Refinement) -> list[Copy]:
         """The distinct maxima that were reached, best first."""
         return [Copy(final.functional, 1)] if final.converged else []
+
+    def evidence(self, final: Refinement) -> Evidence | None:
+        return None
 
     @abstractmethod
     def save(self) -> State: ...

@@ -1,0 +1,193 @@
+"""The splice search: independent lines of descent that breed by defects, until they agree."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ceasd.arrays import Matrices
+from ceasd.fixer import Refinement
+from ceasd.options import Options
+from ceasd.search import operators
+from ceasd.search.census import SAME_COPY, Copy, led_by, tally
+from ceasd.search.crossover import Breeder, Maximum
+from ceasd.search.strategy import Evidence, State, Strategy
+
+
+class Effort(NamedTuple):
+    agreement: int  # the lines that must end on the best copy
+    patience: int  # the fewest donors that a line tries in vain before it ends
+    budget: int  # gradient evaluations on 8^4
+
+
+EFFORTS = {
+    "quick": Effort(2, 3, 3_000),
+    "normal": Effort(3, 7, 12_000),
+    "thorough": Effort(4, 14, 60_000),
+}
+_MUTANT_SHARE = 0.5
+_EXCHANGE_INTERVAL = 8
+# On larger lattices a line is long, and finishing one soon is worth more than starting several.
+_LARGEST_FOR_ISLANDS = 2**15
+_ISLANDS = 4
+
+
+class Line(NamedTuple):
+    best: Maximum
+    age: int = 0  # the donors that it has tried
+    last_gain: int = 0  # its age at its last gain
+    shared: bool = False  # whether the champion has had its present best
+
+
+class Growth(NamedTuple):
+    line: Line
+    breeder: Breeder
+    descent: float | None  # F of the donor, if that was a plain descent from a random start
+
+
+class Splice(Strategy):
+    """In each generation, the line on each island is crossed with one new donor.
+
+    Lines give to the champion and never take from it, so their agreement is evidence.
+    """
+
+    lines: Sequence[Line | None] = ()
+    champion: Maximum | None = None
+    census: Sequence[Copy] = ()  # where lines ended
+    highest: Sequence[Copy] = ()  # the two highest maxima passed on the way
+    descents: Sequence[float] = ()
+
+    @staticmethod
+    def islands(options: Options, volume: int) -> int:
+        return options.islands or (_ISLANDS if volume < _LARGEST_FOR_ISLANDS else 1)
+
+    @classmethod
+    def stored_transforms(cls, options: Options, volume: int) -> float:
+        # Each copy that is being bred from takes 1.5, with its links.
+        return 2 * cls.islands(options, volume) + 7
+
+    @property
+    def _effort(self) -> Effort:
+        return EFFORTS[self.options.effort]
+
+    @property
+    def _budget(self) -> float:
+        if self.options.time_limit is not None:
+            return math.inf
+        return self._effort.budget * max(1, math.prod(self.fixer.extents) / 8**4) ** 0.25
+
+    def progress(self, generations: int) -> float:
+        return self.evaluations / self._budget
+
+    def _donor_start(self, line: Line | None, rng: np.random.Generator) -> tuple[Matrices, bool]:
+        """A random start, which alone can mend the largest defects; or a cheaper mutant."""
+        start = self.random_transform(rng)
+        if line is None or line.age < 2 or rng.random() >= _MUTANT_SHARE:
+            return start, True
+        return operators.melt(line.best.transform, start, rng), False
+
+    def _grow(self, task: tuple[int, int, Line | None]) -> Growth:
+        generation, island, line = task
+        breeder = Breeder(self)
+        start, is_random = self._donor_start(line, self.rng(generation, island))
+        donor = breeder.relax(start, line.best.functional if line else -math.inf)
+        if line is None:
+            line = Line(donor)
+        else:
+            best, age = breeder.cross(line.best, donor), line.age + 1
+            line = line._replace(age=age) if best is line.best else Line(best, age, age)
+        return Growth(line, breeder, donor.functional if is_random else None)
+
+    def _book(self, breeder: Breeder) -> None:
+        self.evaluations += breeder.evaluations
+        for functional in breeder.passed:
+            self.highest = tally(self.highest, functional)[:2]
+
+    def _share(self, line: Line) -> Line:
+        if self.champion is None:
+            self.champion = line.best
+        elif not line.shared:
+            breeder = Breeder(self)
+            self.champion = self.team.alone(breeder.cross, self.champion, line.best)
+            self._book(breeder)
+        return line._replace(shared=True)
+
+    def advance(self, generation: int) -> tuple[float, float]:
+        count = self.islands(self.options, math.prod(self.fixer.extents))
+        tasks = [(generation, *pair) for pair in enumerate(self.lines or [None] * count)]
+        lines: list[Line | None] = []
+        for line, breeder, descent in list(
+            self.team.stream(self._grow, tasks, min(count, self.team.workers))
+        ):
+            self._book(breeder)
+            if descent is not None:
+                self.descents = [*self.descents, descent]
+            # A line that took long to get where it is waits as long again.
+            ended = line.age - line.last_gain >= max(self._effort.patience, line.last_gain)
+            if ended or (generation + 1) % _EXCHANGE_INTERVAL == 0:
+                line = self._share(line)
+            if ended and line.best.theta < self.rough_theta:
+                self.census = tally(self.census, line.best.functional)
+            lines.append(None if ended else line)
+        self.lines = lines
+        best = self._best()
+        assert best is not None
+        return best.functional, best.theta
+
+    def _best(self) -> Maximum | None:
+        known = [self.champion, *(line.best for line in self.lines if line)]
+        return max(filter(None, known), key=lambda best: best.functional, default=None)
+
+    def _agreeing(self, functional: float) -> int:
+        return sum(c.count for c in self.census if abs(c.functional - functional) <= SAME_COPY)
+
+    def stop_reason(self, generations: int) -> str | None:
+        best = self._best()
+        if best and self._agreeing(best.functional) >= self._effort.agreement:
+            return "agreement"
+        return "budget" if self.evaluations >= self._budget else None
+
+    def finish(self) -> Refinement:
+        best = self._best()
+        start = best.transform if best else self.random_transform(self.rng(0, 0))
+        return self.descend(start, self.options.theta)
+
+    def copies(self, final: Refinement) -> list[Copy]:
+        return led_by(final, self.census)
+
+    def evidence(self, final: Refinement) -> Evidence:
+        # Compared as ranked: the final descent may stop at a looser θ, or move on from a saddle.
+        best = self._best()
+        top = max(final.functional, best.functional if best else -math.inf)
+        lower = [c.functional for c in self.highest if c.functional < top - SAME_COPY]
+        agreeing = self._agreeing(top)
+        return Evidence(
+            agreed=agreeing >= self._effort.agreement,
+            lines=sum(copy.count for copy in self.census),
+            agreeing_lines=agreeing,
+            gap=top - lower[0] if lower else None,
+            gain=top - math.fsum(self.descents) / len(self.descents) if self.descents else None,
+        )
+
+    def save(self) -> State:
+        return {
+            "lines": [line and line._asdict() | {"best": line.best.save()} for line in self.lines],
+            "champion": self.champion and self.champion.save(),
+            "census": [dataclasses.astuple(copy) for copy in self.census],
+            "highest": [dataclasses.astuple(copy) for copy in self.highest],
+            "descents": self.descents,
+        }
+
+    def load(self, state: State) -> None:
+        self.lines = [
+            line and Line(**line | {"best": Maximum(self.fixer, **line["best"])})
+            for line in state["lines"]
+        ]
+        self.champion = state["champion"] and Maximum(self.fixer, **state["champion"])
+        self.census = [Copy(*copy) for copy in state["census"]]
+        self.highest = [Copy(*copy) for copy in state["highest"]]
+        self.descents = state["descents"]
