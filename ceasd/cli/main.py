@@ -6,6 +6,7 @@ import argparse
 import os
 import signal
 import sys
+import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -82,6 +83,8 @@ def _execute(parse: Callable[[], argparse.Namespace]) -> int:
         except (CeasdError, MemoryError) as error:
             if leader:
                 console.complain("error", str(error) or "out of memory")
+            else:  # some launchers kill every rank as soon as one fails, before rank 0 has spoken
+                time.sleep(1)
             return 2
         except _Interrupted as interrupted:
             number: int = interrupted.args[0]
