@@ -20,6 +20,7 @@ from ceasd.kernels import dispatch
 from ceasd.options import Options
 from ceasd.result import Generation, Result
 from ceasd.search import STRATEGIES
+from ceasd.search.sectors import Sectors
 from ceasd.search.strategy import State
 from ceasd.version import __version__
 
@@ -42,7 +43,8 @@ def bytes_a_site(extents: checks.Extents, options: Options) -> int:
     workers = parallel.Team(threads, math.prod(extents), bool).workers
     descents = 1 if options.search == "local" else workers
     stored = 144 * STRATEGIES[options.search].stored_transforms(options, math.prod(extents))
-    return round(fixer.LINKS_BYTES + descents * fixer.DESCENT_BYTES + stored + memory.LINK_BYTES)
+    fixers = (1 + options.centre_flips) * (fixer.LINKS_BYTES + descents * fixer.DESCENT_BYTES)
+    return round(fixers + stored + memory.LINK_BYTES)
 
 
 def _digest(slices: Iterable[arrays.Matrices]) -> str:
@@ -98,13 +100,14 @@ class Search:
         self.seed: int = stored["options"]["seed"] if stored else seeds.checked_or_drawn(given.seed)
 
         threads = parallel.thread_count(given.threads)
-        self._fixer = fixer.GaugeFixer(directions, precision=given.precision, threads=threads)
+        base = fixer.GaugeFixer(directions, precision=given.precision, threads=threads)
         began, limit = self._began, given.time_limit or math.inf
         self._out_of_time: Callable[[], bool] = lambda: time.monotonic() - began > limit
         team = parallel.Team(threads, math.prod(self._layout.extents), self._out_of_time)
         # With the content in the seed, one seed gives each configuration starts of its own.
         own_seed = self.seed << 64 | int(_digest([directions[0][0]])[:16], 16)
-        self._strategy = STRATEGIES[given.search](self._fixer, given, own_seed, team)
+        search, parts = STRATEGIES[given.search], (base, given, own_seed, team)
+        self._strategy = Sectors(*parts, search) if given.centre_flips else search(*parts)
 
         self._history = [Generation(*record) for record in stored["history"]] if stored else []
         self._earlier_seconds: float = stored["seconds"] if stored else 0.0
@@ -232,8 +235,9 @@ class Search:
         return self._earlier_seconds + time.monotonic() - self._began
 
     def _result(self, early_reason: str) -> Result:
-        final = self._strategy.finish()
-        links = self._layout.links_out(self._fixer.apply(final.transform))
+        winner = self._strategy.winner()
+        final = winner.finish()
+        links = self._layout.links_out(winner.fixer.apply(final.transform))
         return Result(
             functional=final.functional,
             theta=final.theta,
@@ -248,8 +252,9 @@ class Search:
             gradient_evaluations=self._strategy.evaluations + final.gradient_evaluations,
             seconds=self._seconds(),
             layout=self._layout.name,
-            copies=self._strategy.copies(final),
-            evidence=self._strategy.evidence(final),
+            copies=winner.copies(final),
+            evidence=winner.evidence(final),
+            centre_flips=winner.sector,
             history=self.history,
             transform=self._layout.field_out(final.transform),
             links=links,

@@ -71,6 +71,9 @@ class Options:
     precision: str = _option(
         "mixed", _one_of(*fixer.PRECISIONS), "mixed searches in float32 and finishes in float64"
     )
+    centre_flips: bool = _option(
+        False, _FLAG, "also search the 81 Z(3) sectors, which changes the Polyakov loops"
+    )
 
     start: str = _option("identity", _one_of("identity", "random"), "where to begin", ("local",))
 
@@ -184,8 +187,10 @@ class Options:
 
     def differences(self, stored: Mapping[str, Any]) -> list[str]:
         """How these options depart from a stored identity. Without a seed, any seed will do."""
+        # An option that is newer than the stored identity had its default then.
+        before = Options(method=self.search).identity() | dict(stored)
         return [
-            f"{name} was {stored[name]} and is now {value}"
+            f"{name} was {before[name]} and is now {value}"
             for name, value in self.identity().items()
-            if stored.get(name, value) != value and (name, value) != ("seed", None)
+            if before[name] != value and (name, value) != ("seed", None)
         ]

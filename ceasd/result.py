@@ -39,6 +39,9 @@ class Result:
         The distinct maxima that the search reached, best first.
     evidence : Evidence or None
         How sure the splice search is; other methods give None.
+    centre_flips : tuple of int
+        For x, y, z and t, the k such that the links leaving the last hyperplane were multiplied
+        by exp(2πik/3) before g was applied. All 0 without the option `centre_flips`.
     history : list of Generation
     seed : int
         The seed that repeats this result.
@@ -59,6 +62,7 @@ class Result:
     gradient_evaluations: float
     seconds: float
     evidence: Evidence | None
+    centre_flips: tuple[int, ...]
     layout: str = field(repr=False)
     copies: list[Copy] = field(repr=False)
     history: list[Generation] = field(repr=False)

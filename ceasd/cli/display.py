@@ -91,6 +91,8 @@ def _summary(report: Report) -> str:
         lines += [f"    {c['functional']:.10f}  x {c['count']}" for c in copies[:_COPIES_SHOWN]]
         if len(copies) > _COPIES_SHOWN:
             lines.append("    ... (--json lists all)")
+    if any(report["centre_flips"]):
+        lines.append(f"  centre flips in x, y, z, t: {', '.join(map(str, report['centre_flips']))}")
     lines += [f"  wrote {report[key]}" for key in ("output", "transform") if report[key]]
     return "\n".join(lines)
 

@@ -7,7 +7,7 @@ import dataclasses
 import math
 from typing import Any
 
-from ceasd import atomic, checks, formats, observables
+from ceasd import atomic, centre, checks, formats, observables
 from ceasd.cli import arguments, console
 from ceasd.configuration import Configuration
 from ceasd.ensemble import job, report
@@ -101,9 +101,10 @@ def _convert(given: argparse.Namespace) -> int:
 
 def _apply(given: argparse.Namespace) -> int:
     config = job.without_provenance(_read_for_writing(given, 64))
-    transform = formats.read_transform(given.transform, verify=given.verify)
+    with formats.opening(given.transform, verify=given.verify) as source:
+        transform, sector = formats.read_transform_source(source)
     with about(given.input), console.concerning(given.input):
-        fixer = GaugeFixer(config.links, precision="double")
+        fixer = GaugeFixer(centre.flip_in_place(config.links, sector), precision="double")
     with about(given.transform):
         links = fixer.apply(transform)
     formats.store(given.output, dataclasses.replace(config, links=links), given.force)

@@ -24,6 +24,7 @@ from ceasd.ensemble.plan import Job
 from ceasd.ensemble.report import Report
 from ceasd.errors import CeasdError, CeasdWarning, about
 from ceasd.fixer import GaugeFixer
+from ceasd.formats import flips
 from ceasd.formats.registry import FORMATS
 from ceasd.options import Options
 from ceasd.result import Result
@@ -72,7 +73,9 @@ def _stamped(template: Configuration, result: Result) -> Configuration:
         ("CEASD_SEED", str(result.seed)),
         ("CEASD_VERSION", __version__),
     )
-    metadata = without_provenance(template).metadata + provenance
+    metadata = (
+        without_provenance(template).metadata + provenance + flips.entries(result.centre_flips)
+    )
     return dataclasses.replace(template, links=result.links, metadata=metadata)
 
 
@@ -194,7 +197,9 @@ class _Work:
                 if path == job.output:
                     FORMATS[config.format].write(draft.stream, config)
                 else:
-                    formats.transform_writer(path)(draft.stream, result.transform)
+                    formats.transform_writer(path)(
+                        draft.stream, result.transform, result.centre_flips
+                    )
                 draft.stream.flush()
             if job.state:
                 digests = [receipt.stream_digest(draft.stream) for draft in drafts.values()]

@@ -7,7 +7,7 @@ import math
 import os
 import stat
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, BinaryIO
 
@@ -15,9 +15,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ceasd import arrays, atomic, checks
+from ceasd.centre import SECTORS, UNFLIPPED, Sector
 from ceasd.configuration import Configuration
 from ceasd.errors import CeasdWarning, DataError, FileError, OptionError, PathLike, about
-from ceasd.formats import lime, npy, scidac
+from ceasd.formats import flips, lime, npy, scidac
 from ceasd.formats.registry import FORMATS, detect
 from ceasd.formats.source import Source
 
@@ -70,13 +71,20 @@ def read(
         return read_source(source)
 
 
+def read_transform_source(source: Source) -> tuple[arrays.Matrices, Sector]:
+    if not npy.recognises(source) and not lime.recognises(source):
+        raise DataError("a transformation must be a .npy or a SciDAC colour-matrix file")
+    transform, metadata = (npy if npy.recognises(source) else scidac).read_transform(source)
+    arrays.check_transform(transform)
+    return transform, flips.sector_in(metadata)
+
+
 def read_transform(path: PathLike, *, verify: bool = True) -> arrays.Matrices:
     """Read g(x), of shape (T, Z, Y, X, 3, 3), from a .npy or SciDAC colour-matrix file."""
     with opening(path, verify=verify) as source:
-        if not npy.recognises(source) and not lime.recognises(source):
-            raise DataError("a transformation must be a .npy or a SciDAC colour-matrix file")
-        transform = (npy if npy.recognises(source) else scidac).read_transform(source)
-        arrays.check_transform(transform)
+        transform, sector = read_transform_source(source)
+        if any(sector):
+            source.warn(f"this g belongs to links with the centre flips {sector}")
         return transform
 
 
@@ -105,7 +113,7 @@ def stored_size(config: Configuration) -> int:
     return math.prod(config.extents) * rows * 3 * config.precision
 
 
-def transform_writer(path: PathLike) -> Callable[[BinaryIO, arrays.Matrices], None]:
+def transform_writer(path: PathLike) -> Callable[[BinaryIO, arrays.Matrices, Sector], None]:
     return (npy if names_npy(path) else scidac).write_transform
 
 
@@ -151,8 +159,20 @@ def store(path: PathLike, config: Configuration, force: bool) -> None:
         FORMATS[config.format].write(stream, config)
 
 
-def write_transform(path: PathLike, transform: ArrayLike, *, force: bool = False) -> None:
-    """Write g(x): as an array if the name ends in .npy, else as a SciDAC colour-matrix file."""
+def write_transform(
+    path: PathLike,
+    transform: ArrayLike,
+    *,
+    centre_flips: Sequence[int] = UNFLIPPED,
+    force: bool = False,
+) -> None:
+    """Write g(x): as an array if the name ends in .npy, else as a SciDAC colour-matrix file.
+
+    `centre_flips` are those of the Result, which `ceasd apply` needs if they are not all 0.
+    """
+    sector = tuple(checks.whole("a centre flip", k, 0, 2) for k in centre_flips)
+    if sector not in SECTORS:
+        raise OptionError(f"centre_flips must be four numbers, not {centre_flips!r}")
     field = np.asarray(transform)
     if field.ndim != 6 or field.shape[-2:] != (3, 3) or field.dtype.kind != "c":
         raise DataError(
@@ -161,4 +181,4 @@ def write_transform(path: PathLike, transform: ArrayLike, *, force: bool = False
         )
     arrays.check_transform(field)
     with atomic.writing(path, force) as stream:
-        transform_writer(path)(stream, field)
+        transform_writer(path)(stream, field, sector)

@@ -4,25 +4,31 @@ from __future__ import annotations
 
 import io
 import math
+import re
 import warnings
 from typing import BinaryIO
 
 import numpy as np
 
 from ceasd.arrays import Directions, Matrices
-from ceasd.configuration import Configuration
+from ceasd.centre import Sector
+from ceasd.configuration import Configuration, Metadata
 from ceasd.errors import DataError
-from ceasd.formats import pieces
+from ceasd.formats import flips, pieces, text
 from ceasd.formats.source import Source
 
 LARGEST_HEADER = 10_000  # numpy's own limit
+# A line after the array, which numpy passes over, holds the centre flips of a transformation.
+_TRAILER = re.compile(rf"\n({flips.KEY}) = (.{{7}})\n\Z".encode())
 
 
 def recognises(source: Source) -> bool:
     return source.peek(0, 6) == b"\x93NUMPY"
 
 
-def _read_fields(source: Source, leading: tuple[int, ...], expected: str) -> tuple[Matrices, int]:
+def _read_fields(
+    source: Source, leading: tuple[int, ...], expected: str, trailer: int = 0
+) -> tuple[Matrices, int]:
     head = io.BytesIO(source.peek(0, LARGEST_HEADER + 12))
     try:
         with warnings.catch_warnings():
@@ -38,7 +44,7 @@ def _read_fields(source: Source, leading: tuple[int, ...], expected: str) -> tup
     if dtype.kind != "c" or dtype.itemsize not in (8, 16):
         raise DataError(f"the array must be complex64 or complex128, not {dtype.name}")
     extents = source.extents(shape[-6:-2][::-1])
-    source.expect_end(head.tell() + math.prod(shape) * dtype.itemsize)
+    source.expect_end(head.tell() + math.prod(shape) * dtype.itemsize + trailer)
 
     fields = source.allocate(extents, math.prod(leading))
     target = fields.T if fortran else fields
@@ -53,9 +59,13 @@ def read(source: Source) -> Configuration:
     return Configuration(links, "npy", bits)
 
 
-def read_transform(source: Source) -> Matrices:
-    fields, _ = _read_fields(source, (), "a transformation has the shape (T, Z, Y, X, 3, 3)")
-    return fields.reshape(fields.shape[1:])
+def read_transform(source: Source) -> tuple[Matrices, Metadata]:
+    trailer = _TRAILER.search(source.peek(max(0, source.size - 64), 64))
+    expected = "a transformation has the shape (T, Z, Y, X, 3, 3)"
+    fields, _ = _read_fields(source, (), expected, len(trailer[0]) if trailer else 0)
+    return fields.reshape(fields.shape[1:]), (
+        (flips.KEY, text.decode(trailer[2])),
+    ) if trailer else ()
 
 
 def _write_fields(
@@ -73,5 +83,7 @@ def write(stream: BinaryIO, config: Configuration) -> None:
     _write_fields(stream, config.links, (4,), config.precision)
 
 
-def write_transform(stream: BinaryIO, transform: Matrices) -> None:
+def write_transform(stream: BinaryIO, transform: Matrices, sector: Sector) -> None:
     _write_fields(stream, [transform], (), 64)
+    for key, value in flips.entries(sector):
+        stream.write(f"\n{key} = {value}\n".encode())

@@ -18,9 +18,10 @@ from numpy.typing import NDArray
 
 from ceasd import arrays, checks, observables
 from ceasd.arrays import Directions, Matrices
+from ceasd.centre import Sector
 from ceasd.configuration import Configuration, Metadata
 from ceasd.errors import DataError
-from ceasd.formats import lime, pieces, text
+from ceasd.formats import flips, lime, pieces, text
 from ceasd.formats.lime import BEGINS_MESSAGE, ENDS_MESSAGE, Record
 from ceasd.formats.source import Source
 
@@ -156,9 +157,10 @@ def read(source: Source) -> Configuration:
     return Configuration(links, name, bits, metadata=contents.metadata())
 
 
-def read_transform(source: Source) -> Matrices:
-    fields, _ = _Contents(source, 1).read()
-    return fields.reshape(fields.shape[1:])
+def read_transform(source: Source) -> tuple[Matrices, Metadata]:
+    contents = _Contents(source, 1)
+    fields, _ = contents.read()
+    return fields.reshape(fields.shape[1:]), contents.metadata()
 
 
 def _elements(**values: object) -> str:
@@ -232,5 +234,5 @@ def write(stream: BinaryIO, config: Configuration) -> None:
     _write(stream, config.links, config.precision, config.metadata, ildg=False)
 
 
-def write_transform(stream: BinaryIO, transform: Matrices) -> None:
-    _write(stream, [transform], 64, (), ildg=False)
+def write_transform(stream: BinaryIO, transform: Matrices, sector: Sector) -> None:
+    _write(stream, [transform], 64, flips.entries(sector), ildg=False)

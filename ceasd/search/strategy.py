@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ceasd import seeds
+from ceasd import centre, seeds
 from ceasd.arrays import Matrices
 from ceasd.fixer import GaugeFixer, Refinement
 from ceasd.options import Options
@@ -62,6 +62,7 @@ class Strategy(ABC):
         self.seed = seed
         self.team = team
         self.evaluations = 0.0
+        self.sector = centre.UNFLIPPED  # how the fixer's links differ from the caller's
 
     def rng(self, *purpose: int) -> np.random.Generator:
         return seeds.generator(self.seed, *purpose)
@@ -103,6 +104,10 @@ class Strategy(ABC):
     @abstractmethod
     def stop_reason(self, generations: int) -> str | None:
         """Why the search is over after so many generations, if it is."""
+
+    def winner(self) -> Strategy:
+        """The search to finish: this one, unless it runs others."""
+        return self
 
     @abstractmethod
     def finish(self) -> Refinement:
