@@ -10,7 +10,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import TypeVar
+from typing import Any, Protocol, TypeVar
 
 from ceasd import checks
 from ceasd.kernels import cpu
@@ -28,6 +28,7 @@ _LOOP_SCALING = 0.7  # n threads make a small loop about n^0.7 times as fast
 
 _allowance: ContextVar[int] = ContextVar("allowance", default=MOST_THREADS)
 _watchers: ContextVar[tuple[Watcher, ...]] = ContextVar("watchers", default=())
+_helpers: ContextVar[Helpers | None] = ContextVar("helpers", default=None)
 _openmp_started = False
 _openmp_usable = cpu.HAS_OPENMP
 
@@ -86,12 +87,33 @@ def tell_watchers(functional: float, theta: float) -> None:
         watcher(functional, theta)
 
 
+class Helpers(Protocol):
+    """Other processes that hold the same links, numbered from 0."""
+
+    count: int
+
+    def ask(self, helper: int, request: Any) -> None: ...
+
+    def answer(self, helper: int) -> Any: ...
+
+
+@contextmanager
+def helped_by(helpers: Helpers) -> Iterator[None]:
+    """Give these helpers to each Team that is made inside the block."""
+    token = _helpers.set(helpers)
+    try:
+        yield
+    finally:
+        _helpers.reset(token)
+
+
 class Team:
     """Runs independent descents side by side where that beats threads inside each one."""
 
     def __init__(self, threads: int, volume: int, out_of_time: Callable[[], bool]) -> None:
         each = max(1, min(threads, volume // _SITES_TO_SHARE)) if cpu.HAS_OPENMP else 1
         self.workers = threads // each
+        self.helpers = _helpers.get()
         self._threads = threads
         self._most_each = volume // _SITES_FOR_A_THREAD if _openmp_usable else 1
         self._out_of_time = out_of_time

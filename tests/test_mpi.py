@@ -47,6 +47,34 @@ def test_without_mpi4py_no_work_is_done(configs, here):
     assert not os.path.exists("fixed")
 
 
+@pytest.mark.parametrize("ranks", [2, 4])
+def test_islands_on_ranks_give_the_serial_result(cli, config, here, ranks):
+    command = (config, "--islands", 3, "--effort", "quick", "--seed", 1, "--json")
+    (serial,) = cli("run", *command, "-o", "one").reports
+    (parallel,) = on_ranks(ranks, *command, "-o", "many").reports
+    assert (here / "many").read_bytes() == (here / "one").read_bytes()
+    assert (parallel["history"], parallel["evidence"]) == (serial["history"], serial["evidence"])
+
+
+def test_islands_on_ranks_end_on_a_time_limit_and_on_a_bad_file(config):
+    (report,) = on_ranks(2, config, "--islands", 400, "--time-limit", 0.5, "--json").reports
+    assert (report["stop_reason"], report["converged"]) == ("time_limit", True)
+    on_ranks(2, "missing").refused("missing")
+
+
+def test_islands_interrupted_on_ranks_resume_without_them(cli, config, here):
+    options = [config, "--islands", "6", "--effort", "thorough", "--seed", "1"]
+    command = [BIN / "mpiexec", "-n", "2", BIN / "ceasd-run", *options]
+    command += ["--checkpoint", "state", "--checkpoint-interval", "0"]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as process:
+        wait_for("state", process)
+        process.send_signal(signal.SIGTERM)
+        assert b"interrupted: SIGTERM" in process.communicate(timeout=60)[1]
+    assert "resuming" in cli("run", *options, "--checkpoint", "state", "-o", "resumed").out
+    cli("run", *options, "-o", "whole")
+    assert (here / "resumed").read_bytes() == (here / "whole").read_bytes()
+
+
 def test_sigterm_reaches_every_ranks_checkpoint(configs):
     command = [BIN / "mpiexec", "-n", "2", BIN / "ceasd-run", *configs, "-o", "fixed"]
     command += ["--method", "ceasd", "--generations", "9999999", "--checkpoint-interval", "0.2"]

@@ -14,7 +14,7 @@ from typing import Any
 from ceasd import checks, driver, seeds
 from ceasd.cli import arguments, console, demo
 from ceasd.cli.display import Display
-from ceasd.ensemble import job, mpi, plan, report
+from ceasd.ensemble import islands, job, mpi, plan, report
 from ceasd.errors import CeasdError, OptionError
 from ceasd.kernels import cpu, dispatch
 from ceasd.options import Options
@@ -147,7 +147,13 @@ def _run_on_ranks(
             traceback.print_exc()
             return report.failure(jobs[index].input, f"{jobs[index].input}: {error!r}")
 
-    world.share(len(jobs), work, tally.add)
+    if len(jobs) > 1 or not islands.can_spread(options):
+        world.share(len(jobs), work, tally.add)
+    elif world.rank == 0:
+        with islands.leading(world):
+            tally.add(_process(jobs[0], settings, tally.display))
+    else:
+        islands.serve(world, jobs[0].input, settings)
     if world.rank > 0:
         tally.expected = 0
 
@@ -157,12 +163,12 @@ class _Tally:
 
     def __init__(self, display: Display, expected: int) -> None:
         self.expected = expected
-        self._display = display
+        self.display = display
         self._outcomes: Counter[str] = Counter()
         self._status = 0
 
     def add(self, done: report.Report) -> None:
-        self._display.report(done)
+        self.display.report(done)
         status = report.exit_status(done)
         self._status = max(self._status, status)
         outcome = ("skipped" if done.get("skipped") else "fixed", "not converged", "failed")[status]
@@ -172,7 +178,7 @@ class _Tally:
         if missing := self.expected - self._outcomes.total():
             console.complain("error", f"{missing} of the files were left by an interrupted rank")
             return 2
-        if self.expected > 1 and not self._display.json:
+        if self.expected > 1 and not self.display.json:
             counts = ", ".join(f"{n} {outcome}" for outcome, n in sorted(self._outcomes.items()))
-            self._display.note(f"{self.expected} files: {counts}")
+            self.display.note(f"{self.expected} files: {counts}")
         return self._status

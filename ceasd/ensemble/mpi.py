@@ -48,6 +48,7 @@ class World:
                 "or give --no-mpi to run each process alone"
             ) from error
         self._mpi = MPI
+        self._probing = threading.Lock()
         self._comm = MPI.COMM_WORLD
         self.rank, self.size = self._comm.rank, self._comm.size
         if self.size != size:
@@ -68,8 +69,16 @@ class World:
         sharers = sum(1 for name, theirs in places if name == host and theirs & cpus)
         return max(1, len(cpus) // sharers)
 
-    def _receive(self, source: int) -> Any:
-        while not self._comm.iprobe(source):
+    def send(self, message: Any, rank: int) -> None:
+        self._comm.send(message, dest=rank)
+
+    def has_mail(self, source: int) -> bool:
+        with self._probing:
+            return self._comm.iprobe(source)
+
+    def receive(self, source: int, meanwhile: Callable[[], object] = bool) -> Any:
+        while not self.has_mail(source):
+            meanwhile()
             time.sleep(_POLL_SECONDS)
         return self._comm.recv(source=source)
 
@@ -88,18 +97,18 @@ class World:
         try:
             report = None
             while True:
-                self._comm.send((self.rank, _NEXT, report), dest=0)
+                self.send((self.rank, _NEXT, report), 0)
                 asked = True
-                index = self._receive(0)
+                index = self.receive(0)
                 asked = False
                 if index is None:
                     break
                 report = work(index)
         finally:
-            self._comm.send((self.rank, _LEAVING, None), dest=0)
+            self.send((self.rank, _LEAVING, None), 0)
             if asked:
-                self._receive(0)
-            self._receive(0)
+                self.receive(0)
+            self.receive(0)
 
     def _lead(
         self,
@@ -120,7 +129,7 @@ class World:
         def serve() -> None:
             working = self.size - 1
             while working:
-                rank, wish, report = self._receive(self._mpi.ANY_SOURCE)
+                rank, wish, report = self.receive(self._mpi.ANY_SOURCE)
                 if wish == _LEAVING:
                     working -= 1
                     continue
@@ -130,7 +139,7 @@ class World:
                     failures.append(error)
                     stopping.set()
                     index = None
-                self._comm.send(index, dest=rank)
+                self.send(index, rank)
             served.set()
 
         index = exchange(None)
@@ -143,6 +152,6 @@ class World:
             stopping.set()
             served.wait()
             for rank in range(1, self.size):
-                self._comm.send(None, dest=rank)
+                self.send(None, rank)
         if failures:
             raise failures[0]

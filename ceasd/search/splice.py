@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,9 +43,20 @@ class Line(NamedTuple):
     shared: bool = False  # whether the champion has had its present best
 
 
+def _saved(line: Line | None) -> State | None:
+    return line._asdict() | {"best": line.best.save()} if line else None
+
+
+class Task(NamedTuple):
+    generation: int
+    island: int
+    line: Any  # a Line, or None where a new one begins; saved, while it is between processes
+
+
 class Growth(NamedTuple):
-    line: Line
-    breeder: Breeder
+    line: Any  # as in Task
+    evaluations: int
+    passed: list[float]
     descent: float | None  # F of the donor, if that was a plain descent from a random start
 
 
@@ -90,7 +101,7 @@ class Splice(Strategy):
             return start, True
         return operators.melt(line.best.transform, start, rng), False
 
-    def _grow(self, task: tuple[int, int, Line | None]) -> Growth:
+    def _grow(self, task: Task) -> Growth:
         generation, island, line = task
         breeder = Breeder(self)
         start, is_random = self._donor_start(line, self.rng(generation, island))
@@ -100,11 +111,39 @@ class Splice(Strategy):
         else:
             best, age = breeder.cross(line.best, donor), line.age + 1
             line = line._replace(age=age) if best is line.best else Line(best, age, age)
-        return Growth(line, breeder, donor.functional if is_random else None)
+        return Growth(
+            line, breeder.evaluations, breeder.passed, donor.functional if is_random else None
+        )
 
-    def _book(self, breeder: Breeder) -> None:
-        self.evaluations += breeder.evaluations
-        for functional in breeder.passed:
+    def _grow_here(self, tasks: Sequence[Task]) -> list[Growth]:
+        return list(self.team.stream(self._grow, tasks, min(len(tasks), self.team.workers)))
+
+    def grow_for_another(self, tasks: Sequence[Task]) -> list[Growth]:
+        """A helper's side of `_grow_everywhere`."""
+        grown = self._grow_here([task._replace(line=self._loaded(task.line)) for task in tasks])
+        return [growth._replace(line=_saved(growth.line)) for growth in grown]
+
+    def _grow_everywhere(self, tasks: Sequence[Task]) -> list[Growth]:
+        helpers = self.team.helpers
+        if helpers is None:
+            return self._grow_here(tasks)
+        hands = min(len(tasks), 1 + helpers.count)
+        shares = [
+            tasks[len(tasks) * i // hands : len(tasks) * (i + 1) // hands] for i in range(hands)
+        ]
+        for helper, share in enumerate(shares[1:]):
+            helpers.ask(
+                helper, (self.seed, [task._replace(line=_saved(task.line)) for task in share])
+            )
+        grown = self._grow_here(shares[0])
+        for helper in range(hands - 1):
+            answers = self.team.alone(helpers.answer, helper)
+            grown += [growth._replace(line=self._loaded(growth.line)) for growth in answers]
+        return grown
+
+    def _book(self, work: Growth | Breeder) -> None:
+        self.evaluations += work.evaluations
+        for functional in work.passed:
             self.highest = tally(self.highest, functional)[:2]
 
     def _share(self, line: Line) -> Line:
@@ -118,14 +157,13 @@ class Splice(Strategy):
 
     def advance(self, generation: int) -> tuple[float, float]:
         count = self.islands(self.options, math.prod(self.fixer.extents))
-        tasks = [(generation, *pair) for pair in enumerate(self.lines or [None] * count)]
+        tasks = [Task(generation, *pair) for pair in enumerate(self.lines or [None] * count)]
         lines: list[Line | None] = []
-        for line, breeder, descent in list(
-            self.team.stream(self._grow, tasks, min(count, self.team.workers))
-        ):
-            self._book(breeder)
-            if descent is not None:
-                self.descents = [*self.descents, descent]
+        for growth in self._grow_everywhere(tasks):
+            self._book(growth)
+            if growth.descent is not None:
+                self.descents = [*self.descents, growth.descent]
+            line = growth.line
             # A line that took long to get where it is waits as long again.
             ended = line.age - line.last_gain >= max(self._effort.patience, line.last_gain)
             if ended or (generation + 1) % _EXCHANGE_INTERVAL == 0:
@@ -175,18 +213,18 @@ class Splice(Strategy):
 
     def save(self) -> State:
         return {
-            "lines": [line and line._asdict() | {"best": line.best.save()} for line in self.lines],
+            "lines": [_saved(line) for line in self.lines],
             "champion": self.champion and self.champion.save(),
             "census": [dataclasses.astuple(copy) for copy in self.census],
             "highest": [dataclasses.astuple(copy) for copy in self.highest],
             "descents": self.descents,
         }
 
+    def _loaded(self, line: State | None) -> Line | None:
+        return Line(**line)._replace(best=Maximum(self.fixer, **line["best"])) if line else None
+
     def load(self, state: State) -> None:
-        self.lines = [
-            line and Line(**line | {"best": Maximum(self.fixer, **line["best"])})
-            for line in state["lines"]
-        ]
+        self.lines = [self._loaded(line) for line in state["lines"]]
         self.champion = state["champion"] and Maximum(self.fixer, **state["champion"])
         self.census = [Copy(*copy) for copy in state["census"]]
         self.highest = [Copy(*copy) for copy in state["highest"]]
