@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
@@ -35,7 +35,7 @@ DESCENT_BYTES = 900
 
 _CG_FIRST_STEP = 0.07  # near where its line searches end; they correct it at once
 _SINGLE_THETA = 1e-11  # float32 makes slow progress below this
-_SITES_BETWEEN_CHECKS = 2**18
+_SITES_BETWEEN_CHECKS = 2**16
 
 # An ensemble has one shape, and on small lattices making its tables costs a tenth of a descent.
 _layout = lru_cache(maxsize=2)(Layout)
@@ -229,6 +229,25 @@ class GaugeFixer:
         alpha : float
             The step of "sd". It is halved whenever a step would lower F.
         """
+        steps = self.refining(
+            transform, theta, local=local, max_iterations=max_iterations, alpha=alpha
+        )
+        try:
+            while True:
+                next(steps)
+        except StopIteration as end:
+            return end.value
+
+    def refining(
+        self,
+        transform: ArrayLike | None = None,
+        theta: float = THETA,
+        *,
+        local: str = "auto",
+        max_iterations: int = MAX_ITERATIONS,
+        alpha: float = ALPHA,
+    ) -> Generator[None, None, Refinement]:
+        """`refine` as a generator, which pauses every few iterations and returns the result."""
         theta = checks.between("theta", theta, 0)
         limit = checks.whole("max_iterations", max_iterations, 0)
         conjugate = checks.choice("local", local, LOCAL_OPTIMISERS) != "sd"
@@ -241,7 +260,7 @@ class GaugeFixer:
             target = theta if last else max(theta, _SINGLE_THETA)
             with core.holding(field, self._loop_threads()) as workspace:
                 descent = core.engine.Descent(workspace, conjugate, step)
-                self._climb(descent, target, limit - iterations)
+                yield from self._climb(descent, target, limit - iterations)
                 # A g that is too good for float32 to improve must not be rounded to it.
                 if last or descent.iterations:
                     field = workspace.export()
@@ -260,12 +279,13 @@ class GaugeFixer:
             evaluations,
         )
 
-    def _climb(self, descent: Descent, theta: float, limit: int) -> None:
+    def _climb(self, descent: Descent, theta: float, limit: int) -> Iterator[None]:
         """Advance in short runs, between which Python handles signals and time limits."""
         run = min(64, max(1, _SITES_BETWEEN_CHECKS // self._volume))
         while descent.theta >= theta and descent.iterations < limit and not descent.stalled:
             descent.advance(min(run, limit - descent.iterations), theta)
             parallel.tell_watchers(descent.functional, descent.theta)
+            yield
 
 
 def _warn_if_disordered(links: arrays.Directions) -> None:

@@ -24,7 +24,6 @@ MOST_THREADS = 4096
 # on a descent of its own.
 _SITES_FOR_A_THREAD = 2048
 _SITES_TO_SHARE = 16384
-_LOOP_SCALING = 0.7  # n threads make a small loop about n^0.7 times as fast
 
 _allowance: ContextVar[int] = ContextVar("allowance", default=MOST_THREADS)
 _watchers: ContextVar[tuple[Watcher, ...]] = ContextVar("watchers", default=())
@@ -115,7 +114,6 @@ class Team:
         self.workers = threads // each
         self.helpers = _helpers.get()
         self._threads = threads
-        self._most_each = volume // _SITES_FOR_A_THREAD if _openmp_usable else 1
         self._out_of_time = out_of_time
 
     def _work(
@@ -158,11 +156,23 @@ class Team:
         """One task in this thread, which the time limit can end like any other."""
         return self._work(lambda _: task(*arguments), None, self._threads, threading.Event())
 
-    def map(self, task: Callable[[Item], Value], items: Sequence[Item]) -> Iterator[Value]:
-        """Results in order, for tasks of equal length, on as many workers as ends soonest."""
+    def finish_all(self, jobs: Sequence[Generator[object, None, None]]) -> None:
+        """Run jobs of about equal length, which yield now and then, to their ends.
 
-        def duration(workers: int) -> float:
-            each = max(1, min(self._threads // workers, self._most_each))
-            return -(-len(items) // workers) / each**_LOOP_SCALING
+        The last few take turns, so three on two workers take one and a half rounds, not two.
+        """
+        waiting = deque(jobs)
+        workers = max(1, min(self.workers, len(jobs)))
 
-        return self.stream(task, items, min(range(1, self.workers + 1), key=duration))
+        def work(worker: int) -> None:
+            while True:
+                try:
+                    job = waiting.popleft()
+                except IndexError:
+                    return
+                for _ in job:
+                    if 0 < len(waiting) < workers:
+                        waiting.append(job)
+                        break
+
+        list(self.stream(work, range(workers), workers))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -31,7 +31,7 @@ class Evolution(Strategy):
 
     population: Sequence[Individual] = ()
     # Those scored in an unfinished generation, which a time limit must not throw away.
-    _newcomers: Sequence[Individual] = ()
+    _newcomers: Iterable[Individual] = ()
 
     @classmethod
     def stored_transforms(cls, options: Options, volume: int) -> float:
@@ -47,21 +47,23 @@ class Evolution(Strategy):
             return self.options.steps
         return 100 if math.prod(self.fixer.extents) <= 8**4 else 200
 
-    def _score(self, make: Callable[[], Matrices]) -> tuple[Individual, int]:
-        transform = make()
-        end = self.fixer.refine(
-            transform, 0, local="sd", max_iterations=self.steps, alpha=self.options.alpha
-        )
-        return Individual(transform, end.functional, end.theta), end.gradient_evaluations
-
     def _scored(self, makers: Sequence[Callable[[], Matrices]]) -> list[Individual]:
-        scored: list[Individual] = []
-        self._newcomers = scored
-        for individual, evaluations in self.team.map(self._score, makers):
-            scored.append(individual)
-            self.evaluations += evaluations
+        scored: dict[int, Individual] = {}
+        evaluations = []
+        self._newcomers = scored.values()
+
+        def score(index: int) -> Generator[None, None, None]:
+            transform = makers[index]()
+            end = yield from self.fixer.refining(
+                transform, 0, local="sd", max_iterations=self.steps, alpha=self.options.alpha
+            )
+            scored[index] = Individual(transform, end.functional, end.theta)
+            evaluations.append(end.gradient_evaluations)
+
+        self.team.finish_all([score(index) for index in range(len(makers))])
+        self.evaluations += sum(evaluations)
         self._newcomers = ()
-        return scored
+        return [scored[index] for index in range(len(makers))]
 
     def _founders(self, rng: np.random.Generator) -> list[Individual]:
         count = self.options.initial_population
