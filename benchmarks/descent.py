@@ -28,6 +28,14 @@ def descend(links: Matrices, threads: int, seed: int) -> glu.Timing:
     return glu.Timing(seconds, result.gradient_evaluations)
 
 
+def papers_run(binary: Path, path: Path, threads: int) -> list[str]:
+    """200 generations of CEASD, timed in the middle of 30 GLU descents."""
+    theirs = sum(glu.descend(binary, path, threads, seed).seconds for seed in range(1, 16))
+    ours = ceasd.fix(ceasd.read(path).links, method="ceasd", seed=1, threads=threads).seconds
+    theirs += sum(glu.descend(binary, path, threads, seed).seconds for seed in range(16, 31))
+    return [f"{value:.1f}" for value in (theirs, ours, 30 * ours / theirs)]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("glu", type=Path, help="the GLU binary")
@@ -59,13 +67,10 @@ def main() -> None:
             )
             row(path.name, threads, *times, f"{theirs.seconds / ours.seconds:.1f}")
             if config.extents == (8, 8, 8, 8):
-                seconds = ceasd.fix(config.links, method="ceasd", seed=1, threads=threads).seconds
-                papers.append(
-                    (path.name, threads, f"{seconds:.1f}", f"{seconds / theirs.seconds:.1f}")
-                )
+                papers.append((path.name, threads, *papers_run(given.glu, path, threads)))
     if papers:
         print()
-        header("file", "threads", "CEASD, 200 generations, s", "in GLU descents")
+        header("file", "threads", "30 GLU descents, s", "CEASD, s", "in GLU descents")
         for cells in papers:
             row(*cells)
 
