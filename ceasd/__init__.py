@@ -4,10 +4,14 @@ The names here are the whole public interface; the submodules are internal.
 """
 
 from ceasd.configuration import Configuration
+from ceasd.domain import Refinement
 from ceasd.driver import Search, fix
 from ceasd.errors import CeasdError, CeasdWarning
-from ceasd.fixer import GaugeFixer, Refinement
+from ceasd.fixer import GaugeFixer
 from ceasd.formats import read, read_transform, write, write_transform
+from ceasd.observables.faddeev_popov import faddeev_popov, faddeev_popov_eigenvalues
+from ceasd.observables.propagators import Propagator, ghost_propagator, gluon_propagator
+from ceasd.observables.statistics import jackknife
 from ceasd.quenched import generate, generate_ensemble
 from ceasd.result import Generation, Result
 from ceasd.search.census import Copy
@@ -22,13 +26,19 @@ __all__ = [
     "Evidence",
     "GaugeFixer",
     "Generation",
+    "Propagator",
     "Refinement",
     "Result",
     "Search",
     "__version__",
+    "faddeev_popov",
+    "faddeev_popov_eigenvalues",
     "fix",
     "generate",
     "generate_ensemble",
+    "ghost_propagator",
+    "gluon_propagator",
+    "jackknife",
     "read",
     "read_transform",
     "write",

@@ -13,14 +13,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ceasd import arrays, atomic, checks, fixer, memory, parallel, seeds
+from ceasd import arrays, atomic, certificate, checks, fixer, memory, parallel, seeds
 from ceasd import checkpoint as checkpoint_file
 from ceasd.errors import CeasdWarning, DataError, OptionError, PathLike, about
 from ceasd.kernels import dispatch
 from ceasd.options import Options
 from ceasd.result import Generation, Result
-from ceasd.search import STRATEGIES
-from ceasd.search.sectors import Sectors
+from ceasd.search import STRATEGIES, maker
 from ceasd.search.strategy import State
 from ceasd.version import __version__
 
@@ -41,8 +40,10 @@ def bytes_a_site(extents: checks.Extents, options: Options) -> int:
     """The memory that a search needs beside the caller's links."""
     threads = parallel.thread_count(options.threads)
     workers = parallel.Team(threads, math.prod(extents), bool).workers
-    descents = 1 if options.search == "local" else workers
-    stored = 144 * STRATEGIES[options.search].stored_transforms(options, math.prod(extents))
+    descents = 1 if options.search == "local" or options.gauge == "coulomb" else workers
+    volume = math.prod(extents if options.gauge == "landau" else extents[:3])
+    stored = 144 * STRATEGIES[options.search].stored_transforms(options, volume)
+    stored += certificate.BYTES * options.certify * volume / math.prod(extents)
     fixers = (1 + options.centre_flips) * (fixer.LINKS_BYTES + descents * fixer.DESCENT_BYTES)
     return round(fixers + stored + memory.LINK_BYTES)
 
@@ -100,14 +101,15 @@ class Search:
         self.seed: int = stored["options"]["seed"] if stored else seeds.checked_or_drawn(given.seed)
 
         threads = parallel.thread_count(given.threads)
-        base = fixer.GaugeFixer(directions, precision=given.precision, threads=threads)
+        base = fixer.GaugeFixer(
+            directions, gauge=given.gauge, precision=given.precision, threads=threads
+        )
         began, limit = self._began, given.time_limit or math.inf
         self._out_of_time: Callable[[], bool] = lambda: time.monotonic() - began > limit
         team = parallel.Team(threads, math.prod(self._layout.extents), self._out_of_time)
         # With the content in the seed, one seed gives each configuration starts of its own.
         own_seed = self.seed << 64 | int(_digest([directions[0][0]])[:16], 16)
-        search, parts = STRATEGIES[given.search], (base, given, own_seed, team)
-        self._strategy = Sectors(*parts, search) if given.centre_flips else search(*parts)
+        self._strategy = maker(given)(base, given, own_seed, team)
 
         self._history = [Generation(*record) for record in stored["history"]] if stored else []
         self._earlier_seconds: float = stored["seconds"] if stored else 0.0
@@ -236,7 +238,9 @@ class Search:
 
     def _result(self, early_reason: str) -> Result:
         winner = self._strategy.winner()
-        final = winner.finish()
+        final, eigenvalue = winner.finish(), None
+        if self._options.certify:
+            final, eigenvalue = certificate.certify(winner.fixer, final, self._options)
         links = self._layout.links_out(winner.fixer.apply(final.transform))
         return Result(
             functional=final.functional,
@@ -254,6 +258,7 @@ class Search:
             layout=self._layout.name,
             copies=winner.copies(final),
             evidence=winner.evidence(final),
+            lowest_eigenvalue=eigenvalue,
             centre_flips=winner.sector,
             history=self.history,
             transform=self._layout.field_out(final.transform),
@@ -262,7 +267,7 @@ class Search:
 
 
 def fix(links: Any, *, callback: Callback | None = None, **options: Any) -> Result:
-    """Fix a configuration to the minimal Landau gauge.
+    """Fix a configuration to the minimal Landau gauge, or with gauge="coulomb" the Coulomb gauge.
 
     Parameters
     ----------

@@ -2,25 +2,23 @@
 
 from __future__ import annotations
 
+import copy
+import dataclasses
 import math
 import warnings
-from collections.abc import Generator, Iterable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
-from functools import lru_cache
+from collections.abc import Callable, Generator, Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ceasd import arrays, checks, memory, observables, parallel, seeds
+from ceasd import arrays, checks, domain, memory, observables, parallel, seeds
 from ceasd.arrays import Matrices
+from ceasd.domain import Domain, Refinement
 from ceasd.errors import CeasdWarning
-from ceasd.kernels import dispatch, fourier
-from ceasd.kernels.layout import Layout
 
 if TYPE_CHECKING:
-    from ceasd.kernels.engine import Descent, Workspace
+    from ceasd.kernels.engine import Workspace
 
 PRECISIONS = ("mixed", "double")
 LOCAL_OPTIMISERS = ("auto", "cg", "sd")
@@ -32,56 +30,6 @@ MAX_ITERATIONS = 50_000
 # Bytes a site: the links in both precisions, and what one descent works in.
 LINKS_BYTES = 576
 DESCENT_BYTES = 900
-
-_CG_FIRST_STEP = 0.07  # near where its line searches end; they correct it at once
-_SINGLE_THETA = 1e-11  # float32 makes slow progress below this
-_SITES_BETWEEN_CHECKS = 2**16
-
-# An ensemble has one shape, and on small lattices making its tables costs a tenth of a descent.
-_layout = lru_cache(maxsize=2)(Layout)
-_dense_tables = lru_cache(maxsize=2)(fourier.DenseTables)
-
-
-@dataclass(frozen=True)
-class Refinement:
-    """Where a descent ended. `functional` and `theta` are evaluated in float64.
-
-    `stop_reason` is "converged", "max_iterations", or "precision" when rounding errors
-    keep θ above the value asked for.
-    """
-
-    transform: Matrices
-    functional: float
-    theta: float
-    converged: bool
-    stop_reason: str
-    iterations: int
-    gradient_evaluations: int
-
-
-class _Core:
-    """The links in one precision, and workspaces for the descents that run on them."""
-
-    def __init__(self, extents: checks.Extents, bits: int) -> None:
-        self.engine = dispatch.engine_for(extents, bits)
-        layout = _layout(extents, self.engine.lanes)
-        self.links = self.engine.Links(layout)
-        dense = fourier.dense_is_faster(layout)
-        self._tables = _dense_tables(layout, self.engine.dtype) if dense else None
-        self._idle: list[Workspace] = []
-
-    @contextmanager
-    def holding(self, transform: Matrices, threads: int) -> Iterator[Workspace]:
-        try:
-            workspace = self._idle.pop()
-        except IndexError:
-            workspace = self.engine.Workspace(self.links, self._tables)
-        try:
-            workspace.set_threads(threads)
-            workspace.load(transform)
-            yield workspace
-        finally:
-            self._idle.append(workspace)
 
 
 class GaugeFixer:
@@ -99,6 +47,8 @@ class GaugeFixer:
         The order of the links, and of every array that the methods take and return.
     extents : sequence of int, optional
         [X, Y, Z, T]; the layout "gpt" needs them.
+    gauge : {"landau", "coulomb"}
+        In Coulomb gauge F takes only the spatial links, and each time slice is refined alone.
     precision : {"mixed", "double"}
         "mixed" iterates in float32 for as long as that makes progress.
     threads : int, optional
@@ -119,53 +69,61 @@ class GaugeFixer:
         *,
         layout: str = arrays.DEFAULT_LAYOUT,
         extents: checks.ExtentsLike | None = None,
+        gauge: str = "landau",
         precision: str = "mixed",
         threads: int | None = None,
     ) -> None:
+        checks.choice("gauge", gauge, domain.GAUGES)
         checks.choice("precision", precision, PRECISIONS)
         self._threads = parallel.thread_count(threads)
         directions, self._layout = arrays.links_in(links, layout, extents)
         self.extents = self._layout.extents
-        self._volume = math.prod(self.extents)
         memory.require(self.extents, LINKS_BYTES + DESCENT_BYTES)
         arrays.check_links(directions)
         _warn_if_disordered(directions)
+        self._domains = domain.domains(directions, gauge, precision, self._threads)
 
-        self._double = _Core(self.extents, 64)
-        self._cores = [self._double]
-        if precision == "mixed":
-            self._cores.insert(0, _Core(self.extents, 32))
-        for mu, direction in enumerate(directions):
-            matrices = np.require(direction, np.complex128, ["C", "A"])
-            for core in self._cores:
-                core.links.load(mu, matrices, self._loop_threads())
-
-    def _loop_threads(self) -> int:
-        return parallel.loop_threads(self._threads, self._volume)
-
-    def _checked(self, transform: ArrayLike | None) -> Matrices:
+    def _pieces(self, transform: ArrayLike | None) -> list[tuple[Domain, Matrices]]:
+        """Each domain, with its part of g."""
         if transform is None:
-            return arrays.native(arrays.identity(self.extents))
-        field = arrays.native(self._layout.field_in(transform))
-        arrays.check_transform(field)
-        return field
-
-    def _measure(self, transform: ArrayLike | None) -> Descent:
-        with self._double.holding(self._checked(transform), self._loop_threads()) as workspace:
-            return self._double.engine.Descent(workspace, False, 0)
+            field = arrays.native(arrays.identity(self.extents))
+        else:
+            field = arrays.native(self._layout.field_in(transform))
+            arrays.check_transform(field)
+        return list(zip(self._domains, np.split(field, len(self._domains)), strict=True))
 
     def functional(self, transform: ArrayLike | None = None) -> float:
         """F[g], the mean of Re Tr U^g / 3."""
-        return self._measure(transform).functional
+        values = [part.measure(g).functional for part, g in self._pieces(transform)]
+        return math.fsum(values) / len(values)
 
     def theta(self, transform: ArrayLike | None = None) -> float:
-        """θ[g], the distance of U^g from Landau gauge."""
-        return self._measure(transform).theta
+        """θ[g], the distance of U^g from the gauge; in Coulomb gauge, that of the worst slice."""
+        return max(part.measure(g).theta for part, g in self._pieces(transform))
+
+    def _links(
+        self,
+        transform: ArrayLike | None,
+        exact: bool,
+        read: Callable[[Workspace, Workspace], NDArray[Any]],
+    ) -> NDArray[Any]:
+        pieces = self._pieces(transform)
+        for t, (part, g) in enumerate(pieces):
+            with part.holding(g, exact) as here:
+                if len(pieces) == 1:
+                    return read(here, here)
+                following, next_g = pieces[(t + 1) % len(pieces)]
+                with following.holding(next_g, exact) as later:
+                    links = read(here, later)
+            if t == 0:
+                whole = np.empty((4, len(pieces), *links.shape[2:]), links.dtype)
+            whole[:, t : t + 1] = links
+        return whole
 
     def apply(self, transform: ArrayLike | None = None) -> Any:
         """The links U^g, in complex128."""
-        with self._double.holding(self._checked(transform), self._loop_threads()) as workspace:
-            return self._layout.links_out(workspace.transformed_links())
+        links = self._links(transform, True, lambda here, later: here.transformed_links(later))
+        return self._layout.links_out(links)
 
     def decompose(self, transform: ArrayLike | None = None) -> NDArray[np.float32]:
         """Nine float32 numbers for each link W of U^g, in an array (4, T, Z, Y, X, 9).
@@ -173,8 +131,7 @@ class GaugeFixer:
         The first eight are the c_a in W - W† = i Σ c_a λ_a + trace, and the last is Re Tr W.
         The order is the same whatever the fixer's layout.
         """
-        with self._cores[0].holding(self._checked(transform), self._loop_threads()) as workspace:
-            return workspace.decomposed_links()
+        return self._links(transform, False, lambda here, later: here.decomposed_links(later))
 
     def anneal(
         self,
@@ -191,15 +148,8 @@ class GaugeFixer:
         schedule = [checks.between("a temperature", t, COLDEST) for t in temperatures]
         sweeps = 1 + checks.whole("microcanonical", microcanonical, 0)
         rng = seeds.generator(seeds.checked_or_drawn(seed))
-        core = self._cores[0]
-        with core.holding(self._checked(transform), self._loop_threads()) as workspace:
-            for temperature in schedule:
-                for sweep in range(sweeps):
-                    core.engine.thermal_sweep(
-                        workspace, temperature, sweep == 0, seeds.kernel_seed(rng)
-                    )
-                parallel.tell_watchers(math.nan, math.nan)
-            return self._layout.field_out(workspace.export())
+        fields = [part.anneal(g, schedule, sweeps, rng) for part, g in self._pieces(transform)]
+        return self._layout.field_out(np.concatenate(fields))
 
     def cost(self, transform: ArrayLike | None, steps: int = 100, *, alpha: float = ALPHA) -> float:
         """F after `steps` steps of Fourier-accelerated steepest descent from g."""
@@ -229,14 +179,9 @@ class GaugeFixer:
         alpha : float
             The step of "sd". It is halved whenever a step would lower F.
         """
-        steps = self.refining(
-            transform, theta, local=local, max_iterations=max_iterations, alpha=alpha
+        return parallel.to_the_end(
+            self.refining(transform, theta, local=local, max_iterations=max_iterations, alpha=alpha)
         )
-        try:
-            while True:
-                next(steps)
-        except StopIteration as end:
-            return end.value
 
     def refining(
         self,
@@ -248,44 +193,32 @@ class GaugeFixer:
         alpha: float = ALPHA,
     ) -> Generator[None, None, Refinement]:
         """`refine` as a generator, which pauses every few iterations and returns the result."""
-        theta = checks.between("theta", theta, 0)
-        limit = checks.whole("max_iterations", max_iterations, 0)
-        conjugate = checks.choice("local", local, LOCAL_OPTIMISERS) != "sd"
-        alpha = checks.positive("alpha", alpha)
-        step = _CG_FIRST_STEP if conjugate else alpha / 2
-        field = self._checked(transform)
-        iterations = evaluations = 0
-        for core in self._cores:
-            last = core is self._double
-            target = theta if last else max(theta, _SINGLE_THETA)
-            with core.holding(field, self._loop_threads()) as workspace:
-                descent = core.engine.Descent(workspace, conjugate, step)
-                yield from self._climb(descent, target, limit - iterations)
-                # A g that is too good for float32 to improve must not be rounded to it.
-                if last or descent.iterations:
-                    field = workspace.export()
-            iterations += descent.iterations
-            evaluations += descent.gradient_evaluations
-            step = step if conjugate else descent.step
-        converged = descent.theta < theta
-        reason = "converged" if converged else "precision" if descent.stalled else "max_iterations"
-        return Refinement(
-            self._layout.field_out(field),
-            descent.functional,
-            descent.theta,
-            converged,
-            reason,
-            iterations,
-            evaluations,
+        goal = domain.Goal(
+            checks.between("theta", theta, 0),
+            checks.whole("max_iterations", max_iterations, 0),
+            checks.choice("local", local, LOCAL_OPTIMISERS) != "sd",
+            checks.positive("alpha", alpha),
         )
+        jobs = [part.refining(g, goal) for part, g in self._pieces(transform)]
+        if len(jobs) == 1:
+            end = yield from jobs[0]
+        else:
+            ends = []
+            for end in parallel.side_by_side(parallel.to_the_end, jobs, self._threads):
+                ends.append(end)
+                yield
+            end = domain.joined(ends)
+        return dataclasses.replace(end, transform=self._layout.field_out(end.transform))
 
-    def _climb(self, descent: Descent, theta: float, limit: int) -> Iterator[None]:
-        """Advance in short runs, between which Python handles signals and time limits."""
-        run = min(64, max(1, _SITES_BETWEEN_CHECKS // self._volume))
-        while descent.theta >= theta and descent.iterations < limit and not descent.stalled:
-            descent.advance(min(run, limit - descent.iterations), theta)
-            parallel.tell_watchers(descent.functional, descent.theta)
-            yield
+
+def parts_of(fixer: GaugeFixer) -> list[GaugeFixer]:
+    """A fixer for each domain, sharing its links. In Coulomb gauge they have T = 1."""
+    slices = []
+    for part in fixer._domains:
+        slices.append(one := copy.copy(fixer))
+        one._domains, one.extents = [part], part.extents
+        one._layout = arrays.ArrayLayout(arrays.DEFAULT_LAYOUT, part.extents)
+    return slices
 
 
 def _warn_if_disordered(links: arrays.Directions) -> None:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-from ceasd import checks, fixer, parallel
+from ceasd import checks, domain, fixer, parallel
 from ceasd.errors import OptionError
 
 METHODS = ("auto", "splice", "ceasd", "multistart", "anneal", "local")
@@ -18,6 +18,7 @@ _CEASD = ("ceasd",)
 _SPLICE = ("splice",)
 _ANNEAL = ("anneal",)
 _RESTARTS = ("multistart", "anneal")
+_OUTSIDE_THE_SEARCH = ("threads", "time_limit", "certify")
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ def _option(default: Any, rule: Rule, text: str, methods: tuple[str, ...] = ()) 
 @dataclass(frozen=True)
 class Options:
     method: str = _option("auto", _one_of(*METHODS), "the search; auto is the best that there is")
-    gauge: str = _option("landau", _one_of("landau"), "the gauge")
+    gauge: str = _option("landau", _one_of(*domain.GAUGES), "the gauge")
     theta: float = _option(fixer.THETA, _POSITIVE, "stop below this theta")
     seed: int | None = _option(
         None, _whole(0, checks.LARGEST_SEED), "without one, a seed is drawn and reported"
@@ -70,6 +71,9 @@ class Options:
     alpha: float = _option(fixer.ALPHA, _POSITIVE, "the step of steepest descent")
     precision: str = _option(
         "mixed", _one_of(*fixer.PRECISIONS), "mixed searches in float32 and finishes in float64"
+    )
+    certify: bool = _option(
+        False, _FLAG, "report the lowest Faddeev-Popov eigenvalue, and go on from a saddle"
     )
     centre_flips: bool = _option(
         False, _FLAG, "also search the 81 Z(3) sectors, which changes the Polyakov loops"
@@ -180,9 +184,7 @@ class Options:
     def identity(self) -> dict[str, Any]:
         """The options that decide each step of the search."""
         read = (option.name for option in dataclasses.fields(self) if self._is_read(option))
-        values = {
-            name: getattr(self, name) for name in read if name not in ("threads", "time_limit")
-        }
+        values = {name: getattr(self, name) for name in read if name not in _OUTSIDE_THE_SEARCH}
         return values | {"method": self.search}
 
     def differences(self, stored: Mapping[str, Any]) -> list[str]:

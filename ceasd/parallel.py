@@ -116,6 +116,11 @@ class Team:
         self._threads = threads
         self._out_of_time = out_of_time
 
+    def divided(self, parts: int, volume: int) -> tuple[int, Team]:
+        """How many of so many like searches should run at once, and a team for each to use."""
+        workers = min(self._threads, parts)
+        return workers, Team(self._threads // workers, volume, self._out_of_time)
+
     def _work(
         self, task: Callable[[Item], Value], item: Item, threads: int, dropped: threading.Event
     ) -> Value:
@@ -176,3 +181,19 @@ class Team:
                         break
 
         list(self.stream(work, range(workers), workers))
+
+
+def to_the_end(job: Generator[object, None, Value]) -> Value:
+    try:
+        while True:
+            next(job)
+    except StopIteration as end:
+        return end.value
+
+
+def side_by_side(
+    task: Callable[[Item], Value], items: Sequence[Item], threads: int
+) -> Generator[Value, None, None]:
+    """Results in order, from as many of `threads` as the caller is allowed."""
+    threads = min(threads, _allowance.get())
+    return Team(threads, 0, bool).stream(task, items, min(threads, len(items)))

@@ -28,7 +28,7 @@ class Result:
     Attributes
     ----------
     functional, theta : float
-        F and θ of `links`, evaluated in float64.
+        F and θ of `links`, evaluated in float64. In Coulomb gauge, θ is that of the worst slice.
     converged : bool
         Whether θ is below the value asked for.
     stop_reason : str
@@ -39,6 +39,9 @@ class Result:
         The distinct maxima that the search reached, best first.
     evidence : Evidence or None
         How sure the splice search is; other methods give None.
+    lowest_eigenvalue : float or None
+        With the option `certify`, the lowest non-trivial Faddeev-Popov eigenvalue of a converged
+        result. It is positive at a maximum.
     centre_flips : tuple of int
         For x, y, z and t, the k such that the links leaving the last hyperplane were multiplied
         by exp(2πik/3) before g was applied. All 0 without the option `centre_flips`.
@@ -62,6 +65,7 @@ class Result:
     gradient_evaluations: float
     seconds: float
     evidence: Evidence | None
+    lowest_eigenvalue: float | None
     centre_flips: tuple[int, ...]
     layout: str = field(repr=False)
     copies: list[Copy] = field(repr=False)

@@ -85,3 +85,31 @@ def accelerated(field):
 
 def sd_step(links, g, alpha=0.08):
     return reunitarise(np.eye(3) + alpha / 2 * accelerated(delta(transformed(links, g)))) @ g
+
+
+def spatial(links):
+    """The links with zeros along t, on which Δ is that of the Coulomb gauge."""
+    return links * np.array([1, 1, 1, 0]).reshape(4, 1, 1, 1, 1, 1, 1)
+
+
+def gell_mann():
+    matrices = np.zeros((8, 3, 3), complex)
+    for a, (i, j) in zip((0, 3, 5), ((0, 1), (0, 2), (1, 2)), strict=True):
+        matrices[a, i, j] = matrices[a, j, i] = 1
+        matrices[a + 1, i, j], matrices[a + 1, j, i] = -1j, 1j
+    matrices[2], matrices[7] = np.diag([1, -1, 0]), np.diag([1, 1, -2]) / np.sqrt(3)
+    return matrices
+
+
+def exponential(c):
+    """exp(i Σ c_a λ_a), by its series."""
+    x = 1j * np.einsum("...a,aij->...ij", c, gell_mann())
+    result = np.eye(3)
+    for k in range(30, 0, -1):
+        result = np.eye(3) + x @ result / k
+    return result
+
+
+def gluon_field(links):
+    """A^a, in an array (4, T, Z, Y, X, 8)."""
+    return np.einsum("...ij,aji->...a", (links - dagger(links)) / 2j, gell_mann()).real

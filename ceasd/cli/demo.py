@@ -25,7 +25,12 @@ def run(chosen: dict[str, Any], display: Display) -> int:
     if chosen.setdefault("method", "ceasd") == "ceasd":
         chosen.setdefault("generations", _GENERATIONS)
     options = Options.of(chosen)
-    shared = {"seed": options.seed, "threads": options.threads, "theta": options.theta}
+    shared: dict[str, Any] = {
+        "seed": options.seed,
+        "threads": options.threads,
+        "theta": options.theta,
+    }
+    shared["gauge"] = options.gauge
 
     display.note(f"Generating a quenched 8^4 configuration at beta = {_BETA}, seed {options.seed}")
     chain = quenched.Chain(_EXTENTS, _BETA, options.seed, options.threads)

@@ -7,6 +7,7 @@ import sys
 from dataclasses import dataclass
 
 from ceasd import checks, parallel
+from ceasd.certificate import SADDLE
 from ceasd.cli import console
 from ceasd.driver import Search
 from ceasd.ensemble.report import Report
@@ -85,22 +86,26 @@ def _summary(report: Report) -> str:
     ]
     copies = report["copies"]
     if report["evidence"]:
-        lines += _evidence(report["evidence"], report["stop_reason"])
+        lines += _evidence(report["evidence"], report["stop_reason"], report["gauge"])
     elif sum(copy["count"] for copy in copies) > 1:
         lines.append(f"  distinct copies: {len(copies)}")
         lines += [f"    {c['functional']:.10f}  x {c['count']}" for c in copies[:_COPIES_SHOWN]]
         if len(copies) > _COPIES_SHOWN:
             lines.append("    ... (--json lists all)")
+    if (lowest := report["lowest_eigenvalue"]) is not None:
+        verdict = "a maximum" if lowest > -SADDLE else "flat" if lowest > SADDLE else "a saddle"
+        lines.append(f"  lowest Faddeev-Popov eigenvalue {lowest:.6g}: {verdict}")
     if any(report["centre_flips"]):
         lines.append(f"  centre flips in x, y, z, t: {', '.join(map(str, report['centre_flips']))}")
     lines += [f"  wrote {report[key]}" for key in ("output", "transform") if report[key]]
     return "\n".join(lines)
 
 
-def _evidence(evidence: Report, stop_reason: str) -> list[str]:
+def _evidence(evidence: Report, stop_reason: str, gauge: str) -> list[str]:
     count = (
         f"{evidence['agreeing_lines']} of {evidence['lines']} independent lines ended on this copy"
     )
+    count += " in the least certain time slice" if gauge == "coulomb" else ""
     if evidence["agreed"]:
         lines = [f"  agreed: {count}, which is evidence and no proof"]
     else:

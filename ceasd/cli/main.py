@@ -13,7 +13,7 @@ from contextlib import contextmanager
 from types import FrameType
 from typing import Any, NoReturn
 
-from ceasd.cli import console, files, generate, run
+from ceasd.cli import console, files, generate, measure, plot, run
 from ceasd.ensemble import mpi
 from ceasd.errors import CeasdError, CeasdWarning, OptionError
 from ceasd.kernels import cpu, dispatch
@@ -27,6 +27,8 @@ COMMANDS: dict[str, Configure] = {
     "info": files.configure_info,
     "convert": files.configure_convert,
     "apply": files.configure_apply,
+    "measure": measure.configure,
+    "plot": plot.configure,
 }
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 

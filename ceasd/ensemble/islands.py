@@ -23,7 +23,7 @@ from ceasd.search.splice import Splice
 
 
 def can_spread(options: Options) -> bool:
-    return options.search == "splice" and not options.centre_flips
+    return options.search == "splice" and options.gauge == "landau" and not options.centre_flips
 
 
 class _Ranks:

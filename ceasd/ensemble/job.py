@@ -79,11 +79,11 @@ def _stamped(template: Configuration, result: Result) -> Configuration:
     return dataclasses.replace(template, links=result.links, metadata=metadata)
 
 
-def _warn_if_rounding_matters(config: Configuration, theta: float) -> None:
+def _warn_if_rounding_matters(config: Configuration, gauge: str, theta: float) -> None:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # whatever there is to say of these links has been said
         stored = GaugeFixer(
-            config.links.astype(np.complex64), precision="double", threads=1
+            config.links.astype(np.complex64), gauge=gauge, precision="double", threads=1
         ).theta()
     if stored >= theta:
         warnings.warn(
@@ -125,6 +125,7 @@ class _Work:
         self.command = settings.options.identity() | {
             "input_sha256": receipt.file_digest(job.input),
             "time_limit": settings.options.time_limit,
+            "certify": settings.options.certify,
             "extents": settings.extents and list(settings.extents),
             "format": settings.format,
             "bits": settings.bits,
@@ -189,7 +190,7 @@ class _Work:
         """Write every result in full before any of them appears."""
         job = self.job
         if job.output and config.precision == 32 and result.converged:
-            _warn_if_rounding_matters(config, self.settings.options.theta)
+            _warn_if_rounding_matters(config, result.gauge, self.settings.options.theta)
         with contextlib.ExitStack() as stack:
             drafts = {}
             for path in job.results:

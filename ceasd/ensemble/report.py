@@ -31,6 +31,7 @@ def describe(result: Result, source: str, output: str | None, transform: str | N
         "seconds": result.seconds,
         "copies": [asdict(copy) for copy in result.copies],
         "evidence": result.evidence and asdict(result.evidence),
+        "lowest_eigenvalue": result.lowest_eigenvalue,
         "centre_flips": list(result.centre_flips),
         "history": [asdict(record) for record in result.history],
         "skipped": False,

@@ -8,6 +8,7 @@ from ceasd.kernels.su3 cimport Row, expand
 
 cdef struct Lattice:
     Py_ssize_t[4] size  # cells along x, y, z, t
+    int dimensions  # 3 on one time slice, where the links along t are no part of F
     Py_ssize_t plane  # cells in an x-y plane
     Py_ssize_t planes
     Py_ssize_t cells

@@ -43,6 +43,7 @@ class Layout:
 
     def __init__(self, extents: Sequence[int], lanes: int) -> None:
         self.extents = tuple(extents)
+        self.dimensions = 3 if extents[3] == 1 else 4
         self.lanes = lanes
         self.lane_bit = [0, 0, 0, 0]
         for bit, mu in enumerate(foldable(extents)[: lanes.bit_length() - 1]):

@@ -11,35 +11,40 @@ from ceasd.kernels.su3 cimport (
 from ceasd.kernels.layout import aligned_zeros
 
 
+cdef struct Gauge:
+    const Row* here
+    const Row* later  # g where the links along t end: the same field, or that of the next slice
+
+
 cdef void* address(array):
     return <void*><size_t>array.ctypes.data
 
 
 cdef inline void transformed_link(
-    const Lattice* lattice, const Row* transform, Py_ssize_t cell, int mu, Row* link
+    const Lattice* lattice, Gauge g, Py_ssize_t cell, int mu, Row* link
 ) noexcept nogil:
     """Two rows of U^g, or of U if there is no transformation."""
     cdef Row[3] ahead
     cdef Row[2] half
     fetch_link(lattice, 16 * cell, mu, link)
-    if transform != NULL:
-        fetch_site(transform, hop(lattice, 16 * cell, mu), ahead)
-        times(transform + 2 * cell, link, half, 2)
+    if g.here != NULL:
+        fetch_site(g.later if mu == 3 else g.here, hop(lattice, 16 * cell, mu), ahead)
+        times(g.here + 2 * cell, link, half, 2)
         times_dagger(half, ahead, link, 2)
 
 
 cdef void store_matrices(
-    const Lattice* lattice, const Row* transform, Py_ssize_t cell, double* out
+    const Lattice* lattice, Gauge g, Py_ssize_t cell, double* out
 ) noexcept nogil:
     cdef Row[3] link
     cdef int mu
     for mu in range(4):
-        transformed_link(lattice, transform, cell, mu, link)
+        transformed_link(lattice, g, cell, mu, link)
         scatter(lattice, cell, link, out + 18 * mu * lattice.volume)
 
 
 cdef void store_parts(
-    const Lattice* lattice, const Row* transform, Py_ssize_t cell, float* out
+    const Lattice* lattice, Gauge g, Py_ssize_t cell, float* out
 ) noexcept nogil:
     cdef Row[3] link
     cdef Algebra potential
@@ -47,7 +52,7 @@ cdef void store_parts(
     cdef float* parts
     cdef int mu, i, a
     for mu in range(4):
-        transformed_link(lattice, transform, cell, mu, link)
+        transformed_link(lattice, g, cell, mu, link)
         complete(link)
         project(link, &potential)
         trace = real_trace(link)
@@ -68,6 +73,7 @@ cdef class Links:
     def __init__(self, layout):
         self.layout = layout
         self.lattice.size = layout.size
+        self.lattice.dimensions = layout.dimensions
         self.lattice.plane = layout.size[0] * layout.size[1]
         self.lattice.planes = layout.size[2] * layout.size[3]
         self.lattice.cells = self.lattice.plane * self.lattice.planes
@@ -87,21 +93,21 @@ cdef class Links:
             gather(lattice, cell, source, link_at(lattice, cell, mu))
             reunitarise(link_at(lattice, cell, mu), link_at(lattice, cell, mu))
 
-    cdef object transformed(self, const Row* transform, int threads):
+    cdef object transformed(self, Gauge g, int threads):
         out = np.empty((4, *self.layout.extents[::-1], 3, 3), np.complex128)
         cdef double* target = <double*>address(out)
         cdef Py_ssize_t cell
         for cell in prange(self.lattice.cells, nogil=True, num_threads=threads, schedule="static"):
-            store_matrices(&self.lattice, transform, cell, target)
+            store_matrices(&self.lattice, g, cell, target)
         return out
 
-    cdef object decomposed(self, const Row* transform, int threads):
+    cdef object decomposed(self, Gauge g, int threads):
         out = np.empty((4, *self.layout.extents[::-1], 9), np.float32)
         cdef float* target = <float*>address(out)
         cdef Py_ssize_t cell
         for cell in prange(self.lattice.cells, nogil=True, num_threads=threads, schedule="static"):
-            store_parts(&self.lattice, transform, cell, target)
+            store_parts(&self.lattice, g, cell, target)
         return out
 
     def export(self, int threads):
-        return self.transformed(NULL, threads)
+        return self.transformed(Gauge(NULL, NULL), threads)

@@ -49,7 +49,8 @@ cdef void transform_along(
 ) noexcept nogil:
     """Transform all the lines along mu of an x-y plane, or of a z-t column."""
     cdef int n = f.lattice.size[mu]
-    transform_lines(f.bases[mu], n, forward, f.lattice.size[mu ^ 1], source, target)
+    if mu < f.lattice.dimensions:  # the transform along t is done in place
+        transform_lines(f.bases[mu], n, forward, f.lattice.size[mu ^ 1], source, target)
 
 
 cdef void finish_plane(
@@ -86,10 +87,10 @@ cdef void measure_tile(
     cdef Algebra* carry_z = scratch + lattice.plane
     cdef int first_mu, end_mu
     cdef double deficit
-    for t in range(ts.start - 1, ts.end):
+    for t in range(ts.start - (lattice.dimensions == 4), ts.end):
         for z in range(zs.start - (t >= ts.start), zs.end):
             first_mu = 3 if t < ts.start else 2 if z < zs.start else 0
-            end_mu = 3 if first_mu == 2 else 4
+            end_mu = 3 if first_mu == 2 else lattice.dimensions
             plane = (t + nt) % nt * nz + (z + nz) % nz
             memset(scratch, 0, lattice.plane * sizeof(Algebra))
             # One call serves all three cases, so that they round alike.
@@ -143,22 +144,31 @@ cdef inline void steer(
         direction[i] = d
 
 
+cdef inline Algebra* back_to_sites(
+    const Fields* f, Py_ssize_t plane, Algebra* scratch
+) noexcept nogil:
+    """A plane of P Delta."""
+    cdef Algebra* x = f.gradient + plane * f.pitch
+    cdef Py_ssize_t i, nx = f.lattice.size[0]
+    if f.factors == NULL:
+        return x
+    transform_along(f, 0, False, lines(x, 1, nx), lines(scratch, 1, nx))
+    transform_along(f, 1, False, lines(scratch, nx, 1), lines(scratch, nx, 1))
+    for i in range(8 * f.lattice.plane):
+        (<vec*>scratch)[i] = hadamard((<vec*>scratch)[i])
+    return scratch
+
+
 cdef void move_planes(
     const Fields* f, Span planes, Algebra* scratch, Move move, bint conjugate
 ) noexcept nogil:
-    cdef Py_ssize_t plane, i, cells = f.lattice.plane, nx = f.lattice.size[0]
+    cdef Py_ssize_t plane, i, cells = f.lattice.plane
     cdef Algebra* x
     cdef const Row* before
     cdef Row* after
     cdef vec step = splat(move.step)
     for plane in range(planes.start, planes.end):
-        x = f.gradient + plane * f.pitch
-        if f.factors != NULL:
-            transform_along(f, 0, False, lines(x, 1, nx), lines(scratch, 1, nx))
-            x = scratch
-            transform_along(f, 1, False, lines(x, nx, 1), lines(x, nx, 1))
-            for i in range(8 * cells):
-                (<vec*>x)[i] = hadamard((<vec*>x)[i])
+        x = back_to_sites(f, plane, scratch)
         if conjugate:
             steer(f, plane * cells, x, move)
         else:

@@ -151,17 +151,26 @@ cdef inline void project(const Row* m, Algebra* x) noexcept nogil:
     x.c[7] = splat(0.5773502691896257645) * (m[0].e[0].im + m[1].e[1].im - splat(2) * m[2].e[2].im)
 
 
+cdef inline void generator(const Algebra* x, Row* m) noexcept nogil:
+    """X as a matrix."""
+    cdef vec eighth = splat(0.5773502691896257645) * x.c[7]
+    m[0].e[0] = make_complex(splat(0), eighth + x.c[2])
+    m[0].e[1] = make_complex(x.c[1], x.c[0])
+    m[0].e[2] = make_complex(x.c[4], x.c[3])
+    m[1].e[0] = make_complex(-x.c[1], x.c[0])
+    m[1].e[1] = make_complex(splat(0), eighth - x.c[2])
+    m[1].e[2] = make_complex(x.c[6], x.c[5])
+    m[2].e[0] = make_complex(-x.c[4], x.c[3])
+    m[2].e[1] = make_complex(-x.c[6], x.c[5])
+    m[2].e[2] = make_complex(splat(0), splat(-2) * eighth)
+
+
 cdef inline void rotate(const Algebra* x, const Row* g, Row* out) noexcept nogil:
     """Two rows of (1 + X) g."""
-    cdef Row[2] r
+    cdef Row[3] r
     cdef Row[3] full
-    cdef vec eighth = splat(0.5773502691896257645) * x.c[7]
-    r[0].e[0] = make_complex(splat(1), eighth + x.c[2])
-    r[0].e[1] = make_complex(x.c[1], x.c[0])
-    r[0].e[2] = make_complex(x.c[4], x.c[3])
-    r[1].e[0] = make_complex(-x.c[1], x.c[0])
-    r[1].e[1] = make_complex(splat(1), eighth - x.c[2])
-    r[1].e[2] = make_complex(x.c[6], x.c[5])
+    generator(x, r)
+    r[0].e[0].re = r[1].e[1].re = splat(1)
     expand(g, full)
     times(r, full, out, 2)
 

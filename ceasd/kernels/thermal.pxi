@@ -23,7 +23,7 @@ cdef inline void sum_neighbours(
     cdef Py_ssize_t there
     cdef int mu
     set_diagonal(terms, splat(0))
-    for mu in range(4):
+    for mu in range(lattice.dimensions):
         there = hop(lattice, place, mu)
         fetch_link(lattice, place, mu, link)
         times_dagger(aligned(transform + 2 * (there >> 4), there, spare), link, term, 2)

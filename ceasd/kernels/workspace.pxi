@@ -88,11 +88,13 @@ cdef class Workspace:
                 scatter(f.lattice, i, f.transform + 2 * i, <double*>target)
         return out
 
-    def transformed_links(self):
-        return self.links.transformed(self.fields.transform, self.threads)
+    def transformed_links(self, Workspace later not None):
+        cdef Gauge g = Gauge(self.fields.transform, later.fields.transform)
+        return self.links.transformed(g, self.threads)
 
-    def decomposed_links(self):
-        return self.links.decomposed(self.fields.transform, self.threads)
+    def decomposed_links(self, Workspace later not None):
+        cdef Gauge g = Gauge(self.fields.transform, later.fields.transform)
+        return self.links.decomposed(g, self.threads)
 
     cdef Measurement measure(self, bint conjugate) noexcept nogil:
         cdef const Fields* f = &self.fields
@@ -113,7 +115,7 @@ cdef class Workspace:
             m.theta += f.sums[plane].theta
             m.slope += f.sums[plane].slope
             m.overlap += f.sums[plane].overlap
-        m.functional = 1 - m.functional / (12 * lattice.volume)
+        m.functional = 1 - m.functional / (3 * lattice.dimensions * lattice.volume)
         m.theta = 2 * m.theta / (3 * lattice.volume)
         return m
 

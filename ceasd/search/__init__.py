@@ -1,11 +1,16 @@
 """The searches. They know GaugeFixer, and nothing of files, layouts or vectors."""
 
+from functools import partial
+
+from ceasd.options import Options
 from ceasd.search.anneal import Anneal
 from ceasd.search.evolution import Evolution
 from ceasd.search.local import Local
 from ceasd.search.multistart import Multistart
+from ceasd.search.sectors import Sectors
+from ceasd.search.slices import Slices
 from ceasd.search.splice import Splice
-from ceasd.search.strategy import Strategy
+from ceasd.search.strategy import Maker, Strategy
 
 STRATEGIES: dict[str, type[Strategy]] = {
     "splice": Splice,
@@ -14,3 +19,11 @@ STRATEGIES: dict[str, type[Strategy]] = {
     "anneal": Anneal,
     "local": Local,
 }
+
+
+def maker(options: Options) -> Maker:
+    """The search that the options ask for, inside those that run it on slices and sectors."""
+    search: Maker = STRATEGIES[options.search]
+    if options.gauge == "coulomb" and search is not Local:  # one descent needs no choosing
+        search = partial(Slices, search=search)
+    return partial(Sectors, search=search) if options.centre_flips else search

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from ceasd import parallel
 from ceasd.arrays import Matrices
-from ceasd.fixer import GaugeFixer, Refinement
+from ceasd.domain import Refinement
+from ceasd.fixer import GaugeFixer
 from ceasd.search import defects
 from ceasd.search.census import SAME_COPY
 from ceasd.search.strategy import RANKING_THETA, State, Strategy

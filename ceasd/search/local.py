@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 
-from ceasd.fixer import Refinement
+from ceasd.domain import Refinement
 from ceasd.search.strategy import State, Strategy
 
 

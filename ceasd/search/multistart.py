@@ -8,7 +8,7 @@ from collections.abc import Generator, Sequence
 import numpy as np
 
 from ceasd.arrays import Matrices
-from ceasd.fixer import Refinement
+from ceasd.domain import Refinement
 from ceasd.search.census import Copy, led_by, tally
 from ceasd.search.strategy import RANKING_THETA, State, Strategy
 

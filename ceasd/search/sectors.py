@@ -8,12 +8,13 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ceasd import centre
-from ceasd.fixer import GaugeFixer, Refinement
+from ceasd.domain import Refinement
+from ceasd.fixer import GaugeFixer
 from ceasd.options import Options
 from ceasd.parallel import Team
 from ceasd.search.census import SAME_COPY
 from ceasd.search.multistart import Multistart
-from ceasd.search.strategy import State, Strategy
+from ceasd.search.strategy import Maker, State, Strategy
 
 # For each round: the random starts in each sector, and how many sectors go on. The last of
 # them get the whole search.
@@ -25,7 +26,7 @@ class Stage(NamedTuple):
     """One search in one sector."""
 
     round: int
-    sector: int  # its place in centre.SECTORS
+    sector: int  # its place in the list of sectors
     generations: int = 0
     functional: float = -1.0
     state: State | None = None
@@ -35,22 +36,26 @@ class Sectors(Strategy):
     """Each generation is one generation of the stage under way."""
 
     def __init__(
-        self, fixer: GaugeFixer, options: Options, seed: int, team: Team, search: type[Strategy]
+        self, fixer: GaugeFixer, options: Options, seed: int, team: Team, search: Maker
     ) -> None:
         super().__init__(fixer, options, seed, team)
         self._search = search
         self._running: Strategy | None = None
-        self.waiting: Sequence[Stage] = [Stage(0, i) for i in range(len(centre.SECTORS))]
-        self.scores: Sequence[float] = [-1.0] * len(centre.SECTORS)
+        # The links along t are no part of the Coulomb functional.
+        self._sectors = [s for s in centre.SECTORS if options.gauge == "landau" or not s[3]]
+        self.waiting: Sequence[Stage] = [Stage(0, i) for i in range(len(self._sectors))]
+        self.scores: Sequence[float] = [-1.0] * len(self._sectors)
         self.leader: Stage | None = None
 
     def _open(self, stage: Stage) -> Strategy:
-        fixer, options, sector = self.fixer, self.options, centre.SECTORS[stage.sector]
+        fixer, options, sector = self.fixer, self.options, self._sectors[stage.sector]
         if sector != centre.UNFLIPPED:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # they were given for the unflipped links
                 links = centre.flip_in_place(fixer.apply(), sector)
-                fixer = GaugeFixer(links, precision=options.precision, threads=options.threads)
+                fixer = GaugeFixer(
+                    links, gauge=options.gauge, precision=options.precision, threads=options.threads
+                )
         if stage.round == _FINAL:
             search = self._search(fixer, options, self.seed, self.team)
         else:
@@ -102,7 +107,7 @@ class Sectors(Strategy):
         if not self.waiting:
             return 1
         round_ = self.waiting[0].round
-        size = _ROUNDS[round_ - 1][1] + (round_ == _FINAL) if round_ else len(centre.SECTORS)
+        size = _ROUNDS[round_ - 1][1] + (round_ == _FINAL) if round_ else len(self._sectors)
         return (round_ + 1 - len(self.waiting) / size) / (_FINAL + 1)
 
     def stop_reason(self, generations: int) -> str | None:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ceasd.arrays import Matrices
-from ceasd.fixer import Refinement
+from ceasd.domain import Refinement
 from ceasd.options import Options
 from ceasd.search import operators
 from ceasd.search.census import SAME_COPY, Copy, led_by, tally

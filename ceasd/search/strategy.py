@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +12,8 @@ import numpy as np
 
 from ceasd import centre, seeds
 from ceasd.arrays import Matrices
-from ceasd.fixer import GaugeFixer, Refinement
+from ceasd.domain import Refinement
+from ceasd.fixer import GaugeFixer
 from ceasd.options import Options
 from ceasd.parallel import Team
 from ceasd.search import operators
@@ -49,6 +51,18 @@ class Evidence:
     gain: float | None
 
 
+def descend(
+    fixer: GaugeFixer, start: Matrices | None, options: Options, theta: float, local: str = ""
+) -> Refinement:
+    return fixer.refine(
+        start,
+        theta,
+        local=local or options.local,
+        max_iterations=options.max_iterations,
+        alpha=options.alpha,
+    )
+
+
 class Strategy(ABC):
     """A search, advanced one generation at a time.
 
@@ -72,13 +86,7 @@ class Strategy(ABC):
         return operators.random_transform(self.fixer.extents, rng, double, self.options.threads)
 
     def descend(self, start: Matrices | None, theta: float, local: str = "") -> Refinement:
-        return self.fixer.refine(
-            start,
-            theta,
-            local=local or self.options.local,
-            max_iterations=self.options.max_iterations,
-            alpha=self.options.alpha,
-        )
+        return descend(self.fixer, start, self.options, theta, local)
 
     @property
     def rough_theta(self) -> float:
@@ -128,3 +136,6 @@ class Strategy(ABC):
 
     def pause(self) -> None:  # noqa: B027
         """Call off any work that runs ahead of the generations."""
+
+
+Maker = Callable[[GaugeFixer, Options, int, Team], Strategy]

@@ -1,0 +1,90 @@
+"""ceasd plot."""
+
+from __future__ import annotations
+
+import argparse
+import importlib.util
+import json
+import os
+import re
+from pathlib import Path
+
+from ceasd import atomic
+from ceasd.ensemble.report import Report
+from ceasd.errors import DataError, OptionError, about
+
+# Each kind of figure, and the key of a report that it draws.
+_KINDS = {"copies": "copies", "history": "history", "propagator": "momenta"}
+_FORMATS = ("png", "pdf", "svg", "eps")
+_SOURCES = "ceasd-run --json, or ceasd measure gluon or ghost --json"
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    """Draw a figure from saved JSON reports."""
+    parser.set_defaults(handler=_plot)
+    parser.add_argument("inputs", nargs="+", metavar="REPORT", help=f"from {_SOURCES}")
+    parser.add_argument("-o", "--output", required=True, metavar="FIGURE", help=", ".join(_FORMATS))
+    parser.add_argument(
+        "--kind",
+        choices=list(_KINDS),
+        help="default: propagator for a measurement, copies for multistart or anneal, else history",
+    )
+    parser.add_argument("--force", action="store_true", help="allow replacing an existing output")
+
+
+def _reports(path: str) -> list[Report]:
+    """The objects in a file, one a line or pretty-printed, but for those of failed inputs."""
+    with about(path):
+        with open(path, "rb") as stream:
+            head = stream.read(64)
+            encoding = json.detect_encoding(head)
+            if not head.decode(encoding, "ignore").lstrip().startswith(("{", "[")):
+                raise DataError(f"is not a report from {_SOURCES}")
+            text = (head + stream.read()).decode(encoding, "replace")
+        found, position, filled = [], 0, re.compile(r"\S")
+        while start := filled.search(text, position):
+            try:
+                value, position = json.JSONDecoder().raw_decode(text, start.start())
+            except (ValueError, RecursionError) as error:
+                raise DataError(f"is not valid JSON: {error}") from None
+            found += value if isinstance(value, list) else [value]
+        if not (good := [each for each in found if isinstance(each, dict) and "error" not in each]):
+            raise DataError("holds no report of a result")
+    return good
+
+
+def _usual_kind(report: Report) -> str:
+    if "observable" in report:
+        return "propagator"
+    return "copies" if report.get("method") in ("multistart", "anneal") else "history"
+
+
+def _label(path: str, report: Report) -> str:
+    if "input" not in report:
+        return Path(path).stem
+    return f"{os.path.basename(str(report['input']))}, {report.get('method')}"
+
+
+def _plot(given: argparse.Namespace) -> int:
+    suffix = Path(given.output).suffix[1:].lower()
+    if suffix not in _FORMATS:
+        raise OptionError(f"{given.output}: a figure's name ends in .{', .'.join(_FORMATS)}")
+    if importlib.util.find_spec("matplotlib") is None:
+        raise OptionError("ceasd plot needs matplotlib: pip install 'ceasd[plot]'")
+    atomic.check_writable(given.output, given.force)
+    reports = [(path, report) for path in given.inputs for report in _reports(path)]
+    kind = given.kind or _usual_kind(reports[0][1])
+    for path, report in reports:
+        if not report.get(_KINDS[kind]):
+            raise DataError(f"{path}: has a report with no {kind} to draw")
+
+    from ceasd import pictures
+
+    with pictures.paper_style():
+        try:
+            figure = pictures.KINDS[kind]([(_label(*pair), pair[1]) for pair in reports])
+        except (LookupError, TypeError, ValueError) as error:
+            raise DataError(f"{', '.join(given.inputs)}: a report is damaged: {error!r}") from None
+        with atomic.writing(given.output, given.force) as stream:
+            figure.savefig(stream, format=suffix)
+    return 0

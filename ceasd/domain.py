@@ -1,0 +1,141 @@
+"""Links with a functional of their own: the whole lattice, or in Coulomb gauge one time slice.
+
+Arguments here are already checked, and arrays are native and in the default layout.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ceasd import arrays, parallel, seeds
+from ceasd.arrays import Matrices
+from ceasd.kernels.core import Core
+
+if TYPE_CHECKING:
+    from ceasd.kernels.engine import Descent, Workspace
+
+GAUGES = ("landau", "coulomb")
+
+_CG_FIRST_STEP = 0.07  # near where its line searches end; they correct it at once
+_SINGLE_THETA = 1e-11  # float32 makes slow progress below this
+_SITES_BETWEEN_CHECKS = 2**16
+
+
+@dataclass(frozen=True)
+class Refinement:
+    """Where a descent ended. `functional` and `theta` are evaluated in float64.
+
+    `stop_reason` is "converged", "max_iterations", or "precision" when rounding errors
+    keep θ above the value asked for. In Coulomb gauge, `theta` and `iterations` are those of
+    the worst slice.
+    """
+
+    transform: Matrices
+    functional: float
+    theta: float
+    converged: bool
+    stop_reason: str
+    iterations: int
+    gradient_evaluations: int
+
+
+def joined(ends: Sequence[Refinement]) -> Refinement:
+    """The descents of all the time slices, as one."""
+    worst = max(ends, key=lambda end: end.theta)
+    return Refinement(
+        np.concatenate([end.transform for end in ends]),
+        math.fsum(end.functional for end in ends) / len(ends),
+        worst.theta,
+        worst.converged,
+        worst.stop_reason,
+        max(end.iterations for end in ends),
+        math.ceil(sum(end.gradient_evaluations for end in ends) / len(ends)),
+    )
+
+
+class Goal(NamedTuple):
+    theta: float
+    iterations: int
+    conjugate: bool
+    alpha: float
+
+
+class Domain:
+    def __init__(self, links: arrays.Directions, precision: str, threads: int) -> None:
+        self.extents = arrays.extents_of(links)
+        self.volume = math.prod(self.extents)
+        self._threads = threads
+        self.double = Core(self.extents, 64)
+        self.cores = (
+            [Core(self.extents, 32), self.double] if precision == "mixed" else [self.double]
+        )
+        for mu, direction in enumerate(links):
+            matrices = np.require(direction, np.complex128, ["C", "A"])
+            for core in self.cores:
+                core.links.load(mu, matrices, self._loop_threads())
+
+    def _loop_threads(self) -> int:
+        return parallel.loop_threads(self._threads, self.volume)
+
+    def holding(
+        self, transform: Matrices | None, exact: bool = True
+    ) -> AbstractContextManager[Workspace]:
+        return self.cores[-1 if exact else 0].holding(transform, self._loop_threads())
+
+    def measure(self, transform: Matrices) -> Descent:
+        with self.holding(transform) as workspace:
+            return self.double.engine.Descent(workspace, False, 0)
+
+    def anneal(
+        self, transform: Matrices, schedule: Sequence[float], sweeps: int, rng: np.random.Generator
+    ) -> Matrices:
+        with self.holding(transform, exact=False) as workspace:
+            for temperature in schedule:
+                for sweep in range(sweeps):
+                    self.cores[0].engine.thermal_sweep(
+                        workspace, temperature, sweep == 0, seeds.kernel_seed(rng)
+                    )
+                parallel.tell_watchers(math.nan, math.nan)
+            return workspace.export()
+
+    def refining(self, field: Matrices, goal: Goal) -> Generator[None, None, Refinement]:
+        step = _CG_FIRST_STEP if goal.conjugate else goal.alpha / 2
+        iterations = evaluations = 0
+        for core in self.cores:
+            last = core is self.double
+            target = goal.theta if last else max(goal.theta, _SINGLE_THETA)
+            with self.holding(field, exact=last) as workspace:
+                descent = core.engine.Descent(workspace, goal.conjugate, step)
+                yield from self._climb(descent, target, goal.iterations - iterations)
+                # A g that is too good for float32 to improve must not be rounded to it.
+                if last or descent.iterations:
+                    field = workspace.export()
+            iterations += descent.iterations
+            evaluations += descent.gradient_evaluations
+            step = step if goal.conjugate else descent.step
+        converged = descent.theta < goal.theta
+        reason = "converged" if converged else "precision" if descent.stalled else "max_iterations"
+        return Refinement(
+            field, descent.functional, descent.theta, converged, reason, iterations, evaluations
+        )
+
+    def _climb(self, descent: Descent, theta: float, limit: int) -> Iterator[None]:
+        """Advance in short runs, between which Python handles signals and time limits."""
+        run = min(64, max(1, _SITES_BETWEEN_CHECKS // self.volume))
+        while descent.theta >= theta and descent.iterations < limit and not descent.stalled:
+            descent.advance(min(run, limit - descent.iterations), theta)
+            parallel.tell_watchers(descent.functional, descent.theta)
+            yield
+
+
+def domains(links: arrays.Directions, gauge: str, precision: str, threads: int) -> list[Domain]:
+    if gauge == "landau":
+        return [Domain(links, precision, threads)]
+    slices = ([field[t : t + 1] for field in links] for t in range(len(links[0])))
+    return [Domain(piece, precision, threads) for piece in slices]

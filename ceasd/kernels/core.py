@@ -1,0 +1,48 @@
+"""Links in one precision, and workspaces for the work that runs on them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ceasd.kernels import dispatch, fourier
+from ceasd.kernels.layout import Layout
+
+if TYPE_CHECKING:
+    from ceasd.kernels.engine import Workspace
+
+# An ensemble has one shape, and on small lattices making its tables costs a tenth of a descent.
+_layout = lru_cache(maxsize=2)(Layout)
+_dense_tables = lru_cache(maxsize=2)(fourier.DenseTables)
+
+
+class Core:
+    def __init__(self, extents: Sequence[int], bits: int) -> None:
+        self.engine = dispatch.engine_for(extents, bits)
+        layout = _layout(tuple(extents), self.engine.lanes)
+        self.links = self.engine.Links(layout)
+        dense = fourier.dense_is_faster(layout)
+        self._tables = _dense_tables(layout, self.engine.dtype) if dense else None
+        self._idle: list[Workspace] = []
+
+    @contextmanager
+    def holding(
+        self, transform: NDArray[np.complexfloating] | None, threads: int
+    ) -> Iterator[Workspace]:
+        """A workspace with this g in it; None is for work that needs no g."""
+        try:
+            workspace = self._idle.pop()
+        except IndexError:
+            workspace = self.engine.Workspace(self.links, self._tables)
+        try:
+            workspace.set_threads(threads)
+            if transform is not None:
+                workspace.load(transform)
+            yield workspace
+        finally:
+            self._idle.append(workspace)

@@ -1,0 +1,146 @@
+"""The Faddeev-Popov operator M: products, its lowest modes, and its inverse."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ceasd import arrays, checks, memory, seeds
+from ceasd.domain import Domain
+from ceasd.errors import CeasdWarning, DataError
+from ceasd.observables import fixed
+
+if TYPE_CHECKING:
+    from scipy.sparse.linalg import LinearOperator
+
+Vector = NDArray[np.float64]
+
+_ABOVE_ALL = 32.0  # no eigenvalue of M is this large
+_RESIDUAL = 1e-6  # an eigenvalue's error goes as its square
+_SPARE_MODES = 2  # these speed up the last mode that is wanted, and need not converge
+_ROUNDS, _ITERATIONS = 100, 25
+_BYTES_A_MODE = 12 * 64  # a site, for the vectors that LOBPCG keeps
+_SOLVER_RESIDUAL = 1e-5  # so does that of source . solution
+
+
+def _times(part: Domain, vector: Vector) -> Vector:
+    with part.holding(None) as workspace:
+        return part.double.engine.hessian_times(workspace, vector)
+
+
+def _accelerated(part: Domain, vector: Vector) -> Vector:
+    with part.holding(None) as workspace:
+        return part.double.engine.accelerated(workspace, vector)
+
+
+def _lifted(part: Domain, vector: Vector) -> Vector:
+    """M, with its eight constant modes moved to the top of the spectrum."""
+    constant = vector.reshape(-1, 8).mean(axis=0)
+    return (_times(part, vector).reshape(-1, 8) + _ABOVE_ALL * constant).ravel()
+
+
+def _operator(action: Callable[[Domain, Vector], Vector], *parts: Domain) -> LinearOperator:
+    from scipy.sparse.linalg import LinearOperator
+
+    def product(vector: NDArray[Any]) -> NDArray[Any]:
+        if np.iscomplexobj(vector):
+            return product(vector.real) + 1j * product(vector.imag)
+        pieces = np.ascontiguousarray(vector, np.float64).reshape(len(parts), -1)
+        results = list(map(action, parts, pieces))
+        return results[0] if len(parts) == 1 else np.concatenate(results)
+
+    size = 8 * sum(part.volume for part in parts)
+    return LinearOperator((size, size), product, product, dtype=np.float64)
+
+
+def serial_blas() -> AbstractContextManager[object]:
+    """BLAS threads would spin against ours, and make rounding depend on their number."""
+    import scipy.linalg  # noqa: F401 (only a library that is loaded can be limited)
+    from threadpoolctl import threadpool_limits
+
+    return threadpool_limits(1, user_api="blas")
+
+
+def lowest_modes(part: Domain, count: int) -> tuple[Vector, Vector]:
+    from scipy.sparse.linalg import lobpcg
+
+    checks.whole("count", count, 1, 8 * (part.volume - 1) - _SPARE_MODES)
+    block = count + _SPARE_MODES
+    memory.require(part.extents, block * _BYTES_A_MODE)
+    operator, preconditioner = _operator(_lifted, part), _operator(_accelerated, part)
+    modes = preconditioner @ seeds.generator(0).normal(size=(8 * part.volume, block))
+    solve = partial(lobpcg, operator, M=preconditioner, tol=_RESIDUAL / 2, largest=False)
+    with serial_blas():
+        for _ in range(_ROUNDS):
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # it warns when the spare modes lag
+                values, modes = solve(X=modes, maxiter=_ITERATIONS)
+            wanted = np.argsort(values)[:count]
+            errors = operator @ modes[:, wanted] - modes[:, wanted] * values[wanted]
+            if (residual := np.linalg.norm(errors, axis=0).max()) < _RESIDUAL:
+                break
+        else:
+            message = f"the Faddeev-Popov eigenvalues are only known to within {residual:.0e}"
+            warnings.warn(message, CeasdWarning, stacklevel=3)
+    return values[wanted], modes[:, wanted]
+
+
+def inverse_form(part: Domain, source: Vector) -> float:
+    """source . M⁻¹ source, for a source with no constant part."""
+    from scipy.sparse.linalg import cg
+
+    operator, preconditioner = _operator(_times, part), _operator(_accelerated, part)
+    solution, failed = cg(operator, source, M=preconditioner, rtol=_SOLVER_RESIDUAL, maxiter=5000)
+    if failed:
+        raise DataError(
+            "the Faddeev-Popov operator cannot be inverted, so these links lie on or outside "
+            "the Gribov horizon; fix them again with --certify"
+        )
+    return float(source @ solution)
+
+
+def faddeev_popov(
+    links: Any,
+    *,
+    layout: str = arrays.DEFAULT_LAYOUT,
+    extents: checks.ExtentsLike | None = None,
+    gauge: str = "landau",
+    threads: int | None = None,
+) -> LinearOperator:
+    """The Faddeev-Popov operator M of these links, as a real symmetric SciPy operator.
+
+    Under g = exp(i Σ c_a λ_a), the sum of Re Tr U^g over the links of F falls by c · M c at
+    second order. On unit links M is the lattice p². The arguments are those of `GaugeFixer`.
+    Whatever the layout, a vector is the array c of shape (T, Z, Y, X, 8), flattened.
+
+    Examples
+    --------
+    >>> import ceasd
+    >>> ceasd.faddeev_popov(ceasd.generate([4, 4, 4, 4], beta=6.0, seed=1).links).shape
+    (2048, 2048)
+    """
+    return _operator(_times, *fixed.domains(links, layout, extents, gauge, threads, None))
+
+
+def faddeev_popov_eigenvalues(
+    links: Any,
+    count: int = 4,
+    *,
+    layout: str = arrays.DEFAULT_LAYOUT,
+    extents: checks.ExtentsLike | None = None,
+    gauge: str = "landau",
+    threads: int | None = None,
+    theta: float = fixed.THETA,
+) -> Vector:
+    """The lowest eigenvalues of `faddeev_popov`, ascending, without the constant zero modes.
+
+    The links must be in the gauge, to within `theta`. All are positive at a maximum of F.
+    """
+    parts = fixed.domains(links, layout, extents, gauge, threads, theta)
+    return np.sort(np.concatenate([lowest_modes(part, count)[0] for part in parts]))[:count]

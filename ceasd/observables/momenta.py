@@ -1,0 +1,49 @@
+"""Lattice momenta, in classes that the lattice's symmetries make equivalent."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ceasd import checks
+
+CYLINDER = 1.0
+_ROUNDING = 1e-9
+
+
+class Classes(NamedTuple):
+    """In the order of rising momentum."""
+
+    wave_numbers: NDArray[np.intp]  # (classes, 4): n_x, n_y, n_z, n_t of one member
+    momenta: NDArray[np.float64]  # sqrt(Σ 4 sin²(π n / L))
+    sizes: NDArray[np.intp]
+    labels: NDArray[np.intp]  # (T, Z, Y, X): the class of each Fourier mode, or -1 if it is cut
+
+
+def classes(
+    extents: checks.Extents, cylinder: float | None, max_momentum: float | None, zero: bool
+) -> Classes:
+    """Signs are free, and so is the order of directions that have the same extent."""
+    sizes = np.array(extents)
+    numbers = np.indices(extents[::-1], np.int32).reshape(4, -1)[::-1]
+    numbers = np.minimum(numbers, sizes[:, None] - numbers)
+    for extent in set(extents):
+        numbers[sizes == extent] = -np.sort(-numbers[sizes == extent], axis=0)
+    codes, members = np.unique(np.ravel_multi_index(numbers, extents), return_inverse=True)
+    distinct = np.stack(np.unravel_index(codes, extents), axis=1)
+    momenta = 2 * np.linalg.norm(np.sin(np.pi * distinct / sizes), axis=1)
+
+    kept = (momenta > 0) | zero
+    if cylinder is not None:
+        q = distinct / sizes * min(extents[:3])
+        off_diagonal = np.linalg.norm(q - q.mean(axis=1, keepdims=True), axis=1)
+        kept &= off_diagonal <= checks.between("cylinder", cylinder, 0) + _ROUNDING
+    if max_momentum is not None:
+        kept &= momenta <= checks.between("max_momentum", max_momentum, 0) + _ROUNDING
+    order = np.flatnonzero(kept)[np.argsort(momenta[kept].round(12), kind="stable")]
+    rank = np.full(len(codes), -1)
+    rank[order] = np.arange(len(order))
+    labels = rank[members].reshape(extents[::-1])
+    return Classes(distinct[order], momenta[order], np.bincount(members)[order], labels)

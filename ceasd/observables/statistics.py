@@ -1,0 +1,40 @@
+"""Errors over an ensemble."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ceasd.errors import DataError
+
+Values = NDArray[np.float64]
+
+
+def jackknife(
+    samples: ArrayLike, function: Callable[[Values], ArrayLike] = np.asarray
+) -> tuple[Values, Values]:
+    """A function of the mean over the first axis, and its leave-one-out error.
+
+    The samples are taken to be independent. With only one, the error is NaN.
+
+    Examples
+    --------
+    >>> import ceasd
+    >>> ratio, error = ceasd.jackknife([[2, 1], [4, 2], [8, 4]], lambda mean: mean[0] / mean[1])
+    >>> float(ratio), float(error)
+    (2.0, 0.0)
+    """
+    try:
+        values = np.asarray(samples, np.float64)
+    except (TypeError, ValueError):
+        raise DataError("the samples must be real arrays of one shape") from None
+    if not values.ndim or not (count := len(values)):
+        raise DataError("there are no samples")
+    estimate = np.asarray(function(values.mean(axis=0)), np.float64)
+    if count == 1:
+        return estimate, np.full_like(estimate, np.nan)
+    others = (values.sum(axis=0) - values) / (count - 1)
+    spread = np.std(np.array([function(mean) for mean in others]), axis=0)
+    return estimate, np.sqrt(count - 1) * spread
