@@ -13,8 +13,9 @@ from ceasd.kernels import operators as kernels
 from ceasd.options import Options
 from ceasd.seeds import kernel_seed
 
-_MELTED_SHARE = 0.5
-_MELTED_EDGE = 4
+# With smaller blocks, or fewer, nearly every mutant relaxes back to its parent.
+_MELTED_SHARES = (0.6, 0.9)
+_MELTED_EDGES = (6, 12)
 
 
 def random_transform(
@@ -68,10 +69,11 @@ def mutate(transform: Matrices, rng: np.random.Generator, options: Options) -> M
 
 
 def melt(transform: Matrices, noise: Matrices, rng: np.random.Generator) -> Matrices:
-    """Local reheating: small blocks at random places take their matrices from `noise`."""
+    """Local reheating: blocks at random places take their matrices from `noise`."""
     shape = transform.shape[:4]
-    edges = [min(_MELTED_EDGE, n) for n in shape]
-    blocks = math.ceil(-math.log(1 - _MELTED_SHARE) * math.prod(shape) / math.prod(edges))
+    longest, share = rng.integers(*_MELTED_EDGES, endpoint=True), rng.uniform(*_MELTED_SHARES)
+    edges = [min(int(longest), math.ceil(0.75 * n)) for n in shape]
+    blocks = math.ceil(-math.log(1 - share) * math.prod(shape) / math.prod(edges))
     melted = np.zeros(shape, bool)
     melted[tuple(rng.integers(n, size=blocks) for n in shape)] = True
     for axis, edge in enumerate(edges):

@@ -27,9 +27,9 @@ class Effort(NamedTuple):
 EFFORTS = {
     "quick": Effort(2, 3, 3_000),
     "normal": Effort(3, 7, 12_000),
-    "thorough": Effort(4, 14, 60_000),
+    "thorough": Effort(4, 12, 30_000),
 }
-_MUTANT_SHARE = 0.5
+_MUTANT_SHARE = 0.7
 _EXCHANGE_INTERVAL = 8
 # On larger lattices a line is long, and finishing one soon is worth more than starting several.
 _LARGEST_FOR_ISLANDS = 2**15
