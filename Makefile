@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 KERNELS := $(wildcard csrc/*.h ceasd/kernels/*.pyx ceasd/kernels/*.px[di])
 
-.PHONY: demo test lint sanitize clean
+.PHONY: demo test lint sanitize wheel clean
 
 demo: $(VENV)/built
 	$(BIN)/ceasd-run --demo
@@ -27,8 +27,15 @@ sanitize: $(VENV)/built $(VENV)/tools
 		LD_PRELOAD="$$($(CC) -print-file-name=libasan.so)" \
 		$(abspath $(BIN))/pytest --capture=sys -m compiled $(CURDIR)/tests
 
+# A manylinux wheel, with the OpenMP runtime inside. It needs a glibc as new as this machine's.
+wheel: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --group wheel
+	rm -rf dist
+	$(BIN)/python -m build
+	PATH="$(abspath $(BIN)):$$PATH" auditwheel repair --wheel-dir wheelhouse dist/*.whl
+
 clean:
-	rm -rf $(VENV) build dist *.egg-info ceasd/kernels/*.so
+	rm -rf $(VENV) build dist wheelhouse *.egg-info ceasd/kernels/*.so
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

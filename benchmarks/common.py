@@ -1,4 +1,4 @@
-"""What the benchmarks share: where the ensembles are, and how a machine is described."""
+"""What the benchmarks share: the ensembles, tables, and a log that makes long runs resumable."""
 
 from __future__ import annotations
 
@@ -6,10 +6,15 @@ import json
 import math
 import platform
 import re
+from collections.abc import Callable, Iterable
+from concurrent.futures import ProcessPoolExecutor, as_completed
 from pathlib import Path
+from typing import Any
 
 from ceasd import __version__, parallel
 from ceasd.kernels import dispatch
+
+Record = dict[str, Any]
 
 ENSEMBLES = Path(__file__).resolve().parents[2] / "shared" / "ensembles"
 
@@ -40,8 +45,40 @@ def best_known() -> dict[str, float]:
     return {name: entry["functional"] for name, entry in known.items()}
 
 
-def share(successes: int, runs: int) -> str:
-    """A count, with Wilson's one-sigma interval for the chance behind it."""
+def wilson(successes: int, runs: int) -> tuple[float, float]:
+    """Wilson's one-sigma interval for the chance behind a count."""
     centre = (successes + 0.5) / (runs + 1)
     width = math.sqrt(successes * (runs - successes) / runs + 0.25) / (runs + 1)
-    return f"{successes}/{runs} ({abs(centre - width):.0%} to {centre + width:.0%})"
+    return abs(centre - width), centre + width
+
+
+def share(successes: int, runs: int) -> str:
+    return "{}/{} ({:.0%} to {:.0%})".format(successes, runs, *wilson(successes, runs))
+
+
+class Log:
+    """Finished runs, one JSON object a line."""
+
+    def __init__(self, path: Path, jobs: int = 1) -> None:
+        self._path, self._jobs = path, jobs
+        path.touch()
+        self.records: list[Record] = [json.loads(line) for line in path.read_text().splitlines()]
+
+    def matching(self, **key: object) -> list[Record]:
+        return [record for record in self.records if key.items() <= record.items()]
+
+    def complete(
+        self, run: Callable[..., Record], tasks: Iterable[tuple[Record, tuple[Any, ...]]]
+    ) -> None:
+        """Call `run` with the arguments of each task whose key is not in the log yet."""
+        with ProcessPoolExecutor(self._jobs) as pool:
+            keys = {
+                pool.submit(run, *given): key for key, given in tasks if not self.matching(**key)
+            }
+            try:
+                for done in as_completed(keys):
+                    self.records.append(keys[done] | done.result())
+                    with self._path.open("a") as stream:
+                        print(json.dumps(self.records[-1]), file=stream)
+            finally:
+                pool.shutdown(cancel_futures=True)

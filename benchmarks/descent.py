@@ -18,11 +18,10 @@ import ceasd
 from ceasd.arrays import Matrices
 
 
-def descend(links: Matrices, threads: int, seed: int) -> glu.Timing:
+def descend(links: Matrices, threads: int, seed: int, gauge: str) -> glu.Timing:
     began = time.perf_counter()
-    result = ceasd.fix(
-        links, method="local", start="random", theta=glu.THETA, seed=seed, threads=threads
-    )
+    options = {"gauge": gauge, "theta": glu.THETA, "seed": seed, "threads": threads}
+    result = ceasd.fix(links, method="local", start="random", **options)
     seconds = time.perf_counter() - began
     assert result.converged
     return glu.Timing(seconds, result.gradient_evaluations)
@@ -43,6 +42,8 @@ def main() -> None:
     parser.add_argument("files", type=Path, nargs="*", default=defaults, help="NERSC files")
     parser.add_argument("--starts", type=int, default=7)
     parser.add_argument("--threads", type=int, nargs="+", default=[1, 2])
+    parser.add_argument("--gauge", choices=("landau", "coulomb"), default="landau")
+    parser.add_argument("--paper", action="store_true", help="also time CEASD on the 8^4 files")
     given = parser.parse_args()
 
     print(machine(), f"; medians of {given.starts} starts\n", sep="")
@@ -52,7 +53,10 @@ def main() -> None:
         config = ceasd.read(path)
         for threads in given.threads:
             pairs = [
-                (glu.descend(given.glu, path, threads, seed), descend(config.links, threads, seed))
+                (
+                    glu.descend(given.glu, path, threads, seed, given.gauge),
+                    descend(config.links, threads, seed, given.gauge),
+                )
                 for seed in range(1, given.starts + 1)
             ]
             theirs, ours = (
@@ -66,7 +70,7 @@ def main() -> None:
                 ours.iterations,
             )
             row(path.name, threads, *times, f"{theirs.seconds / ours.seconds:.1f}")
-            if config.extents == (8, 8, 8, 8):
+            if given.paper and config.extents == (8, 8, 8, 8):
                 papers.append((path.name, threads, *papers_run(given.glu, path, threads)))
     if papers:
         print()

@@ -9,6 +9,8 @@ import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 THETA = 2e-14  # GLU's ACCURACY = 14, since its figure is theta / 2
 
 # GLU wants every key in every mode, so those of smearing and the heatbath are here too.
@@ -44,25 +46,46 @@ class Timing(NamedTuple):
     iterations: float
 
 
+def _run_in(folder: str, binary: Path, config: Path, threads: int, **settings: object) -> str:
+    lines = (f"{key} = {value}\n" for key, value in (_UNUSED | _FIXING | settings).items())
+    Path(folder, "input").write_text("".join(lines))
+    return subprocess.run(
+        [binary.resolve(), "-i", "input", "-c", config.resolve()],
+        cwd=folder,
+        env=os.environ | {"OMP_NUM_THREADS": str(threads)},
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        check=True,
+    ).stdout
+
+
 def run(binary: Path, config: Path, threads: int = 1, **settings: object) -> str:
     with tempfile.TemporaryDirectory() as folder:
-        lines = (f"{key} = {value}\n" for key, value in (_UNUSED | _FIXING | settings).items())
-        Path(folder, "input").write_text("".join(lines))
-        return subprocess.run(
-            [binary.resolve(), "-i", "input", "-c", config.resolve()],
-            cwd=folder,
-            env=os.environ | {"OMP_NUM_THREADS": str(threads)},
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            text=True,
-            check=True,
-        ).stdout
+        return _run_in(folder, binary, config, threads, **settings)
 
 
-def descend(binary: Path, config: Path, threads: int, seed: int) -> Timing:
+def descend(binary: Path, config: Path, threads: int, seed: int, gauge: str = "landau") -> Timing:
     """One descent from a random start, by GLU's own timer, which leaves out reading the file."""
-    log = run(binary, config, threads, SEED=seed)
-    found = re.search(r"Iters :: (\d+).*elapsed :: (\S+) (\w)", log, re.DOTALL)
+    log = run(binary, config, threads, SEED=seed, GFTYPE=gauge.upper())
+    found = re.search(
+        r"(?:Iters|Tuning[^\n]*Iterations) :: (\d+).*elapsed :: (\S+) (\w)", log, re.DOTALL
+    )
     if found is None:
         raise RuntimeError(f"GLU did not finish:\n{log}")
     return Timing(float(found[2]) * {"s": 1, "m": 60, "h": 3600}[found[3]], int(found[1]))
+
+
+def gluon_propagator(binary: Path, config: Path, extent: int) -> dict[tuple[int, ...], float]:
+    """The transverse propagator of a fixed file, for each wave number (n_x, n_y, n_z, n_t)."""
+    with tempfile.TemporaryDirectory() as folder:
+        # GLU pairs p with -p by their places in its list, so no n may reach half the extent.
+        cut = {"MOM_CUT": "SPHERICAL_CUT", "MAXMOM": (extent // 2) ** 2 - 1}
+        _run_in(folder, binary, config, 1, MODE="CUTTING", RANDOM_TRANSFORM="NO", **cut)
+        (written,) = Path(folder).glob("*.bin")
+        data = written.read_bytes()
+    # Big-endian: a count, then 4 and a wave number for each; the count again, then the values.
+    count = int.from_bytes(data[:4], "big")
+    numbers = np.frombuffer(data, ">i4", 5 * count, 4).reshape(count, 5)[:, 1:]
+    values = np.frombuffer(data, ">f8", count, 8 + 20 * count)
+    return dict(zip(map(tuple, numbers.tolist()), values.tolist(), strict=True))

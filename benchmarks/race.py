@@ -1,27 +1,23 @@
-"""Races the searches: the best F of each against time, and against gradient evaluations.
+"""Races the searches: the best F of each against CPU time, and against gradient evaluations.
 
-Runs are appended to a log, and those already in it are not repeated. The report covers the whole
-log, and "the best" of a file is the highest F that is known or that any run in the log reached.
+Each run has one thread. It is appended to a log, and runs already there are not repeated. A run
+stops once it holds the best F known, but for the first few of splice, which go on to their own end
+in case there is a higher one. race_report.py reads the log.
 """
 
 from __future__ import annotations
 
 import argparse
 import itertools
-import json
 import math
 import time
-from collections import defaultdict
 from pathlib import Path
-from statistics import median
 from typing import Any
 
-from common import best_known, header, machine, row, share
+from common import Log, Record, best_known
 
 import ceasd
 from ceasd.search.census import SAME_COPY
-
-Run = dict[str, Any]
 
 ENDLESS = 10**9
 METHODS: dict[str, dict[str, Any]] = {
@@ -30,100 +26,76 @@ METHODS: dict[str, dict[str, Any]] = {
     "anneal": {"starts": ENDLESS, "abandon": True},
     "ceasd": {"generations": ENDLESS},
 }
-CLOCKS = {"seconds": 0, "gradients": 1}
 
 
-def run(path: Path, method: str, seed: int, seconds: float, threads: int | None) -> Run:
-    """Its trace has (seconds, gradients, F) for each generation that raised F."""
+def highest(runs: list[Record]) -> dict[str, float]:
+    """For each file, the highest F that is known or that any run reached."""
+    best = best_known()
+    for each in runs:
+        best[each["file"]] = max(best.get(each["file"], 0), each["trace"][-1][2])
+    return best
+
+
+def valid(runs: list[Record]) -> list[Record]:
+    """Without the runs that were stopped on a copy which has since been beaten."""
+    best = highest(runs)
+    return [
+        each
+        for each in runs
+        if not each.get("target", math.inf) < each["trace"][-1][2] + SAME_COPY < best[each["file"]]
+    ]
+
+
+def run(path: Path, method: str, seed: int, seconds: float, target: float) -> Record:
+    """Its trace has (seconds, gradients, F) for each generation that raised F, and for the end."""
     config = ceasd.read(path)
     trace: list[tuple[float, float, float]] = []
-    began = time.perf_counter()
+    began = time.process_time()
 
-    def note(best: ceasd.Generation) -> None:
+    def note(best: ceasd.Generation) -> bool:
+        now = time.process_time() - began
         if not trace or best.functional > trace[-1][2]:
-            trace.append((time.perf_counter() - began, best.gradient_evaluations, best.functional))
+            trace.append((now, best.gradient_evaluations, best.functional))
+        return now > seconds or best.functional > target - SAME_COPY
 
-    options = {"seed": seed, "threads": threads, "time_limit": seconds, **METHODS[method]}
+    options = {"seed": seed, "threads": 1, **METHODS[method]}
     result = ceasd.fix(config.links, method=method, callback=note, **options)
-    note(ceasd.Generation(0, result.functional, result.theta, result.gradient_evaluations))
-    keys = {"file": path.name, "method": method, "seed": seed, "limit": seconds}
-    return keys | {"volume": math.prod(config.extents), "trace": trace}
-
-
-def arrival(run: Run, best: float, clock: str) -> float:
-    reached = (point[CLOCKS[clock]] for point in run["trace"] if point[2] > best - SAME_COPY)
-    return next(reached, math.inf)
-
-
-def for_99_percent(arrivals: list[float]) -> float:
-    """The least cost of 99 % success, by repeating runs that are cut off at the best length."""
-    costs = []
-    for hits, cost in enumerate(sorted(arrivals), 1):
-        chance = hits / (len(arrivals) + 1)  # never 1, however many runs succeed
-        costs.append(cost * max(1, math.log(0.01) / math.log(1 - chance)))
-    return min(costs)
-
-
-def report(runs: list[Run], marks: list[float]) -> None:
-    best = defaultdict(float, best_known())
-    groups = defaultdict(list)
-    for each in runs:
-        best[each["file"]] = max(best[each["file"]], each["trace"][-1][2])
-        groups[each["file"], each["method"]].append(each)
-    header(
-        "file",
-        "method",
-        "by, s",
-        "reached the best",
-        "median shortfall in F",
-        "99 %: s",
-        "gradients",
-    )
-    for (name, method), group in sorted(groups.items()):
-        costs = [for_99_percent([arrival(each, best[name], c) for each in group]) for c in CLOCKS]
-        for mark in marks:
-            if not (long_enough := [each for each in group if each["limit"] >= mark]):
-                continue
-            values = [
-                max((f for t, _, f in each["trace"] if t <= mark), default=0)
-                for each in long_enough
-            ]
-            hits = sum(value > best[name] - SAME_COPY for value in values)
-            shortfall = f"{best[name] - median(values):.1e}"
-            row(
-                name,
-                method,
-                f"{mark:g}",
-                share(hits, len(values)),
-                shortfall,
-                *(f"{c:.3g}" for c in costs),
-            )
+    trace.append((time.process_time() - began, result.gradient_evaluations, result.functional))
+    return {"volume": math.prod(config.extents), "stop_reason": result.stop_reason, "trace": trace}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("log", type=Path, help="a JSON-lines file of runs")
-    parser.add_argument("files", type=Path, nargs="*")
+    parser.add_argument("files", type=Path, nargs="+")
     parser.add_argument("--methods", nargs="+", choices=METHODS, default=list(METHODS))
     parser.add_argument("--seeds", type=int, default=10)
-    parser.add_argument("--seconds", type=float, default=20, help="the length of a run")
+    parser.add_argument("--seconds", type=float, default=300, help="the most CPU time of a run")
+    parser.add_argument("--jobs", type=int, default=1, help="the runs at a time")
     parser.add_argument(
-        "--marks", type=float, nargs="+", default=[2, 5, 20, 200], help="times to report"
+        "--whole", type=int, default=10, help="seeds of splice that never stop early"
     )
-    parser.add_argument("--threads", type=int)
     given = parser.parse_args()
 
-    given.log.touch()
-    runs = [json.loads(line) for line in given.log.read_text().splitlines()]
-    done = {(each["file"], each["method"], each["seed"], each["limit"]) for each in runs}
-    # Methods take turns, so that all meet the same load on the machine.
-    for seed, path, method in itertools.product(range(given.seeds), given.files, given.methods):
-        if (path.name, method, seed, given.seconds) not in done:
-            runs.append(run(path, method, seed, given.seconds, given.threads))
-            with given.log.open("a") as log:
-                print(json.dumps(runs[-1]), file=log)
-    print(machine(), end="\n\n")
-    report(runs, given.marks)
+    log = Log(given.log, given.jobs)
+
+    def task(path: Path, method: str, seed: int, target: float) -> tuple[Record, tuple[Any, ...]]:
+        key = {"file": path.name, "method": method, "seed": seed}
+        key |= {"target": target} if math.isfinite(target) else {}
+        return key, (path, method, seed, given.seconds, target)
+
+    def missing(method: str, seeds: int) -> list[tuple[Path, str, int]]:
+        done = {(each["file"], each["method"], each["seed"]) for each in valid(log.records)}
+        wanted = itertools.product(range(seeds), given.files)
+        return [(path, method, i) for i, path in wanted if (path.name, method, i) not in done]
+
+    if "splice" in given.methods:
+        log.complete(
+            run, [task(*c, math.inf) for c in missing("splice", min(given.whole, given.seeds))]
+        )
+    while cases := [case for method in given.methods for case in missing(method, given.seeds)]:
+        best = highest(log.records)
+        log.complete(run, [task(*case, best.get(case[0].name, math.inf)) for case in cases])
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ceasd import arrays, parallel, seeds
+from ceasd import arrays, memory, parallel, seeds
 from ceasd.arrays import Matrices
 from ceasd.kernels.core import Core
 
@@ -71,10 +71,9 @@ class Domain:
         self.extents = arrays.extents_of(links)
         self.volume = math.prod(self.extents)
         self._threads = threads
-        self.double = Core(self.extents, 64)
-        self.cores = (
-            [Core(self.extents, 32), self.double] if precision == "mixed" else [self.double]
-        )
+        widths = (32, 64) if precision == "mixed" else (64,)
+        self.cores = [Core(self.extents, bits, not memory.is_large(self.volume)) for bits in widths]
+        self.double = self.cores[-1]
         for mu, direction in enumerate(links):
             matrices = np.require(direction, np.complex128, ["C", "A"])
             for core in self.cores:
@@ -115,15 +114,16 @@ class Domain:
                 yield from self._climb(descent, target, goal.iterations - iterations)
                 # A g that is too good for float32 to improve must not be rounded to it.
                 if last or descent.iterations:
+                    del field
                     field = workspace.export()
             iterations += descent.iterations
             evaluations += descent.gradient_evaluations
             step = step if goal.conjugate else descent.step
-        converged = descent.theta < goal.theta
-        reason = "converged" if converged else "precision" if descent.stalled else "max_iterations"
-        return Refinement(
-            field, descent.functional, descent.theta, converged, reason, iterations, evaluations
-        )
+            functional, theta, stalled = descent.functional, descent.theta, descent.stalled
+            del descent, workspace  # one workspace at a time
+        converged = theta < goal.theta
+        reason = "converged" if converged else "precision" if stalled else "max_iterations"
+        return Refinement(field, functional, theta, converged, reason, iterations, evaluations)
 
     def _climb(self, descent: Descent, theta: float, limit: int) -> Iterator[None]:
         """Advance in short runs, between which Python handles signals and time limits."""

@@ -117,6 +117,7 @@ class Search:
             self._strategy.load(stored["state"])
             self._strategy.evaluations = stored["gradient_evaluations"]
         self._timed_out = False
+        self._last_result: Result | None = None
         self._take_snapshot()
 
     @property
@@ -237,12 +238,16 @@ class Search:
         return self._earlier_seconds + time.monotonic() - self._began
 
     def _result(self, early_reason: str) -> Result:
+        if self._last_result is not None:
+            return self._last_result
         winner = self._strategy.winner()
         final, eigenvalue = winner.finish(), None
         if self._options.certify:
             final, eigenvalue = certificate.certify(winner.fixer, final, self._options)
+        if self.stop_reason:  # nothing more will be searched, and U^g needs the room
+            fixer.drop_single_precision(winner.fixer)
         links = self._layout.links_out(winner.fixer.apply(final.transform))
-        return Result(
+        result = Result(
             functional=final.functional,
             theta=final.theta,
             converged=final.converged,
@@ -264,6 +269,8 @@ class Search:
             transform=self._layout.field_out(final.transform),
             links=links,
         )
+        self._last_result = result if self.stop_reason else None
+        return result
 
 
 def fix(links: Any, *, callback: Callback | None = None, **options: Any) -> Result:

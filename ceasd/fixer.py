@@ -29,7 +29,7 @@ MAX_ITERATIONS = 50_000
 
 # Bytes a site: the links in both precisions, and what one descent works in.
 LINKS_BYTES = 576
-DESCENT_BYTES = 900
+DESCENT_BYTES = 750
 
 
 class GaugeFixer:
@@ -219,6 +219,12 @@ def parts_of(fixer: GaugeFixer) -> list[GaugeFixer]:
         one._domains, one.extents = [part], part.extents
         one._layout = arrays.ArrayLayout(arrays.DEFAULT_LAYOUT, part.extents)
     return slices
+
+
+def drop_single_precision(fixer: GaugeFixer) -> None:
+    """Free the float32 links, and the workspaces that go with them."""
+    for part in fixer._domains:
+        part.cores = [part.double]
 
 
 def _warn_if_disordered(links: arrays.Directions) -> None:

@@ -14,6 +14,7 @@ from ceasd.errors import TooLargeError
 
 LINK_BYTES = 576  # a site of a complex128 configuration
 _ALWAYS_FITS = 2**25
+_LARGE = 2**18
 
 
 def _field(path: Path, key: str) -> int:
@@ -46,6 +47,11 @@ def available() -> int:
             room.append(limit - 1024 * _field(Path("/proc/self/status"), "VmSize:"))
         room.extend(_cgroup_room())
     return max(0, min(room))
+
+
+def is_large(volume: int) -> bool:
+    """Whether memory matters more than the few per cent of time that caches would save."""
+    return volume >= _LARGE
 
 
 def spell_bytes(count: float) -> str:

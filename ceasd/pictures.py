@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -10,7 +11,10 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 from matplotlib.ticker import MaxNLocator
+
+from ceasd.ensemble.report import is_census
 
 # Each report, with its name in the legend.
 Reports = Sequence[tuple[str, dict[str, Any]]]
@@ -19,7 +23,7 @@ Reports = Sequence[tuple[str, dict[str, Any]]]
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS = "os^Dv<>"
 _STYLE: dict[Any, Any] = {
-    "axes.prop_cycle": matplotlib.cycler(color=COLOURS),
+    "axes.prop_cycle": cycler(color=COLOURS),
     "figure.constrained_layout.use": True,
     "font.family": "STIXGeneral",
     "font.size": 11,
@@ -35,7 +39,7 @@ _STYLE: dict[Any, Any] = {
     "ytick.direction": "in",
     "ytick.right": True,
 }
-_BINS = 60
+_BINS = 50
 _LONGEST_LEGEND = 10
 _SYMBOLS = {"gluon": "D", "ghost": "G"}
 
@@ -58,24 +62,30 @@ def _plain(label: str) -> str:
 
 
 def copies(reports: Reports) -> Figure:
-    figure = Figure((4.8, 3.3))
+    """A histogram for each census. Another search of the same input is a line at its result."""
+    figure = Figure((5.2, 3.3))
     axes = figure.subplots()
-    gaps = [
-        report["functional"] - np.array([copy["functional"] for copy in report["copies"]])
-        for _, report in reports
-    ]
+    gaps = []
+    for _, report in reports:
+        best = max(r["functional"] for _, r in reports if r["input"] == report["input"])
+        gaps.append(best - np.array([copy["functional"] for copy in report["copies"]]))
     widest = max(1e-6, *(gap.max() for gap in gaps))
     power = int(np.floor(np.log10(widest)))
-    edges = (np.arange(_BINS + 2) - 0.5) * widest / _BINS / 10.0**power
-    for (label, report), gap in zip(reports, gaps, strict=True):
-        counts = [copy["count"] for copy in report["copies"]]
-        axes.hist(
-            gap / 10.0**power,
-            edges.tolist(),
-            weights=counts,
-            histtype="stepfilled" if len(reports) == 1 else "step",
-            label=f"{_plain(label)}\n{len(counts)} copies; best in {counts[0]} of {sum(counts)}",
-        )
+    edges = np.linspace(0, 1.001 * widest, _BINS + 1) / 10.0**power
+    histograms = sum(map(is_census, (report for _, report in reports)))
+    for (label, report), gap, colour in zip(reports, gaps, itertools.cycle(COLOURS)):
+        if is_census(report) or not histograms:
+            counts = [copy["count"] for copy in report["copies"]]
+            axes.hist(
+                gap / 10.0**power,
+                edges.tolist(),
+                weights=counts,
+                histtype="stepfilled" if histograms == 1 else "step",
+                color=colour,
+                label=f"{_plain(label)}: {len(counts)} copies in {sum(counts)} runs",
+            )
+        else:
+            axes.axvline(gap[0] / 10.0**power, color=colour, label=_plain(label))
     axes.set(xlabel=rf"$(F_\mathrm{{best}} - F) \times 10^{{{-power}}}$", ylabel="times reached")
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))
     axes.margins(y=0.25)

@@ -9,6 +9,8 @@ from matplotlib import image
 
 from ceasd import pictures
 
+STORED = Path(__file__).with_name("stored")
+
 
 @pytest.fixture
 def census(cli, config):
@@ -60,3 +62,17 @@ def test_refusals(cli, census):
     assert not Path("a.png").exists()
     Path("a.png").touch()
     cli("plot", "census.json", "-o", "a.png").refused("--force")
+
+
+def test_another_search_is_a_line_in_the_histogram(census):
+    higher = census["functional"] + 1e-3
+    other = census | {"method": "splice", "functional": higher}
+    other["copies"] = [{"functional": higher, "count": 3}]
+    (axes,) = pictures.copies([("a", census), ("b", other)]).axes
+    assert (len(axes.patches), list(axes.lines[0].get_xdata())) == (1, [0, 0])
+
+
+@pytest.mark.parametrize("path", sorted(STORED.glob("*.json")), ids=lambda p: p.stem)
+def test_reports_of_earlier_releases_are_drawn(cli, here, path):
+    assert cli("plot", path, "-o", "a.svg").status == 0
+    assert "<svg" in Path("a.svg").read_text()

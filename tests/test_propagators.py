@@ -7,6 +7,7 @@ import itertools
 import numpy as np
 import pytest
 import reference as ref
+from conftest import shared
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -57,6 +58,12 @@ def test_gluon_agrees_with_a_direct_sum(fixed):
         power = np.sum(abs(waves @ field) ** 2) / len(waves)
         assert value == pytest.approx(power / (8 * 96 * (3 if n.any() else 4)), rel=1e-12)
         assert p**2 == pytest.approx(np.sum(4 * np.sin(np.pi * n / EXTENTS) ** 2))
+
+
+def test_gluon_agrees_with_glu():
+    links = ceasd.fix(ceasd.read(shared("ensembles/b5.7_8x8x8x8.3")).links, seed=1).links
+    from_glu = [23.4752691175, 6.48564918731, 2.80527350543, 1.79167890458, 1.16333244649]
+    assert ceasd.gluon_propagator(links).values[:5] == pytest.approx(from_glu, rel=1e-5)
 
 
 def test_ghost_agrees_with_a_dense_inverse(fixed):

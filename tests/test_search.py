@@ -169,3 +169,12 @@ def test_senseless_options(rough, options, words):
 def test_an_option_of_another_method_draws_a_warning(rough):
     with pytest.warns(ceasd.CeasdWarning, match="generations has no effect on the method local"):
         ceasd.fix(rough, method="local", generations=3)
+
+
+@pytest.mark.parametrize("method", ["local", "splice"])
+def test_sparing_memory_changes_no_result(rough, monkeypatch, method):
+    usual = ceasd.fix(rough, method=method, seed=1)
+    monkeypatch.setattr("ceasd.memory._LARGE", 1)
+    search = ceasd.Search(rough, method=method, seed=1)
+    assert np.array_equal(search.run().links, usual.links)
+    assert np.array_equal(search.result().links, usual.links)

@@ -10,7 +10,7 @@ import re
 from pathlib import Path
 
 from ceasd import atomic
-from ceasd.ensemble.report import Report
+from ceasd.ensemble.report import Report, is_census
 from ceasd.errors import DataError, OptionError, about
 
 # Each kind of figure, and the key of a report that it draws.
@@ -56,7 +56,7 @@ def _reports(path: str) -> list[Report]:
 def _usual_kind(report: Report) -> str:
     if "observable" in report:
         return "propagator"
-    return "copies" if report.get("method") in ("multistart", "anneal") else "history"
+    return "copies" if is_census(report) else "history"
 
 
 def _label(path: str, report: Report) -> str:

@@ -46,3 +46,8 @@ def failure(source: str, message: str) -> Report:
 
 def exit_status(report: Report) -> int:
     return 2 if "error" in report else 0 if report["converged"] else 1
+
+
+def is_census(report: Report) -> bool:
+    """Whether its copies come from independent starts."""
+    return report.get("method") in ("multistart", "anneal")

@@ -22,7 +22,8 @@ _dense_tables = lru_cache(maxsize=2)(fourier.DenseTables)
 
 
 class Core:
-    def __init__(self, extents: Sequence[int], bits: int) -> None:
+    def __init__(self, extents: Sequence[int], bits: int, reuse: bool) -> None:
+        self._reuse = reuse
         self.engine = dispatch.engine_for(extents, bits)
         layout = _layout(tuple(extents), self.engine.lanes)
         self.links = self.engine.Links(layout)
@@ -45,4 +46,5 @@ class Core:
                 workspace.load(transform)
             yield workspace
         finally:
-            self._idle.append(workspace)
+            if self._reuse:
+                self._idle.append(workspace)

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ceasd import parallel
+from ceasd import memory, parallel
 from ceasd.arrays import Matrices
 from ceasd.domain import Refinement
 from ceasd.fixer import GaugeFixer
@@ -37,11 +36,16 @@ class Maximum:
         self.transform = transform
         self.functional = functional
         self.theta = theta
+        self._genome: defects.Genome | None = None
 
-    @cached_property
+    @property
     def genome(self) -> defects.Genome:
+        if self._genome is not None:
+            return self._genome
         single = self.transform.astype(np.complex64, copy=False)
-        return defects.Genome(single, self._fixer.decompose(self.transform))
+        genome = defects.Genome(single, self._fixer.decompose(self.transform))
+        self._genome = None if memory.is_large(math.prod(self._fixer.extents)) else genome
+        return genome
 
     def beats(self, other: Maximum) -> bool:
         return self.functional > other.functional + SAME_COPY

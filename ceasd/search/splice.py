@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ceasd import memory
 from ceasd.arrays import Matrices
 from ceasd.domain import Refinement
 from ceasd.options import Options
@@ -78,8 +79,9 @@ class Splice(Strategy):
 
     @classmethod
     def stored_transforms(cls, options: Options, volume: int) -> float:
-        # Each copy that is being bred from takes 1.5, with its links.
-        return 2 * cls.islands(options, volume) + 7
+        # Each copy that is being bred from takes 0.5, and 1 more where its links are kept.
+        islands = cls.islands(options, volume)
+        return islands + 4 if memory.is_large(volume) else 2 * islands + 7
 
     @property
     def _effort(self) -> Effort:
@@ -106,6 +108,7 @@ class Splice(Strategy):
         breeder = Breeder(self)
         start, is_random = self._donor_start(line, self.rng(generation, island))
         donor = breeder.relax(start, line.best.functional if line else -math.inf)
+        del start
         if line is None:
             line = Line(donor)
         else:
