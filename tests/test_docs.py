@@ -6,7 +6,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from conftest import BIN
+from conftest import BIN, spawn
 
 import ceasd
 
@@ -26,13 +26,32 @@ def test_python_examples(here, page):
     assert names["result"].converged
 
 
-def test_command_line_examples(here):
-    script = blocks(ROOT / "docs/command-line.md", "sh")
+@pytest.mark.parametrize(
+    ("page", "last"), [("command-line", "fixed.ildg"), ("measuring", "history.png")]
+)
+def test_command_line_examples(here, page, last):
+    script = blocks(ROOT / f"docs/{page}.md", "sh")
     env = os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
     subprocess.run(["sh", "-ec", script], env=env, check=True, capture_output=True)
-    assert ceasd.read("fixed.ildg").format == "ildg"
+    assert Path(last).stat().st_size > 10_000
+
+
+def test_the_study_of_first_and_best_copies(here):
+    done = spawn("python", ROOT / "docs/first_and_best.py", 4, 3, "study.png")
+    assert (done.status, done.out.count("F rises")) == (0, 3)
+    assert Path("study.png").stat().st_size > 10_000
 
 
 def test_every_public_name_is_documented():
     text = (ROOT / "docs/python.md").read_text()
     assert [name for name in ceasd.__all__ if f"`{name}" not in text] == ["__version__"]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
+def test_links_lead_somewhere(page):
+    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", target.read_text(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]
