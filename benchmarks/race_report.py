@@ -76,6 +76,8 @@ def tables(entries: list[Entry], marks: list[float]) -> None:
     header("file", "best F", "splice agreed", "agreed wrongly", "median gradients", "median s")
     for entry in (entry for entry in entries if entry.method == "splice"):
         whole = [run for run in entry.runs if "target" not in run]
+        if not whole:
+            continue
         ends = [run["trace"][-1] for run in whole if run["stop_reason"] == "agreement"]
         wrong = sum(end[2] < entry.best - SAME_COPY for end in ends)
         costs = (median(r["trace"][-1][c] for r in whole) for c in (GRADIENTS, SECONDS))

@@ -7,7 +7,9 @@ from conftest import shared
 
 import ceasd
 from ceasd.kernels.defects import Comparison
+from ceasd.options import Options
 from ceasd.search import defects, operators, splice
+from ceasd.search.crossover import Breeder
 
 
 @pytest.mark.compiled
@@ -98,12 +100,28 @@ def test_nearest_su3_picks_the_right_centre_element():
         )
 
 
-def test_melting_replaces_about_half_the_sites():
+def test_melting_replaces_most_sites():
     g, noise = (ref.random_transform((16, 16, 12, 12), seed) for seed in (1, 2))
-    mutant = operators.melt(g, noise, np.random.default_rng(1))
-    melted = (mutant == noise).all(axis=(-2, -1))
-    assert melted.mean() == pytest.approx(0.5, abs=0.06)
-    assert np.array_equal(mutant[~melted], g[~melted])
+    shares = []
+    for seed in range(20):
+        mutant = operators.melt(g, noise, np.random.default_rng(seed))
+        melted = (mutant == noise).all(axis=(-2, -1))
+        assert np.array_equal(mutant[~melted], g[~melted])
+        shares.append(melted.mean())
+    assert np.mean(shares) == pytest.approx(0.78, abs=0.08)
+
+
+def test_warming_shakes_a_copy_and_keeps_its_order():
+    fixer = ceasd.GaugeFixer(ceasd.generate([8, 8, 8, 8], 5.9, seed=1, thermalisation=30).links)
+    parent = fixer.refine(theta=1e-8)
+    breeder = Breeder(splice.Splice(fixer, Options(), 1, None))
+    for seed in range(4):
+        warmed = breeder.warm(parent.transform, np.random.default_rng(seed))
+        assert fixer.functional(warmed) < 0.9 * parent.functional
+        # Between unrelated fields the mean of h would be about V^-1/2.
+        h = warmed @ ref.dagger(parent.transform)
+        assert np.linalg.norm(h.mean(axis=(0, 1, 2, 3)), 2) > 0.3
+    assert 4 * 16 <= breeder.evaluations <= 4 * 40
 
 
 def test_the_default_reaches_the_best_known_copies():

@@ -7,7 +7,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ceasd import memory, parallel
+from ceasd import memory, parallel, seeds
 from ceasd.arrays import Matrices
 from ceasd.domain import Refinement
 from ceasd.fixer import GaugeFixer
@@ -24,6 +24,10 @@ _WORTH_KEEPING = 2.0
 _FAILURES = 2
 _SAME_CORE = 0.7  # the share of common sites at which a core counts as tried
 _COMPARISON_GRADIENTS = 2  # one for each parent's links
+# Warm enough for defects to wander, and too short for the order around them to melt.
+_WARMEST, _COOLEST = (0.42, 0.55), 0.38
+_WARM_STEPS = (4, 10)
+_MICROCANONICAL = 3
 
 
 class Maximum:
@@ -66,6 +70,17 @@ class Breeder:
     def _count(self, end: Refinement) -> Refinement:
         self.evaluations += end.gradient_evaluations
         return end
+
+    def warm(self, transform: Matrices, rng: np.random.Generator) -> Matrices:
+        """A mutant that has been heated briefly, and so lies near copies of almost the same F."""
+        steps = int(rng.integers(*_WARM_STEPS, endpoint=True))
+        self.evaluations += steps * (1 + _MICROCANONICAL)
+        return self._search.fixer.anneal(
+            transform,
+            np.linspace(rng.uniform(*_WARMEST), _COOLEST, steps),
+            microcanonical=_MICROCANONICAL,
+            seed=seeds.kernel_seed(rng),
+        )
 
     def relax(self, start: Matrices, to_beat: float, contender: bool = True) -> Maximum:
         """Descend, and go on to the last digits of F only if those could matter.

@@ -28,10 +28,11 @@ class Effort(NamedTuple):
 EFFORTS = {
     "quick": Effort(2, 3, 3_000),
     "normal": Effort(3, 7, 12_000),
-    "thorough": Effort(4, 12, 30_000),
+    "thorough": Effort(8, 12, 50_000),
 }
 _MUTANT_SHARE = 0.7
-_EXCHANGE_INTERVAL = 8
+_WARMED_SHARE = 0.5  # of the mutants; the others are melted
+_EXCHANGE_INTERVAL = 4
 # On larger lattices a line is long, and finishing one soon is worth more than starting several.
 _LARGEST_FOR_ISLANDS = 2**15
 _ISLANDS = 4
@@ -96,17 +97,17 @@ class Splice(Strategy):
     def progress(self, generations: int) -> float:
         return self.evaluations / self._budget
 
-    def _donor_start(self, line: Line | None, rng: np.random.Generator) -> tuple[Matrices, bool]:
-        """A random start, which alone can mend the largest defects; or a cheaper mutant."""
-        start = self.random_transform(rng)
-        if line is None or line.age < 2 or rng.random() >= _MUTANT_SHARE:
-            return start, True
-        return operators.melt(line.best.transform, start, rng), False
+    def _mutant(self, parent: Maximum, breeder: Breeder, rng: np.random.Generator) -> Matrices:
+        if rng.random() < _WARMED_SHARE:
+            return breeder.warm(parent.transform, rng)
+        return operators.melt(parent.transform, self.random_transform(rng), rng)
 
     def _grow(self, task: Task) -> Growth:
         generation, island, line = task
-        breeder = Breeder(self)
-        start, is_random = self._donor_start(line, self.rng(generation, island))
+        breeder, rng = Breeder(self), self.rng(generation, island)
+        # Mutants are cheaper, but only a random start can mend the largest defects.
+        is_random = line is None or line.age < 2 or rng.random() >= _MUTANT_SHARE
+        start = self.random_transform(rng) if is_random else self._mutant(line.best, breeder, rng)
         donor = breeder.relax(start, line.best.functional if line else -math.inf)
         del start
         if line is None:
