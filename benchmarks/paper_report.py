@@ -40,12 +40,17 @@ def tables(log: Log, best: dict[str, float]) -> None:
         numbers = map(int, (counts.sum(), len(counts), hits, 1 + counts.argmax()))
         row(run["file"], *numbers, f"{values[0] - values[1]:.0e}" if len(values) > 1 else "-")
 
-    runs = _part(log, "first_generation", "steps", "population", "file")
+    firsts = _part(log, "first_generation", "steps", "population", "file")
+    runs = [run for run in firsts if "8x8" in run["file"]]
     table("N", *(f"N_ipop = {n}" for n in sorted({run["population"] for run in runs})))
     for steps, same_steps in itertools.groupby(runs, itemgetter("steps")):
         cells = itertools.groupby(same_steps, itemgetter("population"))
         texts = (", ".join(str(run["generation"]) for run in cell) for _, cell in cells)
         row(steps, *(text.replace("None", "-") for text in texts))
+
+    table("file", "N", "first generation with the best")
+    for run in (run for run in firsts if run not in runs):
+        row(run["file"], run["steps"], run["generation"])
 
     table("file", "N", "θ at generation 0", "at 50", "at 200", "ends on the best")
     for run in _part(log, "evolution", "steps", "file"):
@@ -63,11 +68,12 @@ def draw(log: Log, path: Path) -> None:
     with pictures.paper_style():
         figure = Figure((9.6, 3.1))
         census, falling, scaling = figure.subplots(1, 3)
+        edges = np.linspace(0, 8, 41)
         for run in _part(log, "census", "file"):
             if "16x16" in run["file"]:
                 values, counts = np.transpose(run["copies"])
                 gaps = 1e4 * (values[0] - values)
-                census.hist(gaps, 40, weights=counts, histtype="step", label=run["file"])
+                census.hist(gaps, edges, weights=counts, histtype="step", label=run["file"])
         census.set(xlabel=r"$(F_\mathrm{best} - F) \times 10^4$", ylabel="starts")
         for i, run in enumerate(_part(log, "evolution", "steps", "file")):
             label = "" if i % 3 else f"$N = {run['steps']}$"
