@@ -50,6 +50,10 @@ class Entry:
         repeats = np.maximum(1, math.log(0.01) / np.log1p(-chances))
         return (np.sort(self.arrivals(clock)) * repeats).min()
 
+    def pooled_shortfall(self) -> float:
+        """For restarts, all the runs together are one run of their total length."""
+        return self.best - max(run["trace"][-1][2] for run in self.runs)
+
     def shortfall(self, seconds: float) -> float:
         held = (max((f for t, _, f in r["trace"] if t <= seconds), default=0) for r in self.runs)
         return self.best - median(held)
@@ -61,7 +65,7 @@ def _spell(shortfall: float) -> str:
 
 def tables(entries: list[Entry], marks: list[float]) -> None:
     titles = (f"short at {mark:g} s" for mark in marks)
-    header("file", "method", "reached the best", "gradients a hit", "99 %, s", *titles)
+    header("file", "method", "reached the best", "gradients a hit", "99 %, s", *titles, "pooled")
     for entry in entries:
         sure = entry.for_99_percent(SECONDS)
         row(
@@ -71,6 +75,7 @@ def tables(entries: list[Entry], marks: list[float]) -> None:
             f"{'' if entry.hits else '> '}{float(f'{entry.cost_of_a_hit(GRADIENTS):.2g}'):,.0f}",
             f"{sure:.3g}" if entry.hits else "-",
             *(_spell(entry.shortfall(mark)) for mark in marks),
+            _spell(entry.pooled_shortfall()),
         )
     print()
     header("file", "best F", "splice agreed", "agreed wrongly", "median gradients", "median s")
@@ -148,7 +153,7 @@ def chance_figure(entries: list[Entry]) -> Figure:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("log", type=Path)
-    parser.add_argument("--marks", type=float, nargs="*", default=[40, 400], help="CPU seconds")
+    parser.add_argument("--marks", type=float, nargs="*", default=[40], help="CPU seconds")
     parser.add_argument("--figures", type=Path, help="a folder for volume.png and chance.png")
     given = parser.parse_args()
 

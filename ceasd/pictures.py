@@ -12,7 +12,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from ceasd.ensemble.report import is_census
 
@@ -51,9 +51,17 @@ def paper_style() -> Iterator[None]:
         yield
 
 
-def _legend(axes: Axes, reports: Reports) -> None:
+def _legend(axes: Axes, reports: Reports, frameon: bool = False) -> None:
     if len(reports) <= _LONGEST_LEGEND:
-        axes.legend()
+        axes.legend(frameon=frameon)
+
+
+def _logarithmic(axes: Axes) -> None:
+    """With plain numbers, since a propagator spans few decades."""
+    axes.set(yscale="log")
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.yaxis.set_minor_formatter(NullFormatter())
 
 
 def _plain(label: str) -> str:
@@ -107,7 +115,7 @@ def history(reports: Reports) -> Figure:
     top.set(ylabel="$F$ of the best")
     top.ticklabel_format(axis="y", useOffset=False)
     bottom.set(xlabel="generation", ylabel=r"$\log_{10} \theta$ of the best")
-    bottom.xaxis.set_major_locator(MaxNLocator(integer=True))
+    bottom.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     figure.align_ylabels()
     _legend(top, reports)
     return figure
@@ -131,8 +139,10 @@ def propagator(reports: Reports) -> Figure:
                     label=_plain(label),
                 )
             axes.set(xlabel="lattice momentum $p$", ylabel=f"${factor}{_SYMBOLS[kind]}(p)$")
-        row[0].set(yscale="log")
-        _legend(row[0], chosen)
+        _logarithmic(row[0])
+        if len(chosen) > 1:  # framed, or its markers would pass for data
+            _legend(row[0], chosen, frameon=True)
+    figure.align_ylabels()
     return figure
 
 
