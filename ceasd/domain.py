@@ -24,6 +24,11 @@ GAUGES = ("landau", "coulomb")
 
 _CG_FIRST_STEP = 0.07  # near where its line searches end; they correct it at once
 _SINGLE_THETA = 1e-11  # float32 makes slow progress below this
+# A correction scales θ up to where float32 has room to lower it, and Δ is still linear in g.
+_SCALED_THETA = 1e-7
+_CORRECTED_BELOW = 1e-9
+_LEAST_CORRECTION = 30  # the fall of θ that pays for the changes of precision
+_CORRECTION_ITERATIONS = 300
 _SITES_BETWEEN_CHECKS = 2**16
 
 
@@ -111,7 +116,14 @@ class Domain:
             target = goal.theta if last else max(goal.theta, _SINGLE_THETA)
             with self.holding(field, exact=last) as workspace:
                 descent = core.engine.Descent(workspace, goal.conjugate, step)
-                yield from self._climb(descent, target, goal.iterations - iterations)
+                if core is not self.cores[0] and goal.conjugate:
+                    left = goal._replace(iterations=goal.iterations - iterations)
+                    more, rounds = yield from self._correct(descent, field, left)
+                    iterations += more
+                    evaluations += more + rounds
+                for _ in self._runs(descent, target, goal.iterations - iterations):
+                    parallel.tell_watchers(descent.functional, descent.theta)
+                    yield
                 # A g that is too good for float32 to improve must not be rounded to it.
                 if last or descent.iterations:
                     del field
@@ -125,12 +137,38 @@ class Domain:
         reason = "converged" if converged else "precision" if stalled else "max_iterations"
         return Refinement(field, functional, theta, converged, reason, iterations, evaluations)
 
-    def _climb(self, descent: Descent, theta: float, limit: int) -> Iterator[None]:
+    def _correct(
+        self, exact: Descent, near: Matrices, goal: Goal
+    ) -> Generator[None, None, tuple[int, int]]:
+        """Lower θ by the float32 rounds of correction.pxi, and count their iterations and them."""
+        single = self.cores[0].engine
+        iterations = rounds = 0
+        while _LEAST_CORRECTION * goal.theta < exact.theta < _CORRECTED_BELOW:
+            limit = min(_CORRECTION_ITERATIONS, goal.iterations - iterations)
+            if not limit:
+                break
+            scale = math.sqrt(_SCALED_THETA / exact.theta)
+            target = max(_SINGLE_THETA, 0.8 * goal.theta * scale**2)  # a margin for rounding
+            with self.holding(near, exact=False) as workspace:
+                single.set_source(workspace, self.double.engine.residual(exact, scale))
+                scaled = single.Descent(workspace, True, _CG_FIRST_STEP)
+                for _ in self._runs(scaled, target, limit):
+                    parallel.tell_watchers(exact.functional, scaled.theta / scale**2)
+                    yield
+                solution = arrays.reals(workspace.export())
+            iterations, rounds = iterations + scaled.iterations, rounds + 1
+            del scaled, workspace
+            before = exact.theta
+            self.double.engine.correct(exact, solution, scale)
+            if _LEAST_CORRECTION * exact.theta > before:  # at a saddle, or at float64's limit
+                break
+        return iterations, rounds
+
+    def _runs(self, descent: Descent, theta: float, limit: int) -> Iterator[None]:
         """Advance in short runs, between which Python handles signals and time limits."""
         run = min(64, max(1, _SITES_BETWEEN_CHECKS // self.volume))
         while descent.theta >= theta and descent.iterations < limit and not descent.stalled:
             descent.advance(min(run, limit - descent.iterations), theta)
-            parallel.tell_watchers(descent.functional, descent.theta)
             yield
 
 

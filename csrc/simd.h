@@ -47,7 +47,11 @@ ALWAYS vec where_less(vec a, vec b, vec yes, vec no) {
 #define set_lane(v, i, x) (lane(*(v), i) = (x))
 #define widen(v) convert(v, wide)
 #define words_to_vec(w) convert((signed_words)(w), vec)
-#define prefetch(address) __builtin_prefetch(address)
+
+/* Asks for these bytes to be brought into the second-level cache. Any address is safe. */
+ALWAYS void prefetch(const void *start, int bytes) {
+    for (int i = 0; i < bytes; i += 64) __builtin_prefetch((const char *)start + i, 0, 2);
+}
 
 /* x - 0 is exact for every x, so this compiles to a broadcast alone. */
 ALWAYS vec splat(real x) { return x - (vec){0}; }

@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ceasd
+from ceasd import arrays, domain, parallel
 from ceasd.kernels import dispatch, fourier
 
 pytestmark = pytest.mark.compiled
@@ -96,6 +97,28 @@ def test_theta_1e_24(isa, transform_kind, rough, local, precision):
     fixed = ref.transformed(rough, end.transform)
     assert ref.theta(fixed) < 1.01e-24
     assert end.functional == pytest.approx(ref.functional(fixed), abs=1e-13)
+
+
+def test_float32_corrections_alone_give_the_last_digits(isa, transform_kind, rough):
+    near = ceasd.GaugeFixer(rough).refine(theta=1e-11).transform
+    whole = domain.Domain(rough, "mixed", 1)
+    with whole.holding(near) as workspace:
+        exact = whole.double.engine.Descent(workspace, True, 0.07)
+        parallel.to_the_end(whole._correct(exact, near, domain.Goal(1e-24, 5000, True, 0)))
+        assert exact.iterations == 0
+        assert ref.theta(ref.transformed(rough, workspace.export())) < 1e-22
+
+
+@pytest.mark.parametrize("factor", [1, np.nan])
+def test_bad_correction_is_dropped(rough, factor):
+    near = ceasd.GaugeFixer(rough).refine(theta=1e-11).transform
+    wrong = (factor * ref.random_transform((4, 6, 4, 8), 1)).astype(np.complex64)
+    whole = domain.Domain(rough, "mixed", 1)
+    with whole.holding(near) as workspace:
+        exact = whole.double.engine.Descent(workspace, True, 0.07)
+        whole.double.engine.correct(exact, arrays.reals(wrong), 100)
+        assert exact.theta < 1e-11
+        assert abs(workspace.export() - near).max() < 1e-14
 
 
 def test_unreachable_theta_stops_at_rounding(rough):

@@ -16,7 +16,11 @@ cdef class Descent:
         self.workspace = workspace
         begin(&self.optimiser, conjugate, step)
         with nogil:
-            self.evaluate()
+            self.restart()
+
+    cdef void restart(self) noexcept nogil:
+        begin(&self.optimiser, self.optimiser.conjugate, self.optimiser.first_step)
+        self.evaluate()
         self.lowest_theta = self.now.theta
 
     @property
@@ -42,7 +46,8 @@ cdef class Descent:
     cdef bint evaluate(self) noexcept nogil:
         self.now = self.workspace.measure(self.optimiser.conjugate)
         self.gradient_evaluations += 1
-        return accept(&self.optimiser, self.now.functional)
+        # With a source, Delta is not the gradient of F.
+        return self.workspace.fields.source != NULL or accept(&self.optimiser, self.now.functional)
 
     def advance(self, Py_ssize_t iterations, double theta):
         """Iterate at most so often, stopping below `theta` or when stalled."""

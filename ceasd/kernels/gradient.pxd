@@ -6,7 +6,7 @@
 # Each A is computed once, and given to both ends of its link.
 
 from ceasd.kernels.lattice cimport Lattice, aligned, hop, link_at
-from ceasd.kernels.simd cimport splat, swap_lanes, total, vec, wide, widen
+from ceasd.kernels.simd cimport prefetch, splat, swap_lanes, total, vec, wide, widen
 from ceasd.kernels.su3 cimport Algebra, Row, complete, expand, project, real_trace, times_dagger
 
 
@@ -42,6 +42,7 @@ cdef inline double plane_gradient(
         here = delta + i
         deficit = splat(0)
         for mu in range(first_mu, end_mu):
+            prefetch(link_at(lattice, start + i + 2, mu), 2 * sizeof(Row))
             ahead = hop(lattice, 16 * (start + i), mu)
             # W^+ = g(x + mu) U^+ g(x)^+ needs only the stored rows of the neighbour.
             expand(link_at(lattice, start + i, mu), link)

@@ -4,40 +4,12 @@
 #   M X(x) = project[ {X(x), S} / 4 - H / 2 ]
 #   S      = sum_mu U_mu(x) + U_mu(x - mu)
 #   H      = sum_mu U_mu(x) X(x + mu) + X(x - mu) U_mu(x - mu)
-#
-# Vectors hold the eight c_a of each site, in lexicographic order.
 
 from cython.parallel cimport prange
 
-from ceasd.kernels.lattice cimport Lattice, fetch_link, hop, site_of
-from ceasd.kernels.simd cimport LANES, lane, real, set_lane, splat, swap_lanes
+from ceasd.kernels.lattice cimport Lattice, fetch_link, hop
+from ceasd.kernels.simd cimport splat, swap_lanes
 from ceasd.kernels.su3 cimport Algebra, Row, accumulate, generator, project, set_diagonal, times
-
-
-cdef void read_plane(
-    const Lattice* lattice, Py_ssize_t plane, const double* vector, Algebra* out
-) noexcept nogil:
-    cdef const double* site
-    cdef Py_ssize_t i
-    cdef int k, a
-    for i in range(lattice.plane):
-        for k in range(LANES):
-            site = vector + 8 * site_of(lattice, plane * lattice.plane + i, k)
-            for a in range(8):
-                set_lane(&out[i].c[a], k, <real>site[a])
-
-
-cdef void write_plane(
-    const Lattice* lattice, Py_ssize_t plane, const Algebra* cells, double* vector
-) noexcept nogil:
-    cdef double* site
-    cdef Py_ssize_t i
-    cdef int k, a
-    for i in range(lattice.plane):
-        for k in range(LANES):
-            site = vector + 8 * site_of(lattice, plane * lattice.plane + i, k)
-            for a in range(8):
-                site[a] = lane(cells[i].c[a], k)
 
 
 cdef void fetch_generator(const Algebra* field, Py_ssize_t place, Row* out) noexcept nogil:

@@ -7,7 +7,7 @@
 # Sums are kept for each plane or column and added in order, so that no result depends on
 # how the work was shared among threads.
 
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from ceasd.kernels.gradient cimport plane_gradient
 from ceasd.kernels.lattice cimport Lattice, site_of
@@ -26,6 +26,7 @@ cdef struct Fields:
     Algebra* gradient  # Delta, on its way to P Delta
     Algebra* accelerated  # P Delta where the last line search ended
     Algebra* direction
+    const Algebra* source  # added to Delta, or NULL; see correction.pxi
     Py_ssize_t pitch  # from one plane of `gradient` to the next
     const vec* bases[4]
     const vec* factors  # NULL when FFTW does the transforms
@@ -92,7 +93,10 @@ cdef void measure_tile(
             first_mu = 3 if t < ts.start else 2 if z < zs.start else 0
             end_mu = 3 if first_mu == 2 else lattice.dimensions
             plane = (t + nt) % nt * nz + (z + nz) % nz
-            memset(scratch, 0, lattice.plane * sizeof(Algebra))
+            if f.source == NULL:
+                memset(scratch, 0, lattice.plane * sizeof(Algebra))
+            else:
+                memcpy(scratch, f.source + plane * lattice.plane, lattice.plane * sizeof(Algebra))
             # One call serves all three cases, so that they round alike.
             deficit = plane_gradient(
                 lattice, f.transform, plane, first_mu, end_mu,
@@ -119,8 +123,7 @@ cdef void accelerate_columns(const Fields* f, Span columns, Algebra* modes) noex
             for a in range(8):
                 modes[i].c[a] *= factor
             # The hardware does not foresee a stride this long.
-            for a in range(0, <int>sizeof(Algebra), 64):
-                prefetch(<char*>(f.gradient + i * f.pitch + column + 1) + a)
+            prefetch(f.gradient + i * f.pitch + column + 1, sizeof(Algebra))
         f.column_sums[column] = total(widen(power))
         transform_along(f, 3, False, lines(modes, nz, 1), lines(modes, nz, 1))
         transform_along(f, 2, False, lines(modes, 1, nz), along_z)
@@ -162,7 +165,7 @@ cdef inline Algebra* back_to_sites(
 cdef void move_planes(
     const Fields* f, Span planes, Algebra* scratch, Move move, bint conjugate
 ) noexcept nogil:
-    cdef Py_ssize_t plane, i, cells = f.lattice.plane
+    cdef Py_ssize_t plane, ahead, i, cells = f.lattice.plane
     cdef Algebra* x
     cdef const Row* before
     cdef Row* after
@@ -177,9 +180,16 @@ cdef void move_planes(
         # Short loops let the CPU overlap the long chains of neighbouring cells.
         before = f.previous + 2 * plane * cells
         after = f.transform + 2 * plane * cells
+        # The memory would idle meanwhile, so it brings in the next plane.
+        ahead = min(plane + 1, planes.end - 1)
         for i in range(cells):
+            prefetch(f.gradient + ahead * f.pitch + i, sizeof(Algebra))
+            prefetch(before + 2 * (i + 8), 2 * sizeof(Row))
+            prefetch(after + 2 * (i + 8), 2 * sizeof(Row))
             rotate(x + i, before + 2 * i, after + 2 * i)
         for i in range(cells):
+            prefetch(f.accelerated + ahead * cells + i, sizeof(Algebra))
+            prefetch(f.direction + ahead * cells + i, sizeof(Algebra))
             reunitarise(after + 2 * i, after + 2 * i)
 
 

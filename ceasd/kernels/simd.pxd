@@ -23,7 +23,7 @@ cdef extern from "simd.h" nogil:
     void set_word "set_lane"(words* w, int i, uint32_t x)
     void swap_lanes(const vec* source, vec* target, int count, int bits)
     vec hadamard(vec v)
-    void prefetch(const void* address)
+    void prefetch(const void* start, int bytes)
 
 
 cdef inline double total(wide v) noexcept nogil:

@@ -1,3 +1,4 @@
+cimport cython
 from cython.parallel cimport prange
 
 from ceasd.kernels.lattice cimport Lattice, gather, scatter
@@ -9,6 +10,7 @@ from ceasd.kernels.fourier import FftwSolver
 from ceasd.kernels.layout import aligned_zeros
 
 
+@cython.final
 cdef class Workspace:
     """One transformation g on some links, with the fields that moving it needs."""
 
@@ -16,7 +18,7 @@ cdef class Workspace:
     cdef Links links
     cdef object fftw
     cdef list storage
-    cdef object scratch_storage
+    cdef object scratch_storage, source_storage
     cdef Algebra* scratch
     cdef Py_ssize_t scratch_size
     cdef int threads, z_tiles, t_tiles
@@ -68,6 +70,7 @@ cdef class Workspace:
         cdef bint single = matrices.dtype == np.complex64
         cdef Fields* f = &self.fields
         cdef Py_ssize_t i
+        f.source, self.source_storage = NULL, None
         for i in prange(f.lattice.cells, nogil=True, num_threads=self.threads, schedule="static"):
             if single:
                 gather(f.lattice, i, <const float*>source, f.transform + 2 * i)
@@ -96,7 +99,9 @@ cdef class Workspace:
         cdef Gauge g = Gauge(self.fields.transform, later.fields.transform)
         return self.links.decomposed(g, self.threads)
 
-    cdef Measurement measure(self, bint conjugate) noexcept nogil:
+    # The three passes are cpdef so that benchmarks/roofline.py can time each.
+
+    cpdef Measurement measure(self, bint conjugate) noexcept nogil:
         cdef const Fields* f = &self.fields
         cdef const Lattice* lattice = f.lattice
         cdef int tile, tiles = self.z_tiles * self.t_tiles
@@ -119,7 +124,7 @@ cdef class Workspace:
         m.theta = 2 * m.theta / (3 * lattice.volume)
         return m
 
-    cdef double accelerate(self) except -1 nogil:
+    cpdef double accelerate(self) except -1 nogil:
         """Apply P to the Delta just measured, and return Delta . P Delta."""
         cdef const Fields* f = &self.fields
         cdef int part
@@ -151,7 +156,7 @@ cdef class Workspace:
     cdef void swap(self) noexcept nogil:
         self.fields.transform, self.fields.previous = self.fields.previous, self.fields.transform
 
-    cdef void move(self, Move move, bint conjugate) noexcept nogil:
+    cpdef void move(self, Move move, bint conjugate) noexcept nogil:
         cdef const Fields* f = &self.fields
         cdef int part
         self.swap()
