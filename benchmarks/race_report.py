@@ -10,6 +10,7 @@ from statistics import median
 
 import numpy as np
 from common import Log, Record, header, row, share, wilson
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from race import METHODS, highest, valid
 
@@ -95,6 +96,10 @@ def _style(method: str) -> dict[str, str]:
     return {"color": pictures.COLOURS[index], "label": method}
 
 
+def _legend_above(figure: Figure, axes: Axes) -> None:
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=len(METHODS))
+
+
 def _by(entries: list[Entry], attribute: str) -> dict:
     groups = defaultdict(list)
     for entry in entries:
@@ -122,7 +127,7 @@ def volume_figure(entries: list[Entry]) -> Figure:
     sizes = sorted({round(entry.volume**0.25) for entry in entries})
     axes.set_xticks(sizes, [f"${size}^4$" for size in sizes])
     axes.set(yscale="log", xlabel="lattice", ylabel="gradients to reach the best copy")
-    axes.legend(loc="upper left")
+    _legend_above(figure, axes)
     return figure
 
 
@@ -146,7 +151,7 @@ def chance_figure(entries: list[Entry]) -> Figure:
         column[0].set_title(f"${round(volume**0.25)}^4$")
     for axes in grid[:, 0]:
         axes.set_ylabel("chance of the best copy")
-    grid[0, 0].legend(loc="lower right")
+    _legend_above(figure, grid[0, 0])
     return figure
 
 
