@@ -1,4 +1,8 @@
 import multiprocessing
+import os
+import re
+import subprocess
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -6,7 +10,7 @@ import numpy as np
 import pytest
 
 import ceasd
-from ceasd import parallel
+from ceasd import kernels, parallel
 from ceasd.kernels import fourier
 
 SEARCHES = [
@@ -66,3 +70,23 @@ def test_a_forked_child_does_not_wait_for_its_parents_threads(medium):
     expected = _functional(medium)
     with multiprocessing.get_context("fork").Pool(1) as pool:
         assert pool.apply_async(_functional, [medium]).get(timeout=60) == expected
+
+
+@pytest.mark.parametrize(
+    ("setting", "spins"),
+    [({}, kernels._SPINS), ({"GOMP_SPINCOUNT": "77"}, 77), ({"OMP_WAIT_POLICY": "passive"}, 0)],
+)
+def test_waiting_threads_spin_briefly_unless_the_user_chooses(setting, spins):
+    environment = {name: value for name, value in os.environ.items() if "OMP_" not in name}
+    child = subprocess.run(
+        [sys.executable, "-c", "import os, ceasd; print(os.environ.get('GOMP_SPINCOUNT'))"],
+        env=environment | setting | {"OMP_DISPLAY_ENV": "verbose"},
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    assert child.stdout.strip() == str(setting.get("GOMP_SPINCOUNT"))
+    shown = re.findall(r"GOMP_SPINCOUNT = '(\d+)'", child.stderr)
+    if not shown:
+        pytest.skip("the kernels do not use GCC's OpenMP")
+    assert str(spins) in shown
