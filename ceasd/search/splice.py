@@ -28,7 +28,7 @@ class Effort(NamedTuple):
 EFFORTS = {
     "quick": Effort(2, 3, 3_000),
     "normal": Effort(3, 7, 12_000),
-    "thorough": Effort(8, 12, 50_000),
+    "thorough": Effort(8, 12, 100_000),
 }
 _MUTANT_SHARE = 0.7
 _WARMED_SHARE = 0.5  # of the mutants; the others are melted
