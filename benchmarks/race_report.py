@@ -18,6 +18,7 @@ from ceasd import pictures
 from ceasd.search.census import SAME_COPY
 
 SECONDS, GRADIENTS = 0, 1
+RIVALS = ("multistart", "anneal")
 
 
 class Entry:
@@ -51,9 +52,19 @@ class Entry:
         repeats = np.maximum(1, math.log(0.01) / np.log1p(-chances))
         return (np.sort(self.arrivals(clock)) * repeats).min()
 
-    def pooled_shortfall(self) -> float:
-        """For restarts, all the runs together are one run of their total length."""
-        return self.best - max(run["trace"][-1][2] for run in self.runs)
+    @property
+    def pooled(self) -> float:
+        """The highest F. For restarts, all the runs together are one run of their total length."""
+        return max(run["trace"][-1][2] for run in self.runs)
+
+    def lead_over(self, rival: Entry) -> tuple[float, float]:
+        """How many times sooner it gets to the rival's highest F, and the error of the logarithm.
+
+        That mark can be timed even where the rival never finds the best copy.
+        """
+        ours, theirs = (Entry(entry.runs, rival.pooled) for entry in (self, rival))
+        error = math.sqrt(1 / max(1, ours.hits) + 1 / theirs.hits)
+        return theirs.cost_of_a_hit(SECONDS) / ours.cost_of_a_hit(SECONDS), error
 
     def shortfall(self, seconds: float) -> float:
         held = (max((f for t, _, f in r["trace"] if t <= seconds), default=0) for r in self.runs)
@@ -62,6 +73,12 @@ class Entry:
 
 def _spell(shortfall: float) -> str:
     return "0" if shortfall < SAME_COPY else f"{shortfall:.1e}"
+
+
+def _duels(entries: list[Entry], method: str) -> list[tuple[Entry, Entry]]:
+    """splice and that method, on each file that has both."""
+    rivals = {entry.name: entry for entry in entries if entry.method == method}
+    return [(e, rivals[e.name]) for e in entries if e.method == "splice" and e.name in rivals]
 
 
 def tables(entries: list[Entry], marks: list[float]) -> None:
@@ -76,8 +93,13 @@ def tables(entries: list[Entry], marks: list[float]) -> None:
             f"{'' if entry.hits else '> '}{float(f'{entry.cost_of_a_hit(GRADIENTS):.2g}'):,.0f}",
             f"{sure:.3g}" if entry.hits else "-",
             *(_spell(entry.shortfall(mark)) for mark in marks),
-            _spell(entry.pooled_shortfall()),
+            _spell(entry.best - entry.pooled),
         )
+    print()
+    header("file", "rival", "lead of splice")
+    for method in RIVALS:
+        for entry, rival in _duels(entries, method):
+            row(entry.name, method, f"{entry.lead_over(rival)[0]:.2g}")
     print()
     header("file", "best F", "splice agreed", "agreed wrongly", "median gradients", "median s")
     for entry in (entry for entry in entries if entry.method == "splice"):
@@ -107,27 +129,32 @@ def _by(entries: list[Entry], attribute: str) -> dict:
     return groups
 
 
+def _scatter(axes: Axes, entries: list[Entry], values: list[tuple[float, float, bool]]) -> None:
+    """Of one method, by size. A value has the error of its logarithm, and may be a lower bound."""
+    method, same_size = entries[0].method, _by(entries, "volume")
+    k = list(METHODS).index(method)
+    for i, (entry, (y, error, bound)) in enumerate(zip(entries, values, strict=True)):
+        x = entry.volume**0.25 + 0.8 * (k - 1.5) + 0.2 * same_size[entry.volume].index(entry)
+        bars = [[y - y / math.exp(error)], [y * math.exp(error) - y]]
+        style = _style(method) | ({"label": ""} if i else {})
+        axes.errorbar(x, y, bars, lolims=bound, fmt=pictures.MARKERS[k], **style)
+
+
 def volume_figure(entries: list[Entry]) -> Figure:
-    figure = Figure((4.8, 3.5))
-    axes = figure.subplots()
-    for k, (method, group) in enumerate(_by(entries, "method").items()):
-        same_size = _by(group, "volume")
-        for i, entry in enumerate(group):
-            x = entry.volume**0.25 + 0.5 * (k - 1.5) + 0.1 * same_size[entry.volume].index(entry)
-            cost = entry.cost_of_a_hit(GRADIENTS)
-            factor = math.exp(1 / math.sqrt(max(1, entry.hits)))
-            axes.errorbar(
-                x,
-                cost,
-                [[cost - cost / factor], [cost * factor - cost]],
-                lolims=not entry.hits,
-                fmt=pictures.MARKERS[k],
-                **_style(method) | ({"label": ""} if i else {}),
-            )
+    figure = Figure((8.4, 3.5))
+    costs, leads = figure.subplots(1, 2, sharex=True)
+    for group in _by(entries, "method").values():
+        values = [(e.cost_of_a_hit(GRADIENTS), max(1, e.hits) ** -0.5, not e.hits) for e in group]
+        _scatter(costs, group, values)
+    for duels in filter(None, (_duels(entries, method) for method in RIVALS)):
+        values = [(*entry.lead_over(rival), False) for entry, rival in duels]
+        _scatter(leads, [rival for _, rival in duels], values)
+    leads.axhline(1, color="grey", linewidth=0.8)
     sizes = sorted({round(entry.volume**0.25) for entry in entries})
-    axes.set_xticks(sizes, [f"${size}^4$" for size in sizes])
-    axes.set(yscale="log", xlabel="lattice", ylabel="gradients to reach the best copy")
-    _legend_above(figure, axes)
+    costs.set_xticks(sizes, [f"${size}^4$" for size in sizes])
+    costs.set(yscale="log", xlabel="lattice", ylabel="gradients to reach the best copy")
+    leads.set(yscale="log", xlabel="lattice", ylabel="lead of splice over the rival")
+    _legend_above(figure, costs)
     return figure
 
 
