@@ -85,7 +85,8 @@ def main() -> None:
         return key, (path, method, seed, given.seconds, target)
 
     def missing(method: str, seeds: int) -> list[tuple[Path, str, int]]:
-        done = {(each["file"], each["method"], each["seed"]) for each in valid(log.records)}
+        log.records = valid(log.records)
+        done = {(each["file"], each["method"], each["seed"]) for each in log.records}
         wanted = itertools.product(range(seeds), given.files)
         return [(path, method, i) for i, path in wanted if (path.name, method, i) not in done]
 
