@@ -83,7 +83,8 @@ def _duels(entries: list[Entry], method: str) -> list[tuple[Entry, Entry]]:
 
 def tables(entries: list[Entry], marks: list[float]) -> None:
     titles = (f"short at {mark:g} s" for mark in marks)
-    header("file", "method", "reached the best", "gradients a hit", "99 %, s", *titles, "pooled")
+    header("file", "method", "arrived", "gradients a hit", "99 %, s", *titles, "pooled", "lead")
+    leads = {b: f"{a.lead_over(b)[0]:.2g}" for name in RIVALS for a, b in _duels(entries, name)}
     for entry in entries:
         sure = entry.for_99_percent(SECONDS)
         row(
@@ -94,12 +95,8 @@ def tables(entries: list[Entry], marks: list[float]) -> None:
             f"{sure:.3g}" if entry.hits else "-",
             *(_spell(entry.shortfall(mark)) for mark in marks),
             _spell(entry.best - entry.pooled),
+            leads.get(entry, "-"),
         )
-    print()
-    header("file", "rival", "lead of splice")
-    for method in RIVALS:
-        for entry, rival in _duels(entries, method):
-            row(entry.name, method, f"{entry.lead_over(rival)[0]:.2g}")
     print()
     header("file", "best F", "splice agreed", "agreed wrongly", "median gradients", "median s")
     for entry in (entry for entry in entries if entry.method == "splice"):
