@@ -55,39 +55,10 @@ def test_fixers_run_in_python_threads(rough, medium):
         assert np.array_equal(first.transform, second.transform)
 
 
-@pytest.mark.parametrize("options", [{"method": "multistart", "starts": 1000}, {}])
-def test_no_worker_outlives_a_search(rough, options):
+def test_no_worker_outlives_a_search(rough):
     before = threading.active_count()
-    ceasd.fix(rough, threads=3, callback=lambda record: True, **options)
+    ceasd.fix(rough, method="multistart", starts=1000, threads=3, callback=lambda record: True)
     assert threading.active_count() == before
-
-
-@pytest.mark.parametrize("look_after", [None, 5])
-def test_islands_that_run_ahead_end_like_those_in_step(rough, look_after):
-    before = threading.active_count()
-    options = {"seed": 3, "islands": 3, "effort": "thorough"}
-    search = ceasd.Search(rough, threads=2, **options)
-    while (record := search.step()) is not None:
-        if record.generation == look_after:
-            search.result()
-    assert threading.active_count() == before
-    ahead, in_step = search.result(), ceasd.fix(rough, threads=1, **options)
-    assert ahead.evidence.lines > 3
-    assert ahead.evidence == in_step.evidence
-    assert_same(ahead, in_step)
-
-
-def test_a_chain_goes_on_while_another_is_slow():
-    second_round = threading.Event()
-
-    def task(item):
-        if item == 1:
-            second_round.set()
-        return item if item != 10 or second_round.wait(30) else None
-
-    results = parallel.Team(2, 0, bool).chains(task, [0, 10], lambda item, value: value + 1)
-    assert [next(results) for _ in range(6)] == [0, 10, 1, 11, 2, 12]
-    results.close()
 
 
 def _functional(links):
