@@ -8,7 +8,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import Any, Protocol, TypeVar
 
@@ -138,7 +138,7 @@ class Team:
     def stream(
         self, task: Callable[[Item], Value], items: Iterable[Item], workers: int | None = None
     ) -> Generator[Value, None, None]:
-        """Results in order, computed a little ahead. Closing the stream calls off the rest."""
+        """Results in order, computed a little ahead. `call_off` ends the stream early."""
         workers = workers or self.workers
         threads = self._threads // workers
         dropped = threading.Event()
@@ -147,15 +147,20 @@ class Team:
             return
         pool = ThreadPoolExecutor(workers)
         futures = (pool.submit(self._work, task, item, threads, dropped) for item in items)
+        wait = True
         try:
             pending: deque[Future[Value]] = deque(itertools.islice(futures, 2 * workers))
             while pending:
                 value = pending.popleft().result()
                 pending.extend(itertools.islice(futures, 1))
                 yield value
+        except GeneratorExit:
+            # This may be the garbage collector, in a thread that holds a lock which join needs.
+            wait = False
+            raise
         finally:
             dropped.set()
-            pool.shutdown(cancel_futures=True)
+            pool.shutdown(wait, cancel_futures=True)
 
     def alone(self, task: Callable[..., Value], *arguments: object) -> Value:
         """One task in this thread, which the time limit can end like any other."""
@@ -181,6 +186,12 @@ class Team:
                         break
 
         list(self.stream(work, range(workers), workers))
+
+
+def call_off(stream: Generator[object, None, None]) -> None:
+    """End a stream, and wait until its threads have gone."""
+    with suppress(CalledOffError):
+        stream.throw(CalledOffError)
 
 
 def to_the_end(job: Generator[object, None, Value]) -> Value:

@@ -1,9 +1,11 @@
+import gc
 import multiprocessing
 import os
 import re
 import subprocess
 import sys
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -59,6 +61,22 @@ def test_no_worker_outlives_a_search(rough):
     before = threading.active_count()
     ceasd.fix(rough, method="multistart", starts=1000, threads=3, callback=lambda record: True)
     assert threading.active_count() == before
+
+
+def test_collecting_a_dropped_search_ends_its_workers_and_waits_for_none(rough, monkeypatch):
+    before = set(threading.enumerate())
+    search = ceasd.Search(rough, method="multistart", starts=1000, threads=3)
+    search.step()
+    workers, awaited = set(threading.enumerate()) - before, []
+    monkeypatch.setattr(threading.Thread, "join", lambda thread: awaited.append(thread))
+    del search
+    deadline = time.monotonic() + 60
+    while any(worker.is_alive() for worker in workers):
+        assert time.monotonic() < deadline
+        time.sleep(0.01)  # the search is garbage only once the work ahead is done
+        gc.collect()
+    assert workers
+    assert not awaited
 
 
 def _functional(links):

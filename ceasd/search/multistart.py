@@ -7,6 +7,7 @@ from collections.abc import Generator, Sequence
 
 import numpy as np
 
+from ceasd import parallel
 from ceasd.arrays import Matrices
 from ceasd.domain import Refinement
 from ceasd.search.census import Copy, led_by, tally
@@ -71,5 +72,5 @@ class Multistart(Strategy):
 
     def pause(self) -> None:
         if self._results is not None:
-            self._results.close()
+            parallel.call_off(self._results)
             self._results = None
