@@ -24,7 +24,6 @@ typedef int64_t real_bits;
 
 #if LANES == 1
 typedef real vec;
-typedef double wide;
 typedef uint32_t words;
 #define lane(v, i) (v)
 #define convert(v, type) ((type)(v))
@@ -33,7 +32,6 @@ typedef uint32_t words;
 #else
 typedef real vec __attribute__((vector_size(LANES * sizeof(real))));
 typedef real_bits mask __attribute__((vector_size(LANES * sizeof(real))));
-typedef double wide __attribute__((vector_size(LANES * sizeof(double))));
 typedef uint32_t words __attribute__((vector_size(LANES * 4)));
 typedef int32_t signed_words __attribute__((vector_size(LANES * 4)));
 #define lane(v, i) ((v)[i])
@@ -45,7 +43,6 @@ ALWAYS vec where_less(vec a, vec b, vec yes, vec no) {
 #endif
 
 #define set_lane(v, i, x) (lane(*(v), i) = (x))
-#define widen(v) convert(v, wide)
 #define words_to_vec(w) convert((signed_words)(w), vec)
 
 /* Asks for these bytes to be brought into the second-level cache. Any address is safe. */

@@ -121,6 +121,35 @@ def test_bad_correction_is_dropped(rough, factor):
         assert abs(workspace.export() - near).max() < 1e-14
 
 
+@pytest.mark.parametrize("conjugate", [True, False])
+def test_a_move_is_taken_back(isa, rough, conjugate):
+    move = {"reach": 0.8, "beta": 0.6, "step": 0.2, "correction": -0.05}
+    with domain.Domain(rough, "double", 1).holding(ref.random_transform((4, 6, 4, 8), 1)) as work:
+        for _ in range(3):
+            before = work.export()
+            work.measure(conjugate)
+            work.accelerate()
+            work.move(move, conjugate)
+        work.measure(conjugate)
+        assert abs(work.export() - before).max() > 0.1
+        work.take_back(conjugate)
+        assert abs(work.export() - before).max() < 1e-13
+
+
+def test_a_refused_trial_step_leaves_f_as_it_was(isa, rough):
+    whole, refusals = domain.Domain(rough, "double", 1), 0
+    with whole.holding(ref.random_transform((4, 6, 4, 8), 1)) as workspace:
+        descent = whole.double.engine.Descent(workspace, True, 3)  # far too long
+        while descent.theta > 1e-14 and descent.iterations < 5000:
+            functional, evaluations = descent.functional, descent.gradient_evaluations
+            descent.advance(1, 0)
+            if descent.gradient_evaluations == evaluations + 2:
+                refusals += 1
+                assert descent.functional == pytest.approx(functional, abs=1e-14)
+        assert ref.theta(ref.transformed(rough, workspace.export())) < 1.1e-14
+    assert refusals
+
+
 def test_unreachable_theta_stops_at_rounding(rough):
     end = ceasd.GaugeFixer(rough).refine(theta=1e-60)
     assert (end.converged, end.stop_reason) == (False, "precision")

@@ -44,7 +44,7 @@ cdef class Descent:
         return self.lowest_theta < 1e6 * EPSILON**2 and self.iterations > self.lowest_at + 30
 
     cdef bint evaluate(self) noexcept nogil:
-        self.now = self.workspace.measure(self.optimiser.conjugate)
+        self.now = self.workspace.measure(self.optimiser.conjugate and not self.optimiser.fresh)
         self.gradient_evaluations += 1
         # With a source, Delta is not the gradient of F.
         return self.workspace.fields.source != NULL or accept(&self.optimiser, self.now.functional)
@@ -60,7 +60,7 @@ cdef class Descent:
                 )
                 self.iterations += 1
                 if not self.evaluate():
-                    self.workspace.swap()
+                    self.workspace.take_back(o.conjugate)
                     self.evaluate()
                 if self.now.theta < self.lowest_theta:
                     self.lowest_theta = self.now.theta

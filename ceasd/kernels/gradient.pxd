@@ -6,8 +6,10 @@
 # Each A is computed once, and given to both ends of its link.
 
 from ceasd.kernels.lattice cimport Lattice, aligned, hop, link_at
-from ceasd.kernels.simd cimport prefetch, splat, swap_lanes, total, vec, wide, widen
-from ceasd.kernels.su3 cimport Algebra, Row, complete, expand, project, real_trace, times_dagger
+from ceasd.kernels.simd cimport LANES, lane, prefetch, splat, swap_lanes, vec
+from ceasd.kernels.su3 cimport (
+    Algebra, Row, complete, cross, project, real_trace, times_stored_dagger
+)
 
 
 cdef inline double plane_gradient(
@@ -19,51 +21,73 @@ cdef inline double plane_gradient(
     Algebra* delta,
     Algebra* carry_z,
     Algebra* carry_t,
+    const Algebra** wanted,
 ) noexcept nogil:
     """Add the links of some directions to `delta`, and return their sum of 3 - Re Tr W.
 
     A carry holds -A_mu(x - mu) on entry, and on exit the same for the next plane along mu.
+    The two planes in `wanted` are brought into the cache meanwhile, a little at a time.
     """
-    cdef Row[3] g
-    cdef Row[3] link
+    cdef Row g_third
+    cdef Row[4] link_third
+    cdef Row[4][2] half
+    cdef Row[4][2] spare
     cdef Row[3] w_dagger
-    cdef Row[2] half
-    cdef Row[2] spare
+    cdef const Row* g
+    cdef const Row* link
+    cdef const Row* g_ahead[4]
     cdef Algebra minus_a
-    cdef Algebra* here
     cdef Algebra* there
     cdef Py_ssize_t start = plane * lattice.plane, i, ahead
     cdef int mu, a
     cdef vec deficit
-    cdef wide deficits = widen(splat(0))
+    cdef double[LANES] deficits
+    for a in range(LANES):
+        deficits[a] = 0
 
+    # W^+ = g(x + mu) U^+ g(x)^+ needs only the stored rows of the neighbour. Each step has a loop
+    # of its own, so that the CPU works on the next direction while this one waits for a result.
     for i in range(lattice.plane):
-        expand(transform + 2 * (start + i), g)
-        here = delta + i
+        g = transform + 2 * (start + i)
+        cross(g, g + 1, &g_third)
+        for mu in range(first_mu, end_mu):
+            link = link_at(lattice, start + i, mu)
+            cross(link, link + 1, &link_third[mu])
+            ahead = hop(lattice, 16 * (start + i), mu)
+            g_ahead[mu] = aligned(transform + 2 * (ahead >> 4), ahead, spare[mu])
+        for mu in range(first_mu, end_mu):
+            prefetch(link_at(lattice, start + i + 2, mu), sizeof(Row))
+            link = link_at(lattice, start + i, mu)
+            prefetch(&wanted[0][i].c[2 * mu], 2 * sizeof(vec))
+            times_stored_dagger(g_ahead[mu], link, &link_third[mu], half[mu])
+        ahead = hop(lattice, 16 * (start + i), end_mu - 1)
+        prefetch(transform + 2 * ((ahead >> 4) + 2), 2 * sizeof(Row))
         deficit = splat(0)
         for mu in range(first_mu, end_mu):
-            prefetch(link_at(lattice, start + i + 2, mu), 2 * sizeof(Row))
-            ahead = hop(lattice, 16 * (start + i), mu)
-            # W^+ = g(x + mu) U^+ g(x)^+ needs only the stored rows of the neighbour.
-            expand(link_at(lattice, start + i, mu), link)
-            times_dagger(aligned(transform + 2 * (ahead >> 4), ahead, spare), link, half, 2)
-            times_dagger(half, g, w_dagger, 2)
+            prefetch(link_at(lattice, start + i + 2, mu) + 1, sizeof(Row))
+            prefetch(&wanted[1][i].c[2 * mu], 2 * sizeof(vec))
+            times_stored_dagger(half[mu], g, &g_third, w_dagger)
             complete(w_dagger)
             deficit += splat(3) - real_trace(w_dagger)
             project(w_dagger, &minus_a)
 
-            for a in range(8):
-                here.c[a] += minus_a.c[a]
-            if ahead & 15:
-                swap_lanes(minus_a.c, minus_a.c, 8, ahead & 15)
+            ahead = hop(lattice, 16 * (start + i), mu)
             if mu < 2:
                 there = delta + ((ahead >> 4) - start)
+                for a in range(8):
+                    delta[i].c[a] += minus_a.c[a]
+                swap_lanes(minus_a.c, minus_a.c, 8, ahead & 15)
                 for a in range(8):
                     there.c[a] -= minus_a.c[a]
             else:
                 there = (carry_z if mu == 2 else carry_t) + i
                 for a in range(8):
-                    here.c[a] -= there.c[a]
+                    delta[i].c[a] += minus_a.c[a] - there.c[a]
+                swap_lanes(minus_a.c, minus_a.c, 8, ahead & 15)
+                for a in range(8):
                     there.c[a] = minus_a.c[a]
-        deficits += widen(deficit)
-    return total(deficits)
+        for a in range(LANES):
+            deficits[a] += lane(deficit, a)
+    for a in range(1, LANES):
+        deficits[0] += deficits[a]
+    return deficits[0]

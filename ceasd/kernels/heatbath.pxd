@@ -1,7 +1,7 @@
 # Cabibbo-Marinari updates of an SU(3) matrix M under the weight exp(coupling Re Tr M K).
 
 from ceasd.kernels.random cimport Generators, uniforms
-from ceasd.kernels.simd cimport splat, total, vec, vsqrt, where_less, widen
+from ceasd.kernels.simd cimport splat, total, vec, vsqrt, where_less
 from ceasd.kernels.su3 cimport (
     Complex, Row, add_mul, conj, make_complex, mul, scaled, sub_mul, times
 )
@@ -44,7 +44,7 @@ cdef inline SU2 draw(vec k, Generators* rng) noexcept nogil:
     cdef vec b = splat(3) / (two * k + vsqrt(splat(4) * k * k + splat(9)))
     cdef vec gap = splat(0)  # 1 - Re a
     cdef vec pending = one, z, inverse, proposal, ratio, chance
-    while total(widen(pending)) > 0:
+    while total(pending) > 0:
         z = vsqrt(uniforms(rng))
         z = splat(0.5) * (one - z * random_phase(rng).re)  # Beta(3/2, 3/2)
         inverse = one / (one - z + b * z)

@@ -69,8 +69,8 @@ def hessian_times(Workspace workspace, const double[::1] vector):
         read_plane(f.lattice, plane, &vector[0], f.direction + plane * cells)
     for plane in prange(f.lattice.planes, nogil=True, num_threads=threads, schedule="static"):
         for i in range(plane * cells, (plane + 1) * cells):
-            hessian_at(f.lattice, f.direction, 16 * i, f.accelerated + i)
-        write_plane(f.lattice, plane, f.accelerated + plane * cells, target)
+            hessian_at(f.lattice, f.direction, 16 * i, f.older + i)
+        write_plane(f.lattice, plane, f.older + plane * cells, target)
     return result
 
 

@@ -111,7 +111,7 @@ cdef inline void transform_lines(
         each_line(basis, 8, 1, forward, count, source, target)
     elif n == 12:
         each_line(basis, 12, 1, forward, count, source, target)
-    elif n == 16:
+    elif n == 16 and source.step % 16 != 0:  # or its cells would all fall in one cache set
         each_line(basis, 16, 1, forward, count, source, target)
     else:
         each_line(basis, n, 8, forward, count, source, target)

@@ -20,6 +20,7 @@ cdef struct Measurement:
 #   z_old <- z_old + reach (z - z_old)
 #   X      = step (z_old + beta d) + correction d
 #   d     <- z_old + beta d
+# The last two d are stored, and z_old follows from them, so that a move writes one field.
 cdef struct Move:
     double reach
     double beta

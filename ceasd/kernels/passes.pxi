@@ -13,19 +13,18 @@ from ceasd.kernels.gradient cimport plane_gradient
 from ceasd.kernels.lattice cimport Lattice, site_of
 from ceasd.kernels.modes cimport Lines, lines, transform_lines
 from ceasd.kernels.optimisers cimport Measurement, Move
-from ceasd.kernels.simd cimport (
-    LANES, hadamard, lane, prefetch, real, set_lane, splat, total, vec, widen
-)
-from ceasd.kernels.su3 cimport Algebra, Row, dot, reunitarise, rotate
+from ceasd.kernels.simd cimport LANES, hadamard, lane, prefetch, real, set_lane, splat, total, vec
+from ceasd.kernels.su3 cimport Algebra, Row, dot, reunitarise, rotate, rotate_back
 
 
 cdef struct Fields:
     const Lattice* lattice
     Row* transform
-    Row* previous  # g before the last move, so that a bad move can be taken back
+    Row* previous  # g before the last step of SD, so that a bad one can be taken back
     Algebra* gradient  # Delta, on its way to P Delta
-    Algebra* accelerated  # P Delta where the last line search ended
     Algebra* direction
+    Algebra* older  # the direction before that
+    Move last  # the move that made `direction`
     const Algebra* source  # added to Delta, or NULL; see correction.pxi
     Py_ssize_t pitch  # from one plane of `gradient` to the next
     const vec* bases[4]
@@ -65,15 +64,15 @@ cdef void finish_plane(
         norm += dot(&delta[i], &delta[i])
         if conjugate:
             slope += dot(&delta[i], &f.direction[start + i])
-            overlap += dot(&delta[i], &f.accelerated[start + i])
+            overlap += dot(&delta[i], &f.older[start + i])
         if f.factors == NULL:
             out[i] = delta[i]
         else:
             for a in range(8):
                 delta[i].c[a] = hadamard(delta[i].c[a])
-    f.sums[plane].theta = total(widen(norm))
-    f.sums[plane].slope = total(widen(slope))
-    f.sums[plane].overlap = total(widen(overlap))
+    f.sums[plane].theta = total(norm)
+    f.sums[plane].slope = total(slope)
+    f.sums[plane].overlap = f.sums[plane].slope - f.last.beta * total(overlap)
     if f.factors != NULL:
         transform_along(f, 1, True, lines(delta, nx, 1), lines(delta, nx, 1))
         transform_along(f, 0, True, lines(delta, 1, nx), lines(out, 1, nx))
@@ -86,6 +85,7 @@ cdef void measure_tile(
     cdef const Lattice* lattice = f.lattice
     cdef Py_ssize_t z, t, plane, nz = lattice.size[2], nt = lattice.size[3]
     cdef Algebra* carry_z = scratch + lattice.plane
+    cdef const Algebra* wanted[2]
     cdef int first_mu, end_mu
     cdef double deficit
     for t in range(ts.start - (lattice.dimensions == 4), ts.end):
@@ -97,10 +97,12 @@ cdef void measure_tile(
                 memset(scratch, 0, lattice.plane * sizeof(Algebra))
             else:
                 memcpy(scratch, f.source + plane * lattice.plane, lattice.plane * sizeof(Algebra))
+            wanted[0] = f.direction + plane * lattice.plane if conjugate else scratch
+            wanted[1] = f.older + plane * lattice.plane if conjugate else scratch
             # One call serves all three cases, so that they round alike.
             deficit = plane_gradient(
                 lattice, f.transform, plane, first_mu, end_mu,
-                scratch, carry_z, carry_z + (1 + z - zs.start) * lattice.plane,
+                scratch, carry_z, carry_z + (1 + z - zs.start) * lattice.plane, wanted,
             )
             if first_mu == 0:
                 f.sums[plane].functional = deficit
@@ -108,43 +110,48 @@ cdef void measure_tile(
 
 
 cdef void accelerate_columns(const Fields* f, Span columns, Algebra* modes) noexcept nogil:
-    cdef Py_ssize_t column, i, nz = f.lattice.size[2], planes = f.lattice.planes
-    cdef Lines along_z
+    cdef Py_ssize_t column, i, z, t, nz = f.lattice.size[2], nt = f.lattice.size[3]
+    # One cell of padding keeps the cells of a line out of a single cache set.
+    cdef Lines sites, along_z = lines(modes, 1, nz + 1), along_t = lines(modes, nz + 1, 1)
+    cdef Algebra* mode
     cdef vec factor, power
     cdef int a
     for column in range(columns.start, columns.end):
-        along_z = lines(f.gradient + column, f.pitch, nz * f.pitch)
-        transform_along(f, 2, True, along_z, lines(modes, 1, nz))
-        transform_along(f, 3, True, lines(modes, nz, 1), lines(modes, nz, 1))
+        sites = lines(f.gradient + column, f.pitch, nz * f.pitch)
+        transform_along(f, 2, True, sites, along_z)
+        transform_along(f, 3, True, along_t, along_t)
         power = splat(0)
-        for i in range(planes):
-            factor = f.factors[column * planes + i]
-            power += factor * dot(&modes[i], &modes[i])
-            for a in range(8):
-                modes[i].c[a] *= factor
-            # The hardware does not foresee a stride this long.
-            prefetch(f.gradient + i * f.pitch + column + 1, sizeof(Algebra))
-        f.column_sums[column] = total(widen(power))
-        transform_along(f, 3, False, lines(modes, nz, 1), lines(modes, nz, 1))
-        transform_along(f, 2, False, lines(modes, 1, nz), along_z)
+        for t in range(nt):
+            for z in range(nz):
+                i = t * nz + z
+                mode = modes + i + t
+                factor = f.factors[column * f.lattice.planes + i]
+                power += factor * dot(mode, mode)
+                for a in range(8):
+                    mode.c[a] *= factor
+                # The hardware does not foresee a stride this long.
+                prefetch(f.gradient + i * f.pitch + column + 1, sizeof(Algebra))
+        f.column_sums[column] = total(power)
+        transform_along(f, 3, False, along_t, along_t)
+        transform_along(f, 2, False, along_z, sites)
 
 
 cdef inline void steer(
     const Fields* f, Py_ssize_t start, Algebra* x, Move move
 ) noexcept nogil:
-    """Turn a plane of P Delta into the step X, by the formulas at Move."""
-    cdef vec* old = <vec*>(f.accelerated + start)
-    cdef vec* direction = <vec*>(f.direction + start)
+    """Turn a plane of P Delta into the step X, and put the new direction in place of the older."""
+    cdef const vec* direction = <const vec*>(f.direction + start)
+    cdef vec* older = <vec*>(f.older + start)
     cdef vec* fresh = <vec*>x
     cdef vec reach = splat(move.reach), keep = splat(1 - move.reach), beta = splat(move.beta)
-    cdef vec step = splat(move.step), correction = splat(move.correction), z, d
+    cdef vec step = splat(move.step), correction = splat(move.correction)
+    cdef vec last_beta = splat(f.last.beta), d, z
     cdef Py_ssize_t i
     for i in range(8 * f.lattice.plane):
-        z = reach * fresh[i] + keep * old[i]
-        d = z + beta * direction[i]
-        fresh[i] = step * d + correction * direction[i]
-        old[i] = z
-        direction[i] = d
+        d = direction[i]
+        z = reach * fresh[i] + keep * (d - last_beta * older[i])
+        older[i] = z = z + beta * d
+        fresh[i] = step * z + correction * d
 
 
 cdef inline Algebra* back_to_sites(
@@ -178,19 +185,31 @@ cdef void move_planes(
             for i in range(8 * cells):
                 (<vec*>x)[i] *= step
         # Short loops let the CPU overlap the long chains of neighbouring cells.
-        before = f.previous + 2 * plane * cells
         after = f.transform + 2 * plane * cells
+        before = after if conjugate else f.previous + 2 * plane * cells
         # The memory would idle meanwhile, so it brings in the next plane.
         ahead = min(plane + 1, planes.end - 1)
         for i in range(cells):
             prefetch(f.gradient + ahead * f.pitch + i, sizeof(Algebra))
             prefetch(before + 2 * (i + 8), 2 * sizeof(Row))
-            prefetch(after + 2 * (i + 8), 2 * sizeof(Row))
+            if not conjugate:
+                prefetch(after + 2 * (i + 8), 2 * sizeof(Row))
             rotate(x + i, before + 2 * i, after + 2 * i)
         for i in range(cells):
-            prefetch(f.accelerated + ahead * cells + i, sizeof(Algebra))
-            prefetch(f.direction + ahead * cells + i, sizeof(Algebra))
+            if conjugate:
+                prefetch(f.older + ahead * cells + i, sizeof(Algebra))
+                prefetch(f.direction + ahead * cells + i, sizeof(Algebra))
             reunitarise(after + 2 * i, after + 2 * i)
+
+
+cdef void retreat_cell(const Fields* f, Py_ssize_t cell) noexcept nogil:
+    """Undo a move of the conjugate gradient, whose X can be had again from the directions."""
+    cdef Algebra x
+    cdef int a
+    for a in range(8):
+        x.c[a] = splat(f.last.step) * f.direction[cell].c[a]
+        x.c[a] += splat(f.last.correction) * f.older[cell].c[a]
+    rotate_back(&x, f.transform + 2 * cell)
 
 
 cdef double exchange_plane(

@@ -6,7 +6,6 @@ from libc.stdint cimport uint32_t
 cdef extern from "simd.h" nogil:
     ctypedef double real
     ctypedef double vec
-    ctypedef double wide  # a double for each lane, for long sums
     ctypedef uint32_t words
 
     const int LANES
@@ -16,9 +15,7 @@ cdef extern from "simd.h" nogil:
     vec vsqrt(vec v)
     vec where_less(vec a, vec b, vec yes, vec no)
     vec words_to_vec(words w)
-    wide widen(vec v)
     double lane(vec v, int i)
-    double wide_lane "lane"(wide v, int i)
     void set_lane(vec* v, int i, real x)
     void set_word "set_lane"(words* w, int i, uint32_t x)
     void swap_lanes(const vec* source, vec* target, int count, int bits)
@@ -26,9 +23,9 @@ cdef extern from "simd.h" nogil:
     void prefetch(const void* start, int bytes)
 
 
-cdef inline double total(wide v) noexcept nogil:
+cdef inline double total(vec v) noexcept nogil:
     cdef double result = 0
     cdef int i
     for i in range(LANES):
-        result += wide_lane(v, i)
+        result += lane(v, i)
     return result

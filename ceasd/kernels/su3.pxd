@@ -77,6 +77,43 @@ cdef inline void times_dagger(const Row* a, const Row* b, Row* out, int rows) no
     product(a, b, True, out, rows)
 
 
+cdef inline void add_outer(Row* s, const Row* a, Row column, int k) noexcept nogil:
+    """s_ij += a_ik conj(column_j) on two rows, where k = 0 begins the sums."""
+    # Twelve sums advance side by side, by one term each, which keeps the pipelines full.
+    cdef vec x
+    cdef int i, j
+    for j in range(3):
+        for i in range(2):
+            x = a[i].e[k].re
+            s[i].e[j].re = x * column.e[j].re if k == 0 else s[i].e[j].re + x * column.e[j].re
+            s[i].e[j].im = x * column.e[j].im if k == 0 else s[i].e[j].im - x * column.e[j].im
+    for j in range(3):
+        for i in range(2):
+            x = a[i].e[k].im
+            s[i].e[j].re += x * column.e[j].im
+            s[i].e[j].im = x * column.e[j].re + (-s[i].e[j].im if k == 0 else s[i].e[j].im)
+
+
+cdef inline Row column_of(const Row* stored, const Row* third, int k) noexcept nogil:
+    cdef Row column
+    column.e[0], column.e[1], column.e[2] = stored[0].e[k], stored[1].e[k], third.e[k]
+    return column
+
+
+cdef inline void times_stored_dagger(
+    const Row* a, const Row* stored, const Row* third, Row* out
+) noexcept nogil:
+    """Two rows of a b^+, where b is two stored rows and a third that lies apart."""
+    cdef Row[2] s
+    cdef int i, j
+    add_outer(s, a, column_of(stored, third, 0), 0)
+    add_outer(s, a, column_of(stored, third, 1), 1)
+    add_outer(s, a, column_of(stored, third, 2), 2)
+    for i in range(2):
+        for j in range(3):
+            out[i].e[j] = s[i].e[j]
+
+
 cdef inline void dagger(const Row* a, Row* out) noexcept nogil:
     cdef int i, j
     for i in range(3):
@@ -166,13 +203,28 @@ cdef inline void generator(const Algebra* x, Row* m) noexcept nogil:
 
 
 cdef inline void rotate(const Algebra* x, const Row* g, Row* out) noexcept nogil:
-    """Two rows of (1 + X) g."""
+    """Two rows of (1 + X) g; `out` may be `g`."""
     cdef Row[3] r
     cdef Row[3] full
     generator(x, r)
     r[0].e[0].re = r[1].e[1].re = splat(1)
     expand(g, full)
     times(r, full, out, 2)
+
+
+cdef inline void rotate_back(const Algebra* x, Row* g) noexcept nogil:
+    """Undo `rotate` and `reunitarise`, which together multiply g by 1 + X reunitarised."""
+    cdef Row[3] r
+    cdef Row[3] inverse
+    cdef Row[3] full
+    generator(x, r)
+    r[0].e[0].re = r[1].e[1].re = splat(1)
+    reunitarise(r, r)
+    complete(r)
+    dagger(r, inverse)
+    expand(g, full)
+    times(inverse, full, g, 2)
+    reunitarise(g, g)
 
 
 cdef inline vec dot(const Algebra* x, const Algebra* y) noexcept nogil:

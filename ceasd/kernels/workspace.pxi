@@ -35,7 +35,7 @@ cdef class Workspace:
         f.transform = <Row*>self.allocate(2 * lattice.cells * sizeof(Row))
         f.previous = <Row*>self.allocate(2 * lattice.cells * sizeof(Row))
         f.gradient = <Algebra*>self.allocate(lattice.planes * f.pitch * sizeof(Algebra))
-        f.accelerated = <Algebra*>self.allocate(lattice.cells * sizeof(Algebra))
+        f.older = <Algebra*>self.allocate(lattice.cells * sizeof(Algebra))
         f.direction = <Algebra*>self.allocate(lattice.cells * sizeof(Algebra))
         f.sums = <Measurement*>self.allocate(lattice.planes * sizeof(Measurement))
         f.column_sums = <double*>self.allocate(lattice.plane * sizeof(double))
@@ -58,7 +58,7 @@ cdef class Workspace:
         t_tiles = min(threads, lattice.size[3])
         z_tiles = min(threads // t_tiles, lattice.size[2])
         carries = 1 + (lattice.size[2] + z_tiles - 1) // z_tiles
-        size = max((1 + carries) * lattice.plane, lattice.planes)
+        size = max((1 + carries) * lattice.plane, lattice.planes + lattice.size[3])
         self.scratch_storage = aligned_zeros((threads, size, 8, LANES), dtype)
         self.scratch = <Algebra*>address(self.scratch_storage)
         self.scratch_size = size
@@ -157,11 +157,24 @@ cdef class Workspace:
         self.fields.transform, self.fields.previous = self.fields.previous, self.fields.transform
 
     cpdef void move(self, Move move, bint conjugate) noexcept nogil:
-        cdef const Fields* f = &self.fields
+        cdef Fields* f = &self.fields
         cdef int part
-        self.swap()
+        if not conjugate:
+            self.swap()
         for part in prange(self.threads, num_threads=self.threads, schedule="static"):
             move_planes(
                 f, share(f.lattice.planes, part, self.threads),
                 self.scratch + part * self.scratch_size, move, conjugate,
             )
+        if conjugate:
+            f.direction, f.older, f.last = f.older, f.direction, move
+
+    cpdef void take_back(self, bint conjugate) noexcept nogil:
+        """Undo the last move. The conjugate gradient moves g in place, to spare the memory bus."""
+        cdef const Fields* f = &self.fields
+        cdef Py_ssize_t cell
+        if not conjugate:  # a user's step may be so long that g is lost in rounding
+            self.swap()
+            return
+        for cell in prange(f.lattice.cells, num_threads=self.threads, schedule="static"):
+            retreat_cell(f, cell)
