@@ -163,8 +163,8 @@ def has_open_boundary(links: Directions) -> bool:
     return not links[3][-1].any()
 
 
-def _check_slice(field: Matrices, t: int, what: str) -> None:
-    found = survey.first_outside_su3(reals(native(field[t])), SU3_TOLERANCE)
+def _check_slice(field: Matrices, t: int, what: str, threads: int = 1) -> None:
+    found = survey.first_outside_su3(reals(native(field[t])), SU3_TOLERANCE, threads)
     if found is None:
         return
     z, y, x = np.unravel_index(found[0], field.shape[1:4])
@@ -177,12 +177,13 @@ def _check_slice(field: Matrices, t: int, what: str) -> None:
     )
 
 
-def check_links(links: Directions) -> None:
+def check_links(links: Directions, threads: int = 1) -> None:
     """Refuse links outside SU(3), but for the zero links of an open boundary in time."""
     slices = len(links[0])
     for t in range(slices):
         for mu in range(3 if t == slices - 1 and has_open_boundary(links) else 4):
-            _check_slice(links[mu], t, f"the link at {{site}} in direction {'xyzt'[mu]}")
+            what = f"the link at {{site}} in direction {'xyzt'[mu]}"
+            _check_slice(links[mu], t, what, threads)
 
 
 def check_transform(transform: Matrices) -> None:

@@ -79,7 +79,7 @@ class GaugeFixer:
         directions, self._layout = arrays.links_in(links, layout, extents)
         self.extents = self._layout.extents
         memory.require(self.extents, LINKS_BYTES + DESCENT_BYTES)
-        arrays.check_links(directions)
+        arrays.check_links(directions, parallel.loop_threads(self._threads, math.prod(self.extents)))
         _warn_if_disordered(directions)
         self._domains = domain.domains(directions, gauge, precision, self._threads)
 

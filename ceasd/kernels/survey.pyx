@@ -1,5 +1,6 @@
 """Checks and means over matrices exactly as they are given, all three rows included."""
 
+from cython.parallel cimport prange
 from libc.math cimport INFINITY, fabs, isfinite
 
 from ceasd.kernels.lattice cimport stored
@@ -26,17 +27,22 @@ cdef inline double deviation(const Row* m) noexcept nogil:
     return worst
 
 
-def first_outside_su3(const stored[:, ::1] matrices, double tolerance):
-    """The index and deviation of the first matrix that is not in SU(3), or None."""
+cdef double deviation_of(const stored* numbers) noexcept nogil:
     cdef Row[3] m
-    cdef Py_ssize_t i = 0
-    cdef double error = 0
-    with nogil:
-        while i < matrices.shape[0] and error <= tolerance:
-            load(&matrices[i, 0], m)
-            error = deviation(m)
-            i += 1
-    return None if error <= tolerance else (i - 1, error)
+    load(numbers, m)
+    return deviation(m)
+
+
+def first_outside_su3(const stored[:, ::1] matrices, double tolerance, int threads):
+    """The index and deviation of the first matrix that is not in SU(3), or None."""
+    cdef Py_ssize_t i, outside = 0
+    for i in prange(matrices.shape[0], nogil=True, num_threads=threads, schedule="static"):
+        outside += deviation_of(&matrices[i, 0]) > tolerance
+    if outside:
+        for i in range(matrices.shape[0]):
+            if deviation_of(&matrices[i, 0]) > tolerance:
+                return i, deviation_of(&matrices[i, 0])
+    return None
 
 
 def plaquette_sum(list fields, Py_ssize_t nx, Py_ssize_t ny, Py_ssize_t nz):
