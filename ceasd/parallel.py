@@ -135,25 +135,15 @@ class Team:
         finally:
             _allowance.reset(token)
 
-    def stream(
-        self, task: Callable[[Item], Value], items: Iterable[Item], workers: int | None = None
-    ) -> Generator[Value, None, None]:
-        """Results in order, computed a little ahead. `call_off` ends the stream early."""
-        workers = workers or self.workers
-        threads = self._threads // workers
-        dropped = threading.Event()
-        if workers == 1:
-            yield from (self._work(task, item, threads, dropped) for item in items)
-            return
-        pool = ThreadPoolExecutor(workers)
-        futures = (pool.submit(self._work, task, item, threads, dropped) for item in items)
-        wait = True
+    @contextmanager
+    def _pool(
+        self, task: Callable[[Item], Value], workers: int
+    ) -> Iterator[Callable[[Item], Future[Value]]]:
+        """A function that submits an item. Leaving the block calls off what is unfinished."""
+        threads, dropped = self._threads // workers, threading.Event()
+        pool, wait = ThreadPoolExecutor(workers), True
         try:
-            pending: deque[Future[Value]] = deque(itertools.islice(futures, 2 * workers))
-            while pending:
-                value = pending.popleft().result()
-                pending.extend(itertools.islice(futures, 1))
-                yield value
+            yield lambda item: pool.submit(self._work, task, item, threads, dropped)
         except GeneratorExit:
             # This may be the garbage collector, in a thread that holds a lock which join needs.
             wait = False
@@ -161,6 +151,41 @@ class Team:
         finally:
             dropped.set()
             pool.shutdown(wait, cancel_futures=True)
+
+    def stream(
+        self, task: Callable[[Item], Value], items: Iterable[Item], workers: int | None = None
+    ) -> Generator[Value, None, None]:
+        """Results in order, computed a little ahead. `call_off` ends the stream early."""
+        workers = workers or self.workers
+        if workers == 1:
+            yield from (self.alone(task, item) for item in items)
+            return
+        with self._pool(task, workers) as submit:
+            futures = map(submit, items)
+            pending = deque(itertools.islice(futures, 2 * workers))
+            while pending:
+                value = pending.popleft().result()
+                pending.extend(itertools.islice(futures, 1))
+                yield value
+
+    def chains(
+        self,
+        task: Callable[[Item], Value],
+        firsts: Sequence[Item],
+        successor: Callable[[Item, Value], Item],
+    ) -> Generator[Value, None, None]:
+        """A result from each chain of items in turn, until `call_off`.
+
+        A chain's next item starts as its result is taken, so no worker waits for a round to end.
+        """
+        with self._pool(task, min(self.workers, len(firsts))) as submit:
+            pending = deque((item, submit(item)) for item in firsts)
+            while True:
+                item, future = pending.popleft()
+                value = future.result()
+                item = successor(item, value)
+                pending.append((item, submit(item)))
+                yield value
 
     def alone(self, task: Callable[..., Value], *arguments: object) -> Value:
         """One task in this thread, which the time limit can end like any other."""

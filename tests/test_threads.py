@@ -22,6 +22,7 @@ SEARCHES = [
     {"method": "anneal", "starts": 2, "temperatures": 3, "abandon": True},
     {"method": "splice", "islands": 2, "callback": lambda best: best.generation == 3},
 ]
+runs_ahead = pytest.mark.parametrize("options", [{"method": "multistart", "starts": 1000}, {}])
 
 
 def assert_same(first, second):
@@ -57,15 +58,17 @@ def test_fixers_run_in_python_threads(rough, medium):
         assert np.array_equal(first.transform, second.transform)
 
 
-def test_no_worker_outlives_a_search(rough):
+@runs_ahead
+def test_no_worker_outlives_a_search(rough, options):
     before = threading.active_count()
-    ceasd.fix(rough, method="multistart", starts=1000, threads=3, callback=lambda record: True)
+    ceasd.fix(rough, threads=3, callback=lambda record: True, **options)
     assert threading.active_count() == before
 
 
-def test_collecting_a_dropped_search_ends_its_workers_and_waits_for_none(rough, monkeypatch):
+@runs_ahead
+def test_collecting_a_dropped_search_waits_for_no_worker(rough, monkeypatch, options):
     before = set(threading.enumerate())
-    search = ceasd.Search(rough, method="multistart", starts=1000, threads=3)
+    search = ceasd.Search(rough, threads=3, **options)
     search.step()
     workers, awaited = set(threading.enumerate()) - before, []
     monkeypatch.setattr(threading.Thread, "join", lambda thread: awaited.append(thread))
@@ -77,6 +80,34 @@ def test_collecting_a_dropped_search_ends_its_workers_and_waits_for_none(rough, 
         gc.collect()
     assert workers
     assert not awaited
+
+
+@pytest.mark.parametrize("look_after", [None, 5])
+def test_islands_that_run_ahead_end_like_those_in_step(rough, look_after):
+    before = threading.active_count()
+    options = {"seed": 3, "islands": 3, "effort": "thorough"}
+    search = ceasd.Search(rough, threads=2, **options)
+    while (record := search.step()) is not None:
+        if record.generation == look_after:
+            search.result()
+    assert threading.active_count() == before
+    ahead, in_step = search.result(), ceasd.fix(rough, threads=1, **options)
+    assert ahead.evidence.lines > 3
+    assert ahead.evidence == in_step.evidence
+    assert_same(ahead, in_step)
+
+
+def test_a_chain_goes_on_while_another_is_slow():
+    second_round = threading.Event()
+
+    def task(item):
+        if item == 1:
+            second_round.set()
+        return item if item != 10 or second_round.wait(30) else None
+
+    results = parallel.Team(2, 0, bool).chains(task, [0, 10], lambda item, value: value + 1)
+    assert [next(results) for _ in range(6)] == [0, 10, 1, 11, 2, 12]
+    parallel.call_off(results)
 
 
 def _functional(links):

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Generator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ceasd import memory
+from ceasd import memory, parallel
 from ceasd.arrays import Matrices
 from ceasd.domain import Refinement
 from ceasd.options import Options
@@ -73,6 +74,7 @@ class Splice(Strategy):
     census: Sequence[Copy] = ()  # where lines ended
     highest: Sequence[Copy] = ()  # the two highest maxima passed on the way
     descents: Sequence[float] = ()
+    _ahead: Generator[Growth, None, None] | None = None
 
     @staticmethod
     def islands(options: Options, volume: int) -> int:
@@ -82,7 +84,7 @@ class Splice(Strategy):
     def stored_transforms(cls, options: Options, volume: int) -> float:
         # Each copy that is being bred from takes 0.5, and 1 more where its links are kept.
         islands = cls.islands(options, volume)
-        return islands + 4 if memory.is_large(volume) else 2 * islands + 7
+        return 1.5 * islands + 3.5 if memory.is_large(volume) else 3 * islands + 6
 
     @property
     def _effort(self) -> Effort:
@@ -127,10 +129,25 @@ class Splice(Strategy):
         grown = self._grow_here([task._replace(line=self._loaded(task.line)) for task in tasks])
         return [growth._replace(line=_saved(growth.line)) for growth in grown]
 
+    def _has_ended(self, line: Line) -> bool:
+        # A line that took long to get where it is waits as long again.
+        return line.age - line.last_gain >= max(self._effort.patience, line.last_gain)
+
+    def _next_task(self, task: Task, growth: Growth) -> Task:
+        line = None if self._has_ended(growth.line) else growth.line
+        return Task(task.generation + 1, task.island, line)
+
+    def _grow_ahead(self, tasks: Sequence[Task]) -> list[Growth]:
+        """Like `_grow_here`, but a thread that is early starts on the next generation."""
+        if self._ahead is None:
+            self._ahead = self.team.chains(self._grow, tasks, self._next_task)
+        return list(itertools.islice(self._ahead, len(tasks)))
+
     def _grow_everywhere(self, tasks: Sequence[Task]) -> list[Growth]:
         helpers = self.team.helpers
         if helpers is None:
-            return self._grow_here(tasks)
+            side_by_side = min(len(tasks), self.team.workers) > 1
+            return self._grow_ahead(tasks) if side_by_side else self._grow_here(tasks)
         hands = min(len(tasks), 1 + helpers.count)
         shares = [
             tasks[len(tasks) * i // hands : len(tasks) * (i + 1) // hands] for i in range(hands)
@@ -163,19 +180,22 @@ class Splice(Strategy):
         count = self.islands(self.options, math.prod(self.fixer.extents))
         tasks = [Task(generation, *pair) for pair in enumerate(self.lines or [None] * count)]
         lines: list[Line | None] = []
-        for growth in self._grow_everywhere(tasks):
+        for task, growth in zip(tasks, self._grow_everywhere(tasks), strict=True):
             self._book(growth)
             if growth.descent is not None:
                 self.descents = [*self.descents, growth.descent]
             line = growth.line
-            # A line that took long to get where it is waits as long again.
-            ended = line.age - line.last_gain >= max(self._effort.patience, line.last_gain)
+            if line.last_gain < line.age:  # it may have set out before it was last shared
+                line = line._replace(shared=task.line.shared)
+            ended = self._has_ended(line)
             if ended or (generation + 1) % _EXCHANGE_INTERVAL == 0:
                 line = self._share(line)
             if ended and line.best.theta < self.rough_theta:
                 self.census = tally(self.census, line.best.functional)
             lines.append(None if ended else line)
         self.lines = lines
+        if self.stop_reason(generation + 1):
+            self.pause()
         best = self._best()
         assert best is not None
         return best.functional, best.theta
@@ -233,3 +253,8 @@ class Splice(Strategy):
         self.census = [Copy(*copy) for copy in state["census"]]
         self.highest = [Copy(*copy) for copy in state["highest"]]
         self.descents = state["descents"]
+
+    def pause(self) -> None:
+        if self._ahead is not None:
+            parallel.call_off(self._ahead)
+            self._ahead = None
