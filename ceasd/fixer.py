@@ -79,7 +79,8 @@ class GaugeFixer:
         directions, self._layout = arrays.links_in(links, layout, extents)
         self.extents = self._layout.extents
         memory.require(self.extents, LINKS_BYTES + DESCENT_BYTES)
-        arrays.check_links(directions, parallel.loop_threads(self._threads, math.prod(self.extents)))
+        volume = math.prod(self.extents)
+        arrays.check_links(directions, parallel.loop_threads(self._threads, volume))
         _warn_if_disordered(directions)
         self._domains = domain.domains(directions, gauge, precision, self._threads)
 
