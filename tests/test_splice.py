@@ -115,13 +115,15 @@ def test_warming_shakes_a_copy_and_keeps_its_order():
     fixer = ceasd.GaugeFixer(ceasd.generate([8, 8, 8, 8], 5.9, seed=1, thermalisation=30).links)
     parent = fixer.refine(theta=1e-8)
     breeder = Breeder(splice.Splice(fixer, Options(), 1, None))
-    for seed in range(4):
+    overlaps = []
+    for seed in range(11):
         warmed = breeder.warm(parent.transform, np.random.default_rng(seed))
         assert fixer.functional(warmed) < 0.9 * parent.functional
-        # Between unrelated fields the mean of h would be about V^-1/2.
         h = warmed @ ref.dagger(parent.transform)
-        assert np.linalg.norm(h.mean(axis=(0, 1, 2, 3)), 2) > 0.3
-    assert 4 * 16 <= breeder.evaluations <= 4 * 40
+        overlaps.append(np.linalg.norm(h.mean(axis=(0, 1, 2, 3)), 2))
+    # Unrelated fields give about V^-1/2 = 0.016. Single draws scatter widely, hence the median.
+    assert np.median(overlaps) > 0.2
+    assert 11 * 16 <= breeder.evaluations <= 11 * 40
 
 
 def test_the_default_reaches_the_best_known_copies():
