@@ -18,13 +18,14 @@ lint: $(VENV)/tools
 	$(BIN)/mypy
 
 # The compiled tests under AddressSanitizer and UBSan, built apart from the normal kernels. Needs GCC.
+# libstdc++ is preloaded because ASan aborts if matplotlib, loaded later, throws a C++ exception.
 SANITIZED := build/sanitize
 SANITIZE := -fsanitize=address,undefined -fno-sanitize-recover=all
 sanitize: $(VENV)/built $(VENV)/tools
 	CEASD_CFLAGS="-O1 -g1 $(SANITIZE)" LDFLAGS="$(SANITIZE)" $(BIN)/python setup.py -q \
 		build --build-base $(SANITIZED) --build-lib $(SANITIZED)/lib
 	cd $(SANITIZED)/lib && PYTHONPATH=$$PWD PYTHONMALLOC=malloc ASAN_OPTIONS=detect_leaks=0 \
-		LD_PRELOAD="$$($(CC) -print-file-name=libasan.so)" \
+		LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so.6)" \
 		$(abspath $(BIN))/pytest --capture=sys -m compiled $(CURDIR)/tests
 
 # A manylinux wheel, with the OpenMP runtime inside. It needs a glibc as new as this machine's.

@@ -15,6 +15,8 @@ from ceasd.kernels import dispatch
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 BIN = Path(sys.executable).parent
 
+collect_ignore = ["fuzz_formats.py"]  # a script, which needs atheris
+
 settings.register_profile(
     "seeded",
     derandomize=True,
