@@ -11,8 +11,9 @@ from concurrent.futures import ProcessPoolExecutor, as_completed
 from pathlib import Path
 from typing import Any
 
-from ceasd import __version__, parallel
+from ceasd import __version__
 from ceasd.kernels import dispatch
+from ceasd.machine import parallel
 
 Record = dict[str, Any]
 

@@ -15,7 +15,7 @@ import glu
 from common import ENSEMBLES, header, machine, row
 
 import ceasd
-from ceasd.arrays import Matrices
+from ceasd.lattice.arrays import Matrices
 
 
 def descend(links: Matrices, threads: int, seed: int, gauge: str) -> glu.Timing:

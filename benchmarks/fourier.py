@@ -10,8 +10,8 @@ from common import header, machine, row
 
 import ceasd
 from ceasd import checks
-from ceasd.arrays import Matrices
 from ceasd.kernels import fourier
+from ceasd.lattice.arrays import Matrices
 
 LATTICES = [
     (4, 4, 4, 4),

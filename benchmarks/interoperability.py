@@ -13,8 +13,8 @@ import numpy as np
 from common import header, row
 
 import ceasd
-from ceasd import observables
 from ceasd.formats.registry import FORMATS
+from ceasd.lattice import means
 
 GLU_NAMES = {
     "nersc": "NERSC",
@@ -39,7 +39,7 @@ def main() -> None:
                 ceasd.write(path, config, name, precision=bits)
                 log = glu.run(binary, path, HEADER=theirs, RANDOM_TRANSFORM="NO")
                 found = re.search(r"\[GF\] Plaquette :: (\S+)", log)
-                error = float(found[1] if found else "nan") - observables.plaquette(config.links)
+                error = float(found[1] if found else "nan") - means.plaquette(config.links)
                 complaints = re.findall(r".*(?:fail|mismatch|unequal|wrong).*", log, re.IGNORECASE)
                 row(
                     "GLU",

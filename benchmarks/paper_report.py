@@ -10,7 +10,7 @@ import numpy as np
 from common import Log, Record, header, row
 from matplotlib.figure import Figure
 
-from ceasd import pictures
+from ceasd.cli import pictures
 from ceasd.search.census import SAME_COPY
 
 TIMES = {"sd": "SD descent", "cg": "CG descent", "generation": "CEASD generation"}

@@ -14,7 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from race import METHODS, highest, valid
 
-from ceasd import pictures
+from ceasd.cli import pictures
 from ceasd.search.census import SAME_COPY
 
 SECONDS, GRADIENTS = 0, 1

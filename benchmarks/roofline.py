@@ -21,11 +21,11 @@ from statistics import median
 import numpy as np
 from common import header, machine, row
 
-from ceasd import seeds
 from ceasd.kernels import dispatch
 from ceasd.kernels.core import Core
 from ceasd.kernels.layout import Layout, aligned_zeros
-from ceasd.search.operators import random_transform
+from ceasd.lattice import seeds
+from ceasd.search.breeding.operators import random_transform
 
 HERE = Path(__file__).resolve().parent
 # Flops of su3.pxd, and bytes of a float32 site.

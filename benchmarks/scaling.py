@@ -10,7 +10,7 @@ from typing import Any
 from common import ENSEMBLES, header, machine, row
 
 import ceasd
-from ceasd.arrays import Matrices
+from ceasd.lattice.arrays import Matrices
 
 CASES: list[tuple[str, dict[str, Any]]] = [
     ("b6.0_16x16x16x16.0", {"method": "local", "start": "random"}),

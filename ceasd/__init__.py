@@ -3,18 +3,18 @@
 The names here are the whole public interface; the submodules are internal.
 """
 
-from ceasd.configuration import Configuration
-from ceasd.domain import Refinement
-from ceasd.driver import Search, fix
 from ceasd.errors import CeasdError, CeasdWarning
-from ceasd.fixer import GaugeFixer
 from ceasd.formats import read, read_transform, write, write_transform
+from ceasd.gauge.domain import Refinement
+from ceasd.gauge.fixer import GaugeFixer
+from ceasd.lattice.configuration import Configuration
+from ceasd.lattice.quenched import generate, generate_ensemble
 from ceasd.observables.faddeev_popov import faddeev_popov, faddeev_popov_eigenvalues
 from ceasd.observables.propagators import Propagator, ghost_propagator, gluon_propagator
 from ceasd.observables.statistics import jackknife
-from ceasd.quenched import generate, generate_ensemble
-from ceasd.result import Generation, Result
 from ceasd.search.census import Copy
+from ceasd.search.driver import Search, fix
+from ceasd.search.result import Generation, Result
 from ceasd.search.strategy import Evidence
 from ceasd.version import __version__
 

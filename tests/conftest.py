@@ -1,19 +1,10 @@
-import json
-import os
-import subprocess
-import sys
-from pathlib import Path
-from typing import NamedTuple
-
 import pytest
 from hypothesis import HealthCheck, settings
+from support import Outcome
 
 import ceasd
 from ceasd.cli import main
 from ceasd.kernels import dispatch
-
-SHARED = Path(__file__).resolve().parents[2] / "shared"
-BIN = Path(sys.executable).parent
 
 collect_ignore = ["fuzz_formats.py"]  # a script, which needs atheris
 
@@ -26,12 +17,6 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
-
-
-def shared(name):
-    if not (SHARED / name).exists():
-        pytest.skip(f"needs ../shared/{name}, which is not part of the repository")
-    return SHARED / name
 
 
 @pytest.fixture(params=list(dispatch.WIDTHS))
@@ -79,22 +64,6 @@ def configs(here):
     return names
 
 
-class Outcome(NamedTuple):
-    status: int
-    out: str
-    err: str
-
-    @property
-    def reports(self):
-        return [json.loads(line) for line in self.out.splitlines()]
-
-    def refused(self, *words):
-        assert self.status == 2
-        assert len(self.err.splitlines()) == 1, self.err
-        for word in words:
-            assert word in self.err
-
-
 @pytest.fixture
 def cli(capsys):
     """Runs `ceasd ...` in this process."""
@@ -104,16 +73,3 @@ def cli(capsys):
         return Outcome(status, *capsys.readouterr())
 
     return call
-
-
-def spawn(*command, env=None, **settings):
-    """Runs a program of the test environment to its end."""
-    done = subprocess.run(
-        [BIN / command[0], *map(str, command[1:])],
-        capture_output=True,
-        text=True,
-        timeout=240,
-        env=os.environ | (env or {}),
-        **settings,
-    )
-    return Outcome(done.returncode, done.stdout, done.stderr)

@@ -6,11 +6,10 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from conftest import BIN, spawn
+from support import BIN, ROOT, spawn
 
 import ceasd
 
-ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 

@@ -1,12 +1,11 @@
 """One test for each kind of fault that other gauge-fixing codes have had."""
 
 import os
-import struct
 
 import numpy as np
 import pytest
 import reference as ref
-from conftest import shared
+from support import lime_records, shared
 
 import ceasd
 from ceasd.formats import lime
@@ -108,13 +107,6 @@ def test_ildg_without_a_checksum_is_read_with_a_warning(here, rough):
     os.truncate("conf", (here / "conf").read_bytes().index(b"scidac-checksum") - 16)
     with pytest.warns(ceasd.CeasdWarning, match="no scidac-checksum"):
         assert np.array_equal(ceasd.read("conf").links, rough)
-
-
-def lime_records(data):
-    while data:
-        flags, size = struct.unpack_from(">HQ", data, 6)
-        yield data[16:144].rstrip(b"\0").decode(), flags, data[144 : 144 + size]
-        data = data[144 + size + -size % 8 :]
 
 
 def test_we_write_the_records_and_checksum_that_qio_wrote(here):

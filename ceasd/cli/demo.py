@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from typing import Any
 
-from ceasd import quenched, seeds
 from ceasd.cli import console
 from ceasd.cli.display import Display
 from ceasd.cli.generate import sample
-from ceasd.driver import Search
 from ceasd.ensemble import report
-from ceasd.options import Options
+from ceasd.lattice import quenched, seeds
 from ceasd.search.census import SAME_COPY
+from ceasd.search.driver import Search
+from ceasd.search.options import Options
 
 _EXTENTS = (8, 8, 8, 8)
 _BETA = 5.7

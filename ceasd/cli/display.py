@@ -6,14 +6,15 @@ import math
 import sys
 from dataclasses import dataclass
 
-from ceasd import checks, parallel
-from ceasd.certificate import SADDLE
+from ceasd import checks
 from ceasd.cli import console
-from ceasd.driver import Search
 from ceasd.ensemble.report import Report
-from ceasd.options import Options
-from ceasd.result import Generation, Result
+from ceasd.machine import parallel
 from ceasd.search.census import SAME_COPY
+from ceasd.search.certificate import SADDLE
+from ceasd.search.driver import Search
+from ceasd.search.options import Options
+from ceasd.search.result import Generation, Result
 
 _COPIES_SHOWN = 5
 

@@ -7,13 +7,15 @@ import dataclasses
 import math
 from typing import Any
 
-from ceasd import atomic, centre, checks, formats, observables
+from ceasd import checks, formats
 from ceasd.cli import arguments, console
-from ceasd.configuration import Configuration
 from ceasd.ensemble import job, report
 from ceasd.errors import CeasdError, DataError, about
-from ceasd.fixer import GaugeFixer
 from ceasd.formats import text
+from ceasd.gauge.fixer import GaugeFixer
+from ceasd.lattice import centre, means
+from ceasd.lattice.configuration import Configuration
+from ceasd.machine import atomic
 
 
 def configure_info(parser: argparse.ArgumentParser) -> None:
@@ -48,9 +50,9 @@ def _describe(path: str, config: Configuration) -> dict[str, Any]:
         theta = GaugeFixer(config.links, precision="double").theta()
     except DataError:  # --no-verify lets in links that are not in SU(3)
         theta = math.nan
-    means = {
-        "plaquette": observables.plaquette(config.links),
-        "link_trace": observables.link_trace(config.links),
+    values = {
+        "plaquette": means.plaquette(config.links),
+        "link_trace": means.link_trace(config.links),
         "theta": theta,
     }
     return {
@@ -58,7 +60,7 @@ def _describe(path: str, config: Configuration) -> dict[str, Any]:
         "format": config.format,
         "extents": list(config.extents),
         "precision": config.precision,
-        **{name: value if math.isfinite(value) else None for name, value in means.items()},
+        **{name: value if math.isfinite(value) else None for name, value in values.items()},
         "metadata": [[text.readable(part).strip() for part in entry] for entry in config.metadata],
     }
 

@@ -9,10 +9,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ceasd import atomic, checks, formats, observables, quenched
+from ceasd import checks, formats
 from ceasd.cli import arguments, console
 from ceasd.cli.display import Display
-from ceasd.configuration import Configuration
+from ceasd.lattice import means, quenched
+from ceasd.lattice.configuration import Configuration
+from ceasd.machine import atomic
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -72,7 +74,7 @@ def _generate(given: argparse.Namespace) -> int:
 
     for path, config in zip(paths, configs, strict=True):
         formats.store(path, formats.recast(config, path, given.format, given.bits, 64), given.force)
-        plaquette = observables.plaquette(config.links)
+        plaquette = means.plaquette(config.links)
         if given.json:
             console.say_json({"output": path, "plaquette": plaquette, "seed": chain.seed})
         else:

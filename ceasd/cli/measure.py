@@ -9,11 +9,14 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
-from ceasd import arrays, checks, domain, formats, parallel
-from ceasd.arrays import Matrices
+from ceasd import checks, formats
 from ceasd.cli import arguments, console
 from ceasd.ensemble import averages, report
 from ceasd.errors import CeasdError, DataError, OptionError, about
+from ceasd.gauge import domain
+from ceasd.lattice import arrays
+from ceasd.lattice.arrays import Matrices
+from ceasd.machine import parallel
 from ceasd.observables import fixed, momenta, propagators
 from ceasd.observables.faddeev_popov import faddeev_popov_eigenvalues
 from ceasd.observables.propagators import Propagator

@@ -9,9 +9,9 @@ import os
 import re
 from pathlib import Path
 
-from ceasd import atomic
 from ceasd.ensemble.report import Report, is_census
 from ceasd.errors import DataError, OptionError, about
+from ceasd.machine import atomic
 
 # Each kind of figure, and the key of a report that it draws.
 _KINDS = {"copies": "copies", "history": "history", "propagator": "momenta"}
@@ -78,7 +78,7 @@ def _plot(given: argparse.Namespace) -> int:
         if not report.get(_KINDS[kind]):
             raise DataError(f"{path}: has a report with no {kind} to draw")
 
-    from ceasd import pictures
+    from ceasd.cli import pictures
 
     with pictures.paper_style():
         try:

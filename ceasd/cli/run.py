@@ -11,13 +11,15 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
-from ceasd import checks, driver, seeds
+from ceasd import checks
 from ceasd.cli import arguments, console, demo
 from ceasd.cli.display import Display
 from ceasd.ensemble import islands, job, mpi, plan, report
 from ceasd.errors import CeasdError, OptionError
 from ceasd.kernels import cpu, dispatch
-from ceasd.options import Options
+from ceasd.lattice import seeds
+from ceasd.search import driver
+from ceasd.search.options import Options
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

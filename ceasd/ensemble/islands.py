@@ -13,13 +13,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from ceasd import formats, parallel
+from ceasd import formats
 from ceasd.ensemble.job import Settings
 from ceasd.ensemble.mpi import World
 from ceasd.errors import CeasdError, DataError
-from ceasd.fixer import GaugeFixer
-from ceasd.options import Options
-from ceasd.search.splice import Splice
+from ceasd.gauge.fixer import GaugeFixer
+from ceasd.machine import parallel
+from ceasd.search.options import Options
+from ceasd.search.strategies.splice import Splice
 
 
 def can_spread(options: Options) -> bool:

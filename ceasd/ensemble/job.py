@@ -17,17 +17,19 @@ from typing import Any
 
 import numpy as np
 
-from ceasd import atomic, checks, driver, formats
-from ceasd.configuration import Configuration
+from ceasd import checks, formats
 from ceasd.ensemble import receipt, report
 from ceasd.ensemble.plan import Job
 from ceasd.ensemble.report import Report
 from ceasd.errors import CeasdError, CeasdWarning, about
-from ceasd.fixer import GaugeFixer
 from ceasd.formats import flips
 from ceasd.formats.registry import FORMATS
-from ceasd.options import Options
-from ceasd.result import Result
+from ceasd.gauge.fixer import GaugeFixer
+from ceasd.lattice.configuration import Configuration
+from ceasd.machine import atomic
+from ceasd.search import driver
+from ceasd.search.options import Options
+from ceasd.search.result import Result
 from ceasd.version import __version__
 
 Runner = Callable[[driver.Search], Result]

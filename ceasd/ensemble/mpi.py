@@ -12,9 +12,9 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from ceasd import parallel
 from ceasd.ensemble.report import Report
 from ceasd.errors import OptionError
+from ceasd.machine import parallel
 
 # Each launcher's variables for the number of ranks and for this one.
 _LAUNCHERS = (

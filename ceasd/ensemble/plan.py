@@ -6,8 +6,8 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ceasd import atomic
 from ceasd.errors import OptionError
+from ceasd.machine import atomic
 
 STATE_FOLDER = ".ceasd"
 TRANSFORM_SUFFIXES = {"npy": ".g.npy", "scidac": ".g.scidac"}

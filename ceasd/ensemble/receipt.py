@@ -13,9 +13,9 @@ import os
 from collections.abc import Sequence
 from typing import Any, BinaryIO
 
-from ceasd import atomic
 from ceasd.ensemble.report import Report
 from ceasd.errors import about
+from ceasd.machine import atomic
 
 FORMAT_VERSION = 1
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import asdict
 from typing import Any
 
-from ceasd.result import Result
+from ceasd.search.result import Result
 from ceasd.version import __version__
 
 Report = dict[str, Any]

@@ -14,13 +14,15 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ceasd import arrays, atomic, checks
-from ceasd.centre import SECTORS, UNFLIPPED, Sector
-from ceasd.configuration import Configuration
+from ceasd import checks
 from ceasd.errors import CeasdWarning, DataError, FileError, OptionError, PathLike, about
 from ceasd.formats import flips, lime, npy, scidac
 from ceasd.formats.registry import FORMATS, detect
 from ceasd.formats.source import Source
+from ceasd.lattice import arrays
+from ceasd.lattice.centre import SECTORS, UNFLIPPED, Sector
+from ceasd.lattice.configuration import Configuration
+from ceasd.machine import atomic
 
 
 @contextmanager

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import re
 
-from ceasd.centre import UNFLIPPED, Sector
-from ceasd.configuration import Metadata
 from ceasd.errors import DataError
 from ceasd.formats import text
+from ceasd.lattice.centre import UNFLIPPED, Sector
+from ceasd.lattice.configuration import Metadata
 
 KEY = "CEASD_CENTRE_FLIPS"
 

@@ -6,10 +6,10 @@ import math
 import struct
 from typing import BinaryIO
 
-from ceasd.configuration import Configuration
 from ceasd.errors import DataError
 from ceasd.formats import pieces, text
 from ceasd.formats.source import Source
+from ceasd.lattice.configuration import Configuration
 
 _MAGIC = 20103
 _OLDER_MAGICS = (59354, 53546)

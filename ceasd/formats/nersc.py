@@ -10,11 +10,11 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from ceasd import observables
-from ceasd.configuration import Configuration, Metadata
 from ceasd.errors import DataError
 from ceasd.formats import pieces, text
 from ceasd.formats.source import Source
+from ceasd.lattice import means
+from ceasd.lattice.configuration import Configuration, Metadata
 
 LARGEST_HEADER = 2**20
 _BEGIN = re.compile(rb"(?:\xef\xbb\xbf)?\s*BEGIN_HEADER", re.IGNORECASE)
@@ -101,8 +101,8 @@ def _verify(source: Source, header: dict[str, str], links: NDArray[Any], checksu
     elif stated != checksum:
         unstated.append("CHECKSUM")
     for key, measure in (
-        ("PLAQUETTE", observables.plaquette),
-        ("LINK_TRACE", observables.link_trace),
+        ("PLAQUETTE", means.plaquette),
+        ("LINK_TRACE", means.link_trace),
     ):
         if value := text.real(header.get(key, "0"), key):
             source.compare(key.lower().replace("_", " "), value, measure(links), _TOLERANCE)
@@ -156,8 +156,8 @@ def write(stream: BinaryIO, config: Configuration) -> None:
         *zip(_DIMENSIONS, map(str, config.extents), strict=True),
         ("FLOATING_POINT", f"IEEE{config.precision}BIG"),
         ("CHECKSUM", f"{checksum:08x}"),
-        ("PLAQUETTE", f"{observables.plaquette(config.links):.15f}"),
-        ("LINK_TRACE", f"{observables.link_trace(config.links):.15f}"),
+        ("PLAQUETTE", f"{means.plaquette(config.links):.15f}"),
+        ("LINK_TRACE", f"{means.link_trace(config.links):.15f}"),
         *_metadata_lines(config.metadata),
     ]
     entries.sort(key=lambda entry: entry[0] != "HDR_VERSION")

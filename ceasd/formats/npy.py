@@ -10,12 +10,12 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ceasd.arrays import Directions, Matrices
-from ceasd.centre import Sector
-from ceasd.configuration import Configuration, Metadata
 from ceasd.errors import DataError
 from ceasd.formats import flips, pieces, text
 from ceasd.formats.source import Source
+from ceasd.lattice.arrays import Directions, Matrices
+from ceasd.lattice.centre import Sector
+from ceasd.lattice.configuration import Configuration, Metadata
 
 LARGEST_HEADER = 10_000  # numpy's own limit
 # A line after the array, which numpy passes over, holds the centre flips of a transformation.

@@ -12,12 +12,13 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from ceasd import checks, observables
-from ceasd.arrays import Matrices
-from ceasd.configuration import Configuration
+from ceasd import checks
 from ceasd.errors import DataError
 from ceasd.formats import pieces
 from ceasd.formats.source import Source
+from ceasd.lattice import means
+from ceasd.lattice.arrays import Matrices
+from ceasd.lattice.configuration import Configuration
 
 _HEADER = "4id"
 _HEADER_SIZE = 24
@@ -91,7 +92,7 @@ def read(source: Source) -> Configuration:
     found = {}
     for name, (reader, extents) in readers.items():
         links = reader(source, order, extents, memory)
-        found[name] = observables.plaquette(links)
+        found[name] = means.plaquette(links)
         if abs(found[name] - stated) <= _TOLERANCE:
             break
     else:  # the order that gives a real plaquette is the likelier one
@@ -110,14 +111,14 @@ def check_extents(extents: checks.Extents) -> None:
 
 def write(stream: BinaryIO, config: Configuration) -> None:
     x, y, z, t = config.extents
-    stream.write(struct.pack("<" + _HEADER, t, x, y, z, 3 * observables.plaquette(config.links)))
+    stream.write(struct.pack("<" + _HEADER, t, x, y, z, 3 * means.plaquette(config.links)))
     for plane in _odd_site_links(config.extents):
         piece = np.stack([config.links[mu][sites] for mu, sites in plane], axis=1)
         stream.write(np.ascontiguousarray(piece, "<c16").data)
 
 
 def write_ddalphaamg(stream: BinaryIO, config: Configuration) -> None:
-    trace = 3 * observables.plaquette(config.links)
+    trace = 3 * means.plaquette(config.links)
     stream.write(struct.pack("<" + _HEADER, *config.extents[::-1], trace))
     for piece in pieces.stored_sites(config.links[::-1], pieces.complex_type("<", 64)):
         stream.write(piece.data)

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ceasd.arrays import Directions, Matrices
 from ceasd.formats.source import Source
+from ceasd.lattice.arrays import Directions, Matrices
 
 
 def complex_type(order: str, bits: int) -> np.dtype[Any]:

@@ -8,10 +8,10 @@ from collections.abc import Callable
 from typing import BinaryIO, NamedTuple
 
 from ceasd import checks
-from ceasd.configuration import Configuration
 from ceasd.errors import DataError
 from ceasd.formats import lime, milc, nersc, npy, openqcd, scidac
 from ceasd.formats.source import Source
+from ceasd.lattice.configuration import Configuration
 
 
 class Format(NamedTuple):

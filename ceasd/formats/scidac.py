@@ -16,14 +16,15 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from ceasd import arrays, checks, observables
-from ceasd.arrays import Directions, Matrices
-from ceasd.centre import Sector
-from ceasd.configuration import Configuration, Metadata
+from ceasd import checks
 from ceasd.errors import DataError
 from ceasd.formats import flips, lime, pieces, text
 from ceasd.formats.lime import BEGINS_MESSAGE, ENDS_MESSAGE, Record
 from ceasd.formats.source import Source
+from ceasd.lattice import arrays, means
+from ceasd.lattice.arrays import Directions, Matrices
+from ceasd.lattice.centre import Sector
+from ceasd.lattice.configuration import Configuration, Metadata
 
 LARGEST_TEXT = 2**24  # of all text records together
 
@@ -148,7 +149,7 @@ def read(source: Source) -> Configuration:
     pattern = r"plaquette[ \t]{0,9}=[ \t]{0,9}([-+]?\d{1,20}\.?\d{0,20}(?:e[-+]?\d{1,3})?)"
     if stated := re.search(pattern, contents.description.get("xlf-info", ""), re.IGNORECASE):
         # Some writers put 0 or an unnormalised sum there, so a mismatch proves nothing.
-        found = observables.plaquette(links)
+        found = means.plaquette(links)
         if not abs(float(stated[1]) - found) <= 1e-5:
             source.warn(
                 f"xlf-info gives the plaquette {stated[1]}, but the data gives {found:.12g}"

@@ -11,9 +11,10 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from ceasd import checks, memory
-from ceasd.arrays import Matrices
+from ceasd import checks
 from ceasd.errors import DataError
+from ceasd.lattice.arrays import Matrices
+from ceasd.machine import memory
 
 LARGEST_EXTENT = 2**16
 

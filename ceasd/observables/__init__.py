@@ -1,5 +1,1 @@
-"""Measurements on links. The modules import SciPy only when it is used, since that is slow."""
-
-from ceasd.observables.means import link_trace, plaquette, slice_plaquette
-
-__all__ = ["link_trace", "plaquette", "slice_plaquette"]
+"""Measurements on fixed links. SciPy is imported only when it is used, since that is slow."""

@@ -11,9 +11,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ceasd import arrays, checks, memory, seeds
-from ceasd.domain import Domain
+from ceasd import checks
 from ceasd.errors import CeasdWarning, DataError
+from ceasd.gauge.domain import Domain
+from ceasd.lattice import arrays, seeds
+from ceasd.machine import memory
 from ceasd.observables import fixed
 
 if TYPE_CHECKING:

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 from typing import Any
 
-from ceasd import arrays, checks, domain, memory, parallel
-from ceasd.domain import Domain
+from ceasd import checks
 from ceasd.errors import DataError
+from ceasd.gauge import domain
+from ceasd.gauge.domain import Domain
+from ceasd.lattice import arrays
+from ceasd.machine import memory, parallel
 
 THETA = 1e-9  # lets in single-precision files, and the looser stopping rules of other codes
 _BYTES = 1500  # a site: the links, a workspace, and the vectors of a solver

@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ceasd import arrays, checks, parallel, seeds
+from ceasd import checks
 from ceasd.errors import OptionError
+from ceasd.lattice import arrays, seeds
+from ceasd.machine import parallel
 from ceasd.observables import faddeev_popov, fixed, momenta
 
 SOURCES = 8

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ceasd.domain import Refinement
+from ceasd.gauge.domain import Refinement
 
 SAME_COPY = 1e-8  # two maxima this close in F count as one
 

@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from ceasd import centre, seeds
-from ceasd.arrays import Matrices
-from ceasd.domain import Refinement
-from ceasd.fixer import GaugeFixer
-from ceasd.options import Options
-from ceasd.parallel import Team
-from ceasd.search import operators
+from ceasd.gauge.domain import Refinement
+from ceasd.gauge.fixer import GaugeFixer
+from ceasd.lattice import centre, seeds
+from ceasd.lattice.arrays import Matrices
+from ceasd.machine.parallel import Team
+from ceasd.search.breeding import operators
 from ceasd.search.census import Copy
+from ceasd.search.options import Options
 
 # Numbers, text, arrays, and lists and dicts of those.
 State = dict[str, Any]

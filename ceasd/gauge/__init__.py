@@ -1,0 +1,1 @@
+"""What is maximised, and the descent that climbs it."""

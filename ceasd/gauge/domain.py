@@ -1,0 +1,180 @@
+"""Links with a functional of their own: the whole lattice, or in Coulomb gauge one time slice.
+
+Arguments here are already checked, and arrays are native and in the default layout.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ceasd.kernels.core import Core
+from ceasd.lattice import arrays, seeds
+from ceasd.lattice.arrays import Matrices
+from ceasd.machine import memory, parallel
+
+if TYPE_CHECKING:
+    from ceasd.kernels.engine import Descent, Workspace
+
+GAUGES = ("landau", "coulomb")
+
+_CG_FIRST_STEP = 0.07  # near where its line searches end; they correct it at once
+_SINGLE_THETA = 1e-11  # float32 makes slow progress below this
+# A correction scales θ up to where float32 has room to lower it, and Δ is still linear in g.
+_SCALED_THETA = 1e-7
+_CORRECTED_BELOW = 1e-9
+_LEAST_CORRECTION = 30  # the fall of θ that pays for the changes of precision
+_CORRECTION_ITERATIONS = 300
+_SITES_BETWEEN_CHECKS = 2**16
+
+
+@dataclass(frozen=True)
+class Refinement:
+    """Where a descent ended. `functional` and `theta` are evaluated in float64.
+
+    `stop_reason` is "converged", "max_iterations", or "precision" when rounding errors
+    keep θ above the value asked for. In Coulomb gauge, `theta` and `iterations` are those of
+    the worst slice.
+    """
+
+    transform: Matrices
+    functional: float
+    theta: float
+    converged: bool
+    stop_reason: str
+    iterations: int
+    gradient_evaluations: int
+
+
+def joined(ends: Sequence[Refinement]) -> Refinement:
+    """The descents of all the time slices, as one."""
+    worst = max(ends, key=lambda end: end.theta)
+    return Refinement(
+        np.concatenate([end.transform for end in ends]),
+        math.fsum(end.functional for end in ends) / len(ends),
+        worst.theta,
+        worst.converged,
+        worst.stop_reason,
+        max(end.iterations for end in ends),
+        math.ceil(sum(end.gradient_evaluations for end in ends) / len(ends)),
+    )
+
+
+class Goal(NamedTuple):
+    theta: float
+    iterations: int
+    conjugate: bool
+    alpha: float
+
+
+class Domain:
+    def __init__(self, links: arrays.Directions, precision: str, threads: int) -> None:
+        self.extents = arrays.extents_of(links)
+        self.volume = math.prod(self.extents)
+        self._threads = threads
+        widths = (32, 64) if precision == "mixed" else (64,)
+        self.cores = [Core(self.extents, bits, not memory.is_large(self.volume)) for bits in widths]
+        self.double = self.cores[-1]
+        for mu, direction in enumerate(links):
+            matrices = np.require(direction, np.complex128, ["C", "A"])
+            for core in self.cores:
+                core.links.load(mu, matrices, self._loop_threads())
+
+    def _loop_threads(self) -> int:
+        return parallel.loop_threads(self._threads, self.volume)
+
+    def holding(
+        self, transform: Matrices | None, exact: bool = True
+    ) -> AbstractContextManager[Workspace]:
+        return self.cores[-1 if exact else 0].holding(transform, self._loop_threads())
+
+    def measure(self, transform: Matrices) -> Descent:
+        with self.holding(transform) as workspace:
+            return self.double.engine.Descent(workspace, False, 0)
+
+    def anneal(
+        self, transform: Matrices, schedule: Sequence[float], sweeps: int, rng: np.random.Generator
+    ) -> Matrices:
+        with self.holding(transform, exact=False) as workspace:
+            for temperature in schedule:
+                for sweep in range(sweeps):
+                    self.cores[0].engine.thermal_sweep(
+                        workspace, temperature, sweep == 0, seeds.kernel_seed(rng)
+                    )
+                parallel.tell_watchers(math.nan, math.nan)
+            return workspace.export()
+
+    def refining(self, field: Matrices, goal: Goal) -> Generator[None, None, Refinement]:
+        step = _CG_FIRST_STEP if goal.conjugate else goal.alpha / 2
+        iterations = evaluations = 0
+        for core in self.cores:
+            last = core is self.double
+            target = goal.theta if last else max(goal.theta, _SINGLE_THETA)
+            with self.holding(field, exact=last) as workspace:
+                descent = core.engine.Descent(workspace, goal.conjugate, step)
+                if core is not self.cores[0] and goal.conjugate:
+                    left = goal._replace(iterations=goal.iterations - iterations)
+                    more, rounds = yield from self._correct(descent, field, left)
+                    iterations += more
+                    evaluations += more + rounds
+                for _ in self._runs(descent, target, goal.iterations - iterations):
+                    parallel.tell_watchers(descent.functional, descent.theta)
+                    yield
+                # A g that is too good for float32 to improve must not be rounded to it.
+                if last or descent.iterations:
+                    del field
+                    field = workspace.export()
+            iterations += descent.iterations
+            evaluations += descent.gradient_evaluations
+            step = step if goal.conjugate else descent.step
+            functional, theta, stalled = descent.functional, descent.theta, descent.stalled
+            del descent, workspace  # one workspace at a time
+        converged = theta < goal.theta
+        reason = "converged" if converged else "precision" if stalled else "max_iterations"
+        return Refinement(field, functional, theta, converged, reason, iterations, evaluations)
+
+    def _correct(
+        self, exact: Descent, near: Matrices, goal: Goal
+    ) -> Generator[None, None, tuple[int, int]]:
+        """Lower θ by the float32 rounds of correction.pxi, and count their iterations and them."""
+        single = self.cores[0].engine
+        iterations = rounds = 0
+        while _LEAST_CORRECTION * goal.theta < exact.theta < _CORRECTED_BELOW:
+            limit = min(_CORRECTION_ITERATIONS, goal.iterations - iterations)
+            if not limit:
+                break
+            scale = math.sqrt(_SCALED_THETA / exact.theta)
+            target = max(_SINGLE_THETA, 0.8 * goal.theta * scale**2)  # a margin for rounding
+            with self.holding(near, exact=False) as workspace:
+                single.set_source(workspace, self.double.engine.residual(exact, scale))
+                scaled = single.Descent(workspace, True, _CG_FIRST_STEP)
+                for _ in self._runs(scaled, target, limit):
+                    parallel.tell_watchers(exact.functional, scaled.theta / scale**2)
+                    yield
+                solution = arrays.reals(workspace.export())
+            iterations, rounds = iterations + scaled.iterations, rounds + 1
+            del scaled, workspace
+            before = exact.theta
+            self.double.engine.correct(exact, solution, scale)
+            if _LEAST_CORRECTION * exact.theta > before:  # at a saddle, or at float64's limit
+                break
+        return iterations, rounds
+
+    def _runs(self, descent: Descent, theta: float, limit: int) -> Iterator[None]:
+        """Advance in short runs, between which Python handles signals and time limits."""
+        run = min(64, max(1, _SITES_BETWEEN_CHECKS // self.volume))
+        while descent.theta >= theta and descent.iterations < limit and not descent.stalled:
+            descent.advance(min(run, limit - descent.iterations), theta)
+            yield
+
+
+def domains(links: arrays.Directions, gauge: str, precision: str, threads: int) -> list[Domain]:
+    if gauge == "landau":
+        return [Domain(links, precision, threads)]
+    slices = ([field[t : t + 1] for field in links] for t in range(len(links[0])))
+    return [Domain(piece, precision, threads) for piece in slices]

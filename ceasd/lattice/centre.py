@@ -1,0 +1,23 @@
+"""Centre flips: one hyperplane of links times an element of Z(3), which keeps every plaquette."""
+
+from __future__ import annotations
+
+import itertools
+
+import numpy as np
+
+from ceasd.lattice.arrays import Matrices
+
+# For x, y, z and t: the k in exp(2 pi i k / 3).
+Sector = tuple[int, ...]
+
+UNFLIPPED: Sector = (0, 0, 0, 0)
+SECTORS: list[Sector] = list(itertools.product(range(3), repeat=4))
+
+
+def flip_in_place(links: Matrices, sector: Sector) -> Matrices:
+    """Turn the links that leave the last hyperplane of each direction."""
+    for mu, k in enumerate(sector):
+        if k:
+            np.moveaxis(links[mu], 3 - mu, 0)[-1] *= np.exp(2j * np.pi * k / 3)
+    return links

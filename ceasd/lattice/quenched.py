@@ -1,0 +1,113 @@
+"""Quenched configurations under the Wilson action, to try the fixer on."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from ceasd import checks
+from ceasd.kernels import dispatch
+from ceasd.kernels.layout import Layout
+from ceasd.lattice import arrays, seeds
+from ceasd.lattice.configuration import Configuration
+from ceasd.machine import memory, parallel
+
+THERMALISATION = 200
+SEPARATION = 50
+_OVERRELAXATION_SWEEPS = 4
+_LARGEST_BETA = 1e4  # beyond this, float32 cannot hold the fluctuations
+_BYTES_A_SITE = 192 + 384 + 2 * memory.LINK_BYTES
+
+
+class Chain:
+    """A Markov chain from unit links. It runs in float32, and is reunitarised for export."""
+
+    def __init__(
+        self, extents: checks.ExtentsLike, beta: float, seed: int | None, threads: int | None
+    ) -> None:
+        self.extents = checks.extents(extents)
+        self.beta = checks.between("beta", beta, 0, _LARGEST_BETA)
+        self.seed = seeds.checked_or_drawn(seed)
+        self._threads = parallel.thread_count(threads)
+        memory.require(self.extents, _BYTES_A_SITE)
+        self._rng = seeds.generator(self.seed)
+        self._engine = dispatch.engine_for(self.extents, 32)
+        self._links = self._engine.Links(Layout(self.extents, self._engine.lanes))
+        unit = np.ascontiguousarray(arrays.identity(self.extents), np.complex128)
+        for mu in range(4):
+            self._links.load(mu, unit, 1)
+
+    def _update(self) -> None:
+        threads = parallel.loop_threads(self._threads, math.prod(self.extents))
+        for sweep in range(1 + _OVERRELAXATION_SWEEPS):
+            seed = seeds.kernel_seed(self._rng)
+            self._engine.wilson_sweep(self._links, self.beta, sweep == 0, seed, threads)
+
+    def _export(self, updates: int) -> Configuration:
+        engine = dispatch.engine_for(self.extents, 64)
+        double = engine.Links(Layout(self.extents, engine.lanes))
+        for mu, direction in enumerate(self._links.export(1)):
+            double.load(mu, direction, 1)
+        metadata = (
+            ("ENSEMBLE_ID", "quenched"),
+            ("ENSEMBLE_LABEL", f"quenched_wilson_b{self.beta}_seed{self.seed}"),
+            ("SEQUENCE_NUMBER", str(updates)),
+        )
+        return Configuration(double.export(1), metadata=metadata)
+
+    def sample(
+        self, count: int, thermalisation: int, separation: int, tick: Callable[[], object] = bool
+    ) -> Iterator[Configuration]:
+        """`count` configurations; `tick` is called after every update."""
+        first = checks.whole("thermalisation", thermalisation, 1)
+        gap = checks.whole("separation", separation, 1)
+        wanted = range(first, first + gap * checks.whole("count", count, 1), gap)
+
+        def run() -> Iterator[Configuration]:
+            for updates in range(1, wanted[-1] + 1):
+                self._update()
+                tick()
+                if updates in wanted:
+                    yield self._export(updates)
+
+        return run()
+
+
+def generate_ensemble(
+    extents: checks.ExtentsLike,
+    beta: float,
+    count: int,
+    *,
+    seed: int | None = None,
+    thermalisation: int = THERMALISATION,
+    separation: int = SEPARATION,
+    threads: int | None = None,
+) -> Iterator[Configuration]:
+    """Yield `count` quenched configurations from one Markov chain.
+
+    An update is one Cabibbo-Marinari heatbath sweep and four overrelaxation sweeps. The first
+    configuration comes `thermalisation` updates after a start from unit links, and the others
+    `separation` updates apart. The seed, given or drawn, is recorded in their metadata.
+    """
+    return Chain(extents, beta, seed, threads).sample(count, thermalisation, separation)
+
+
+def generate(
+    extents: checks.ExtentsLike,
+    beta: float,
+    *,
+    seed: int | None = None,
+    thermalisation: int = THERMALISATION,
+    threads: int | None = None,
+) -> Configuration:
+    """One quenched configuration: the first that `generate_ensemble` would yield.
+
+    Examples
+    --------
+    >>> import ceasd
+    >>> ceasd.generate([4, 4, 4, 6], beta=6.0, seed=1).links.shape
+    (4, 6, 4, 4, 4, 3, 3)
+    """
+    return next(Chain(extents, beta, seed, threads).sample(1, thermalisation, 1))

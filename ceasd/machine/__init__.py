@@ -1,0 +1,1 @@
+"""Threads, ranks, memory and files. Nothing here knows any physics."""

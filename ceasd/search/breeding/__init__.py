@@ -1,0 +1,1 @@
+"""How new copies are made from old ones."""

@@ -1,0 +1,150 @@
+"""Breeds Gribov copies by exchanging whole defects. docs/splice.md explains the method."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ceasd.gauge.domain import Refinement
+from ceasd.gauge.fixer import GaugeFixer
+from ceasd.lattice import seeds
+from ceasd.lattice.arrays import Matrices
+from ceasd.machine import memory, parallel
+from ceasd.search.breeding import defects
+from ceasd.search.census import SAME_COPY
+from ceasd.search.strategy import RANKING_THETA, State, Strategy
+
+# Gains are in units of Σ Re Tr U^g = 12 V F, in which a defect is worth the same at any volume.
+_ALIKE = 0.1  # copies this close in F are taken to have nothing for each other
+_LEAST_GAIN = 0.05
+# The least promise of a defect from a donor, and of one from a child.
+_WORTH_TRYING = 0.3
+_WORTH_KEEPING = 2.0
+_FAILURES = 2
+_SAME_CORE = 0.7  # the share of common sites at which a core counts as tried
+_COMPARISON_GRADIENTS = 2  # one for each parent's links
+# Warm enough for defects to wander, and too short for the order around them to melt.
+_WARMEST, _COOLEST = (0.42, 0.55), 0.38
+_WARM_STEPS = (4, 10)
+_MICROCANONICAL = 3
+
+
+class Maximum:
+    """A copy that can be bred from."""
+
+    def __init__(
+        self, fixer: GaugeFixer, transform: Matrices, functional: float, theta: float
+    ) -> None:
+        self._fixer = fixer
+        self.transform = transform
+        self.functional = functional
+        self.theta = theta
+        self._genome: defects.Genome | None = None
+
+    @property
+    def genome(self) -> defects.Genome:
+        if self._genome is not None:
+            return self._genome
+        single = self.transform.astype(np.complex64, copy=False)
+        genome = defects.Genome(single, self._fixer.decompose(self.transform))
+        self._genome = None if memory.is_large(math.prod(self._fixer.extents)) else genome
+        return genome
+
+    def beats(self, other: Maximum) -> bool:
+        return self.functional > other.functional + SAME_COPY
+
+    def save(self) -> State:
+        return {"transform": self.transform, "functional": self.functional, "theta": self.theta}
+
+
+class Breeder:
+    """One thread's breeding, with a count of its work and of the maxima that it passed."""
+
+    def __init__(self, search: Strategy) -> None:
+        self._search = search
+        self._volume = math.prod(search.fixer.extents)
+        self.evaluations = 0
+        self.passed: list[float] = []
+
+    def _count(self, end: Refinement) -> Refinement:
+        self.evaluations += end.gradient_evaluations
+        return end
+
+    def warm(self, transform: Matrices, rng: np.random.Generator) -> Matrices:
+        """A mutant that has been heated briefly, and so lies near copies of almost the same F."""
+        steps = int(rng.integers(*_WARM_STEPS, endpoint=True))
+        self.evaluations += steps * (1 + _MICROCANONICAL)
+        return self._search.fixer.anneal(
+            transform,
+            np.linspace(rng.uniform(*_WARMEST), _COOLEST, steps),
+            microcanonical=_MICROCANONICAL,
+            seed=seeds.kernel_seed(rng),
+        )
+
+    def relax(self, start: Matrices, to_beat: float, contender: bool = True) -> Maximum:
+        """Descend, and go on to the last digits of F only if those could matter.
+
+        Most children fall back to their parent, so only a contender gets the benefit of the doubt.
+        """
+        search = self._search
+        end = self._count(search.descend(start, search.rough_theta))
+        doubtful = search.may_reach(end, to_beat)
+        if end.functional > to_beat + SAME_COPY or (contender and doubtful):
+            end = self._count(search.descend(end.transform, RANKING_THETA))
+            doubtful = False
+        if end.converged and not doubtful:
+            self.passed.append(end.functional)
+        transform = end.transform.astype(start.dtype, copy=False)
+        return Maximum(search.fixer, transform, end.functional, end.theta)
+
+    def _child(
+        self, parent: Maximum, donor: Maximum, least_promise: float, tried: list[NDArray[np.int32]]
+    ) -> Maximum | None:
+        """The parent with all the donor's promising defects at once, if there are any."""
+        if 12 * self._volume * abs(parent.functional - donor.functional) < _ALIKE:
+            return None
+        self.evaluations += _COMPARISON_GRADIENTS
+        threads = parallel.thread_count(self._search.options.threads)
+        fresh = (
+            defect
+            for defect in defects.find(parent.genome, donor.genome, threads)
+            if defect.promise > least_promise
+            and defect.gain > _LEAST_GAIN
+            and not any(_same(defect.core, core) for core in tried)
+        )
+        chosen = defects.apart(fresh, self._volume)
+        if not chosen:
+            return None
+        tried += [defect.core for defect in chosen]
+        start = defects.graft(parent.transform, donor.transform, chosen)
+        return self.relax(start, parent.functional, contender=False)
+
+    def cross(self, parent: Maximum, donor: Maximum) -> Maximum:
+        """The best that can be put together from two copies; `parent` itself if nothing beats it.
+
+        Grafts that do not hold fall away as a child relaxes. The few that stay lie apart, where
+        their gains can be estimated well, so a second graft keeps just the good ones.
+        """
+        parent, donor = _ranked(parent, donor)
+        tried: list[NDArray[np.int32]] = []
+        failures = 0
+        while failures < _FAILURES and (child := self._child(parent, donor, _WORTH_TRYING, tried)):
+            best, other = _ranked(parent, child)
+            if sifted := self._child(best, other, _WORTH_KEEPING, []):
+                best, _ = _ranked(best, sifted)
+            failures += best is parent
+            parent = best
+        return parent
+
+
+def _ranked(holder: Maximum, challenger: Maximum) -> tuple[Maximum, Maximum]:
+    return (challenger, holder) if challenger.beats(holder) else (holder, challenger)
+
+
+def _same(core: NDArray[np.int32], other: NDArray[np.int32]) -> bool:
+    needed = _SAME_CORE * max(len(core), len(other))
+    if min(len(core), len(other)) <= needed:
+        return False
+    return len(np.intersect1d(core, other, assume_unique=True)) > needed

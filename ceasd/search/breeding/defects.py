@@ -1,0 +1,97 @@
+"""The genes of the splice search: the localised defects in which two Gribov copies differ."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ceasd import checks
+from ceasd.kernels.defects import Comparison
+from ceasd.lattice.arrays import Matrices, reals
+from ceasd.machine import parallel
+
+# Low thresholds keep a defect whole, and high ones part defects that touch.
+THRESHOLDS = (0.3, 0.5, 0.8, 1.2)
+_SMALLEST_CORE = 6
+_LAYERS = 2
+_CENTRE = np.exp(2j * np.pi * np.arange(3) / 3)
+
+
+class Genome(NamedTuple):
+    """A copy, ready to be compared."""
+
+    transform: Matrices  # complex64
+    links: NDArray[np.float32]  # from GaugeFixer.decompose
+
+
+class Defect(NamedTuple):
+    core: NDArray[np.int32]
+    region: NDArray[np.int32]  # the core and its surroundings: the sites to copy
+    alignment: Matrices  # the constant g_B g_A† around it
+    gain: float  # the estimated rise of Σ Re Tr U^g
+    promise: float  # the gain, discounted where the region is cut out of something larger
+
+
+@lru_cache(maxsize=1)
+def _neighbours(extents: checks.Extents) -> NDArray[np.int32]:
+    site = np.arange(np.prod(extents), dtype=np.int32).reshape(extents[::-1])
+    ways = [np.roll(site, shift, 3 - mu).ravel() for shift in (-1, 1) for mu in range(4)]
+    return np.stack(ways, axis=1)
+
+
+def nearest_su3(matrix: Matrices) -> Matrices:
+    left, _, right = np.linalg.svd(matrix)
+    unitary = left @ right
+    special = unitary / np.linalg.det(unitary) ** (1 / 3)
+    return special * _CENTRE[np.argmax((np.vdot(matrix, special) * _CENTRE).real)]
+
+
+def find(parent: Genome, donor: Genome, threads: int) -> list[Defect]:
+    """What the parent could take from the donor, most promising first. Regions may overlap."""
+    t, z, y, x = parent.transform.shape[:4]
+    comparison = Comparison(
+        _neighbours((x, y, z, t)),
+        reals(parent.transform),
+        reals(donor.transform),
+        parent.links.reshape(4, -1, 9),
+        donor.links.reshape(4, -1, 9),
+        parallel.loop_threads(threads, x * y * z * t),
+    )
+    defects = []
+    for threshold in THRESHOLDS:
+        for core in comparison.cores(threshold, _SMALLEST_CORE):
+            region, shell = comparison.grow(core, _LAYERS)
+            if len(shell):
+                mean = comparison.quotient[shell].mean(axis=0, dtype=np.float64)
+                alignment = nearest_su3(mean.view(np.complex128).reshape(3, 3))
+                gain = comparison.gain(region, shell, reals(alignment)[0])
+                seam = np.square(comparison.strain[shell], dtype=np.float64).sum()
+                promise = gain * len(core) ** 0.5 / (seam + 0.3)
+                defects.append(Defect(core, region, alignment, gain, promise))
+    return sorted(defects, key=lambda defect: -defect.promise)
+
+
+def apart(defects: Iterable[Defect], volume: int) -> list[Defect]:
+    """Each defect whose core is clear of the regions of those chosen before it."""
+    taken = np.zeros(volume, bool)
+    chosen = []
+    for defect in defects:
+        if not taken[defect.core].any():
+            taken[defect.region] = True
+            chosen.append(defect)
+    return chosen
+
+
+def graft(parent: Matrices, donor: Matrices, defects: Sequence[Defect]) -> Matrices:
+    """The parent with these regions from the donor, each turned to fit its surroundings."""
+    child = parent.copy()
+    for defect in reversed(defects):  # where regions overlap, the most promising wins
+        turn = defect.alignment.conj().T.astype(child.dtype)
+        # Not matmul, whose BLAS may round differently from one thread count to the next.
+        patch = np.einsum("ij,xjk->xik", turn, donor.reshape(-1, 3, 3)[defect.region])
+        child.reshape(-1, 3, 3)[defect.region] = patch
+    return child

@@ -1,0 +1,83 @@
+"""The genetic operators that work site by site. None changes its arguments."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ceasd import checks
+from ceasd.kernels import operators as kernels
+from ceasd.lattice.arrays import Matrices, reals
+from ceasd.lattice.seeds import kernel_seed
+from ceasd.machine import parallel
+from ceasd.search.options import Options
+
+# With smaller blocks, or fewer, nearly every mutant relaxes back to its parent.
+_MELTED_SHARES = (0.6, 0.9)
+_MELTED_EDGES = (6, 12)
+
+
+def random_transform(
+    extents: checks.Extents, rng: np.random.Generator, double: bool, threads: int | None
+) -> Matrices:
+    """A Haar-random matrix on every site."""
+    field = np.empty((*extents[::-1], 3, 3), np.complex128 if double else np.complex64)
+    count = parallel.loop_threads(parallel.thread_count(threads), math.prod(extents))
+    kernels.randomise(reals(field), kernel_seed(rng), count)
+    return field
+
+
+def roulette(rng: np.random.Generator, ranked: int, picks: int) -> list[int]:
+    """Distinct ranks, 0 being the best, drawn with the weights ranked, ranked - 1, ..., 1."""
+    # Costs differ in the fifth digit, so weights by cost would select nothing.
+    weights = np.arange(ranked, 0, -1)
+    return [int(i) for i in rng.choice(ranked, picks, replace=False, p=weights / weights.sum())]
+
+
+def _mating_sites(volume: int, rng: np.random.Generator, options: Options) -> NDArray[np.intp]:
+    fraction = rng.uniform(options.min_fraction, options.max_fraction)
+    return np.sort(rng.choice(volume, round(volume * fraction), replace=False, shuffle=False))
+
+
+def mate(
+    mother: Matrices, father: Matrices, rng: np.random.Generator, options: Options
+) -> list[Matrices]:
+    """Two children, by random crossover and then random blending, each with its probability."""
+    children = [mother.copy(), father.copy()]
+    first, second = map(reals, children)
+    if rng.random() < options.crossover_probability:
+        kernels.swap(first, second, _mating_sites(len(first), rng, options))
+    if rng.random() < options.blending_probability:
+        sites = _mating_sites(len(first), rng, options)
+        betas = rng.uniform(0, options.max_blend, len(sites))
+        kernels.blend(first, second, sites, rng.uniform(0, options.max_blend), betas)
+    return children
+
+
+def mutate(transform: Matrices, rng: np.random.Generator, options: Options) -> Matrices:
+    mutant = transform.copy()
+    kernels.mutate(
+        reals(mutant),
+        kernel_seed(rng),
+        options.addition_probability,
+        options.substitution_probability,
+        options.expansion_probability,
+        options.epsilon,
+    )
+    return mutant
+
+
+def melt(transform: Matrices, noise: Matrices, rng: np.random.Generator) -> Matrices:
+    """Local reheating: blocks at random places take their matrices from `noise`."""
+    shape = transform.shape[:4]
+    longest, share = rng.integers(*_MELTED_EDGES, endpoint=True), rng.uniform(*_MELTED_SHARES)
+    edges = [min(int(longest), math.ceil(0.75 * n)) for n in shape]
+    blocks = math.ceil(-math.log(1 - share) * math.prod(shape) / math.prod(edges))
+    melted = np.zeros(shape, bool)
+    melted[tuple(rng.integers(n, size=blocks) for n in shape)] = True
+    for axis, edge in enumerate(edges):
+        for _ in range(edge - 1):
+            melted |= np.roll(melted, 1, axis)
+    return np.where(melted[..., None, None], noise, transform)

@@ -1,0 +1,22 @@
+"""Simulated annealing of g and then a descent, repeated from random starts."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ceasd.lattice import seeds
+from ceasd.lattice.arrays import Matrices
+from ceasd.search.strategies.multistart import Multistart
+
+
+class Anneal(Multistart):
+    def starting_point(self, rng: np.random.Generator) -> tuple[Matrices, int]:
+        options = self.options
+        cooled = self.fixer.anneal(
+            self.random_transform(rng),
+            np.linspace(options.hot, options.cold, options.temperatures),
+            microcanonical=options.microcanonical,
+            seed=seeds.kernel_seed(rng),
+        )
+        # A sweep does the algebra of one gradient, and counts as one.
+        return cooled, options.temperatures * (1 + options.microcanonical)

@@ -1,0 +1,140 @@
+"""Runs a search over the 81 centre sectors, dropping poor ones early."""
+
+from __future__ import annotations
+
+import dataclasses
+import warnings
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ceasd.gauge.domain import Refinement
+from ceasd.gauge.fixer import GaugeFixer
+from ceasd.lattice import centre
+from ceasd.machine.parallel import Team
+from ceasd.search.census import SAME_COPY
+from ceasd.search.options import Options
+from ceasd.search.strategies.multistart import Multistart
+from ceasd.search.strategy import Maker, State, Strategy
+
+# For each round: the random starts in each sector, and how many sectors go on. The last of
+# them get the whole search.
+_ROUNDS = ((2, 27), (3, 9), (6, 3))
+_FINAL = len(_ROUNDS)
+
+
+class Stage(NamedTuple):
+    """One search in one sector."""
+
+    round: int
+    sector: int  # its place in the list of sectors
+    generations: int = 0
+    functional: float = -1.0
+    state: State | None = None
+
+
+class Sectors(Strategy):
+    """Each generation is one generation of the stage under way."""
+
+    def __init__(
+        self, fixer: GaugeFixer, options: Options, seed: int, team: Team, search: Maker
+    ) -> None:
+        super().__init__(fixer, options, seed, team)
+        self._search = search
+        self._running: Strategy | None = None
+        # The links along t are no part of the Coulomb functional.
+        self._sectors = [s for s in centre.SECTORS if options.gauge == "landau" or not s[3]]
+        self.waiting: Sequence[Stage] = [Stage(0, i) for i in range(len(self._sectors))]
+        self.scores: Sequence[float] = [-1.0] * len(self._sectors)
+        self.leader: Stage | None = None
+
+    def _open(self, stage: Stage) -> Strategy:
+        fixer, options, sector = self.fixer, self.options, self._sectors[stage.sector]
+        if sector != centre.UNFLIPPED:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # they were given for the unflipped links
+                links = centre.flip_in_place(fixer.apply(), sector)
+                fixer = GaugeFixer(
+                    links, gauge=options.gauge, precision=options.precision, threads=options.threads
+                )
+        if stage.round == _FINAL:
+            search = self._search(fixer, options, self.seed, self.team)
+        else:
+            options = dataclasses.replace(options, starts=_ROUNDS[stage.round][0], abandon=True)
+            search = Multistart(fixer, options, self.seed + (stage.round + 1 << 128), self.team)
+        search.sector = sector
+        if stage.state is not None:
+            search.load(stage.state["search"])
+            search.evaluations = stage.state["evaluations"]
+        return search
+
+    def _next_round(self, finished: int) -> list[Stage]:
+        if finished == _FINAL:
+            return []
+        ranked = sorted(range(len(self.scores)), key=lambda i: -self.scores[i])
+        chosen = ranked[: _ROUNDS[finished][1]]
+        # The unflipped links always get the whole search, so flips can never lower the result.
+        if finished + 1 == _FINAL and 0 not in chosen:
+            chosen.append(0)
+        return [Stage(finished + 1, i) for i in chosen]
+
+    def advance(self, generation: int) -> tuple[float, float]:
+        stage, *later = self.waiting
+        search = self._running = self._running or self._open(stage)
+        before = search.evaluations
+        functional, theta = search.advance(stage.generations)
+        self.evaluations += search.evaluations - before
+        over = search.stop_reason(stage.generations + 1)
+        if over and stage.round == _FINAL:  # the best of a generation need not be converged
+            end = self.team.alone(search.finish)
+            functional, theta = end.functional, end.theta
+            self.evaluations += end.gradient_evaluations
+        state = {"search": search.save(), "evaluations": search.evaluations, "theta": theta}
+        stage = Stage(stage.round, stage.sector, stage.generations + 1, functional, state)
+        self.scores = [
+            max(f, functional) if i == stage.sector else f for i, f in enumerate(self.scores)
+        ]
+        if self.leader is None or _takes_the_lead(stage, self.leader):
+            self.leader = stage
+        if over:
+            self.pause()
+            self.waiting = later or self._next_round(stage.round)
+        else:
+            self.waiting = [stage, *later]
+        assert self.leader.state is not None
+        return self.leader.functional, self.leader.state["theta"]
+
+    def progress(self, generations: int) -> float:
+        if not self.waiting:
+            return 1
+        round_ = self.waiting[0].round
+        size = _ROUNDS[round_ - 1][1] + (round_ == _FINAL) if round_ else len(self._sectors)
+        return (round_ + 1 - len(self.waiting) / size) / (_FINAL + 1)
+
+    def stop_reason(self, generations: int) -> str | None:
+        return None if self.waiting else "sectors"
+
+    def winner(self) -> Strategy:
+        return self._open(self.leader or Stage(_FINAL, 0))
+
+    def finish(self) -> Refinement:
+        return self.winner().finish()
+
+    def save(self) -> State:
+        return {"waiting": self.waiting, "scores": self.scores, "leader": self.leader}
+
+    def load(self, state: State) -> None:
+        self.pause()
+        self.waiting = [Stage(*stage) for stage in state["waiting"]]
+        self.scores = state["scores"]
+        self.leader = state["leader"] and Stage(*state["leader"])
+
+    def pause(self) -> None:
+        if self._running is not None:
+            self._running.pause()
+            self._running = None
+
+
+def _takes_the_lead(stage: Stage, leader: Stage) -> bool:
+    # On a tie within one sector, the later stage knows more about its copy.
+    margin = -SAME_COPY if stage.sector == leader.sector else SAME_COPY
+    return stage.functional > leader.functional + margin

@@ -1,0 +1,90 @@
+"""What several test files use."""
+
+import json
+import os
+import struct
+import subprocess
+import sys
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+
+ROOT = Path(__file__).resolve().parents[1]
+SHARED = ROOT.parent / "shared"
+STORED = ROOT / "tests/stored"
+BIN = Path(sys.executable).parent
+QUICK = ("--method", "multistart", "--starts", 3)
+METHODS = [
+    {"method": "local", "start": "random"},
+    {"method": "multistart", "starts": 8},
+    {"method": "ceasd", "generations": 6, "steps": 30},
+    {"method": "anneal", "starts": 3, "temperatures": 4, "abandon": True},
+    {"method": "splice", "effort": "quick", "islands": 2},
+]
+each_method = pytest.mark.parametrize("options", METHODS, ids=lambda options: options["method"])
+
+
+def shared(name):
+    if not (SHARED / name).exists():
+        pytest.skip(f"needs ../shared/{name}, which is not part of the repository")
+    return SHARED / name
+
+
+class Outcome(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+    @property
+    def reports(self):
+        return [json.loads(line) for line in self.out.splitlines()]
+
+    def refused(self, *words):
+        assert self.status == 2
+        assert len(self.err.splitlines()) == 1, self.err
+        for word in words:
+            assert word in self.err
+
+
+def spawn(*command, env=None, **settings):
+    """Runs a program of the test environment to its end."""
+    done = subprocess.run(
+        [BIN / command[0], *map(str, command[1:])],
+        capture_output=True,
+        text=True,
+        timeout=240,
+        env=os.environ | (env or {}),
+        **settings,
+    )
+    return Outcome(done.returncode, done.stdout, done.stderr)
+
+
+def start(*arguments):
+    command = [BIN / "ceasd-run", *map(str, arguments)]
+    return subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
+
+
+def wait_for(path, process):
+    while not list(Path().glob(path)):
+        assert process.poll() is None
+        time.sleep(0.005)
+
+
+def assert_same(first, second):
+    assert np.array_equal(first.transform, second.transform)
+    for name in ("functional", "theta", "history", "copies", "gradient_evaluations"):
+        assert getattr(first, name) == getattr(second, name)
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir() if path.is_file()}
+
+
+def lime_records(data):
+    while data:
+        flags, size = struct.unpack_from(">HQ", data, 6)
+        yield data[16:144].rstrip(b"\0").decode(), flags, data[144 : 144 + size]
+        data = data[144 + size + -size % 8 :]
