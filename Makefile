@@ -1,15 +1,18 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-KERNELS := $(wildcard csrc/*.h ceasd/kernels/*.pyx ceasd/kernels/*.px[di])
+KERNELS := $(wildcard csrc/*.h ceasd/kernels/*.pyx ceasd/kernels/*.pxd)
 
-.PHONY: demo test lint sanitize wheel clean
+.PHONY: demo test test-long lint sanitize wheel clean
 
 demo: $(VENV)/built
 	$(BIN)/ceasd-run --demo
 
 test: $(VENV)/built $(VENV)/tools lint
 	$(BIN)/pytest
+
+test-long: $(VENV)/built $(VENV)/tools
+	$(BIN)/pytest -m long
 
 lint: $(VENV)/tools
 	$(BIN)/ruff check .
@@ -26,7 +29,7 @@ sanitize: $(VENV)/built $(VENV)/tools
 		build --build-base $(SANITIZED) --build-lib $(SANITIZED)/lib
 	cd $(SANITIZED)/lib && PYTHONPATH=$$PWD PYTHONMALLOC=malloc ASAN_OPTIONS=detect_leaks=0 \
 		LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so.6)" \
-		$(abspath $(BIN))/pytest --capture=sys -m compiled $(CURDIR)/tests
+		$(abspath $(BIN))/pytest --capture=sys -m "compiled and not long" $(CURDIR)/tests
 
 # A manylinux wheel, with the OpenMP runtime inside. It needs a glibc as new as this machine's.
 wheel: | $(BIN)/python

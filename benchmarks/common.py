@@ -13,7 +13,7 @@ from typing import Any
 
 from ceasd import __version__
 from ceasd.kernels import dispatch
-from ceasd.machine import parallel
+from ceasd.machine import cpus
 
 Record = dict[str, Any]
 
@@ -23,10 +23,10 @@ ENSEMBLES = Path(__file__).resolve().parents[2] / "shared" / "ensembles"
 def machine() -> str:
     info = Path("/proc/cpuinfo")
     model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
-    cpus = len(parallel.usable_cpus())
+    count = len(cpus.usable())
     return (
         f"ceasd {__version__} ({dispatch.instruction_set()}) on "
-        f"{model[1] if model else platform.machine()}, {cpus} CPUs"
+        f"{model[1] if model else platform.machine()}, {count} CPUs"
     )
 
 

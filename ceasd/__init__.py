@@ -4,7 +4,9 @@ The names here are the whole public interface; the submodules are internal.
 """
 
 from ceasd.errors import CeasdError, CeasdWarning
-from ceasd.formats import read, read_transform, write, write_transform
+from ceasd.formats.reading import read
+from ceasd.formats.transforms import read_transform, write_transform
+from ceasd.formats.writing import write
 from ceasd.gauge.domain import Refinement
 from ceasd.gauge.fixer import GaugeFixer
 from ceasd.lattice.configuration import Configuration
@@ -12,9 +14,10 @@ from ceasd.lattice.quenched import generate, generate_ensemble
 from ceasd.observables.faddeev_popov import faddeev_popov, faddeev_popov_eigenvalues
 from ceasd.observables.propagators import Propagator, ghost_propagator, gluon_propagator
 from ceasd.observables.statistics import jackknife
+from ceasd.observables.wilson_lines import WilsonLines, wilson_lines
 from ceasd.search.census import Copy
 from ceasd.search.driver import Search, fix
-from ceasd.search.result import Generation, Result
+from ceasd.search.result import Generation, Result, Slice
 from ceasd.search.strategy import Evidence
 from ceasd.version import __version__
 
@@ -30,6 +33,8 @@ __all__ = [
     "Refinement",
     "Result",
     "Search",
+    "Slice",
+    "WilsonLines",
     "__version__",
     "faddeev_popov",
     "faddeev_popov_eigenvalues",
@@ -41,6 +46,7 @@ __all__ = [
     "jackknife",
     "read",
     "read_transform",
+    "wilson_lines",
     "write",
     "write_transform",
 ]

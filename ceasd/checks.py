@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
+import datetime
+import decimal
 import math
 import numbers
+import operator
 import re
 from collections.abc import Collection, Sequence
 
@@ -13,11 +17,13 @@ Extents = tuple[int, int, int, int]
 ExtentsLike = Sequence[int] | str
 
 LARGEST_SEED = 2**64 - 1
+_SECONDS = {"d": 86400, "h": 3600, "m": 60, "s": 1}
 
 
 def whole(name: str, value: object, least: int, most: float = math.inf) -> int:
-    if isinstance(value, numbers.Integral) and not isinstance(value, bool):
-        number = int(value)
+    exact = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    if exact or (_finite(value).is_integer() and abs(_finite(value)) <= 2**53):
+        number: int = int(value)  # type: ignore[call-overload]
         if least <= number <= most:
             return number
     limits = f"of at least {least}" if most == math.inf else f"from {least} to {most}"
@@ -25,8 +31,10 @@ def whole(name: str, value: object, least: int, most: float = math.inf) -> int:
 
 
 def _finite(value: object) -> float:
-    usable = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    return float(value) if usable and math.isfinite(value) else math.nan  # type: ignore[arg-type]
+    with contextlib.suppress(OverflowError):
+        if isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value):
+            return float(value)
+    return math.nan
 
 
 def between(name: str, value: object, least: float, most: float = math.inf) -> float:
@@ -49,16 +57,60 @@ def flag(name: str, value: object) -> bool:
 
 
 def choice(name: str, value: object, choices: Collection[str]) -> str:
-    if not isinstance(value, str) or value not in choices:
+    """The choice as it is spelt in `choices`, whatever its letter case."""
+    if not isinstance(value, str) or value.lower() not in choices:
         raise OptionError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
-    return value
+    return value.lower()
+
+
+def count(text: str) -> int:
+    """A whole number as people type it, 1e3 included."""
+    with contextlib.suppress(ArithmeticError):
+        exact = decimal.Decimal(text)
+        if exact.is_finite() and exact.adjusted() < 30 and exact == int(exact):
+            return int(exact)
+    raise ValueError(text)
+
+
+def number(text: str) -> float:
+    return float(text.lower().replace("d", "e"))  # Fortran writes 1d-14
+
+
+def _seconds_in(text: str) -> float:
+    text = text.strip().lower()
+    if clock := re.fullmatch(r"(?:(\d+)-)?(\d+(?::[0-5]?\d){0,2}(?:\.\d+)?)", text):
+        # As in Slurm: hours follow the days, and otherwise the last part is seconds.
+        parts = [float(part) for part in clock[2].split(":")]
+        units = (3600, 60, 1) if clock[1] else (3600, 60, 1)[-len(parts) :]
+        return 86400 * float(clock[1] or 0) + sum(map(operator.mul, parts, units))
+    term = (
+        r"(\d+\.?\d*|\.\d+)\s*(d(?:ays?)?|h(?:ours?|rs?)?|m(?:in(?:ute)?s?)?|s(?:ec(?:ond)?s?)?)\s*"
+    )
+    if re.fullmatch(f"(?:{term})+", text):
+        return sum(float(n) * _SECONDS[unit[0]] for n, unit in re.findall(term, text))
+    return float(text)
+
+
+def duration(name: str, value: object, zero: bool = False) -> float:
+    """Seconds, from a number, a timedelta, or text such as '90', '10m', '1h30m' or '1:30:00'."""
+    seconds = value.total_seconds() if isinstance(value, datetime.timedelta) else _finite(value)
+    if isinstance(value, str):
+        with contextlib.suppress(ValueError):
+            seconds = _finite(_seconds_in(value))
+    if not (seconds > 0 or (zero and seconds == 0)):
+        raise OptionError(
+            f"{name} must be a time {'of at least' if zero else 'above'} 0, such as 90 (seconds), "
+            f"10m or 1:30:00, not {value!r}"
+        )
+    return seconds
 
 
 def extents(value: ExtentsLike) -> Extents:
-    """Four extents from numbers, or from text such as '8,8,8,16' or '8x8x8x16'."""
+    """Four extents from numbers, or from text such as '8,8,8,16', '8x8x8x16' or '8^3x16'."""
     try:
         if isinstance(value, str):
-            parts = re.split(r"\s*[,xX×]\s*|\s+", value.strip(" \t\r\n[]()"))
+            plain = re.sub(r"(\d+)\^([1-4])", lambda n: ",".join([n[1]] * int(n[2])), value)
+            parts = re.split(r"\s*[,xX×]\s*|\s+", plain.strip(" \t\r\n[]()"))
             x, y, z, t = (whole("", int(part), 2) for part in parts)
         else:
             x, y, z, t = (whole("", part, 2) for part in value)

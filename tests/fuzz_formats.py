@@ -14,7 +14,7 @@ import reference as ref
 
 with atheris.instrument_imports(include=["ceasd.formats"]):
     import ceasd
-    from ceasd import formats
+    from ceasd.formats import reading, registry
     from ceasd.formats.source import Source
 
 SEEDS = {
@@ -22,6 +22,7 @@ SEEDS = {
     "lime": ["ildg", "scidac"],
     "milc": ["milc"],
     "openqcd": ["openqcd", "ddalphaamg"],
+    "hirep": ["hirep"],
     "npy": ["npy"],
 }
 
@@ -31,7 +32,7 @@ def read(data):
     for verify in (True, False):
         try:
             with np.errstate(all="ignore"):
-                links = formats.read_source(Source(io.BytesIO(data), verify=verify)).links
+                links = reading.read_source(Source(io.BytesIO(data), verify=verify)).links
         except ceasd.CeasdError:
             continue
         assert links.nbytes <= 3 * len(data)
@@ -44,7 +45,7 @@ def read(data):
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as corpus:
         for name in SEEDS[sys.argv[1]]:
-            for bits in formats.FORMATS[name].precisions:
+            for bits in registry.FORMATS[name].precisions:
                 path = Path(corpus, f"{name}{bits}")
                 links = ref.random_links((2, 2, 2, 2), 1)
                 ceasd.write(path, links, name, precision=bits, metadata={"NOTE": "text"})

@@ -92,6 +92,21 @@ def spatial(links):
     return links * np.array([1, 1, 1, 0]).reshape(4, 1, 1, 1, 1, 1, 1)
 
 
+def weighted(links, weights):
+    """The links times w / max w, on which Δ is that of the weighted gauge."""
+    return links * (np.array(weights) / max(weights)).reshape(4, 1, 1, 1, 1, 1, 1)
+
+
+def weighted_functional(links, weights):
+    return functional(weighted(links, weights)) * 4 * max(weights) / sum(weights)
+
+
+def exchanged(links, mu):
+    """The lattice with the directions mu and t exchanged."""
+    order = [3 if nu == mu else mu if nu == 3 else nu for nu in range(4)]
+    return np.ascontiguousarray(links[order].swapaxes(1, 4 - mu))
+
+
 def gell_mann():
     matrices = np.zeros((8, 3, 3), complex)
     for a, (i, j) in zip((0, 3, 5), ((0, 1), (0, 2), (1, 2)), strict=True):

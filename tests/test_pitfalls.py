@@ -84,7 +84,7 @@ def test_data_beyond_4_gb_is_found(here, rough):
     ceasd.write("plain", rough, "ildg")
     hole = 2**32 + 8  # a sparse file, so this takes no disk
     with open("far", "wb") as stream:
-        lime.write_record(stream, "other-binary-data", hole, [])
+        stream.write(lime.header("other-binary-data", hole))
         stream.seek(hole, os.SEEK_CUR)
         stream.write((here / "plain").read_bytes())
     with pytest.warns(ceasd.CeasdWarning, match="several fields"):

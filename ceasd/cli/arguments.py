@@ -15,7 +15,7 @@ def add_reading(parser: argparse._ActionsContainer) -> None:
         "--no-verify",
         dest="verify",
         action="store_false",
-        help="only warn about a wrong checksum or plaquette",
+        help="only warn about a wrong checksum, plaquette or length",
     )
 
 
@@ -27,7 +27,7 @@ def add_writing(
         type=str.lower,
         choices=list(FORMATS),
         metavar="NAME",
-        help=f"{', '.join(FORMATS)} (default: {usual_format}; npy for a name that ends in .npy)",
+        help=f"{', '.join(FORMATS)} (default: what the name's suffix says, else {usual_format})",
     )
     parser.add_argument(
         "--output-precision",

@@ -9,9 +9,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, TextIO
 
-_LOG_INTERVAL = 10.0
+LOG_INTERVAL = 10.0
 
 _subject = ""
+_warned: set[str] = set()  # of the subject
 _bar: Any = None
 
 
@@ -34,8 +35,18 @@ def complain(kind: str, message: str) -> None:
 
 
 def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    text = str(message)
-    complain("warning", text if text.startswith(_subject) else _subject + text)
+    text = _subject + str(message).removeprefix(_subject)
+    if text not in _warned:  # reading and fixing may both find the same
+        complain("warning", text)
+    if _subject:
+        _warned.add(text)
+
+
+def clock(seconds: float) -> str:
+    minutes, rest = divmod(round(seconds), 60)
+    return (
+        f"{minutes // 60}:{minutes % 60:02}:{rest:02}" if minutes >= 60 else f"{minutes}:{rest:02}"
+    )
 
 
 @contextmanager
@@ -47,6 +58,7 @@ def concerning(path: str) -> Iterator[None]:
         yield
     finally:
         _subject = ""
+        _warned.clear()
 
 
 class Progress:
@@ -80,11 +92,11 @@ class Progress:
         if self._first is None:  # a resumed search does not start at zero
             self._first, self._began = fraction, now
         elif fraction > self._first:
-            left = round((now - self._began) * (1 - fraction) / (fraction - self._first))
-            status += f"  {left // 60}:{left % 60:02} left"
+            left = (now - self._began) * (1 - fraction) / (fraction - self._first)
+            status += f"  {clock(left)} left"
         if _bar is not None:
             _bar.set_description_str(status, refresh=False)
             _bar.update(fraction - _bar.n if fraction > _bar.n else 0)
-        elif self._log is not None and now - self._logged >= _LOG_INTERVAL:
+        elif self._log is not None and now - self._logged >= LOG_INTERVAL:
             self._logged = now
             say(f"{self._label}: {status}", self._log)

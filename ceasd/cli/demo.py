@@ -30,7 +30,7 @@ def run(chosen: dict[str, Any], display: Display) -> int:
         "threads": options.threads,
         "theta": options.theta,
     }
-    shared["gauge"] = options.gauge
+    shared |= {name: getattr(options, name) for name in ("gauge", "axis", "weights")}
 
     display.note(f"Generating a quenched 8^4 configuration at beta = {_BETA}, seed {options.seed}")
     chain = quenched.Chain(_EXTENTS, _BETA, options.seed, options.threads)
@@ -44,7 +44,7 @@ def run(chosen: dict[str, Any], display: Display) -> int:
     results = []
     display.note(f"\n{'':<18}{'F':>15}{'theta':>10}{'gradients':>11}{'seconds':>9}")
     for label, keywords in runs.items():
-        result = display.follow(Search(config.links, **keywords), label, Options.of(keywords))
+        result = display.follow(Search(config.links, **keywords), label)
         results.append(result)
         if display.json:
             console.say_json(report.describe(result, "demo", None, None))

@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-import math
 import sys
 from dataclasses import dataclass
 
 from ceasd import checks
 from ceasd.cli import console
 from ceasd.ensemble.report import Report
-from ceasd.machine import parallel
+from ceasd.search import driver
 from ceasd.search.census import SAME_COPY
 from ceasd.search.certificate import SADDLE
-from ceasd.search.driver import Search
-from ceasd.search.options import Options
-from ceasd.search.result import Generation, Result
+from ceasd.search.result import Result
 
 _COPIES_SHOWN = 5
 
@@ -34,28 +31,13 @@ class Display:
             label, sys.stderr if self.json else sys.stdout, self.quiet, self.bar
         )
 
-    def follow(self, search: Search, label: str, options: Options) -> Result:
+    def follow(self, search: driver.Search, label: str, place: str = "") -> Result:
         if search.history:
             self.note(f"{label}: resuming after generation {search.history[-1].generation}")
         with self.progress(label) as progress:
-
-            def on_generation(record: Generation) -> None:
-                progress.show(
-                    search.progress,
-                    f"generation {record.generation}  best F {record.functional:.9f}  "
-                    f"theta {record.theta:.1e}",
-                )
-
-            def on_iteration(functional: float, theta: float) -> None:
-                # theta starts near 10 and falls about exponentially.
-                orders = math.log(10 / max(theta, options.theta))
-                fraction = orders / math.log(10 / min(options.theta, 1))
-                progress.show(fraction, f"F {functional:.9f}  theta {theta:.1e}")
-
-            if options.search != "local":
-                return search.run(on_generation)
-            with parallel.watching(on_iteration):
-                return search.run()
+            return driver.follow(
+                search, lambda done, status: progress.show(done, f"{place}  {status}".strip())
+            )
 
     def report(self, report: Report) -> None:
         if self.json:
@@ -85,9 +67,17 @@ def _summary(report: Report) -> str:
         f"  {report['method']} with seed {report['seed']}: {report['seconds']:.2f} s, "
         f"{report['gradient_evaluations']:,.0f} gradients, stop reason: {report['stop_reason']}",
     ]
+    if report["kept_input"]:
+        lines.append("  the gauge of the input led higher than the search, and is kept")
+    lines += [
+        f"    {report['axis']} = {t:<3} F = {each['functional']:.12f}, theta = {each['theta']:.1e}"
+        for t, each in enumerate(report["slices"])
+    ]
+    if (residual := report["residual_functional"]) is not None:
+        lines.append(f"  residual gauge: Re Tr / 3 along {report['axis']} is {residual:.12f}")
     copies = report["copies"]
     if report["evidence"]:
-        lines += _evidence(report["evidence"], report["stop_reason"], report["gauge"])
+        lines += _evidence(report["evidence"], report["stop_reason"], bool(report["axis"]))
     elif sum(copy["count"] for copy in copies) > 1:
         lines.append(f"  distinct copies: {len(copies)}")
         lines += [f"    {c['functional']:.10f}  x {c['count']}" for c in copies[:_COPIES_SHOWN]]
@@ -102,11 +92,11 @@ def _summary(report: Report) -> str:
     return "\n".join(lines)
 
 
-def _evidence(evidence: Report, stop_reason: str, gauge: str) -> list[str]:
+def _evidence(evidence: Report, stop_reason: str, sliced: bool) -> list[str]:
     count = (
         f"{evidence['agreeing_lines']} of {evidence['lines']} independent lines ended on this copy"
     )
-    count += " in the least certain time slice" if gauge == "coulomb" else ""
+    count += " in the least certain slice" if sliced else ""
     if evidence["agreed"]:
         lines = [f"  agreed: {count}, which is evidence and no proof"]
     else:

@@ -1,29 +1,23 @@
-"""ceasd info, convert and apply."""
+"""ceasd convert and apply."""
 
 from __future__ import annotations
 
 import argparse
-import dataclasses
 import math
-from typing import Any
+import warnings
 
-from ceasd import checks, formats
 from ceasd.cli import arguments, console
-from ceasd.ensemble import job, report
-from ceasd.errors import CeasdError, DataError, about
-from ceasd.formats import text
+from ceasd.errors import CeasdWarning, DataError, about
+from ceasd.formats import reading, transforms, writing
+from ceasd.gauge import recognition
 from ceasd.gauge.fixer import GaugeFixer
-from ceasd.lattice import centre, means
+from ceasd.lattice import centre, configuration
+from ceasd.lattice.arrays import Matrices, extents_of
 from ceasd.lattice.configuration import Configuration
+from ceasd.lattice.inspection import Inspection
 from ceasd.machine import atomic
 
-
-def configure_info(parser: argparse.ArgumentParser) -> None:
-    """Verify files, and describe them."""
-    parser.set_defaults(handler=_info)
-    parser.add_argument("inputs", nargs="+", metavar="FILE")
-    parser.add_argument("--json", action="store_true", help="one JSON object a line on stdout")
-    arguments.add_reading(parser)
+_SAME_TRACE = 1e-6  # wide enough for links that have been through single precision
 
 
 def configure_convert(parser: argparse.ArgumentParser) -> None:
@@ -45,69 +39,57 @@ def configure_apply(parser: argparse.ArgumentParser) -> None:
     arguments.add_writing(parser)
 
 
-def _describe(path: str, config: Configuration) -> dict[str, Any]:
-    try:
-        theta = GaugeFixer(config.links, precision="double").theta()
-    except DataError:  # --no-verify lets in links that are not in SU(3)
-        theta = math.nan
-    values = {
-        "plaquette": means.plaquette(config.links),
-        "link_trace": means.link_trace(config.links),
-        "theta": theta,
-    }
-    return {
-        "input": path,
-        "format": config.format,
-        "extents": list(config.extents),
-        "precision": config.precision,
-        **{name: value if math.isfinite(value) else None for name, value in values.items()},
-        "metadata": [[text.readable(part).strip() for part in entry] for entry in config.metadata],
-    }
-
-
-def _info(given: argparse.Namespace) -> int:
-    extents = None if given.extents is None else checks.extents(given.extents)
-    status = 0
-    for path in given.inputs:
-        try:
-            with about(path), console.concerning(path):
-                facts = _describe(path, formats.read(path, extents=extents, verify=given.verify))
-        except CeasdError as error:
-            console.complain("error", str(error))
-            facts, status = report.failure(path, str(error)), 2
-        if given.json:
-            console.say_json(facts)
-        elif "error" not in facts:
-            rows = [
-                (key, facts[key])
-                for key in ("format", "precision", "plaquette", "link_trace", "theta")
-            ]
-            rows.insert(1, ("extents", checks.spell(facts["extents"])))
-            rows += [(key, " ".join(value.split())[:100]) for key, value in facts["metadata"]]
-            console.say("\n".join([path, *(f"  {key:<20} {value}" for key, value in rows)]))
-    return status
-
-
 def _read_for_writing(given: argparse.Namespace, usual_bits: int | None) -> Configuration:
     atomic.check_writable(given.output, given.force)
-    config = formats.read(given.input, extents=given.extents, verify=given.verify)
+    config = reading.read(given.input, extents=given.extents, verify=given.verify)
     with about(given.output):
         bits = usual_bits or config.precision
-        return formats.recast(config, given.output, given.format, given.bits, bits)
+        return writing.recast(config, given.output, given.format, given.bits, bits)
 
 
 def _convert(given: argparse.Namespace) -> int:
-    formats.store(given.output, _read_for_writing(given, None), given.force)
+    writing.store(given.output, _read_for_writing(given, None), given.force)
     return 0
 
 
+def _check_belonging(links: Matrices, recorded: float | None, given: argparse.Namespace) -> None:
+    """A g that is none of ours may be meant for any purpose, so it draws only a warning."""
+    extents, trace = extents_of(links), transforms.plain_trace(links)
+    if recorded is None:
+        plain = Inspection.of(links).plain
+        thetas = recognition.thetas(plain, extents, recognition.candidates())
+        if recognition.first_met(thetas) or recognition.axial_along(plain):
+            return
+        message = (
+            f"it leaves {given.input} in no gauge (the link trace is {trace:.6f}), so it may "
+            "belong to another configuration"
+        )
+    elif math.isclose(trace, recorded, abs_tol=_SAME_TRACE):
+        return
+    else:
+        message = (
+            f"this g belongs to another configuration than {given.input}: it gave the link trace "
+            f"{recorded:.6f} there, and gives {trace:.6f} here"
+        )
+        # Smeared links of the same configuration come out as high, and are a fair use.
+        if given.verify and trace < 0.9 * recorded:
+            raise DataError(f"{message} (--no-verify applies it all the same)")
+    warnings.warn(f"{given.transform}: {message}", CeasdWarning, stacklevel=2)
+
+
 def _apply(given: argparse.Namespace) -> int:
-    config = job.without_provenance(_read_for_writing(given, 64))
-    with formats.opening(given.transform, verify=given.verify) as source:
-        transform, sector = formats.read_transform_source(source)
-    with about(given.input), console.concerning(given.input):
+    with console.concerning(given.input):
+        config = _read_for_writing(given, 64)
+    with reading.opening(given.transform, verify=given.verify) as source:
+        transform, record = transforms.read_source(source)
+        sector, trace = transforms.sector_in(record), transforms.trace_in(record)
+    with about(given.input), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # reading has given them
         fixer = GaugeFixer(centre.flip_in_place(config.links, sector), precision="double")
     with about(given.transform):
         links = fixer.apply(transform)
-    formats.store(given.output, dataclasses.replace(config, links=links), given.force)
+        _check_belonging(links, trace, given)
+    writing.store(
+        given.output, configuration.transformed(config, links, centre.entries(sector)), given.force
+    )
     return 0

@@ -5,14 +5,17 @@ from __future__ import annotations
 import argparse
 import itertools
 import os
+import re
 from collections.abc import Iterator
 
 import numpy as np
 
-from ceasd import checks, formats
+from ceasd import checks
 from ceasd.cli import arguments, console
 from ceasd.cli.display import Display
-from ceasd.lattice import means, quenched
+from ceasd.errors import DataError, about
+from ceasd.formats import reading, writing
+from ceasd.lattice import configuration, means, quenched
 from ceasd.lattice.configuration import Configuration
 from ceasd.machine import atomic
 
@@ -21,20 +24,24 @@ def configure(parser: argparse.ArgumentParser) -> None:
     """Generate quenched configurations with the Wilson action."""
     parser.set_defaults(handler=_generate)
     parser.add_argument("--extents", required=True, metavar="X,Y,Z,T")
-    parser.add_argument("--beta", required=True, type=float, help="the coupling, 6 / g^2")
+    parser.add_argument("--beta", required=True, type=checks.number, help="the coupling, 6 / g^2")
     parser.add_argument("-o", "--output", required=True, metavar="DIR")
     for name, default, text in (
-        ("count", 1, "the number of configurations"),
+        ("count", 1, "the number of configurations; a larger one extends an ensemble"),
         ("thermalisation", quenched.THERMALISATION, "updates before the first"),
         ("separation", quenched.SEPARATION, "updates between two"),
     ):
         parser.add_argument(
-            f"--{name}", type=int, default=default, metavar="N", help=f"{text} (default: {default})"
+            *dict.fromkeys(f"--{n}" for n in (name, name.replace("isation", "ization"))),
+            type=checks.count,
+            default=default,
+            metavar="N",
+            help=f"{text} (default: {default})",
         )
     parser.add_argument(
-        "--seed", type=int, metavar="N", help="without one, it is drawn and reported"
+        "--seed", type=checks.count, metavar="N", help="without one, it is drawn and reported"
     )
-    parser.add_argument("--threads", type=int, metavar="N")
+    parser.add_argument("--threads", type=checks.count, metavar="N")
     parser.add_argument("--json", action="store_true", help="one JSON object a line on stdout")
     parser.add_argument("-q", "--quiet", action="store_true", help="print nothing but errors")
     arguments.add_writing(parser, "nersc")
@@ -60,20 +67,45 @@ def sample(
     return shown()
 
 
+def _seed_of(path: str) -> int | None:
+    label = dict(reading.metadata_of(path)).get("ENSEMBLE_LABEL", "")
+    return int(found[1]) if (found := re.search(r"_seed([0-9]+)$", label)) else None
+
+
+def _check_same_chain(path: str, config: Configuration) -> None:
+    with about(path):
+        links = reading.read(path, extents=config.extents).links
+        if not all(np.allclose(*pair, 0, 1e-5) for pair in zip(links, config.links, strict=True)):
+            raise DataError(
+                "exists already, and is not from this chain: give its --seed, --thermalisation and "
+                "--separation to extend the ensemble on a like CPU, or --force to replace it"
+            )
+
+
 def _generate(given: argparse.Namespace) -> int:
+    """Files that exist are made again and compared, so an extended ensemble is one chain."""
     display = Display(given.json, given.quiet)
-    chain = quenched.Chain(given.extents, given.beta, given.seed, given.threads)
-    configs = sample(chain, given.count, given.thermalisation, given.separation, display)
-    blank = Configuration(np.broadcast_to(0j, (4, *chain.extents[::-1], 3, 3)))
-    blank = formats.recast(blank, "", given.format, given.bits, 64)
-    stem = os.path.join(given.output, f"b{chain.beta}_{checks.spell(chain.extents)}")
-    paths = [f"{stem}.{i}{'.npy' * (blank.format == 'npy')}" for i in range(given.count)]
+    extents, count = checks.extents(given.extents), checks.whole("count", given.count, 1)
+    blank = writing.recast(
+        Configuration(configuration.blank(extents)), "", given.format, given.bits, 64
+    )
+    stem = os.path.join(given.output, f"b{given.beta}_{checks.spell(extents)}")
+    paths = [f"{stem}.{i}{'.npy' * (blank.format == 'npy')}" for i in range(count)]
+    kept = [] if given.force else list(filter(os.path.isfile, paths))
+    seed = _seed_of(kept[0]) if kept and given.seed is None else given.seed
+    chain = quenched.Chain(extents, given.beta, seed, given.threads)
+    configs = sample(chain, count, given.thermalisation, given.separation, display)
     atomic.make_directory(given.output)
-    for path in paths:
-        atomic.check_writable(path, given.force, len(paths) * formats.stored_size(blank))
+    new = [path for path in paths if path not in kept]
+    for path in new or kept:
+        atomic.check_writable(path, given.force, len(new) * writing.stored_size(blank))
 
     for path, config in zip(paths, configs, strict=True):
-        formats.store(path, formats.recast(config, path, given.format, given.bits, 64), given.force)
+        if path in kept:
+            _check_same_chain(path, config)
+            display.note(f"{path}: kept")
+            continue
+        writing.store(path, writing.recast(config, path, given.format, given.bits, 64), given.force)
         plaquette = means.plaquette(config.links)
         if given.json:
             console.say_json({"output": path, "plaquette": plaquette, "seed": chain.seed})

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import argparse
 import os
 import signal
 import sys
@@ -11,20 +10,16 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from types import FrameType
-from typing import Any, NoReturn
 
-from ceasd.cli import console, files, generate, measure, plot, run
-from ceasd.ensemble import mpi
-from ceasd.errors import CeasdError, CeasdWarning, OptionError
-from ceasd.kernels import cpu, dispatch
-from ceasd.version import __version__
+from ceasd.cli import console, files, generate, info, launch, measure, plot, run
+from ceasd.cli.parser import Parser
+from ceasd.errors import CeasdError, CeasdWarning
+from ceasd.machine import launchers
 
-Configure = Callable[[argparse.ArgumentParser], None]
-
-COMMANDS: dict[str, Configure] = {
+COMMANDS: dict[str, Callable[[Parser], None]] = {
     "run": run.configure,
     "generate": generate.configure,
-    "info": files.configure_info,
+    "info": info.configure,
     "convert": files.configure_convert,
     "apply": files.configure_apply,
     "measure": measure.configure,
@@ -35,25 +30,6 @@ _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 class _Interrupted(BaseException):
     pass
-
-
-class _Version(argparse.Action):
-    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
-        threads = "OpenMP" if cpu.HAS_OPENMP else "single-threaded: built without OpenMP"
-        print(f"ceasd {__version__} ({dispatch.instruction_set()}, {threads})")
-        parser.exit()
-
-
-class _Parser(argparse.ArgumentParser):
-    def __init__(self, **settings: Any) -> None:
-        # An abbreviation that works today would break when a like option is added.
-        super().__init__(allow_abbrev=False, **settings)
-        self.add_argument(
-            "--version", action=_Version, nargs=0, help="show the version and the instruction set"
-        )
-
-    def error(self, message: str) -> NoReturn:
-        raise OptionError(f"{message} (see {self.prog} --help)")
 
 
 @contextmanager
@@ -71,15 +47,20 @@ def _signals_raise() -> Iterator[None]:
             signal.signal(number, handler)
 
 
-def _execute(parse: Callable[[], argparse.Namespace]) -> int:
-    leader = mpi.launched()[1] == 0  # all ranks would say the same
+def _execute(parser: Parser, argv: Sequence[str] | None) -> int:
+    words = sys.argv[1:] if argv is None else argv
+    leader = launchers.launch().rank == 0 or "--no-mpi" in words  # all ranks would say the same
     with _signals_raise(), warnings.catch_warnings():
         warnings.simplefilter("always", CeasdWarning)
         warnings.showwarning = console.show_warning
         try:
-            arguments = parse()
-            leader = leader or getattr(arguments, "no_mpi", True)
-            status: int = arguments.handler(arguments)
+            given = parser.parse(words)
+            shares, needs_mpi = (getattr(given, name, False) for name in ("shares", "needs_mpi"))
+            works, given.world = (
+                launch.Role() if given.no_mpi else launch.role(words, shares, needs_mpi)
+            )
+            leader = not given.world or given.world.rank == 0
+            status: int = given.handler(given) if works else 0
             sys.stdout.flush()
             return status
         except (CeasdError, MemoryError) as error:
@@ -102,14 +83,13 @@ def _execute(parse: Callable[[], argparse.Namespace]) -> int:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    parser = _Parser(prog="ceasd", description="Minimal Landau gauge for SU(3) configurations.")
-    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    parser = Parser(prog="ceasd", description="Minimal Landau gauge for SU(3) configurations.")
     for name, configure in COMMANDS.items():
-        configure(commands.add_parser(name, help=configure.__doc__, description=configure.__doc__))
-    return _execute(lambda: parser.parse_args(argv))
+        configure(parser.command(name, configure.__doc__))
+    return _execute(parser, argv)
 
 
 def run_main(argv: Sequence[str] | None = None) -> int:
-    parser = _Parser(prog="ceasd-run", description=run.configure.__doc__)
+    parser = Parser(prog="ceasd-run", description=run.configure.__doc__)
     run.configure(parser)
-    return _execute(lambda: parser.parse_intermixed_args(argv))
+    return _execute(parser, argv)

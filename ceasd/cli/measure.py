@@ -1,111 +1,106 @@
-"""ceasd measure."""
+"""ceasd measure: its options, and what it prints."""
 
 from __future__ import annotations
 
 import argparse
 import csv
-import shlex
 import sys
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any, TypeVar
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
 
-from ceasd import checks, formats
+from ceasd import checks
 from ceasd.cli import arguments, console
-from ceasd.ensemble import averages, report
-from ceasd.errors import CeasdError, DataError, OptionError, about
-from ceasd.gauge import domain
-from ceasd.lattice import arrays
-from ceasd.lattice.arrays import Matrices
-from ceasd.machine import parallel
-from ceasd.observables import fixed, momenta, propagators
+from ceasd.cli.measuring import Files
+from ceasd.cli.parser import Parser
+from ceasd.ensemble import averages
+from ceasd.gauge import condition, recognition
+from ceasd.gauge.condition import Gauge
+from ceasd.observables import momenta, propagators
 from ceasd.observables.faddeev_popov import faddeev_popov_eigenvalues
-from ceasd.observables.propagators import Propagator
-from ceasd.version import __version__
+from ceasd.observables.wilson_lines import USUAL_REACH, wilson_lines
 
-Value = TypeVar("Value")
+# The title of each column, and its key in the report.
+_COLUMNS = {"momentum": "momenta", "multiplicity": "multiplicities"}
+_COLUMNS |= {k: k for k in ("propagator", "propagator_error", "dressing", "dressing_error")}
+_COLUMNS |= {
+    "temporal": "temporal",
+    "temporal_error": "temporal_error",
+    "momentum_gev": "momenta_gev",
+}
 
-_COLUMNS = ("propagator", "propagator_error", "dressing", "dressing_error")
 
+def configure(parser: Parser) -> None:
+    """Measure propagators, Wilson lines or Faddeev-Popov eigenvalues on fixed links."""
 
-def configure(parser: argparse.ArgumentParser) -> None:
-    """Measure propagators or Faddeev-Popov eigenvalues on fixed links."""
-    kinds = parser.add_subparsers(dest="observable", metavar="OBSERVABLE", required=True)
-
-    def add(name: str, text: str, handler: Callable[..., int]) -> argparse.ArgumentParser:
-        kind = kinds.add_parser(name, help=text, description=f"Measure {text}.")
-        kind.set_defaults(handler=handler, gauge="landau")
-        kind.add_argument("inputs", nargs="+", metavar="FILE")
+    def add(name: str, text: str, handler: Callable[..., int]) -> Parser:
+        kind = parser.command(name, f"Measure {text}.", "OBSERVABLE")
+        kind.set_defaults(handler=handler, observable=name, shares=True, spacing=None)
+        kind.add_argument("inputs", nargs="+", metavar="FILE", help="or a directory of them")
         style = kind.add_mutually_exclusive_group()
         style.add_argument("--json", action="store_true", help="one JSON object a line on stdout")
         style.add_argument("--csv", action="store_true", help="comma-separated values on stdout")
         kind.add_argument(
             "--theta",
-            type=float,
-            default=fixed.THETA,
+            type=checks.number,
+            default=recognition.THETA,
             metavar="X",
-            help="refuse links this far from the gauge (default: %(default)g)",
+            help="links this far from a gauge are not in it (default: %(default)g)",
         )
-        kind.add_argument("--threads", type=int, metavar="N")
+        kind.add_argument("--axis", type=str.lower, choices=condition.AXES, help="of Coulomb gauge")
+        kind.add_argument("--threads", type=checks.count, metavar="N")
         arguments.add_reading(kind)
         return kind
 
     gluon = add("gluon", "the gluon propagator, averaged over the files", _propagator)
     ghost = add("ghost", "the ghost propagator, averaged over the files", _propagator)
+    modes = add("faddeev-popov", "the lowest non-trivial eigenvalues of each file", _eigenvalues)
+    lines = add("wilson-lines", "correlators of Wilson lines, averaged over the files", _lines)
+    for kind in (gluon, ghost, modes):
+        kind.add_argument(
+            "--gauge",
+            type=str.lower,
+            choices=condition.GAUGES,
+            help="default: found from the links",
+        )
+        kind.add_argument("--weights", metavar="WX,WY,WZ,WT", help="default: from the header")
+    for kind in (gluon, ghost, lines):
+        kind.add_argument("--spacing", type=checks.number, metavar="FM", help="for physical units")
     for kind in (gluon, ghost):
         cut = kind.add_mutually_exclusive_group()
         cut.add_argument(
             "--cylinder",
-            type=float,
+            type=checks.number,
             default=momenta.CYLINDER,
             metavar="RADIUS",
             help="keep momenta this close to a diagonal, in 2 pi / L (default: %(default)g)",
         )
         cut.add_argument("--no-cut", action="store_true", help="make no cylinder cut")
-        kind.add_argument("--max-momentum", type=float, metavar="P", help="in lattice units")
-    ghost.add_argument(
-        "--sources",
-        type=int,
-        default=propagators.SOURCES,
-        metavar="N",
-        help="inversions for each class of momenta (default: %(default)s)",
-    )
-    ghost.add_argument("--seed", type=int, default=0, metavar="N", help="for the sources' signs")
-    modes = add("faddeev-popov", "the lowest non-trivial eigenvalues of each file", _eigenvalues)
-    modes.add_argument("--count", type=int, default=4, metavar="N", help="(default: %(default)s)")
-    modes.add_argument("--gauge", choices=domain.GAUGES, default="landau")
+        kind.add_argument(
+            "--max-momentum", type=checks.number, metavar="P", help="in lattice units"
+        )
+    for kind, name, default, text in (
+        (ghost, "sources", propagators.SOURCES, "inversions for each class of momenta"),
+        (ghost, "seed", 0, "for the sources' signs"),
+        (modes, "count", 4, "how many"),
+        (lines, "max-separation", None, f"default: {USUAL_REACH}, or half the extent if less"),
+        (lines, "max-length", None, f"default: {USUAL_REACH}, or T if less"),
+    ):
+        text += "" if default is None else f" (default: {default})"
+        kind.add_argument(f"--{name}", type=checks.count, default=default, metavar="N", help=text)
+    lines.set_defaults(gauge="coulomb", weights=None)
 
 
-def _each_file(
-    given: argparse.Namespace, measure: Callable[[Matrices], Value]
-) -> Iterator[tuple[str, Value]]:
-    """The files that could be measured. The others are reported here."""
-    extents = None if given.extents is None else checks.extents(given.extents)
-    checks.positive("theta", given.theta)
-    parallel.thread_count(given.threads)
-    with console.Progress("measuring", sys.stderr) as progress:
-        for done, path in enumerate(given.inputs):
-            progress.show(done / len(given.inputs), path)
-            try:
-                with about(path), console.concerning(path):
-                    value = measure(formats.read(path, extents=extents, verify=given.verify).links)
-            except OptionError:
-                raise
-            except CeasdError as error:
-                message = str(error)
-                if isinstance(error, fixed.NotFixedError):
-                    gauge = [] if given.gauge == "landau" else ["--gauge", given.gauge]
-                    command = ["ceasd-run", path, *gauge, "-o", f"{path}.{given.gauge}"]
-                    message += f"; fix them with: {shlex.join(command)}"
-                console.complain("error", message)
-                if given.json:
-                    console.say_json(report.failure(path, message))
-            else:
-                yield path, value
+def _harmless(cell: Any) -> Any:
+    """A spreadsheet takes text that begins like this for a formula. The path stays valid."""
+    risky = isinstance(cell, str) and cell.lstrip().startswith(tuple("=+-@"))
+    return f"./{cell}" if risky else cell
 
 
 def _show(given: argparse.Namespace, titles: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
     if given.csv:
-        csv.writer(sys.stdout, lineterminator="\n").writerows([titles, *rows])
+        safe = [map(_harmless, row) for row in rows]
+        csv.writer(sys.stdout, lineterminator="\n").writerows([titles, *safe])
         return
     cells = [
         [f"{x:.7g}" if isinstance(x, float) else "-" if x is None else str(x) for x in row]
@@ -116,56 +111,51 @@ def _show(given: argparse.Namespace, titles: Sequence[str], rows: Sequence[Seque
         console.say("  ".join(map(str.rjust, row, widths)))
 
 
+def _in(function: Callable[..., Any], links: Any, gauge: Gauge, **options: Any) -> Any:
+    return function(links, weights=gauge.weights, **options)
+
+
 def _eigenvalues(given: argparse.Namespace) -> int:
     checks.whole("count", given.count, 1)
-    options = {"gauge": given.gauge, "theta": given.theta, "threads": given.threads}
-    rows = []
-    for path, values in _each_file(
-        given, lambda links: faddeev_popov_eigenvalues(links, given.count, **options).tolist()
-    ):
-        rows.append([path, *values])
+    files, rows = Files(given), []
+    for each in files.each(partial(_in, faddeev_popov_eigenvalues, count=given.count)):
+        rows.append([each.path, *each.value.tolist()])
         if given.json:
-            facts = {"observable": given.observable, "input": path, "gauge": given.gauge}
-            versions = {"version": __version__, "format_version": averages.FORMAT_VERSION}
-            console.say_json(facts | {"eigenvalues": values} | versions)
+            facts = {"input": each.path, "eigenvalues": each.value.tolist()}
+            console.say_json(averages.framed(given.observable, each.gauge, facts))
     if rows and not given.json:
         _show(given, ["input", *(f"lambda_{i + 1}" for i in range(given.count))], rows)
-    return 0 if len(rows) == len(given.inputs) else 2
+    return files.status
 
 
 def _propagator(given: argparse.Namespace) -> int:
     options = {
         "cylinder": None if given.no_cut else given.cylinder,
         "max_momentum": given.max_momentum,
-        "theta": given.theta,
-        "threads": given.threads,
     }
-    lattice: list[checks.Extents] = []
+    measure: Callable[..., Any] = propagators.gluon_propagator
+    if given.observable == "ghost":
+        measure = partial(propagators.ghost_propagator, sources=given.sources, seed=given.seed)
+    files = Files(given)
+    facts = files.averaged(partial(_in, measure, **options), averages.of_propagators)
+    if facts and not given.json:
+        columns = {title: facts[key] for title, key in _COLUMNS.items() if key in facts}
+        rows = zip(facts["wave_numbers"], *columns.values(), strict=True)
+        _show(given, ["nx", "ny", "nz", "nt", *columns], [[*n, *rest] for n, *rest in rows])
+    return files.status
 
-    def measure(links: Matrices) -> Propagator:
-        extents = arrays.extents_of(links)
-        if lattice and extents != lattice[0]:
-            raise DataError(
-                f"is {checks.spell(extents)}, and the files before it are "
-                f"{checks.spell(lattice[0])}"
-            )
-        if given.observable == "gluon":
-            found = propagators.gluon_propagator(links, **options)
-        else:
-            found = propagators.ghost_propagator(
-                links, sources=given.sources, seed=given.seed, **options
-            )
-        lattice.append(extents)
-        return found
 
-    measured = list(_each_file(given, measure))
-    if not measured:
-        return 2
-    facts = averages.describe(given.observable, lattice[0], *zip(*measured, strict=True))
-    if given.json:
-        console.say_json(facts)
-    else:
-        columns = (facts[key] for key in ("wave_numbers", "momenta", "multiplicities", *_COLUMNS))
-        rows = [[*numbers, *rest] for numbers, *rest in zip(*columns, strict=True)]
-        _show(given, ["nx", "ny", "nz", "nt", "momentum", "multiplicity", *_COLUMNS], rows)
-    return 0 if len(measured) == len(given.inputs) else 2
+def _lines(given: argparse.Namespace) -> int:
+    def measure(links: Any, gauge: Gauge, **options: Any) -> Any:
+        reach = {"max_separation": given.max_separation, "max_length": given.max_length}
+        return wilson_lines(links, axis=gauge.axis or "t", **reach, **options)
+
+    files = Files(given)
+    facts = files.averaged(measure, averages.of_wilson_lines)
+    if facts and not given.json:
+        across = [f"d{axis}" for axis in condition.AXES if axis != facts["axis"]]
+        rows = [
+            [*c["separation"], c["length"], c["value"], c["error"]] for c in facts["correlators"]
+        ]
+        _show(given, [*across, "length", "value", "error"], rows)
+    return files.status

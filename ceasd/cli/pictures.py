@@ -13,8 +13,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+from numpy.typing import NDArray
 
 from ceasd.ensemble.report import is_census
+from ceasd.observables.momenta import HBAR_C
 
 # Each report, with its name in the legend.
 Reports = Sequence[tuple[str, dict[str, Any]]]
@@ -40,7 +42,7 @@ _STYLE: dict[Any, Any] = {
     "ytick.right": True,
 }
 _BINS = 50
-_LONGEST_LEGEND = 10
+_FEW = len(COLOURS)  # with more reports, no colour would name one
 _SYMBOLS = {"gluon": "D", "ghost": "G"}
 
 
@@ -52,7 +54,7 @@ def paper_style() -> Iterator[None]:
 
 
 def _legend(axes: Axes, reports: Reports, frameon: bool = False) -> None:
-    if len(reports) <= _LONGEST_LEGEND:
+    if len(reports) <= _FEW:
         axes.legend(frameon=frameon)
 
 
@@ -69,6 +71,50 @@ def _plain(label: str) -> str:
     return (" " * label.startswith("_") + label).replace("$", r"\$")
 
 
+def _numbers(records: Sequence[Any], key: str = "") -> NDArray[np.float64]:
+    values = np.array([each[key] if key else each for each in records], float)
+    if not np.isfinite(values).all():
+        raise ValueError(f"{key or 'a value'} is not a finite number")
+    return values
+
+
+def _pooled(reports: Reports, gaps: Sequence[Any]) -> tuple[Reports, list[Any]]:
+    """One report for each method, with the copies of all its inputs."""
+    pooled, all_gaps = [], []
+    for method in dict.fromkeys(report.get("method") for _, report in reports):
+        own = [i for i, (_, report) in enumerate(reports) if report.get("method") == method]
+        found = [copy for i in own for copy in reports[i][1]["copies"]]
+        pooled.append((f"{method}, {len(own)} files", {"method": "multistart", "copies": found}))
+        all_gaps.append(np.concatenate([gaps[i] for i in own]))
+    return pooled, all_gaps
+
+
+def _curves(axes: Axes, reports: Reports, curves: Sequence[tuple[Any, Any]], **style: Any) -> None:
+    """Each curve by its name, or where they are many, faintly behind the median of each method."""
+    if len(reports) <= _FEW:
+        for (label, _), (x, y) in zip(reports, curves, strict=True):
+            axes.plot(x, y, label=_plain(label), marker="o" if len(x) < 20 else "", **style)
+        return
+    methods = [report.get("method") for _, report in reports]
+    for method, colour in zip(dict.fromkeys(methods), itertools.cycle(COLOURS)):
+        own = [curve for curve, its in zip(curves, methods, strict=True) if its == method]
+        for x, y in own:
+            axes.plot(x, y, color=colour, alpha=0.15, linewidth=0.6, **style)
+        longest = max((x for x, _ in own), key=len)
+        median = np.median([np.interp(longest, x, y) for x, y in own], axis=0)
+        label = f"{method}: median of {len(own)} files"
+        axes.plot(
+            longest,
+            median,
+            color=colour,
+            linewidth=2,
+            label=label,
+            zorder=3,
+            marker="o" if len(longest) < 20 else "",
+            **style,
+        )
+
+
 def copies(reports: Reports) -> Figure:
     """A histogram for each census. Another search of the same input is a line at its result."""
     figure = Figure((5.2, 3.3))
@@ -76,7 +122,9 @@ def copies(reports: Reports) -> Figure:
     gaps = []
     for _, report in reports:
         best = max(r["functional"] for _, r in reports if r["input"] == report["input"])
-        gaps.append(best - np.array([copy["functional"] for copy in report["copies"]]))
+        gaps.append(best - _numbers(report["copies"], "functional"))
+    if len(reports) > _FEW:
+        reports, gaps = _pooled(reports, gaps)
     widest = max(1e-6, *(gap.max() for gap in gaps))
     power = int(np.floor(np.log10(widest)))
     edges = np.linspace(0, 1.001 * widest, _BINS + 1) / 10.0**power
@@ -101,53 +149,117 @@ def copies(reports: Reports) -> Figure:
     return figure
 
 
-def history(reports: Reports) -> Figure:
+def _two_panels(reports: Reports, key: str, along: str, **style: Any) -> tuple[Figure, Axes, Axes]:
+    """F above θ. Many files differ more than each changes, so their levels are taken out."""
     figure = Figure((4.8, 4.8))
     top, bottom = figure.subplots(2, sharex=True)
-    for label, report in reports:
-        generation, functional, theta = (
-            np.array([record[key] for record in report["history"]], float)
-            for key in ("generation", "functional", "theta")
-        )
-        style = {"drawstyle": "steps-post", "marker": "o" if len(generation) < 20 else ""}
-        top.plot(generation, functional, label=_plain(label), **style)
-        bottom.plot(generation, np.log10(np.where(theta > 0, theta, np.nan)), **style)
-    top.set(ylabel="$F$ of the best")
+    heights, thetas, many = [], [], len(reports) > _FEW
+    for _, report in reports:
+        functional, theta = (_numbers(report[key], name) for name in ("functional", "theta"))
+        steps = np.arange(len(theta))
+        heights.append((steps, functional - many * report["functional"]))
+        thetas.append((steps, np.log10(np.maximum(theta, 1e-32))))
+    _curves(top, reports, heights, **style)
+    _curves(bottom, reports, thetas, **style)
+    top.set(ylabel=r"$F - F_\mathrm{result}$" if many else "$F$")
     top.ticklabel_format(axis="y", useOffset=False)
-    bottom.set(xlabel="generation", ylabel=r"$\log_{10} \theta$ of the best")
+    top.legend()
+    bottom.set(xlabel=along, ylabel=r"$\log_{10} \theta$")
     bottom.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     figure.align_ylabels()
-    _legend(top, reports)
+    return figure, top, bottom
+
+
+def history(reports: Reports) -> Figure:
+    figure, *panels = _two_panels(reports, "history", "generation", drawstyle="steps-post")
+    for axes in panels:
+        axes.set(ylabel=f"{axes.get_ylabel()} of the best")
     return figure
+
+
+def slices(reports: Reports) -> Figure:
+    return _two_panels(reports, "slices", "slice")[0]
+
+
+def _points(axes: Axes, index: int, label: str, x: Any, y: Any, errors: Any, many: bool) -> None:
+    style: dict[str, Any] = {
+        "fmt": MARKERS[index % len(MARKERS)],
+        "markerfacecolor": "none",
+        "capsize": 2,
+    }
+    if many:
+        style = {"fmt": ".", "color": COLOURS[0], "alpha": 0.25, "markeredgewidth": 0}
+    axes.errorbar(_numbers(x), _numbers(y), np.array(errors, float), label=_plain(label), **style)
 
 
 def propagator(reports: Reports) -> Figure:
     """A row for the gluon and one for the ghost, as far as there are reports on them."""
     kinds = sorted({report["observable"] for _, report in reports}, key=list(_SYMBOLS).index)
+    physical = all("momenta_gev" in report for _, report in reports)
     figure = Figure((7.2, 3 * len(kinds)))
     for kind, row in zip(kinds, figure.subplots(len(kinds), 2, squeeze=False), strict=True):
         chosen = [pair for pair in reports if pair[1]["observable"] == kind]
+        many = len(chosen) > _FEW
         for axes, key, factor in zip(row, ("propagator", "dressing"), ("", r"p^2\,"), strict=True):
-            for i, (label, report) in enumerate(chosen):
-                axes.errorbar(
-                    report["momenta"],
-                    report[key],
-                    np.array(report[f"{key}_error"], float),
-                    fmt=MARKERS[i % len(MARKERS)],
-                    markerfacecolor="none",
-                    capsize=2,
-                    label=_plain(label),
+            series = [(label, report, key) for label, report in chosen]
+            if key == "propagator" and not many:
+                series += [
+                    (f"{n}, along the axis", r, "temporal") for n, r in chosen if "temporal" in r
+                ]
+            for i, (label, report, name) in enumerate(series):
+                p = report["momenta_gev" if physical else "momenta"]
+                unit = (report["spacing"] / HBAR_C) ** 2 if physical and not factor else 1
+                values, errors = (
+                    unit * np.array(report[k], float) for k in (name, f"{name}_error")
                 )
-            axes.set(xlabel="lattice momentum $p$", ylabel=f"${factor}{_SYMBOLS[kind]}(p)$")
+                _points(axes, i, label, p, values, errors, many)
+            axes.set(xlabel="$p$ (GeV)" if physical else "lattice momentum $p$")
+            axes.set(
+                ylabel=f"${factor}{_SYMBOLS[kind]}(p)$"
+                + " (GeV$^{-2}$)" * (physical and not factor)
+            )
+            if len(series) > 1 and not factor:  # framed, or its markers would pass for data
+                _legend(axes, chosen, frameon=True)
         _logarithmic(row[0])
-        if len(chosen) > 1:  # framed, or its markers would pass for data
-            _legend(row[0], chosen, frameon=True)
     figure.align_ylabels()
+    return figure
+
+
+def wilson_lines(reports: Reports) -> Figure:
+    """The correlators, and the potential log(C_n / C_{n+1}), with C_0 = 3."""
+    figure = Figure((7.2, 3))
+    left, right = figure.subplots(1, 2)
+    physical, many, index = all("spacing" in r for _, r in reports), len(reports) > 2, 0
+    for label, report in reports:
+        found = report["correlators"]
+        lengths, values = _numbers(found, "length"), _numbers(found, "value")
+        errors = np.array([each.get("error") for each in found], float)
+        unit = report["spacing"] if physical else 1
+        distances = unit * np.linalg.norm(_numbers(found, "separation"), axis=1)
+        shorter: Any = 3.0
+        for length in np.unique(lengths):
+            own = lengths == length
+            name = f"{label}, " * (len(reports) > 1) + f"length {length:.0f}"
+            _points(left, index, name, distances[own], values[own], errors[own], many)
+            with np.errstate(all="ignore"):
+                potential = np.log(shorter / values[own]) * (HBAR_C / unit if physical else 1)
+            known = np.isfinite(potential)
+            _points(right, index, name, distances[own][known], potential[known], np.nan, many)
+            shorter, index = values[own], index + 1
+    for axes, quantity in ((left, r"$\mathrm{Re\,Tr}\,L^\dagger(0)\,L(r)$"), (right, "$V(r)$")):
+        axes.set(
+            xlabel="$r$" + " (fm)" * physical,
+            ylabel=quantity + " (GeV)" * (physical and axes is right),
+        )
+    if not many:
+        left.legend(frameon=True)
     return figure
 
 
 KINDS: dict[str, Callable[[Reports], Figure]] = {
     "copies": copies,
     "history": history,
+    "slices": slices,
     "propagator": propagator,
+    "wilson-lines": wilson_lines,
 }

@@ -5,18 +5,25 @@ from __future__ import annotations
 import argparse
 import importlib.util
 import json
+import math
 import os
 import re
 from pathlib import Path
 
-from ceasd.ensemble.report import Report, is_census
+from ceasd.ensemble.report import FORMAT_VERSION, Report, is_census
 from ceasd.errors import DataError, OptionError, about
 from ceasd.machine import atomic
 
 # Each kind of figure, and the key of a report that it draws.
-_KINDS = {"copies": "copies", "history": "history", "propagator": "momenta"}
+_KINDS = {
+    "copies": "copies",
+    "history": "history",
+    "propagator": "momenta",
+    "wilson-lines": "correlators",
+    "slices": "slices",
+}
 _FORMATS = ("png", "pdf", "svg", "eps")
-_SOURCES = "ceasd-run --json, or ceasd measure gluon or ghost --json"
+_SOURCES = "ceasd-run --json, or ceasd measure gluon, ghost or wilson-lines --json"
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -26,10 +33,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--output", required=True, metavar="FIGURE", help=", ".join(_FORMATS))
     parser.add_argument(
         "--kind",
+        type=str.lower,
         choices=list(_KINDS),
-        help="default: propagator for a measurement, copies for multistart or anneal, else history",
+        help="default: what was measured, copies for multistart or anneal, else history",
     )
     parser.add_argument("--force", action="store_true", help="allow replacing an existing output")
+
+
+def _finite(text: str) -> float:
+    if not math.isfinite(value := float(text)):
+        raise DataError(f"holds the number {text[:20]}, which is not finite and cannot be drawn")
+    return value
 
 
 def _reports(path: str) -> list[Report]:
@@ -42,20 +56,25 @@ def _reports(path: str) -> list[Report]:
                 raise DataError(f"is not a report from {_SOURCES}")
             text = (head + stream.read()).decode(encoding, "replace")
         found, position, filled = [], 0, re.compile(r"\S")
+        decoder = json.JSONDecoder(parse_float=_finite, parse_constant=_finite)
         while start := filled.search(text, position):
             try:
-                value, position = json.JSONDecoder().raw_decode(text, start.start())
+                value, position = decoder.raw_decode(text, start.start())
+            except DataError:
+                raise
             except (ValueError, RecursionError) as error:
                 raise DataError(f"is not valid JSON: {error}") from None
             found += value if isinstance(value, list) else [value]
         if not (good := [each for each in found if isinstance(each, dict) and "error" not in each]):
             raise DataError("holds no report of a result")
+        if any(each.get("format_version", 1) not in range(FORMAT_VERSION + 1) for each in good):
+            raise DataError("holds a report of a newer format version; upgrade ceasd")
     return good
 
 
 def _usual_kind(report: Report) -> str:
     if "observable" in report:
-        return "propagator"
+        return "wilson-lines" if "correlators" in report else "propagator"
     return "copies" if is_census(report) else "history"
 
 
@@ -83,7 +102,7 @@ def _plot(given: argparse.Namespace) -> int:
     with pictures.paper_style():
         try:
             figure = pictures.KINDS[kind]([(_label(*pair), pair[1]) for pair in reports])
-        except (LookupError, TypeError, ValueError) as error:
+        except (ArithmeticError, LookupError, TypeError, ValueError) as error:
             raise DataError(f"{', '.join(given.inputs)}: a report is damaged: {error!r}") from None
         with atomic.writing(given.output, given.force) as stream:
             figure.savefig(stream, format=suffix)

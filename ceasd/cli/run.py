@@ -4,42 +4,46 @@ from __future__ import annotations
 
 import argparse
 import dataclasses
-import os
 import traceback
 import warnings
-from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
 from ceasd import checks
-from ceasd.cli import arguments, console, demo
+from ceasd.cli import arguments, console, demo, launch
 from ceasd.cli.display import Display
-from ceasd.ensemble import islands, job, mpi, plan, report
+from ceasd.cli.tally import Tally
+from ceasd.ensemble import dealing, inputs, job, plan, report
 from ceasd.errors import CeasdError, OptionError
 from ceasd.kernels import cpu, dispatch
 from ceasd.lattice import seeds
-from ceasd.search import driver
-from ceasd.search.options import Options
+from ceasd.machine import remote
+from ceasd.machine.ranks import World
+from ceasd.search import checkpointer, driver
+from ceasd.search.options import ALIASES, Options
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     """Fix configurations to the minimal Landau gauge."""
-    parser.set_defaults(handler=_run)
+    parser.set_defaults(handler=_run, shares=True, needs_mpi=True)
     parser.usage = "%(prog)s CONFIG... [-o PATH] [options]"
-    parser.add_argument("inputs", nargs="*", metavar="CONFIG", help="in any known format")
+    parser.add_argument(
+        "inputs",
+        nargs="*",
+        metavar="CONFIG",
+        help="a file in any known format, or a directory of them",
+    )
     parser.add_argument("--demo", action="store_true", help="generate a configuration and fix it")
     parser.add_argument("--json", action="store_true", help="one JSON object a line on stdout")
     parser.add_argument("-q", "--quiet", action="store_true", help="no progress and no summary")
-    parser.add_argument(
-        "--no-mpi", action="store_true", help="work alone even under mpiexec or srun"
-    )
 
     files = parser.add_argument_group("files (with several inputs, each PATH is a directory)")
     files.add_argument("-o", "--output", metavar="PATH", help="the fixed links")
     files.add_argument("--save-transform", metavar="PATH", help="g(x): .npy by name, else SciDAC")
     files.add_argument(
         "--transform-format",
-        choices=list(plan.TRANSFORM_SUFFIXES),
+        type=str.lower,
+        choices=list(inputs.TRANSFORM_SUFFIXES),
         default="npy",
         help="for transformations that go into a directory (default: npy)",
     )
@@ -48,10 +52,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     files.add_argument(
         "--checkpoint-interval",
-        type=float,
-        default=driver.CHECKPOINT_INTERVAL,
-        metavar="SECONDS",
-        help="the least time between checkpoints (default: %(default)g)",
+        default=checkpointer.INTERVAL,
+        metavar="TIME",
+        help="the least time between checkpoints (default: %(default)g seconds)",
     )
     arguments.add_reading(files)
     arguments.add_writing(files)
@@ -62,12 +65,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
         if methods not in groups:
             title = f"--method {' or '.join(methods)}" if methods else "every search"
             groups[methods] = parser.add_argument_group(title)
-        name = "--" + option.name.replace("_", "-")
+        spellings = [option.name, *(alias for alias in ALIASES if ALIASES[alias] == option.name)]
+        names = ["--" + name.replace("_", "-") for name in spellings]
         if rule.parse is None:
-            groups[methods].add_argument(name, action="store_true", help=text)
+            groups[methods].add_argument(*names, action="store_true", help=text)
         else:
             text += "" if option.default is None else f" (default: {option.default})"
-            groups[methods].add_argument(name, type=rule.parse, metavar=rule.placeholder, help=text)
+            groups[methods].add_argument(
+                *names, type=rule.parse, metavar=rule.placeholder, help=text
+            )
 
 
 def _run(given: argparse.Namespace) -> int:
@@ -77,7 +83,7 @@ def _run(given: argparse.Namespace) -> int:
     if given.demo:
         if given.inputs or given.output or given.save_transform or given.checkpoint:
             raise OptionError("--demo reads and writes no files; ceasd generate makes some")
-        return demo.run(chosen, display)
+        return 0 if given.world and given.world.rank else demo.run(chosen, display)
     if not given.inputs:
         raise OptionError("give a configuration to fix, or try --demo (see --help)")
     options = Options.of(chosen)
@@ -89,7 +95,7 @@ def _run(given: argparse.Namespace) -> int:
         given.format,
         given.bits,
         given.force,
-        checks.between("checkpoint_interval", given.checkpoint_interval, 0),
+        checks.duration("checkpoint_interval", given.checkpoint_interval, zero=True),
     )
 
     def make_plan() -> list[plan.Job]:
@@ -107,26 +113,27 @@ def _run(given: argparse.Namespace) -> int:
         return jobs
 
     warnings.filterwarnings("ignore", ".* has no effect on the method")  # said once, above
-    tally = _Tally(display, len(given.inputs))
-    if mpi.launched()[0] > 1 and not given.no_mpi:
-        _run_on_ranks(make_plan, settings, tally)
-    else:
-        for each in make_plan():
-            tally.add(_process(each, settings, display))
+    if given.world:
+        return _run_on_ranks(given.world, make_plan, settings, display)
+    jobs = make_plan()
+    tally = Tally(display, len(jobs))
+    for number, each in enumerate(jobs, 1):
+        tally.announce(each.input)
+        tally.add(_process(each, settings, display, tally.place(number)))
     return tally.close()
 
 
-def _process(each: plan.Job, settings: job.Settings, display: Display) -> report.Report:
+def _process(
+    each: plan.Job, settings: job.Settings, display: Display, place: str = ""
+) -> report.Report:
     with console.concerning(each.input):
-        return job.process(
-            each, settings, lambda search: display.follow(search, each.input, settings.options)
-        )
+        return job.process(each, settings, lambda search: display.follow(search, each.input, place))
 
 
 def _run_on_ranks(
-    make_plan: Callable[[], list[plan.Job]], settings: job.Settings, tally: _Tally
-) -> None:
-    world = mpi.World()
+    world: World, make_plan: Callable[[], list[plan.Job]], settings: job.Settings, display: Display
+) -> int:
+    """Several files are dealt out whole. Of a single one, the tasks of its search are."""
     planned: Any = None
     if world.rank == 0:
         try:
@@ -136,51 +143,31 @@ def _run_on_ranks(
     jobs, seed = world.from_root((planned, settings.seed))
     if isinstance(jobs, CeasdError):
         raise jobs
-    options, share = settings.options, world.own_threads()
-    if options.threads is None and "OMP_NUM_THREADS" not in os.environ:
-        options = dataclasses.replace(options, threads=share)
+    options, tally = settings.options, Tally(display, len(jobs))
+    spread = len(jobs) == 1 and not options.is_one_descent
+    threads = launch.own_threads(world, world.size if spread else len(jobs), options.threads)
+    options = dataclasses.replace(options, threads=threads)
     settings = dataclasses.replace(settings, options=options, seed=seed)
-    silent = Display(json=False, quiet=True)
 
     def work(index: int) -> report.Report:
         try:
-            return _process(jobs[index], settings, silent)
+            return _process(jobs[index], settings, Display(json=False, quiet=True))
         except Exception as error:  # a fault of ours on one rank must not cost the others' work
             traceback.print_exc()
             return report.failure(jobs[index].input, f"{jobs[index].input}: {error!r}")
 
-    if len(jobs) > 1 or not islands.can_spread(options):
-        world.share(len(jobs), work, tally.add)
+    def gather(done: report.Report) -> None:
+        tally.add(done)
+        tally.announce(done["input"], done=True)
+
+    if not spread:
+        dealing.share(world, len(jobs), work, gather)
     elif world.rank == 0:
-        with islands.leading(world):
-            tally.add(_process(jobs[0], settings, tally.display))
+        with remote.leading(world) as executor:
+            tally.add(_process(jobs[0], dataclasses.replace(settings, executor=executor), display))
     else:
-        islands.serve(world, jobs[0].input, settings)
-    if world.rank > 0:
-        tally.expected = 0
-
-
-class _Tally:
-    """Shows each report, and in the end the count and the exit status of them all."""
-
-    def __init__(self, display: Display, expected: int) -> None:
-        self.expected = expected
-        self.display = display
-        self._outcomes: Counter[str] = Counter()
-        self._status = 0
-
-    def add(self, done: report.Report) -> None:
-        self.display.report(done)
-        status = report.exit_status(done)
-        self._status = max(self._status, status)
-        outcome = ("skipped" if done.get("skipped") else "fixed", "not converged", "failed")[status]
-        self._outcomes[outcome] += 1
-
-    def close(self) -> int:
-        if missing := self.expected - self._outcomes.total():
-            console.complain("error", f"{missing} of the files were left by an interrupted rank")
-            return 2
-        if self.expected > 1 and not self.display.json:
-            counts = ", ".join(f"{n} {outcome}" for outcome, n in sorted(self._outcomes.items()))
-            self.display.note(f"{self.expected} files: {counts}")
-        return self._status
+        warnings.simplefilter("ignore")  # rank 0 gives them
+        remote.serve(
+            world, lambda: driver.hold(job.read_input(jobs[0], settings), options), threads
+        )
+    return 0 if world.rank else tally.close()

@@ -6,11 +6,12 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from ceasd.ensemble.inputs import TRANSFORM_SUFFIXES, expanded
 from ceasd.errors import OptionError
+from ceasd.formats import compression
 from ceasd.machine import atomic
 
 STATE_FOLDER = ".ceasd"
-TRANSFORM_SUFFIXES = {"npy": ".g.npy", "scidac": ".g.scidac"}
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,7 @@ class Job:
     checkpoint: str | None = None
     # Where results go into a directory: the stem of this input's receipt and checkpoint there.
     state: str | None = None
+    inherits_name: bool = False
 
     @property
     def results(self) -> list[str]:
@@ -35,20 +37,19 @@ def plan(
     transform_format: str = "npy",
 ) -> list[Job]:
     """The jobs, once it is certain that no two write one file. Directories are created."""
+    several = len(inputs) > 1 or any(map(os.path.isdir, inputs))
 
     def is_folder(path: str | None) -> bool:
-        return path is not None and (
-            len(inputs) > 1 or path.endswith(os.sep) or os.path.isdir(path)
-        )
+        return path is not None and (several or path.endswith(os.sep) or os.path.isdir(path))
 
     def place(path: str | None, source: str, suffix: str = "") -> str | None:
-        name = os.path.basename(os.path.normpath(source))
+        name = compression.plain_name(os.path.basename(os.path.normpath(source)))
         return os.path.join(path, name + suffix) if path and is_folder(path) else path
 
     for path in (output, transform, checkpoint):
         if path == "":
             raise OptionError("an empty name is not a path")
-        if path and len(inputs) > 1 and path.endswith(".npy") and not os.path.isdir(path):
+        if path and several and path.endswith(".npy") and not os.path.isdir(path):
             raise OptionError(f"{path}: with several inputs, this must name a directory")
     results = [path for path in (output, transform) if path]
     state = None
@@ -61,8 +62,9 @@ def plan(
             place(transform, source, TRANSFORM_SUFFIXES[transform_format]),
             place(checkpoint, source, ".checkpoint"),
             place(state, source),
+            is_folder(output),
         )
-        for source in inputs
+        for source in expanded(inputs)
     ]
     _refuse_collisions(jobs)
     for path in (output, transform, checkpoint, state):

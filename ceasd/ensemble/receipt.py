@@ -46,12 +46,16 @@ def write(path: str, command: dict[str, Any], digests: Sequence[str], report: Re
         stream.write(json.dumps(content).encode())
 
 
-def read(path: str, command: dict[str, Any]) -> tuple[list[str], Report] | None:
-    """The digests of the results and the report, if this very command left a receipt."""
-    with contextlib.suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
+def read(path: str) -> tuple[dict[str, Any], list[str], Report] | None:
+    """The command, the digests of its results, and its report."""
+    with contextlib.suppress(OSError, ValueError, LookupError, TypeError):
         with open(path, "rb") as stream:
             content = json.load(stream)
-        stored = content["command"]
-        if all(stored.get(name, value) == value for name, value in command.items()):
-            return list(content["results_sha256"]), dict(content["report"])
+        command, report = dict(content["command"]), dict(content["report"])
+        if (
+            content["format_version"] <= FORMAT_VERSION
+            and "method" in command
+            and "converged" in report
+        ):
+            return command, list(content["results_sha256"]), report
     return None

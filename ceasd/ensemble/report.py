@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import asdict
 from typing import Any
 
+from ceasd.gauge.condition import COULOMB, LANDAU
 from ceasd.search.result import Result
 from ceasd.version import __version__
 
@@ -20,6 +21,8 @@ def describe(result: Result, source: str, output: str | None, transform: str | N
         "transform": transform,
         "extents": list(result.extents),
         "gauge": result.gauge,
+        "axis": result.axis,
+        "weights": list(result.weights),
         "method": result.method,
         "seed": result.seed,
         "functional": result.functional,
@@ -33,11 +36,21 @@ def describe(result: Result, source: str, output: str | None, transform: str | N
         "evidence": result.evidence and asdict(result.evidence),
         "lowest_eigenvalue": result.lowest_eigenvalue,
         "centre_flips": list(result.centre_flips),
+        "kept_input": result.kept_input,
+        "slices": [asdict(each) for each in result.slices],
+        "residual_functional": result.residual_functional,
         "history": [asdict(record) for record in result.history],
         "skipped": False,
         "version": __version__,
         "format_version": FORMAT_VERSION,
     }
+
+
+def completed(stored: Report) -> Report:
+    """A report from a receipt, with the keys that its release did not have."""
+    gauge = COULOMB if stored["gauge"] == "coulomb" else LANDAU
+    later = {"axis": gauge.axis, "weights": list(gauge.weights), "kept_input": False}
+    return later | {"slices": [], "residual_functional": None} | stored
 
 
 def failure(source: str, message: str) -> Report:

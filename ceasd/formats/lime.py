@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import struct
-from collections.abc import Iterable
-from typing import BinaryIO, NamedTuple
+from typing import NamedTuple
 
 from ceasd.errors import DataError
 from ceasd.formats import text
 from ceasd.formats.source import Source
 
+RECORD_PREFIX = "lime:"  # of the metadata key under which a record is kept
 MOST_RECORDS = 10_000
 BEGINS_MESSAGE = 0x8000
 ENDS_MESSAGE = 0x4000
@@ -46,15 +46,10 @@ def records(source: Source) -> list[Record]:
     return found
 
 
-def write_record(
-    stream: BinaryIO, kind: str, size: int, content: Iterable[bytes | memoryview], flags: int = 0
-) -> None:
-    stream.write(_HEADER.pack(_MAGIC, 1, flags, size, text.encode(kind)[:127]))
-    for piece in content:
-        stream.write(piece)
-    stream.write(bytes(-size % 8))
+def header(kind: str, size: int, flags: int = 0) -> bytes:
+    return _HEADER.pack(_MAGIC, 1, flags, size, text.encode(kind)[:127])
 
 
-def write_text(stream: BinaryIO, kind: str, content: str, flags: int = 0) -> None:
+def record(kind: str, content: str, flags: int = 0) -> bytes:
     data = text.encode(content)
-    write_record(stream, kind, len(data), [data], flags)
+    return header(kind, len(data), flags) + data + bytes(-len(data) % 8)

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-import math
 import struct
-from typing import BinaryIO
 
 from ceasd.errors import DataError
-from ceasd.formats import pieces, text
+from ceasd.formats import checksums, text
+from ceasd.formats.checksums import Sums
+from ceasd.formats.field import Field, Frame, Survey, mistaken_size
+from ceasd.formats.orders import Order
 from ceasd.formats.source import Source
 from ceasd.lattice.configuration import Configuration
 
@@ -27,32 +28,36 @@ def recognises(source: Source) -> bool:
     return not _magics(source).keys().isdisjoint((_MAGIC, *_OLDER_MAGICS))
 
 
-def read(source: Source) -> Configuration:
-    order = _magics(source).get(_MAGIC)
-    if order is None:
+def open_links(source: Source) -> Field:
+    byte_order = _magics(source).get(_MAGIC)
+    if byte_order is None:
         raise DataError("this MILC format is older than version 5, and is not supported")
     _, x, y, z, t, stamp, site_list, *stated = struct.unpack(
-        order + _HEADER, source.take(0, _HEADER_SIZE)
+        byte_order + _HEADER, source.take(0, _HEADER_SIZE)
     )
     extents = source.extents((x, y, z, t))
     if site_list:
         raise DataError("this MILC file has a site list; only the natural site order is supported")
-    source.expect_end(_HEADER_SIZE + 288 * math.prod(extents))
-    links = source.allocate(extents)
-    sums = pieces.RotatedSums()
-    for piece in pieces.read_sites(source, _HEADER_SIZE, links, pieces.complex_type(order, 32)):
-        sums.add(pieces.words(piece))
-    sums.verify(source, "sum29 and sum31", tuple(stated))
+    order = Order(extents, byte_order, 64)  # a double-precision Chroma writes this
+    if source.size != _HEADER_SIZE + order.size:
+        order = Order(extents, byte_order, 32)
+    source.expect_end(_HEADER_SIZE + order.size, mistaken_size(source.size - _HEADER_SIZE, extents))
+
+    def verify(found: Sums) -> None:
+        if any(stated):
+            checksums.verify_pair(source, "sum29 and sum31", tuple(stated), found)
+        elif any(found):
+            source.warn("both checksums are 0, as Chroma leaves them, so the data is not verified")
+
     stamp = text.decode(stamp.partition(b"\0")[0])
-    return Configuration(links, "milc", 32, metadata=((_STAMP, stamp),) if stamp else ())
+    metadata = ((_STAMP, stamp),) if stamp else ()
+    return Field(source, "milc", order, _HEADER_SIZE, metadata, checksums.MILC, verify)
 
 
-def write(stream: BinaryIO, config: Configuration) -> None:
-    stream.write(bytes(_HEADER_SIZE))
-    sums = pieces.RotatedSums()
-    for piece in pieces.stored_sites(config.links, pieces.complex_type(">", 32)):
-        sums.add(pieces.words(piece))
-        stream.write(piece.data)
+def frame(config: Configuration, survey: Survey) -> Frame:
     stamp = text.encode(dict(config.metadata).get(_STAMP, ""))[:63]
-    stream.seek(0)
-    stream.write(struct.pack(">" + _HEADER, _MAGIC, *config.extents, stamp, 0, *sums.value))
+    return Frame(
+        Order(config.extents, ">", 32),
+        lambda sums: struct.pack(">" + _HEADER, _MAGIC, *config.extents, stamp, 0, *sums or (0, 0)),
+        checksum=checksums.MILC,
+    )

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import math
 import re
-from collections.abc import Iterable, Iterator
-from typing import Any, BinaryIO
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ceasd.errors import DataError
-from ceasd.formats import pieces, text
+from ceasd.formats import checksums, nersc_lines, text
+from ceasd.formats.checksums import Sums
+from ceasd.formats.field import Field, Frame, Survey
+from ceasd.formats.orders import Order
 from ceasd.formats.source import Source
 from ceasd.lattice import means
 from ceasd.lattice.configuration import Configuration, Metadata
@@ -21,7 +20,10 @@ _BEGIN = re.compile(rb"(?:\xef\xbb\xbf)?\s*BEGIN_HEADER", re.IGNORECASE)
 _END = re.compile(rb"(?<=[\r\n])[ \t]*END_HEADER[ \t]*(?:\r\n|\n|\r)", re.IGNORECASE)
 _ROWS = {"4D_SU3_GAUGE": 2, "4D_SU3_GAUGE_3X3": 3}
 _DIMENSIONS = [f"DIMENSION_{i}" for i in range(1, 5)]
-_DATA_KEYS = {"DATATYPE", "FLOATING_POINT", "CHECKSUM", "PLAQUETTE", "LINK_TRACE", *_DIMENSIONS}
+_DATA_KEYS = re.compile(
+    r"DATATYPE|FLOATING_POINT|CHECKSUM|PLAQUETTE|LINK_TRACE|DIMENSION_\d+|SCIDAC_CHECKSUM[AB]",
+    re.IGNORECASE,
+)
 _DEFAULTS = {
     "HDR_VERSION": "1.0",
     "STORAGE_FORMAT": "1.0",
@@ -52,8 +54,7 @@ def _rows(header: dict[str, str]) -> int:
     datatype = header.get("DATATYPE", "4D_SU3_GAUGE")
     if datatype.upper() in _ROWS:
         return _ROWS[datatype.upper()]
-    if (group := re.search(r"SU(\d{1,3})_", datatype.upper())) and group[1] != "3":
-        raise DataError(f"the gauge group is SU({group[1]}), not SU(3)")
+    text.refuse_other_group(datatype)
     raise DataError(f"DATATYPE {text.quoted(datatype)} is not a kind of SU(3) links")
 
 
@@ -88,83 +89,85 @@ def _locate(source: Source, start: int, size: int, bits: int, orders: str) -> tu
     return offset, order
 
 
-def _checksum(stored: Iterable[NDArray[Any]]) -> int:
-    return sum(int(pieces.words(piece).sum(dtype=np.uint32)) for piece in stored) % 2**32
-
-
-def _verify(source: Source, header: dict[str, str], links: NDArray[Any], checksum: int) -> None:
-    """Writers that lack a value leave it out, or put 0."""
-    unstated = []
-    stated = text.integer(header.get("CHECKSUM", "0"), "CHECKSUM", 16) % 2**32
-    if stated != checksum and stated:
-        source.mismatch(f"the header's checksum is {stated:08x}, but the data gives {checksum:08x}")
-    elif stated != checksum:
-        unstated.append("CHECKSUM")
-    for key, measure in (
-        ("PLAQUETTE", means.plaquette),
-        ("LINK_TRACE", means.link_trace),
-    ):
-        if value := text.real(header.get(key, "0"), key):
-            source.compare(key.lower().replace("_", " "), value, measure(links), _TOLERANCE)
-        else:
-            unstated.append(key)
-    if unstated:
-        source.warn(f"{' and '.join(unstated)}: absent or the placeholder 0, so not verified")
-
-
-def read(source: Source) -> Configuration:
+def open_links(source: Source) -> Field:
     entries, start = _read_header(source)
     header = {key.upper(): value for key, value in reversed(entries) if value}  # the first counts
     rows = _rows(header)
-    bits, orders = _number_format(header)
+    bits, byte_orders = _number_format(header)
     stated = tuple(text.integer(header[key], key) for key in _DIMENSIONS if key in header)
     extents = source.extents(stated or None)
-    offset, order = _locate(source, start, math.prod(extents) * rows * 3 * bits, bits, orders)
-    links = source.allocate(extents)
-    dtype = pieces.complex_type(order, bits)
-    _verify(source, header, links, _checksum(pieces.read_sites(source, offset, links, dtype, rows)))
-    metadata = tuple(entry for entry in entries if entry[0].upper() not in _DATA_KEYS)
-    return Configuration(links, "nersc", bits, rows, metadata)
+    size = Order(extents, ">", bits, rows).size
+    offset, byte_order = _locate(source, start, size, bits, byte_orders)
+    unstated = []  # writers that lack a value leave it out, or put 0
+
+    def verify_sums(found: Sums) -> None:
+        claim = text.integer(header.get("CHECKSUM", "0"), "CHECKSUM", 16) % 2**32
+        if claim != found[0] and claim:
+            source.mismatch(
+                f"the header's checksum is {claim:08x}, but the data gives {found[0]:08x}"
+            )
+        elif claim != found[0]:
+            unstated.append("CHECKSUM")
+
+    def verify_means(survey: Survey) -> None:
+        found = means.overall(survey())
+        for key, mean in (("PLAQUETTE", found.plaquette), ("LINK_TRACE", found.link_trace)):
+            if value := text.real(header.get(key, "0"), key):
+                source.compare(key.lower().replace("_", " "), value, mean, _TOLERANCE)
+            else:
+                unstated.append(key)
+        if unstated:
+            source.warn(f"{' and '.join(unstated)}: absent or the placeholder 0, so not verified")
+
+    return Field(
+        source,
+        "nersc",
+        Order(extents, byte_order, bits, rows),
+        offset,
+        nersc_lines.restored(tuple(entry for entry in entries if not _describes_data(entry[0]))),
+        checksums.NERSC,
+        verify_sums,
+        verify_means,
+        states_extents=bool(stated),
+    )
 
 
-def _metadata_lines(metadata: Metadata) -> Iterator[tuple[str, str]]:
-    """Entries as single lines that cannot be taken for the header's end or for its own keys."""
-    pending = dict(_DEFAULTS)
+def _describes_data(key: str) -> bool:
+    return _DATA_KEYS.fullmatch(key.strip()) is not None
+
+
+def _completed(metadata: Metadata, is_open: bool) -> Metadata:
+    """With each entry that other readers need, once, and those first."""
+    needed: dict[str, str] = {}
+    others = []
     for key, value in metadata:
-        key = re.sub(r"[\s=]", "_", text.readable(key).strip()) or "_"
-        if key.upper() in _DATA_KEYS:
-            continue
-        if key.upper() == "SEQUENCE_NUMBER" and not re.fullmatch(r"0*[1-9][0-9]*", value):
+        if key.upper() == "SEQUENCE_NUMBER" and not re.fullmatch(r"0*[1-9][0-9]{0,17}", value):
             key = "ORIGINAL_SEQUENCE_NUMBER"  # GLU refuses a file whose number is 0
-        if pending.pop(key.upper(), None):
-            key = key.upper()
-        # Other readers search for these words anywhere in a line.
-        for line in text.readable(value).strip().split("\n"):
-            yield _defused(key), _defused(line.strip())
-    yield from pending.items()
+        if key.upper() in _DEFAULTS:
+            needed.setdefault(key.upper(), value)
+        elif not _describes_data(key):
+            others.append((key, value))
+    return (*(_DEFAULTS | needed | ({"BOUNDARY_4": "OPEN"} if is_open else {})).items(), *others)
 
 
-def _defused(words: str) -> str:
-    return re.sub(r"(?i)(BEGIN|END)_(HEADER)", r"\1-\2", words)
-
-
-def write(stream: BinaryIO, config: Configuration) -> None:
-    dtype = pieces.complex_type(">", config.precision)
-    checksum = _checksum(pieces.stored_sites(config.links, dtype, config.rows))
-    entries = [
+def frame(config: Configuration, survey: Survey) -> Frame:
+    found = means.overall(survey())
+    described = [
         ("DATATYPE", "4D_SU3_GAUGE" if config.rows == 2 else "4D_SU3_GAUGE_3x3"),
         *zip(_DIMENSIONS, map(str, config.extents), strict=True),
         ("FLOATING_POINT", f"IEEE{config.precision}BIG"),
-        ("CHECKSUM", f"{checksum:08x}"),
-        ("PLAQUETTE", f"{means.plaquette(config.links):.15f}"),
-        ("LINK_TRACE", f"{means.link_trace(config.links):.15f}"),
-        *_metadata_lines(config.metadata),
+        # PyQUDA compares these to a relative 1e-9, and a link trace can be tiny.
+        ("PLAQUETTE", f"{found.plaquette:.17g}"),
+        ("LINK_TRACE", f"{found.link_trace:.17g}"),
     ]
-    entries.sort(key=lambda entry: entry[0] != "HDR_VERSION")
-    lines = "".join(f"{key} = {value}\n" for key, value in entries)
-    header = text.encode(f"BEGIN_HEADER\n{lines}END_HEADER\n")
-    if len(header) >= LARGEST_HEADER:
-        raise DataError(f"the metadata exceeds a NERSC header's limit of {LARGEST_HEADER} bytes")
-    stream.write(header)
-    for piece in pieces.stored_sites(config.links, dtype, config.rows):
-        stream.write(piece.data)
+    room = nersc_lines.MOST_LINES - len(described) - 3
+    carried = nersc_lines.fitted(_completed(config.metadata, not survey()[-1].temporal), room)
+
+    def head(sums: Sums) -> bytes:
+        entries = [*described, ("CHECKSUM", f"{sum(sums):08x}"), *carried]
+        entries.sort(key=lambda entry: entry[0] != "HDR_VERSION")
+        lines = "".join(f"{key} = {value}\n" for key, value in entries)
+        return f"BEGIN_HEADER\n{lines}END_HEADER\n".encode()
+
+    order = Order(config.extents, ">", config.precision, config.rows)
+    return Frame(order, head, checksum=checksums.NERSC)

@@ -3,32 +3,31 @@
 from __future__ import annotations
 
 import io
-import math
 import re
 import warnings
-from typing import BinaryIO
 
 import numpy as np
 
+from ceasd import checks
 from ceasd.errors import DataError
-from ceasd.formats import flips, pieces, text
+from ceasd.formats import text
+from ceasd.formats.field import Field, Frame, Survey
+from ceasd.formats.orders import FieldByField, Fortran
 from ceasd.formats.source import Source
-from ceasd.lattice.arrays import Directions, Matrices
-from ceasd.lattice.centre import Sector
-from ceasd.lattice.configuration import Configuration, Metadata
+from ceasd.lattice import arrays
+from ceasd.lattice.configuration import PROVENANCE, Configuration, Metadata
 
 LARGEST_HEADER = 10_000  # numpy's own limit
-# A line after the array, which numpy passes over, holds the centre flips of a transformation.
-_TRAILER = re.compile(rf"\n({flips.KEY}) = (.{{7}})\n\Z".encode())
+_LARGEST_TRAILER = 4096
+# Lines after the array, which numpy passes over, hold the metadata of a transformation.
+_LINE = re.compile(rf"\n({PROVENANCE}\w+) = ([ -~]*)\n")
 
 
 def recognises(source: Source) -> bool:
     return source.peek(0, 6) == b"\x93NUMPY"
 
 
-def _read_fields(
-    source: Source, leading: tuple[int, ...], expected: str, trailer: int = 0
-) -> tuple[Matrices, int]:
+def _open(source: Source, leading: tuple[int, ...], expected: str) -> Field:
     head = io.BytesIO(source.peek(0, LARGEST_HEADER + 12))
     try:
         with warnings.catch_warnings():
@@ -40,50 +39,40 @@ def _read_fields(
     except Exception as error:  # the header is parsed as Python, which fails in many ways
         raise DataError("the npy header is truncated or damaged") from error
     if len(shape) != len(leading) + 6 or shape[:-6] != leading or shape[-2:] != (3, 3):
-        raise DataError(f"{expected}, not {str(shape)[:80]}")
+        mistake = arrays.mistaken_for(shape) if leading else ""
+        raise DataError(f"{expected}, not {str(shape)[:80]}{mistake}")
     if dtype.kind != "c" or dtype.itemsize not in (8, 16):
         raise DataError(f"the array must be complex64 or complex128, not {dtype.name}")
     extents = source.extents(shape[-6:-2][::-1])
-    source.expect_end(head.tell() + math.prod(shape) * dtype.itemsize + trailer)
-
-    fields = source.allocate(extents, math.prod(leading))
-    target = fields.T if fortran else fields
-    source.stream.seek(head.tell())
-    for index in np.ndindex(target.shape[:3]):
-        target[index] = source.next(dtype, *target.shape[3:])
-    return fields, 4 * dtype.itemsize
-
-
-def read(source: Source) -> Configuration:
-    links, bits = _read_fields(source, (4,), "links have the shape (4, T, Z, Y, X, 3, 3)")
-    return Configuration(links, "npy", bits)
+    kind = Fortran if fortran else FieldByField
+    order = kind(extents, dtype.str[0], 4 * dtype.itemsize, count=4 if leading else 1)
+    end = head.tell() + order.size
+    source.require(end)
+    lines = [] if leading else list(_LINE.finditer(text.decode(source.peek(end, _LARGEST_TRAILER))))
+    source.expect_end(end + sum(len(line[0]) for line in lines))
+    return Field(source, "npy", order, head.tell(), tuple((line[1], line[2]) for line in lines))
 
 
-def read_transform(source: Source) -> tuple[Matrices, Metadata]:
-    trailer = _TRAILER.search(source.peek(max(0, source.size - 64), 64))
-    expected = "a transformation has the shape (T, Z, Y, X, 3, 3)"
-    fields, _ = _read_fields(source, (), expected, len(trailer[0]) if trailer else 0)
-    return fields.reshape(fields.shape[1:]), (
-        (flips.KEY, text.decode(trailer[2])),
-    ) if trailer else ()
+def open_links(source: Source) -> Field:
+    return _open(source, (4,), "links have the shape (4, T, Z, Y, X, 3, 3)")
 
 
-def _write_fields(
-    stream: BinaryIO, fields: Directions, leading: tuple[int, ...], bits: int
-) -> None:
-    dtype = pieces.complex_type("<", bits)
-    header = {"descr": dtype.str, "fortran_order": False, "shape": leading + fields[0].shape}
-    np.lib.format.write_array_header_1_0(stream, header)
-    for field in fields:
-        for piece in pieces.stored_sites([field], dtype):
-            stream.write(piece.data)
+def open_transform(source: Source) -> Field:
+    return _open(source, (), "a transformation has the shape (T, Z, Y, X, 3, 3)")
 
 
-def write(stream: BinaryIO, config: Configuration) -> None:
-    _write_fields(stream, config.links, (4,), config.precision)
+def _frame(order: FieldByField, metadata: Metadata) -> Frame:
+    shape = (4,) * (order.count == 4) + (*order.extents[::-1], 3, 3)
+    head = io.BytesIO()
+    header = {"descr": order.dtype.str, "fortran_order": False, "shape": shape}
+    np.lib.format.write_array_header_1_0(head, header)
+    tail = "".join(f"\n{key} = {value}\n" for key, value in metadata).encode()
+    return Frame(order, lambda sums: head.getvalue(), lambda sums: tail)
 
 
-def write_transform(stream: BinaryIO, transform: Matrices, sector: Sector) -> None:
-    _write_fields(stream, [transform], (), 64)
-    for key, value in flips.entries(sector):
-        stream.write(f"\n{key} = {value}\n".encode())
+def frame(config: Configuration, survey: Survey) -> Frame:
+    return _frame(FieldByField(config.extents, "<", config.precision), ())
+
+
+def transform_frame(extents: checks.Extents, metadata: Metadata) -> Frame:
+    return _frame(FieldByField(extents, "<", count=1), metadata)

@@ -1,49 +1,38 @@
-"""ILDG and SciDAC files of links, and SciDAC colour-matrix files of transformations.
+"""Reads ILDG and SciDAC files of links, and SciDAC colour-matrix files of transformations.
 
-Records that do not describe the data itself become metadata under the key "lime:<type>", and are
-written back unchanged. All other metadata goes into one record of our own, "ceasd-metadata".
+Records that do not describe the data itself become metadata under the key "lime:<type>". All other
+metadata is in one record of our own.
 """
 
 from __future__ import annotations
 
 import html
-import math
 import re
-import zlib
-from collections.abc import Iterable, Iterator
-from typing import Any, BinaryIO
-
-import numpy as np
-from numpy.typing import NDArray
 
 from ceasd import checks
 from ceasd.errors import DataError
-from ceasd.formats import flips, lime, pieces, text
-from ceasd.formats.lime import BEGINS_MESSAGE, ENDS_MESSAGE, Record
+from ceasd.formats import checksums, lime, text
+from ceasd.formats.checksums import Sums
+from ceasd.formats.field import Field, Survey, mistaken_size
+from ceasd.formats.lime import RECORD_PREFIX, Record
+from ceasd.formats.orders import Order
 from ceasd.formats.source import Source
-from ceasd.lattice import arrays, means
-from ceasd.lattice.arrays import Directions, Matrices
-from ceasd.lattice.centre import Sector
-from ceasd.lattice.configuration import Configuration, Metadata
+from ceasd.lattice import means
+from ceasd.lattice.configuration import Metadata
 
 LARGEST_TEXT = 2**24  # of all text records together
 
-_DATA = ("ildg-binary-data", "scidac-binary-data")
-_FILE = "scidac-private-file-xml"
-_FIELD = "scidac-private-record-xml"
-_ILDG = "ildg-format"
-_CHECKSUM = "scidac-checksum"
-_OURS = "ceasd-metadata"
-_STRUCTURE = (*_DATA, _FILE, _FIELD, _ILDG, _CHECKSUM, _OURS)
-_PREFIX = "lime:"
-_XML = '<?xml version="1.0" encoding="UTF-8"?>'
-
-
-def _checksummed(stored: Iterable[NDArray[Any]], sums: pieces.RotatedSums) -> Iterator[memoryview]:
-    for piece in stored:
-        sites = piece.reshape(piece.shape[0] * piece.shape[1], -1).view(np.uint8)
-        sums.add(np.fromiter((zlib.crc32(site.data) for site in sites), np.uint32, len(sites)))
-        yield piece.data
+ILDG_DATA, SCIDAC_DATA = _DATA = ("ildg-binary-data", "scidac-binary-data")
+FILE = "scidac-private-file-xml"
+FIELD = "scidac-private-record-xml"
+USER = "scidac-record-xml"
+ILDG = "ildg-format"
+LFN = "ildg-data-lfn"
+GRID = "grid-format"
+CHECKSUM = "scidac-checksum"
+OURS = "ceasd-metadata"
+STRUCTURE = (*_DATA, FILE, FIELD, ILDG, CHECKSUM, OURS, "fieldnormmetadata")
+_NUMBER = r"([-+]?\d{1,20}\.?\d{0,20}(?:e[-+]?\d{1,3})?)"
 
 
 class _Contents:
@@ -79,161 +68,103 @@ class _Contents:
         return {record.kind.lower(): self.texts[record] for record in order}
 
     def _fits(self, description: dict[str, str]) -> bool:
-        return text.element(description.get(_FIELD, ""), "datacount") in (None, str(self.count))
+        return text.element(description.get(FIELD, ""), "datacount") in (None, str(self.count))
 
     def stated(self, kind: str, name: str) -> str | None:
         return text.element(self.description.get(kind, ""), name) or None
 
     def check_kind(self) -> None:
-        field = (self.stated(_ILDG, "field") or "su3gauge").lower()
-        group = re.fullmatch(r"su(\d{1,3})gauge", field)
-        if group is None:
+        field = (self.stated(ILDG, "field") or "su3gauge").lower()
+        text.refuse_other_group(field)
+        if field != "su3gauge":
             raise DataError(f"the field is {text.quoted(field)}, not su3gauge")
-        for colours in (group[1], self.stated(_FIELD, "colors") or "3"):
-            if text.integer(colours, "<colors>") not in (0, 3):
-                raise DataError(f"the gauge group is SU({int(colours)}), not SU(3)")
-        if self.stated(_FILE, "volfmt") not in (None, "0"):
+        if (colours := text.integer(self.stated(FIELD, "colors") or "3", "<colors>")) not in (0, 3):
+            raise DataError(f"the gauge group is SU({colours}), not SU(3)")
+        if self.stated(FILE, "volfmt") not in (None, "0"):
             raise DataError("this is one part of a SciDAC file; only single files are supported")
 
-    def extents(self) -> checks.Extents:
-        stated = [n for name in ("lx", "ly", "lz", "lt") if (n := self.stated(_ILDG, name))]
-        stated = stated or (self.stated(_FILE, "dims") or "").split()[:8]
-        return self.source.extents(tuple(text.integer(n, "an extent") for n in stated) or None)
+    def extents(self) -> tuple[int, ...] | None:
+        stated = [n for name in ("lx", "ly", "lz", "lt") if (n := self.stated(ILDG, name))]
+        stated = stated or (self.stated(FILE, "dims") or "").split()[:8]
+        grid = self.description.get(GRID, "").partition("<dimension>")[2].partition("</dim")[0]
+        stated = stated or re.findall(r"<elem>([^<]*)<", grid)[:8]
+        return tuple(text.integer(n, "an extent") for n in stated) or None
 
-    def bits(self, extents: checks.Extents) -> int:
-        stated = (self.stated(_ILDG, "precision") or self.stated(_FIELD, "precision") or "").upper()
+    def order(self, extents: checks.Extents) -> Order:
+        stated = (self.stated(ILDG, "precision") or self.stated(FIELD, "precision") or "").upper()
         allowed = {"32": [32], "F": [32], "64": [64], "D": [64]}.get(stated, [32, 64])
-        sizes = {math.prod(extents) * self.count * 18 * bits // 8: bits for bits in allowed}
-        if self.data.size not in sizes:
+        if (rows := text.integer(self.stated(ILDG, "rows") or "3", "<rows>")) not in (2, 3):
+            raise DataError(f"<rows> must be 2 or 3, not {rows}")
+        orders = {(o := Order(extents, ">", bits, rows, self.count)).size: o for bits in allowed}
+        if self.data.size not in orders:
             what = "SU(3) links" if self.count == 4 else "a transformation"
             raise DataError(
-                f"expected {' or '.join(map(str, sizes))} bytes of data for {what} on "
+                f"expected {' or '.join(map(str, orders))} bytes of data for {what} on "
                 f"{checks.spell(extents)} sites, found {self.data.size}"
+                + (mistaken_size(self.data.size, extents) if self.count == 4 else "")
             )
-        return sizes[self.data.size]
+        return orders[self.data.size]
 
-    def read(self) -> tuple[Matrices, int]:
-        self.check_kind()
-        extents = self.extents()
-        bits = self.bits(extents)
-        fields = self.source.allocate(extents, self.count)
-        sums = pieces.RotatedSums()
-        stored = pieces.read_sites(
-            self.source, self.data.offset, fields, pieces.complex_type(">", bits)
-        )
-        for _ in _checksummed(stored, sums):
-            pass
+    def verify_sums(self, found: Sums) -> None:
         later = self.records[self.records.index(self.data) + 1 :]
-        own = next((r for r in later if r.kind.lower() in (_CHECKSUM, *_DATA)), None)
+        own = next((r for r in later if r.kind.lower() in (CHECKSUM, *_DATA)), None)
         if own not in self.texts:
             self.source.warn("there is no scidac-checksum record, so the data is not verified")
         else:
             stated = (text.element(self.texts[own], name) or "" for name in ("suma", "sumb"))
             values = tuple(text.integer(value, "a checksum", 16) for value in stated)
-            sums.verify(self.source, "suma and sumb", values)
-        return fields, bits
+            checksums.verify_pair(self.source, "suma and sumb", values, found)
+
+    def verify_means(self, survey: Survey) -> None:
+        """Some writers put an unnormalised sum for the plaquette, so a mismatch proves nothing."""
+        for kind, before in (
+            ("xlf-info", r"plaquette[ \t]{0,9}=[ \t]{0,9}"),
+            (GRID, r"<plaquette>\s{0,9}"),
+            (USER, r"<plaq>\s{0,9}"),
+        ):
+            stated = re.search(before + _NUMBER, self.description.get(kind, ""), re.IGNORECASE)
+            if stated and (float(stated[1]) or kind == "xlf-info"):
+                found = means.overall(survey()).plaquette
+                if not abs(float(stated[1]) - found) <= 1e-5:
+                    hint = ", as if the boundaries were not periodic (charge-conjugate, say)"
+                    self.source.warn(
+                        f"{kind} gives the plaquette {stated[1]}, but the data gives {found:.12g}"
+                        + hint * (found < float(stated[1]) <= 1)
+                    )
+                return
 
     def metadata(self) -> Metadata:
-        records = [
-            (_PREFIX + record.kind, content)
-            for record, content in self.texts.items()
-            if record.kind.lower() not in _STRUCTURE
-        ]
-        entries = re.findall(r'<entry key="([^"<]*)">([^<]*)<', self.description.get(_OURS, ""))
+        records: list[tuple[str, str]] = []
+        previous = ""
+        for record, content in self.texts.items():
+            key = RECORD_PREFIX + record.kind
+            # For Grid, the user's record comes a second time.
+            repeated = (previous, record.kind) == (GRID, USER) and key in dict(records)
+            if record.kind.lower() not in STRUCTURE and not repeated:
+                records.append((key, content))
+            previous = record.kind
+        entries = re.findall(r'<entry key="([^"<]*)">([^<]*)<', self.description.get(OURS, ""))
         return (*records, *((html.unescape(key), html.unescape(value)) for key, value in entries))
 
-
-def read(source: Source) -> Configuration:
-    contents = _Contents(source, 4)
-    links, bits = contents.read()
-    pattern = r"plaquette[ \t]{0,9}=[ \t]{0,9}([-+]?\d{1,20}\.?\d{0,20}(?:e[-+]?\d{1,3})?)"
-    if stated := re.search(pattern, contents.description.get("xlf-info", ""), re.IGNORECASE):
-        # Some writers put 0 or an unnormalised sum there, so a mismatch proves nothing.
-        found = means.plaquette(links)
-        if not abs(float(stated[1]) - found) <= 1e-5:
-            source.warn(
-                f"xlf-info gives the plaquette {stated[1]}, but the data gives {found:.12g}"
-            )
-    name = "ildg" if contents.data.kind.lower() == _DATA[0] else "scidac"
-    return Configuration(links, name, bits, metadata=contents.metadata())
-
-
-def read_transform(source: Source) -> tuple[Matrices, Metadata]:
-    contents = _Contents(source, 1)
-    fields, _ = contents.read()
-    return fields.reshape(fields.shape[1:]), contents.metadata()
+    def field(self) -> Field:
+        self.check_kind()
+        stated = self.extents()
+        return Field(
+            self.source,
+            "ildg" if self.data.kind.lower() == ILDG_DATA else "scidac",
+            self.order(self.source.extents(stated)),
+            self.data.offset,
+            self.metadata(),
+            checksums.SCIDAC,
+            self.verify_sums,
+            self.verify_means,
+            states_extents=stated is not None,
+        )
 
 
-def _elements(**values: object) -> str:
-    return "".join(f"<{name}>{value}</{name}>" for name, value in values.items())
+def open_links(source: Source) -> Field:
+    return _Contents(source, 4).field()
 
 
-def _write(stream: BinaryIO, fields: Directions, bits: int, metadata: Metadata, ildg: bool) -> None:
-    """The records, their order and their flags are those of QIO, the strictest reader."""
-    x, y, z, t = arrays.extents_of(fields)
-    letter = "F" if bits == 32 else "D"
-    kept = [
-        (key.removeprefix(_PREFIX), value)
-        for key, value in metadata
-        if key.startswith(_PREFIX) and key.removeprefix(_PREFIX).lower() not in _STRUCTURE
-    ]
-    entries = "".join(
-        f'<entry key="{text.escape(key)}">{text.escape(value)}</entry>'
-        for key, value in metadata
-        if not key.startswith(_PREFIX)
-    )
-    if sum(len(text.encode(value)) for _, value in (*kept, ("", entries))) > LARGEST_TEXT - 4096:
-        raise DataError(f"the metadata exceeds the limit of {LARGEST_TEXT} bytes")
-
-    def write_kept(kind: str, default: str, flags: int = 0) -> None:
-        values = [value for key, value in kept if key == kind]
-        kept[:] = [record for record in kept if record[0] != kind]
-        lime.write_text(stream, kind, "\n".join(values) or default, flags)
-
-    dims = _elements(version="1.1", spacetime=4, dims=f"{x} {y} {z} {t} ", volfmt=0)
-    lime.write_text(stream, _FILE, f"{_XML}<scidacFile>{dims}</scidacFile>\0", BEGINS_MESSAGE)
-    write_kept("scidac-file-xml", f"{_XML}<title>ceasd</title>\0", ENDS_MESSAGE)
-    field = _elements(
-        version="1.0",
-        date="unknown",  # a date would make equal results differ
-        globaldata=0,
-        datatype=f"QDP_{letter}3_ColorMatrix",
-        precision=letter,
-        colors=3,
-        spins=1,
-        typesize=18 * bits // 8,
-        datacount=len(fields),
-    )
-    lime.write_text(stream, _FIELD, f"{_XML}<scidacRecord>{field}</scidacRecord>\0", BEGINS_MESSAGE)
-    write_kept("scidac-record-xml", f"{_XML}<info>ceasd</info>\0")
-    if ildg:
-        shape = _elements(version="1.0", field="su3gauge", precision=bits, lx=x, ly=y, lz=z, lt=t)
-        root = 'ildgFormat xmlns="http://www.lqcd.org/ildg"'
-        lime.write_text(stream, _ILDG, f"{_XML}<{root}>{shape}</ildgFormat>")
-        write_kept("ildg-data-lfn", "lfn://")
-
-    sums = pieces.RotatedSums()
-    stored = _checksummed(pieces.stored_sites(fields, pieces.complex_type(">", bits)), sums)
-    size = x * y * z * t * len(fields) * 18 * bits // 8
-    lime.write_record(stream, _DATA[0 if ildg else 1], size, stored)
-    both = _elements(version="1.0", suma=f"{sums.value[0]:x}", sumb=f"{sums.value[1]:x}")
-    lime.write_text(
-        stream, _CHECKSUM, f"{_XML}<scidacChecksum>{both}</scidacChecksum>\0", ENDS_MESSAGE
-    )
-
-    if entries:
-        kept.append((_OURS, f'{_XML}<ceasdMetadata version="1">{entries}</ceasdMetadata>'))
-    for kind, content in kept:
-        lime.write_text(stream, kind, content, BEGINS_MESSAGE | ENDS_MESSAGE)
-
-
-def write_ildg(stream: BinaryIO, config: Configuration) -> None:
-    _write(stream, config.links, config.precision, config.metadata, ildg=True)
-
-
-def write(stream: BinaryIO, config: Configuration) -> None:
-    _write(stream, config.links, config.precision, config.metadata, ildg=False)
-
-
-def write_transform(stream: BinaryIO, transform: Matrices, sector: Sector) -> None:
-    _write(stream, [transform], 64, flips.entries(sector), ildg=False)
+def open_transform(source: Source) -> Field:
+    return _Contents(source, 1).field()

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
-import math
+import dataclasses
 import os
-from collections.abc import Callable
+import tempfile
+import threading
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from typing import Any, BinaryIO
 
@@ -12,7 +15,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from ceasd import checks
-from ceasd.errors import DataError
+from ceasd.errors import DataError, FileError
 from ceasd.lattice.arrays import Matrices
 from ceasd.machine import memory
 
@@ -27,9 +30,11 @@ class Source:
     # Bytes a site that the caller will need next, so that a hopeless job ends before reading.
     reserve: Callable[[checks.Extents], int] = lambda extents: 0
     warnings: list[str] = field(default_factory=list)
+    closing: ExitStack = field(default_factory=ExitStack)
 
     def __post_init__(self) -> None:
         self.size = self.stream.seek(0, os.SEEK_END)
+        self._seeking = threading.Lock()
 
     def peek(self, offset: int, count: int) -> bytes:
         """Up to `count` bytes."""
@@ -44,24 +49,41 @@ class Source:
         if self.size < size:
             raise DataError(f"the file is truncated: expected {size} bytes, found {self.size}")
 
-    def expect_end(self, size: int) -> None:
+    def expect_end(self, size: int, mistake: str = "") -> None:
+        """`mistake` names what a file of the size that this one has would be."""
+        if mistake:
+            raise DataError(f"expected {size} bytes, found {self.size}{mistake}")
         self.require(size)
         if self.size > size:
             self.mismatch(f"the file is too long: expected {size} bytes, found {self.size}")
 
-    def next(self, dtype: DTypeLike, *shape: int) -> NDArray[Any]:
-        """The array at the stream's position."""
-        count = math.prod(shape) * np.dtype(dtype).itemsize
-        data = self.stream.read(count)
-        if len(data) < count:
+    def array(self, offset: int, dtype: DTypeLike, shape: tuple[int, ...]) -> NDArray[Any]:
+        data = np.empty(shape, dtype)
+        with self._seeking:
+            self.stream.seek(offset)
+            count = self.stream.readinto(data.reshape(-1).view(np.uint8))  # type: ignore[attr-defined]
+        if count < data.nbytes:
             raise DataError("the file shrank while it was being read")
-        return np.frombuffer(data, dtype).reshape(shape)
+        return data
 
-    def extents(self, stated: tuple[int, ...] | None) -> checks.Extents:
+    def scratch(self, blocks: Iterable[bytes]) -> Source:
+        """A source like this one for other bytes, in a temporary file that lasts as long."""
+        try:
+            stream = self.closing.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+            stream.writelines(blocks)
+            stream.flush()
+        except OSError as error:
+            raise FileError(
+                f"cannot be unpacked in {tempfile.gettempdir()} ({error.strerror}); "
+                "TMPDIR names another place"
+            ) from error
+        return dataclasses.replace(self, stream=stream)
+
+    def extents(self, stated: tuple[int, ...] | None, what: str = "the file") -> checks.Extents:
         """The extents that the file states, or else those that the caller gave."""
         if stated is None:
             if self.given_extents is None:
-                raise DataError("the file states no extents; give them with --extents X,Y,Z,T")
+                raise DataError(f"{what} states no extents; give them with --extents X,Y,Z,T")
             return self.given_extents
         if len(stated) != 4 or not all(2 <= n <= LARGEST_EXTENT for n in stated):
             raise DataError(

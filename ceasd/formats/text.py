@@ -5,6 +5,7 @@ from __future__ import annotations
 import html
 import re
 
+from ceasd import checks
 from ceasd.errors import DataError
 
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
@@ -54,6 +55,18 @@ def integer(text: str, what: str, base: int = 10) -> int:
 
 def real(text: str, what: str) -> float:
     try:
-        return float(text.lower().replace("d", "e"))  # Fortran writes 5.9D-01
+        return checks.number(text)
     except ValueError:
         raise DataError(f"{what} must be a number, not {quoted(text)}") from None
+
+
+def refuse_other_group(words: str) -> None:
+    """Name the gauge group in such words as 4D_SU2_GAUGE or sp4gauge, unless it is SU(3)."""
+    group = re.search(r"(?<![a-z])(su|sp|so|u)(\d{1,3})(?:_|gauge)", words.lower())
+    if group and group.groups() != ("su", "3"):
+        name = "Sp" if group[1] == "sp" else group[1].upper()
+        raise DataError(f"the gauge group is {name}({group[2]}), not SU(3)")
+
+
+def elements(**values: object) -> str:
+    return "".join(f"<{name}>{value}</{name}>" for name, value in values.items())

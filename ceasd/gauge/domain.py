@@ -1,4 +1,4 @@
-"""Links with a functional of their own: the whole lattice, or in Coulomb gauge one time slice.
+"""Links with a functional of their own: the whole lattice, or one slice of it.
 
 Arguments here are already checked, and arrays are native and in the default layout.
 """
@@ -8,21 +8,22 @@ from __future__ import annotations
 import math
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from ceasd.gauge.condition import Gauge, Weights
 from ceasd.kernels.core import Core
 from ceasd.lattice import arrays, seeds
 from ceasd.lattice.arrays import Matrices
-from ceasd.machine import memory, parallel
+from ceasd.machine import memory
+from ceasd.machine.crew import Crew
 
 if TYPE_CHECKING:
     from ceasd.kernels.engine import Descent, Workspace
 
-GAUGES = ("landau", "coulomb")
-
+_WIDTHS = {"mixed": (32, 64), "double": (64,)}
 _CG_FIRST_STEP = 0.07  # near where its line searches end; they correct it at once
 _SINGLE_THETA = 1e-11  # float32 makes slow progress below this
 # A correction scales θ up to where float32 has room to lower it, and Δ is still linear in g.
@@ -42,7 +43,7 @@ class Refinement:
     the worst slice.
     """
 
-    transform: Matrices
+    transform: Matrices = field(repr=False)
     functional: float
     theta: float
     converged: bool
@@ -52,7 +53,7 @@ class Refinement:
 
 
 def joined(ends: Sequence[Refinement]) -> Refinement:
-    """The descents of all the time slices, as one."""
+    """The descents of all the slices, as one."""
     worst = max(ends, key=lambda end: end.theta)
     return Refinement(
         np.concatenate([end.transform for end in ends]),
@@ -73,62 +74,76 @@ class Goal(NamedTuple):
 
 
 class Domain:
-    def __init__(self, links: arrays.Directions, precision: str, threads: int) -> None:
+    def __init__(
+        self, links: arrays.Directions, weights: Weights, precision: str, crew: Crew
+    ) -> None:
         self.extents = arrays.extents_of(links)
         self.volume = math.prod(self.extents)
-        self._threads = threads
-        widths = (32, 64) if precision == "mixed" else (64,)
-        self.cores = [Core(self.extents, bits, not memory.is_large(self.volume)) for bits in widths]
+        self.weights = weights
+        reuse = not memory.is_large(self.volume)
+        self.cores = [Core(self.extents, weights, bits, reuse) for bits in _WIDTHS[precision]]
         self.double = self.cores[-1]
         for mu, direction in enumerate(links):
             matrices = np.require(direction, np.complex128, ["C", "A"])
             for core in self.cores:
-                core.links.load(mu, matrices, self._loop_threads())
+                core.links.load(mu, matrices, crew.on(self.volume))
 
-    def _loop_threads(self) -> int:
-        return parallel.loop_threads(self._threads, self.volume)
+    def keep_only_double(self) -> None:
+        """Free the float32 links, and the workspaces that go with them."""
+        self.cores = [self.double]
 
     def holding(
-        self, transform: Matrices | None, exact: bool = True
+        self, transform: Matrices | None, crew: Crew, exact: bool = True
     ) -> AbstractContextManager[Workspace]:
-        return self.cores[-1 if exact else 0].holding(transform, self._loop_threads())
+        return self.cores[-1 if exact else 0].holding(transform, crew.on(self.volume))
 
-    def measure(self, transform: Matrices) -> Descent:
-        with self.holding(transform) as workspace:
-            return self.double.engine.Descent(workspace, False, 0)
+    def measure(self, transform: Matrices | None, crew: Crew) -> tuple[float, float]:
+        """F and θ, of the links as they stand if there is no g."""
+        if transform is None:
+            transform = arrays.native(arrays.identity(self.extents))
+        with self.holding(transform, crew) as workspace:
+            found = self.double.engine.Descent(workspace, False, 0)
+            return found.functional, found.theta
 
     def anneal(
-        self, transform: Matrices, schedule: Sequence[float], sweeps: int, rng: np.random.Generator
+        self,
+        transform: Matrices,
+        schedule: Sequence[float],
+        sweeps: int,
+        rng: np.random.Generator,
+        crew: Crew,
     ) -> Matrices:
-        with self.holding(transform, exact=False) as workspace:
+        with self.holding(transform, crew, exact=False) as workspace:
             for temperature in schedule:
                 for sweep in range(sweeps):
                     self.cores[0].engine.thermal_sweep(
                         workspace, temperature, sweep == 0, seeds.kernel_seed(rng)
                     )
-                parallel.tell_watchers(math.nan, math.nan)
+                crew.tell()
             return workspace.export()
 
-    def refining(self, field: Matrices, goal: Goal) -> Generator[None, None, Refinement]:
+    def refining(
+        self, transform: Matrices, goal: Goal, crew: Crew
+    ) -> Generator[None, None, Refinement]:
         step = _CG_FIRST_STEP if goal.conjugate else goal.alpha / 2
         iterations = evaluations = 0
         for core in self.cores:
             last = core is self.double
             target = goal.theta if last else max(goal.theta, _SINGLE_THETA)
-            with self.holding(field, exact=last) as workspace:
+            with self.holding(transform, crew, exact=last) as workspace:
                 descent = core.engine.Descent(workspace, goal.conjugate, step)
                 if core is not self.cores[0] and goal.conjugate:
                     left = goal._replace(iterations=goal.iterations - iterations)
-                    more, rounds = yield from self._correct(descent, field, left)
+                    more, rounds = yield from self._correct(descent, transform, left, crew)
                     iterations += more
                     evaluations += more + rounds
                 for _ in self._runs(descent, target, goal.iterations - iterations):
-                    parallel.tell_watchers(descent.functional, descent.theta)
+                    crew.tell(descent.functional, descent.theta)
                     yield
                 # A g that is too good for float32 to improve must not be rounded to it.
                 if last or descent.iterations:
-                    del field
-                    field = workspace.export()
+                    del transform
+                    transform = workspace.export()
             iterations += descent.iterations
             evaluations += descent.gradient_evaluations
             step = step if goal.conjugate else descent.step
@@ -136,12 +151,12 @@ class Domain:
             del descent, workspace  # one workspace at a time
         converged = theta < goal.theta
         reason = "converged" if converged else "precision" if stalled else "max_iterations"
-        return Refinement(field, functional, theta, converged, reason, iterations, evaluations)
+        return Refinement(transform, functional, theta, converged, reason, iterations, evaluations)
 
     def _correct(
-        self, exact: Descent, near: Matrices, goal: Goal
+        self, exact: Descent, near: Matrices, goal: Goal, crew: Crew
     ) -> Generator[None, None, tuple[int, int]]:
-        """Lower θ by the float32 rounds of correction.pxi, and count their iterations and them."""
+        """Lower θ by the float32 rounds of correction.pxd, and count their iterations and them."""
         single = self.cores[0].engine
         iterations = rounds = 0
         while _LEAST_CORRECTION * goal.theta < exact.theta < _CORRECTED_BELOW:
@@ -150,11 +165,11 @@ class Domain:
                 break
             scale = math.sqrt(_SCALED_THETA / exact.theta)
             target = max(_SINGLE_THETA, 0.8 * goal.theta * scale**2)  # a margin for rounding
-            with self.holding(near, exact=False) as workspace:
+            with self.holding(near, crew, exact=False) as workspace:
                 single.set_source(workspace, self.double.engine.residual(exact, scale))
                 scaled = single.Descent(workspace, True, _CG_FIRST_STEP)
                 for _ in self._runs(scaled, target, limit):
-                    parallel.tell_watchers(exact.functional, scaled.theta / scale**2)
+                    crew.tell(exact.functional, scaled.theta / scale**2)
                     yield
                 solution = arrays.reals(workspace.export())
             iterations, rounds = iterations + scaled.iterations, rounds + 1
@@ -173,8 +188,9 @@ class Domain:
             yield
 
 
-def domains(links: arrays.Directions, gauge: str, precision: str, threads: int) -> list[Domain]:
-    if gauge == "landau":
-        return [Domain(links, precision, threads)]
+def domains(links: arrays.Directions, gauge: Gauge, precision: str, crew: Crew) -> list[Domain]:
+    """The links and the gauge are upright."""
+    if gauge.axis is None:
+        return [Domain(links, gauge.weights, precision, crew)]
     slices = ([field[t : t + 1] for field in links] for t in range(len(links[0])))
-    return [Domain(piece, precision, threads) for piece in slices]
+    return [Domain(piece, gauge.weights, precision, crew) for piece in slices]

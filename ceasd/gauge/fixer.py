@@ -2,23 +2,22 @@
 
 from __future__ import annotations
 
-import copy
 import dataclasses
 import math
-import warnings
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ceasd import checks
-from ceasd.errors import CeasdWarning
-from ceasd.gauge import domain
+from ceasd.gauge import domain, intake
+from ceasd.gauge.condition import Gauge, WeightsLike
 from ceasd.gauge.domain import Domain, Refinement
-from ceasd.lattice import arrays, means, seeds
+from ceasd.lattice import arrays, seeds
 from ceasd.lattice.arrays import Matrices
-from ceasd.machine import memory, parallel
+from ceasd.machine import cpus, executors, memory
+from ceasd.machine.crew import Crew
 
 if TYPE_CHECKING:
     from ceasd.kernels.engine import Workspace
@@ -44,14 +43,18 @@ class GaugeFixer:
 
     Parameters
     ----------
-    links : array
+    links : array or Configuration
         Complex, of shape (4, T, Z, Y, X, 3, 3) unless `layout` names another.
     layout : {"direction-first", "site-first", "even-odd", "openqcd", "gpt"}
         The order of the links, and of every array that the methods take and return.
     extents : sequence of int, optional
         [X, Y, Z, T]; the layout "gpt" needs them.
     gauge : {"landau", "coulomb"}
-        In Coulomb gauge F takes only the spatial links, and each time slice is refined alone.
+        In Coulomb gauge F leaves one direction out, and each slice across it is refined alone.
+    axis : {"x", "y", "z", "t"}, optional
+        That direction; by default "t".
+    weights : sequence of float, optional
+        What the links along x, y, z and t count in F, instead of `gauge`. One may be 0.
     precision : {"mixed", "double"}
         "mixed" iterates in float32 for as long as that makes progress.
     threads : int, optional
@@ -66,6 +69,8 @@ class GaugeFixer:
     True
     """
 
+    _intake: intake.Intake | None = None  # None where the arrays are the package's own
+
     def __init__(
         self,
         links: Any,
@@ -73,37 +78,44 @@ class GaugeFixer:
         layout: str = arrays.DEFAULT_LAYOUT,
         extents: checks.ExtentsLike | None = None,
         gauge: str = "landau",
+        axis: str | None = None,
+        weights: WeightsLike | None = None,
         precision: str = "mixed",
         threads: int | None = None,
     ) -> None:
-        checks.choice("gauge", gauge, domain.GAUGES)
-        checks.choice("precision", precision, PRECISIONS)
-        self._threads = parallel.thread_count(threads)
-        directions, self._layout = arrays.links_in(links, layout, extents)
-        self.extents = self._layout.extents
+        condition = Gauge.of(gauge, axis, weights)
+        precision = checks.choice("precision", precision, PRECISIONS)
+        self._crew = Crew(cpus.thread_count(threads))
+        directions, order = arrays.links_in(links, layout, extents)
+        self.extents = order.extents
         memory.require(self.extents, LINKS_BYTES + DESCENT_BYTES)
-        volume = math.prod(self.extents)
-        arrays.check_links(directions, parallel.loop_threads(self._threads, volume))
-        _warn_if_disordered(directions)
-        self._domains = domain.domains(directions, gauge, precision, self._threads)
+        threads = self._crew.on(math.prod(self.extents))
+        directions, self._intake = intake.admit(directions, order, condition, threads)
+        self._domains = domain.domains(directions, condition.upright, precision, self._crew)
 
-    def _pieces(self, transform: ArrayLike | None) -> list[tuple[Domain, Matrices]]:
+    def __repr__(self) -> str:
+        gauge = self._intake.gauge if self._intake else Gauge(self._domains[0].weights)
+        return f"<GaugeFixer {checks.spell(self.extents)}, {gauge}>"
+
+    def _pieces(self, transform: Any) -> list[tuple[Domain, Matrices]]:
         """Each domain, with its part of g."""
         if transform is None:
-            field = arrays.native(arrays.identity(self.extents))
-        else:
-            field = arrays.native(self._layout.field_in(transform))
-            arrays.check_transform(field)
+            unit = arrays.native(arrays.identity(self._domains[0].extents))
+            return [(part, unit) for part in self._domains]
+        field = self._intake.field_in(transform) if self._intake else arrays.native(transform)
         return list(zip(self._domains, np.split(field, len(self._domains)), strict=True))
 
+    def _field_out(self, transform: Matrices) -> Matrices:
+        return self._intake.field_out(transform) if self._intake else transform
+
     def functional(self, transform: ArrayLike | None = None) -> float:
-        """F[g], the mean of Re Tr U^g / 3."""
-        values = [part.measure(g).functional for part, g in self._pieces(transform)]
+        """F[g], the weighted mean of Re Tr U^g / 3."""
+        values = [functional for functional, _ in measures(self, transform)]
         return math.fsum(values) / len(values)
 
     def theta(self, transform: ArrayLike | None = None) -> float:
         """θ[g], the distance of U^g from the gauge; in Coulomb gauge, that of the worst slice."""
-        return max(part.measure(g).theta for part, g in self._pieces(transform))
+        return max(theta for _, theta in measures(self, transform))
 
     def _links(
         self,
@@ -113,11 +125,11 @@ class GaugeFixer:
     ) -> NDArray[Any]:
         pieces = self._pieces(transform)
         for t, (part, g) in enumerate(pieces):
-            with part.holding(g, exact) as here:
+            with part.holding(g, self._crew, exact) as here:
                 if len(pieces) == 1:
                     return read(here, here)
                 following, next_g = pieces[(t + 1) % len(pieces)]
-                with following.holding(next_g, exact) as later:
+                with following.holding(next_g, self._crew, exact) as later:
                     links = read(here, later)
             if t == 0:
                 whole = np.empty((4, len(pieces), *links.shape[2:]), links.dtype)
@@ -127,15 +139,18 @@ class GaugeFixer:
     def apply(self, transform: ArrayLike | None = None) -> Any:
         """The links U^g, in complex128."""
         links = self._links(transform, True, lambda here, later: here.transformed_links(later))
-        return self._layout.links_out(links)
+        return self._intake.links_out(links) if self._intake else links
 
     def decompose(self, transform: ArrayLike | None = None) -> NDArray[np.float32]:
         """Nine float32 numbers for each link W of U^g, in an array (4, T, Z, Y, X, 9).
 
         The first eight are the c_a in W - W† = i Σ c_a λ_a + trace, and the last is Re Tr W.
-        The order is the same whatever the fixer's layout.
+        The order is the same whatever the fixer's layout, and W has no fermion signs.
         """
-        return self._links(transform, False, lambda here, later: here.decomposed_links(later))
+        parts = self._links(transform, False, lambda here, later: here.decomposed_links(later))
+        if self._intake and self._intake.gauge.axis not in (None, "t"):
+            return np.stack(self._intake.upright(parts))
+        return parts
 
     def anneal(
         self,
@@ -152,8 +167,10 @@ class GaugeFixer:
         schedule = [checks.between("a temperature", t, COLDEST) for t in temperatures]
         sweeps = 1 + checks.whole("microcanonical", microcanonical, 0)
         rng = seeds.generator(seeds.checked_or_drawn(seed))
-        fields = [part.anneal(g, schedule, sweeps, rng) for part, g in self._pieces(transform)]
-        return self._layout.field_out(np.concatenate(fields))
+        fields = [
+            part.anneal(g, schedule, sweeps, rng, self._crew) for part, g in self._pieces(transform)
+        ]
+        return self._field_out(np.concatenate(fields))
 
     def cost(self, transform: ArrayLike | None, steps: int = 100, *, alpha: float = ALPHA) -> float:
         """F after `steps` steps of Fourier-accelerated steepest descent from g."""
@@ -183,7 +200,7 @@ class GaugeFixer:
         alpha : float
             The step of "sd". It is halved whenever a step would lower F.
         """
-        return parallel.to_the_end(
+        return _to_the_end(
             self.refining(transform, theta, local=local, max_iterations=max_iterations, alpha=alpha)
         )
 
@@ -203,41 +220,41 @@ class GaugeFixer:
             checks.choice("local", local, LOCAL_OPTIMISERS) != "sd",
             checks.positive("alpha", alpha),
         )
-        jobs = [part.refining(g, goal) for part, g in self._pieces(transform)]
-        if len(jobs) == 1:
-            end = yield from jobs[0]
+        pieces = self._pieces(transform)
+        if len(pieces) == 1:
+            end = yield from self._domains[0].refining(pieces.pop()[1], goal, self._crew)
         else:
+
+            def climb(piece: tuple[Domain, Matrices], crew: Crew) -> Refinement:
+                return _to_the_end(piece[0].refining(piece[1], goal, crew))
+
             ends = []
-            for end in parallel.side_by_side(parallel.to_the_end, jobs, self._threads):
+            for end in executors.side_by_side(climb, pieces, self._crew, 0):
                 ends.append(end)
                 yield
             end = domain.joined(ends)
-        return dataclasses.replace(end, transform=self._layout.field_out(end.transform))
+        return dataclasses.replace(end, transform=self._field_out(end.transform))
 
 
-def parts_of(fixer: GaugeFixer) -> list[GaugeFixer]:
-    """A fixer for each domain, sharing its links. In Coulomb gauge they have T = 1."""
-    slices = []
-    for part in fixer._domains:
-        slices.append(one := copy.copy(fixer))
-        one._domains, one.extents = [part], part.extents
-        one._layout = arrays.ArrayLayout(arrays.DEFAULT_LAYOUT, part.extents)
-    return slices
+def _to_the_end(job: Generator[None, None, Refinement]) -> Refinement:
+    try:
+        while True:
+            next(job)
+    except StopIteration as end:
+        return end.value
 
 
-def drop_single_precision(fixer: GaugeFixer) -> None:
-    """Free the float32 links, and the workspaces that go with them."""
-    for part in fixer._domains:
-        part.cores = [part.double]
+# The package's own ways in, which are no part of the public class.
 
 
-def _warn_if_disordered(links: arrays.Directions) -> None:
-    # One slice is enough: its plaquette scatters by 0.1 / sqrt(sites) on random links.
-    plaquette = means.slice_plaquette(links, 0)
-    if abs(plaquette) < 0.02 + 0.3 / math.sqrt(links[0][0].size / 9):
-        warnings.warn(
-            f"the plaquette is near zero ({plaquette:.3f} on the first time slice): unless this "
-            "is a random field, the links are in another order than the layout says",
-            CeasdWarning,
-            stacklevel=3,
-        )
+def over(parts: Sequence[Domain], crew: Crew) -> GaugeFixer:
+    """A fixer that shares these links, takes upright arrays, and does not check them."""
+    fixer = GaugeFixer.__new__(GaugeFixer)
+    x, y, z, t = parts[0].extents
+    fixer._domains, fixer._crew, fixer.extents = list(parts), crew, (x, y, z, t * len(parts))
+    return fixer
+
+
+def measures(fixer: GaugeFixer, transform: ArrayLike | None) -> list[tuple[float, float]]:
+    """F and θ of each slice, or of the whole."""
+    return [part.measure(g, fixer._crew) for part, g in fixer._pieces(transform)]

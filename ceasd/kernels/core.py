@@ -17,18 +17,20 @@ if TYPE_CHECKING:
     from ceasd.kernels.engine import Workspace
 
 # An ensemble has one shape, and on small lattices making its tables costs a tenth of a descent.
-_layout = lru_cache(maxsize=2)(Layout)
-_dense_tables = lru_cache(maxsize=2)(fourier.DenseTables)
+_layout = lru_cache(maxsize=8)(Layout)
+_dense_tables = lru_cache(maxsize=8)(fourier.DenseTables)
 
 
 class Core:
-    def __init__(self, extents: Sequence[int], bits: int, reuse: bool) -> None:
+    def __init__(
+        self, extents: Sequence[int], weights: tuple[float, ...], bits: int, reuse: bool
+    ) -> None:
         self._reuse = reuse
         self.engine = dispatch.engine_for(extents, bits)
         layout = _layout(tuple(extents), self.engine.lanes)
-        self.links = self.engine.Links(layout)
+        self.links = self.engine.Links(layout, weights)
         dense = fourier.dense_is_faster(layout)
-        self._tables = _dense_tables(layout, self.engine.dtype) if dense else None
+        self._tables = _dense_tables(layout, weights, self.engine.dtype) if dense else None
         self._idle: list[Workspace] = []
 
     @contextmanager

@@ -1,18 +1,419 @@
-"""The vector kernels. setup.py builds this once for each instruction set and precision."""
+"""The vector kernels, as Python sees them: who owns the memory, and the loops over threads.
+
+setup.py builds this once for each instruction set and precision. The work is in .pxd files, each
+of which cimports what it needs. Their pointers are marked IN, OUT or INOUT, or SCRATCH for room.
+
+    Descent.advance ---> optimisers.next_move, accept
+      +-> passes.measure ------> measure_tile -> gradient.plane_gradient
+      |                                       -> finish_plane ---------> modes.transform_lines
+      +-> passes.accelerate ---> accelerate_columns -------------------> modes.transform_lines
+      |     or exchange_plane and FFTW
+      +-> passes.make_move ----> move_planes -> back_to_sites ---------> modes.transform_lines
+      +-> passes.take_back                   -> steer
+    residual, correct -------> correction.write_gradient, shift_cell
+    hessian_times -----------> hessian.hessian_at
+    accelerated -------------> passes.finish_plane, accelerate, back_to_sites
+    thermal_sweep -----------> thermal.update_sites -------------------> heatbath.update_subgroups
+    wilson_sweep ------------> wilson.update_links -> sum_staples -----> heatbath.update_subgroups
+    smear -------------------> coarse.smear_cell ---> wilson.sum_staples, polar.nearest_su3
+    block, prolong ----------> coarse.block_cell, prolong_cell --------> polar.nearest_su3
+"""
+
+cimport cython
+from cython.parallel cimport prange
+from libc.stdint cimport uint8_t, uint64_t
+
+from ceasd.kernels cimport coarse, passes
+from ceasd.kernels.correction cimport shift_cell, write_gradient
+from ceasd.kernels.fields cimport Fields, scratch_of, share
+from ceasd.kernels.hessian cimport hessian_at
+from ceasd.kernels.lattice cimport Lattice, gather, link_at, scatter
+from ceasd.kernels.links cimport Gauge, store_matrices, store_parts
+from ceasd.kernels.modes cimport transform_lines
+from ceasd.kernels.optimisers cimport Measurement, Move, Optimiser, accept, begin, next_move
+from ceasd.kernels.simd cimport EPSILON, LANES, real, vec
+from ceasd.kernels.su3 cimport Algebra, Row, reunitarise
+from ceasd.kernels.thermal cimport update_sites
+from ceasd.kernels.vectors cimport read_plane, write_plane
+from ceasd.kernels.wilson cimport update_links
 
 import numpy as np
 
-from ceasd.kernels.simd cimport LANES, real
+from ceasd.kernels.fourier import FftwSolver
+from ceasd.kernels.layout import aligned_zeros
 
 lanes = LANES
 dtype = np.dtype(f"f{sizeof(real)}")
 
-include "links.pxi"
-include "passes.pxi"
-include "workspace.pxi"
-include "descent.pxi"
-include "vectors.pxi"
-include "correction.pxi"
-include "wilson.pxi"
-include "thermal.pxi"
-include "hessian.pxi"
+
+cdef void* address(array):
+    return <void*><size_t>array.ctypes.data
+
+
+cdef class Links:
+    """A gauge field in vector layout, which any number of workspaces may read at once."""
+
+    cdef Lattice lattice
+    cdef readonly object layout, weights
+    cdef object storage
+
+    def __init__(self, layout, weights):
+        self.layout, self.weights = layout, weights
+        self.lattice.weights = weights
+        self.lattice.weighted = min(weights[:layout.dimensions]) < 1
+        self.lattice.size = layout.size
+        self.lattice.dimensions = layout.dimensions
+        self.lattice.plane = layout.size[0] * layout.size[1]
+        self.lattice.planes = layout.size[2] * layout.size[3]
+        self.lattice.cells = self.lattice.plane * self.lattice.planes
+        self.lattice.volume = self.lattice.cells * LANES
+        self.lattice.neighbours = <Py_ssize_t*>address(layout.neighbours)
+        self.lattice.first_site = <Py_ssize_t*>address(layout.first_site)
+        self.lattice.lane_offset = <Py_ssize_t*>address(layout.lane_offset)
+        self.storage = aligned_zeros((self.lattice.cells, 4, 12, LANES), dtype)
+        self.lattice.links = <Row*>address(self.storage)
+
+    def load(self, int mu, matrices, int threads):
+        """Take and reunitarise one direction from a contiguous complex128 array."""
+        cdef const double* source = <double*>address(matrices)
+        cdef Lattice* lattice = &self.lattice
+        cdef Py_ssize_t cell
+        for cell in prange(lattice.cells, nogil=True, num_threads=threads, schedule="static"):
+            gather(lattice, cell, source, link_at(lattice, cell, mu))
+            reunitarise(link_at(lattice, cell, mu), link_at(lattice, cell, mu))
+
+    cdef object transformed(self, Gauge g, int threads):
+        out = np.empty((4, *self.layout.extents[::-1], 3, 3), np.complex128)
+        cdef double* target = <double*>address(out)
+        cdef Py_ssize_t cell
+        for cell in prange(self.lattice.cells, nogil=True, num_threads=threads, schedule="static"):
+            store_matrices(&self.lattice, g, cell, target)
+        return out
+
+    cdef object decomposed(self, Gauge g, int threads):
+        out = np.empty((4, *self.layout.extents[::-1], 9), np.float32)
+        cdef float* target = <float*>address(out)
+        cdef Py_ssize_t cell
+        for cell in prange(self.lattice.cells, nogil=True, num_threads=threads, schedule="static"):
+            store_parts(&self.lattice, g, cell, target)
+        return out
+
+    def export(self, int threads):
+        return self.transformed(Gauge(NULL, NULL), threads)
+
+
+@cython.final
+cdef class Workspace:
+    """One transformation g on some links, with the fields that moving it needs."""
+
+    cdef Fields fields
+    cdef Links links
+    cdef object fftw
+    cdef list storage
+    cdef object scratch_storage, source_storage
+
+    def __init__(self, Links links, tables):
+        """`tables` are the DenseTables of the layout, or None for FFTW."""
+        cdef const Lattice* lattice = &links.lattice
+        cdef Fields* f = &self.fields
+        self.links = links
+        self.storage = [tables]
+        f.lattice = lattice
+        f.transform_lines = transform_lines
+        # One cell of padding keeps a column's cells out of a single cache set.
+        f.pitch = lattice.plane + 1
+        f.transform = <Row*>self.allocate(2 * lattice.cells * sizeof(Row))
+        f.previous = <Row*>self.allocate(2 * lattice.cells * sizeof(Row))
+        f.gradient = <Algebra*>self.allocate(lattice.planes * f.pitch * sizeof(Algebra))
+        f.older = <Algebra*>self.allocate(lattice.cells * sizeof(Algebra))
+        f.direction = <Algebra*>self.allocate(lattice.cells * sizeof(Algebra))
+        f.sums = <Measurement*>self.allocate(lattice.planes * sizeof(Measurement))
+        f.column_sums = <double*>self.allocate(lattice.plane * sizeof(double))
+        if tables is None:
+            self.fftw = FftwSolver(links.layout.extents, links.weights, dtype)
+        else:
+            f.factors = <vec*>address(tables.factors)
+            for mu in range(4):
+                f.bases[mu] = <vec*>address(tables.bases[mu])
+        self.set_threads(1)
+
+    cdef void* allocate(self, Py_ssize_t size) except NULL:
+        self.storage.append(aligned_zeros((size,), np.uint8))
+        return address(self.storage[len(self.storage) - 1])
+
+    def set_threads(self, int threads):
+        cdef const Lattice* lattice = self.fields.lattice
+        if threads == self.fields.threads:
+            return
+        t_tiles = min(threads, lattice.size[3])
+        z_tiles = min(threads // t_tiles, lattice.size[2])
+        carries = 1 + (lattice.size[2] + z_tiles - 1) // z_tiles
+        size = max((1 + carries) * lattice.plane, lattice.planes + lattice.size[3])
+        self.scratch_storage = aligned_zeros((threads, size, 8, LANES), dtype)
+        self.fields.scratch = <Algebra*>address(self.scratch_storage)
+        self.fields.scratch_size = size
+        self.fields.threads, self.fields.z_tiles, self.fields.t_tiles = threads, z_tiles, t_tiles
+
+    def load(self, matrices):
+        """Take and reunitarise g from a contiguous complex64 or complex128 array."""
+        cdef const void* source = address(matrices)
+        cdef bint single = matrices.dtype == np.complex64
+        cdef Fields* f = &self.fields
+        cdef Py_ssize_t i
+        f.source, self.source_storage = NULL, None
+        for i in prange(f.lattice.cells, nogil=True, num_threads=f.threads, schedule="static"):
+            if single:
+                gather(f.lattice, i, <const float*>source, f.transform + 2 * i)
+            else:
+                gather(f.lattice, i, <const double*>source, f.transform + 2 * i)
+            reunitarise(f.transform + 2 * i, f.transform + 2 * i)
+
+    def export(self):
+        """g as an array, in the precision of this build."""
+        out = np.empty((*self.links.layout.extents[::-1], 3, 3), f"c{2 * sizeof(real)}")
+        cdef void* target = address(out)
+        cdef Fields* f = &self.fields
+        cdef Py_ssize_t i
+        for i in prange(f.lattice.cells, nogil=True, num_threads=f.threads, schedule="static"):
+            if sizeof(real) == sizeof(float):
+                scatter(f.lattice, i, f.transform + 2 * i, <float*>target)
+            else:
+                scatter(f.lattice, i, f.transform + 2 * i, <double*>target)
+        return out
+
+    def transformed_links(self, Workspace later not None):
+        cdef Gauge g = Gauge(self.fields.transform, later.fields.transform)
+        return self.links.transformed(g, self.fields.threads)
+
+    def decomposed_links(self, Workspace later not None):
+        cdef Gauge g = Gauge(self.fields.transform, later.fields.transform)
+        return self.links.decomposed(g, self.fields.threads)
+
+    # The passes are cpdef so that benchmarks/roofline.py can time each.
+
+    cpdef Measurement measure(self, bint conjugate) noexcept nogil:
+        return passes.measure(&self.fields, conjugate)
+
+    cpdef double accelerate(self) except -1 nogil:
+        if self.fields.factors != NULL:
+            return passes.accelerate(&self.fields)
+        with gil:
+            return self.accelerate_with_fftw()
+
+    cdef double accelerate_with_fftw(self) except -1:
+        cdef real* field = <real*>address(self.fftw.field)
+        cdef const Fields* f = &self.fields
+        cdef Py_ssize_t i
+        for i in prange(f.lattice.planes, nogil=True, num_threads=f.threads, schedule="static"):
+            passes.exchange_plane(f, i, field, False)
+        self.fftw.solve(self.fields.threads)
+        for i in prange(f.lattice.planes, nogil=True, num_threads=f.threads, schedule="static"):
+            f.sums[i].overlap = passes.exchange_plane(f, i, field, True)
+        return max(0.0, sum([f.sums[i].overlap for i in range(f.lattice.planes)]))
+
+    cpdef void move(self, Move move, bint conjugate) noexcept nogil:
+        passes.make_move(&self.fields, move, conjugate)
+
+    cpdef void take_back(self, bint conjugate) noexcept nogil:
+        passes.take_back(&self.fields, conjugate)
+
+
+cdef class Descent:
+    """A climb from the g in a workspace. How it is cut into calls does not change it."""
+
+    cdef Workspace workspace
+    cdef Optimiser optimiser
+    cdef Measurement now
+    cdef double lowest_theta
+    cdef Py_ssize_t lowest_at
+    cdef readonly Py_ssize_t iterations, gradient_evaluations
+
+    def __init__(self, Workspace workspace, bint conjugate, double step):
+        self.workspace = workspace
+        begin(&self.optimiser, conjugate, step)
+        with nogil:
+            self.restart()
+
+    cdef void restart(self) noexcept nogil:
+        begin(&self.optimiser, self.optimiser.conjugate, self.optimiser.first_step)
+        self.evaluate()
+        self.lowest_theta = self.now.theta
+
+    @property
+    def functional(self):
+        return self.now.functional
+
+    @property
+    def theta(self):
+        return self.now.theta
+
+    @property
+    def step(self):
+        return self.optimiser.step
+
+    @property
+    def stalled(self):
+        """Whether theta has stopped falling at the level of rounding errors."""
+        return self.is_stalled()
+
+    cdef bint is_stalled(self) noexcept nogil:
+        return self.lowest_theta < 1e6 * EPSILON**2 and self.iterations > self.lowest_at + 30
+
+    cdef bint evaluate(self) noexcept nogil:
+        self.now = self.workspace.measure(self.optimiser.conjugate and not self.optimiser.fresh)
+        self.gradient_evaluations += 1
+        # With a source, Delta is not the gradient of F.
+        return self.workspace.fields.source != NULL or accept(&self.optimiser, self.now.functional)
+
+    def advance(self, Py_ssize_t iterations, double theta):
+        """Iterate at most so often, stopping below `theta` or when stalled."""
+        cdef Py_ssize_t end = self.iterations + iterations
+        cdef Optimiser* o = &self.optimiser
+        with nogil:
+            while self.iterations < end and self.now.theta >= theta and not self.is_stalled():
+                self.workspace.move(
+                    next_move(o, self.now, self.workspace.accelerate()), o.conjugate
+                )
+                self.iterations += 1
+                if not self.evaluate():
+                    self.workspace.take_back(o.conjugate)
+                    self.evaluate()
+                if self.now.theta < self.lowest_theta:
+                    self.lowest_theta = self.now.theta
+                    self.lowest_at = self.iterations
+
+
+def residual(Descent descent, double scale):
+    """s Delta, where the descent stands."""
+    cdef Workspace workspace = descent.workspace
+    cdef const Fields* f = &workspace.fields
+    result = np.empty(8 * f.lattice.volume)
+    cdef double* target = <double*>address(result)
+    cdef int part, threads = workspace.fields.threads
+    for part in prange(threads, nogil=True, num_threads=threads, schedule="static"):
+        write_gradient(
+            f, share(f.lattice.planes, part, threads), scratch_of(f, part), scale, target
+        )
+    return result
+
+
+def set_source(Workspace workspace, const double[::1] vector):
+    """Add a vector to every Delta, until the next g is loaded."""
+    cdef Fields* f = &workspace.fields
+    workspace.source_storage = aligned_zeros((f.lattice.cells, 8, LANES), dtype)
+    cdef Algebra* source = <Algebra*>address(workspace.source_storage)
+    cdef Py_ssize_t plane
+    cdef int threads = workspace.fields.threads
+    for plane in prange(f.lattice.planes, nogil=True, num_threads=threads, schedule="static"):
+        read_plane(f.lattice, plane, &vector[0], source + plane * f.lattice.plane)
+    f.source = source
+
+
+def correct(Descent descent, const float[:, ::1] h, double scale):
+    """Take a descent that has not yet iterated from g to g*, if that lowers theta."""
+    cdef Workspace workspace = descent.workspace
+    cdef const Fields* f = &workspace.fields
+    cdef double before = descent.now.theta
+    cdef Py_ssize_t cell
+    cdef int threads = workspace.fields.threads
+    with nogil:
+        passes.swap_transforms(&workspace.fields)
+        for cell in prange(f.lattice.cells, num_threads=threads, schedule="static"):
+            shift_cell(f, cell, &h[0, 0], <real>(1 / (1 + scale)))
+        descent.restart()
+        if not descent.now.theta < before:
+            passes.swap_transforms(&workspace.fields)
+            descent.restart()
+
+
+def hessian_times(Workspace workspace, const double[::1] vector):
+    """M times a vector."""
+    result = np.empty(vector.shape[0])
+    cdef double* target = <double*>address(result)
+    cdef const Fields* f = &workspace.fields
+    cdef Py_ssize_t plane, i, cells = f.lattice.plane
+    cdef int threads = workspace.fields.threads
+    for plane in prange(f.lattice.planes, nogil=True, num_threads=threads, schedule="static"):
+        read_plane(f.lattice, plane, &vector[0], f.direction + plane * cells)
+    for plane in prange(f.lattice.planes, nogil=True, num_threads=threads, schedule="static"):
+        for i in range(plane * cells, (plane + 1) * cells):
+            hessian_at(f.lattice, f.direction, 16 * i, f.older + i)
+        write_plane(f.lattice, plane, f.older + plane * cells, target)
+    return result
+
+
+def accelerated(Workspace workspace, const double[::1] vector):
+    """P = p^2_max / p^2 times a vector, without its constant part."""
+    result = np.empty(vector.shape[0])
+    cdef double* target = <double*>address(result)
+    cdef const Fields* f = &workspace.fields
+    cdef Py_ssize_t plane, cells = f.lattice.plane
+    cdef const Algebra* sites
+    cdef int threads = workspace.fields.threads
+    with nogil:
+        for plane in prange(f.lattice.planes, num_threads=threads, schedule="static"):
+            read_plane(f.lattice, plane, &vector[0], f.direction + plane * cells)
+            passes.finish_plane(f, plane, f.direction + plane * cells, False)
+        workspace.accelerate()
+        for plane in prange(f.lattice.planes, num_threads=threads, schedule="static"):
+            sites = passes.back_to_sites(f, plane, f.direction + plane * cells)
+            write_plane(f.lattice, plane, sites, target)
+    return result
+
+
+def thermal_sweep(Workspace workspace, double temperature, bint heatbath, uint64_t seed):
+    """Update g once on every site, by the heatbath or microcanonically."""
+    cdef const Py_ssize_t[::1] planes
+    cdef Py_ssize_t i
+    cdef int threads = workspace.fields.threads
+    for planes in workspace.links.layout.plane_colours:
+        for i in prange(planes.shape[0], nogil=True, num_threads=threads, schedule="static"):
+            update_sites(&workspace.fields, planes[i], temperature, heatbath, seed)
+
+
+def wilson_sweep(Links links, double beta, bint heatbath, uint64_t seed, int threads):
+    """Update every link once, by the heatbath or by overrelaxation."""
+    cdef const Py_ssize_t[::1] planes
+    cdef Py_ssize_t i
+    cdef int mu
+    for mu in range(4):
+        for planes in links.layout.plane_colours:
+            for i in prange(planes.shape[0], nogil=True, num_threads=threads, schedule="static"):
+                update_links(&links.lattice, planes[i], mu, beta, heatbath, seed)
+
+
+def smear(Links links, Links smeared, double alpha, int threads):
+    """One APE step into other links of the same layout. Returns the mean plaquette before it."""
+    cdef const Lattice* lattice = &links.lattice
+    sums = np.zeros(lattice.planes)
+    cdef double[::1] plaquettes = sums
+    cdef Py_ssize_t plane, cell
+    for plane in prange(lattice.planes, nogil=True, num_threads=threads, schedule="static"):
+        for cell in range(plane * lattice.plane, (plane + 1) * lattice.plane):
+            plaquettes[plane] += coarse.smear_cell(lattice, cell, alpha, smeared.lattice.links)
+    return sums.sum() / (lattice.dimensions * lattice.volume)
+
+
+def block(Links links, int blocked, int offset, int threads):
+    """The links of the coarse lattice, as an array. The masks are those of coarse.pxd."""
+    cdef const uint8_t* parities = <uint8_t*>address(links.layout.parities)
+    cdef Py_ssize_t[4] extents = links.layout.extents
+    shape = [extents[mu] >> (blocked >> mu & 1) for mu in (3, 2, 1, 0)]
+    out = np.empty((4, *shape, 3, 3), np.complex128)
+    cdef double* target = <double*>address(out)
+    cdef Py_ssize_t cell
+    for cell in prange(links.lattice.cells, nogil=True, num_threads=threads, schedule="static"):
+        coarse.block_cell(&links.lattice, cell, parities, blocked, offset, extents, target)
+    return out
+
+
+def prolong(Links links, Workspace workspace, int blocked, int offset):
+    """Fill in g between the sites of the coarse lattice, along these links."""
+    cdef const uint8_t* parities = <uint8_t*>address(links.layout.parities)
+    cdef const Lattice* lattice = &links.lattice
+    cdef Fields* f = &workspace.fields
+    cdef Py_ssize_t cell
+    cdef int odd
+    for odd in range(1, 5):
+        for cell in prange(lattice.cells, nogil=True, num_threads=f.threads, schedule="static"):
+            coarse.prolong_cell(lattice, cell, parities, blocked, offset, odd, f.transform)

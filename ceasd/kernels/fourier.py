@@ -1,15 +1,19 @@
-"""Fourier acceleration, the multiplication by p²_max / p², done in one of two ways."""
+"""Fourier acceleration, the multiplication by p²_max / p², done in one of two ways.
+
+In p², each direction counts with its weight in F.
+"""
 
 from __future__ import annotations
 
 import threading
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from ceasd.kernels import places
 from ceasd.kernels.layout import Layout, aligned_copy
 
 Real = NDArray[np.floating]
@@ -54,7 +58,7 @@ class DenseTables:
     difference the odd ones, so the two halves of the lanes get different matrices.
     """
 
-    def __init__(self, layout: Layout, dtype: DTypeLike) -> None:
+    def __init__(self, layout: Layout, weights: Sequence[float], dtype: DTypeLike) -> None:
         self.bases: list[Real] = []
         momenta = []
         for extent, n, bit in zip(layout.extents, layout.size, layout.lane_bit, strict=True):
@@ -63,7 +67,7 @@ class DenseTables:
             lanes = [kinds[lane & bit != 0] for lane in range(layout.lanes)]
             self.bases.append(aligned_copy(np.stack([waves for waves, _ in lanes], -1), dtype))
             momenta.append(np.stack([p2 for _, p2 in lanes], -1))
-        x, y, z, t = momenta
+        x, y, z, t = map(np.multiply, weights, momenta)
         p2 = y[:, None, None, None] + x[:, None, None] + t[:, None] + z
         # Two Hadamard transforms multiply by the number of lanes.
         self.factors = aligned_copy(_acceleration(p2) / layout.lanes, dtype)
@@ -72,12 +76,12 @@ class DenseTables:
 class FftwSolver:
     """Accelerates `field`, eight real components in lexicographic order, in place."""
 
-    def __init__(self, extents: Sequence[int], dtype: DTypeLike) -> None:
+    def __init__(self, extents: Sequence[int], weights: Sequence[float], dtype: DTypeLike) -> None:
         import pyfftw  # slow to import, and most lattices never need it
 
         shape = tuple(extents[::-1])
         numbers = [np.arange(n) for n in (*shape[:3], shape[3] // 2 + 1)]
-        p2 = reduce(np.add.outer, map(_momenta, shape, numbers))
+        p2 = reduce(np.add.outer, map(np.multiply, weights[::-1], map(_momenta, shape, numbers)))
         self._factors = (_acceleration(p2) / np.prod(shape)).astype(dtype)
         self.field: Real = pyfftw.zeros_aligned((8, *shape), dtype)
         self._plans = []
@@ -101,5 +105,8 @@ class FftwSolver:
             for component in range(8):
                 self._solve(component)
         else:
-            with ThreadPoolExecutor(threads) as pool:
+            # New threads inherit the one CPU that OpenMP may have bound this one to.
+            cpus = places.bound_cpus()
+            unbind = partial(places.spread, 1, cpus) if cpus else None
+            with ThreadPoolExecutor(threads, "", unbind) as pool:
                 list(pool.map(self._solve, range(8)))

@@ -1,7 +1,7 @@
 # F and Delta, one x-y plane at a time.
 #
 #   A_mu(x) = traceless part of W - W^+,  W = g(x) U_mu(x) g(x + mu)^+
-#   Delta(x) = sum_mu A_mu(x - mu) - A_mu(x)
+#   Delta(x) = sum_mu w_mu [A_mu(x - mu) - A_mu(x)]
 #
 # Each A is computed once, and given to both ends of its link.
 
@@ -13,17 +13,15 @@ from ceasd.kernels.su3 cimport (
 
 
 cdef inline double plane_gradient(
-    const Lattice* lattice,
-    const Row* transform,
-    Py_ssize_t plane,
-    int first_mu,
-    int end_mu,
-    Algebra* delta,
-    Algebra* carry_z,
-    Algebra* carry_t,
-    const Algebra** wanted,
+    const Lattice* lattice,  # IN
+    const Row* transform,  # IN
+    Py_ssize_t plane, int first_mu, int end_mu, bint weighted,
+    Algebra* delta,  # INOUT
+    Algebra* carry_z,  # INOUT
+    Algebra* carry_t,  # INOUT
+    const Algebra** wanted,  # IN
 ) noexcept nogil:
-    """Add the links of some directions to `delta`, and return their sum of 3 - Re Tr W.
+    """Add the links of some directions to `delta`, and return their sum of w (3 - Re Tr W).
 
     A carry holds -A_mu(x - mu) on entry, and on exit the same for the next plane along mu.
     The two planes in `wanted` are brought into the cache meanwhile, a little at a time.
@@ -40,7 +38,7 @@ cdef inline double plane_gradient(
     cdef Algebra* there
     cdef Py_ssize_t start = plane * lattice.plane, i, ahead
     cdef int mu, a
-    cdef vec deficit
+    cdef vec deficit, weight
     cdef double[LANES] deficits
     for a in range(LANES):
         deficits[a] = 0
@@ -68,8 +66,14 @@ cdef inline double plane_gradient(
             prefetch(&wanted[1][i].c[2 * mu], 2 * sizeof(vec))
             times_stored_dagger(half[mu], g, &g_third, w_dagger)
             complete(w_dagger)
-            deficit += splat(3) - real_trace(w_dagger)
             project(w_dagger, &minus_a)
+            if weighted:
+                weight = splat(lattice.weights[mu])
+                deficit += weight * (splat(3) - real_trace(w_dagger))
+                for a in range(8):
+                    minus_a.c[a] *= weight
+            else:
+                deficit += splat(3) - real_trace(w_dagger)
 
             ahead = hop(lattice, 16 * (start + i), mu)
             if mu < 2:

@@ -9,6 +9,8 @@ from ceasd.kernels.su3 cimport Row, expand
 cdef struct Lattice:
     Py_ssize_t[4] size  # cells along x, y, z, t
     int dimensions  # 3 on one time slice, where the links along t are no part of F
+    double[4] weights  # of each direction in F; the largest is 1
+    bint weighted  # whether any of those that are part of F is below 1
     Py_ssize_t plane  # cells in an x-y plane
     Py_ssize_t planes
     Py_ssize_t cells

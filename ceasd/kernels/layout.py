@@ -63,6 +63,19 @@ class Layout:
             self.lane_offset += stride * n * (np.arange(lanes) & bit != 0)
 
     @cached_property
+    def parities(self) -> NDArray[np.uint8]:
+        """For each cell and lane, bit mu is the parity of the site's coordinate along mu."""
+        cell = np.indices(self.size[::-1], sparse=True)[::-1]
+        halves = (
+            n * (np.arange(self.lanes) & bit != 0)
+            for n, bit in zip(self.size, self.lane_bit, strict=True)
+        )
+        x, y, z, t = (
+            ((c[..., None] + h) % 2).astype(np.uint8) for c, h in zip(cell, halves, strict=True)
+        )
+        return x | y << 1 | z << 2 | t << 3
+
+    @cached_property
     def plane_colours(self) -> list[NDArray[np.intp]]:
         """The x-y planes, in groups within which no two touch."""
         z, t = (np.arange(n) % 2 for n in self.size[2:])

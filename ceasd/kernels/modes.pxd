@@ -16,6 +16,8 @@ cdef struct Lines:
     Py_ssize_t step
     Py_ssize_t gap
 
+ctypedef void (*LineTransform)(const vec*, int, bint, Py_ssize_t, Lines, Lines) noexcept nogil
+
 
 cdef inline Lines lines(Algebra* start, Py_ssize_t step, Py_ssize_t gap) noexcept nogil:
     cdef Lines result

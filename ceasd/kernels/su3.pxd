@@ -1,5 +1,7 @@
 # SU(3) algebra, one lattice site in each lane. A matrix is an array of rows. Fields store
 # two rows only, and `complete` restores the third.
+#
+# In these small functions a const argument is read, and any other is written.
 
 from ceasd.kernels.simd cimport splat, vec, vsqrt
 
@@ -127,6 +129,13 @@ cdef inline void accumulate(Row* total, const Row* a) noexcept nogil:
         for j in range(3):
             total[i].e[j].re += a[i].e[j].re
             total[i].e[j].im += a[i].e[j].im
+
+
+cdef inline void weigh(Row* m, vec factor) noexcept nogil:
+    cdef int i, j
+    for i in range(3):
+        for j in range(3):
+            m[i].e[j] = scaled(m[i].e[j], factor)
 
 
 cdef inline void set_diagonal(Row* m, vec value) noexcept nogil:

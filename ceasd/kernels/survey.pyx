@@ -1,11 +1,14 @@
 """Checks and means over matrices exactly as they are given, all three rows included."""
 
+import numpy as np
+
 from cython.parallel cimport prange
 from libc.math cimport INFINITY, fabs, isfinite
 
 from ceasd.kernels.lattice cimport stored
 from ceasd.kernels.matrices cimport load
-from ceasd.kernels.su3 cimport Complex, Row, cross, inner, times
+from ceasd.kernels.simd cimport vec
+from ceasd.kernels.su3 cimport Complex, Row, complete, cross, inner, reunitarise, times
 
 
 cdef inline double distance(Complex z, double re, double im) noexcept nogil:
@@ -45,38 +48,67 @@ def first_outside_su3(const stored[:, ::1] matrices, double tolerance, int threa
     return None
 
 
-def plaquette_sum(list fields, Py_ssize_t nx, Py_ssize_t ny, Py_ssize_t nz):
-    """The sum of Re Tr over the plaquettes that start in a time slice.
+cdef void plaquettes_of_row(
+    const Row** links,  # IN
+    const Py_ssize_t* size,  # IN
+    Py_ssize_t row,
+    double* out,  # OUT
+) noexcept nogil:
+    cdef Py_ssize_t nx = size[0], ny = size[1], nz = size[2], y = row % ny, z = row // ny, x, site
+    cdef Py_ssize_t[4] ahead  # where x + mu is, in its own slice
+    cdef Row[3] over
+    cdef Row[3] under
+    cdef double trace
+    cdef int mu, nu, i
+    for x in range(nx):
+        site = 3 * (x + nx * row)
+        ahead[0] = site + 3 * (1 if x + 1 < nx else -x)
+        ahead[1] = site + 3 * nx * (1 if y + 1 < ny else -y)
+        ahead[2] = site + 3 * nx * ny * (1 if z + 1 < nz else -z)
+        ahead[3] = site
+        for mu in range(4):
+            for nu in range(mu):
+                times(links[mu] + site, links[nu + 4 * (mu // 3)] + ahead[mu], over, 3)
+                times(links[nu] + site, links[mu] + ahead[nu], under, 3)
+                trace = 0
+                for i in range(3):
+                    trace += inner(&over[i], &under[i]).re
+                out[(mu * (mu - 1) // 2 + nu) * nx * ny * nz + x + nx * row] = trace / 3
+
+
+def plaquettes(list fields, Py_ssize_t nx, Py_ssize_t ny, Py_ssize_t nz, int threads):
+    """Re Tr / 3 of each plaquette that starts in a time slice: (6, Z, Y, X), for xy xz yz xt yt zt.
 
     `fields` are the slice's four directions, then the three spatial ones of the next slice.
     """
     cdef const Row* links[7]
     cdef const double[:, ::1] field
-    cdef int mu, nu, i
-    for i in range(7):
-        field = fields[i]
-        links[i] = <const Row*>&field[0, 0]
-
-    cdef Py_ssize_t[4] ahead  # where x + mu is, in its own slice
-    cdef Py_ssize_t x, y, z, site
-    cdef Row[3] over
-    cdef Row[3] under
-    cdef double row, result = 0
-    with nogil:
-        for z in range(nz):
-            for y in range(ny):
-                row = 0
-                for x in range(nx):
-                    site = 3 * (x + nx * (y + ny * z))
-                    ahead[0] = site + 3 * (1 if x + 1 < nx else -x)
-                    ahead[1] = site + 3 * nx * (1 if y + 1 < ny else -y)
-                    ahead[2] = site + 3 * nx * ny * (1 if z + 1 < nz else -z)
-                    ahead[3] = site
-                    for mu in range(4):
-                        for nu in range(mu):
-                            times(links[mu] + site, links[nu + 4 * (mu // 3)] + ahead[mu], over, 3)
-                            times(links[nu] + site, links[mu] + ahead[nu], under, 3)
-                            for i in range(3):
-                                row += inner(&over[i], &under[i]).re
-                result += row
+    cdef Py_ssize_t[3] size = [nx, ny, nz]
+    cdef Py_ssize_t row
+    for row in range(7):
+        field = fields[row]
+        links[row] = <const Row*>&field[0, 0]
+    result = np.empty((6, nz, ny, nx))
+    cdef double[:, :, :, ::1] out = result
+    for row in prange(ny * nz, nogil=True, num_threads=threads, schedule="static"):
+        plaquettes_of_row(links, size, row, &out[0, 0, 0, 0])
     return result
+
+
+def mend(double[:, ::1] matrices, double tolerance):
+    """Reunitarise in place each matrix that is close to SU(3), or to minus it."""
+    cdef Row[3] m
+    cdef Py_ssize_t i
+    cdef int k
+    cdef double sign
+    with nogil:
+        for i in range(matrices.shape[0]):
+            for sign in (1.0, -1.0):
+                for k in range(18):
+                    (<vec*>m)[k] = sign * matrices[i, k]
+                if deviation(m) <= tolerance:
+                    reunitarise(m, m)
+                    complete(m)
+                    for k in range(18):
+                        matrices[i, k] = sign * (<vec*>m)[k]
+                    break

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Sequence
 from typing import Any
 
@@ -35,6 +36,8 @@ def _numbers(array: ArrayLike, what: str) -> Matrices:
         result = np.asarray(array)
     except (TypeError, ValueError):
         raise DataError(f"{what} must be an array of complex numbers") from None
+    if isinstance(array, str | os.PathLike):
+        raise DataError(f"{what} must be an array of complex numbers; ceasd.read opens a file")
     if result.dtype.kind not in "cfiu":
         raise DataError(f"{what} must be an array of complex numbers, not of {result.dtype}")
     return result
@@ -61,7 +64,7 @@ class ArrayLayout:
 
     def field_in(self, field: ArrayLike) -> Matrices:
         """One matrix a site, from the caller's layout."""
-        array = _numbers(field, "the transformation")
+        array = _numbers(getattr(field, "transform", field), "the transformation")
         if array.shape != self._shape:
             raise DataError(
                 f"a transformation of this lattice has shape {self._shape}, not {array.shape}"
@@ -93,6 +96,15 @@ class ArrayLayout:
         return np.stack(fields, axis=0 if self.name == "even-odd" else 4)
 
 
+def mistaken_for(shape: tuple[int, ...], axes: int = 7) -> str:
+    """What an array that should have been links is instead, as the end of a message."""
+    if len(shape) == axes and shape[-1] == shape[-2] not in (0, 1, 3):
+        return f": the gauge group is SU({shape[-1]}), not SU(3)"
+    if len(shape) == axes - 1 and shape[-2:] == (3, 3):
+        return ": one matrix a site is a gauge transformation g(x), not links"
+    return ""
+
+
 def _split(links: Any, layout: str) -> list[Matrices]:
     """The four directions in the order x, y, z, t, each still in the caller's site order."""
     axes = [*_LINK_AXES[layout].split(", "), "3", "3"]
@@ -109,6 +121,7 @@ def _split(links: Any, layout: str) -> list[Matrices]:
     ):
         raise DataError(
             f"links in the layout {layout!r} have shape ({', '.join(axes)}), not {shape}"
+            + mistaken_for(shape, len(axes))
         )
     fields = fields or list(np.moveaxis(links, axes.index("4"), 0))
     return [*fields[1:], fields[0]] if layout == "openqcd" else fields
@@ -117,8 +130,15 @@ def _split(links: Any, layout: str) -> list[Matrices]:
 def links_in(
     links: Any, layout: str = DEFAULT_LAYOUT, extents: checks.ExtentsLike | None = None
 ) -> tuple[list[Matrices], ArrayLayout]:
-    """The four directions in the default site order, and the way back to the caller's."""
-    checks.choice("layout", layout, _LINK_AXES)
+    """The four directions in the default site order, and the way back to the caller's.
+
+    A Configuration or a Result stands for its links, and knows their layout itself.
+    """
+    if hasattr(links, "links"):
+        layout = getattr(links, "layout", layout)
+        extents = links.extents if layout == "gpt" and extents is None else extents
+        links = links.links
+    layout = checks.choice("layout", layout, _LINK_AXES)
     stated = None if extents is None else checks.extents(extents)
     fields = _split(links, layout)
     sites = fields[0].shape[:-2]
@@ -159,17 +179,22 @@ def reals(field: Matrices) -> NDArray[np.floating]:
     return field.reshape(-1, 9).view(field.real.dtype)
 
 
+def time_slice(links: Directions, t: int) -> list[Matrices]:
+    return [field[t] for field in links]
+
+
 def has_open_boundary(links: Directions) -> bool:
     return not links[3][-1].any()
 
 
-def _check_slice(field: Matrices, t: int, what: str, threads: int = 1) -> None:
-    found = survey.first_outside_su3(reals(native(field[t])), SU3_TOLERANCE, threads)
+def check_slice(field: Matrices, t: int, what: str, threads: int = 1) -> None:
+    """Refuse one slice, (Z, Y, X, 3, 3), of a field that is not in SU(3)."""
+    found = survey.first_outside_su3(reals(native(field)), SU3_TOLERANCE, threads)
     if found is None:
         return
-    z, y, x = np.unravel_index(found[0], field.shape[1:4])
+    z, y, x = np.unravel_index(found[0], field.shape[:3])
     where = what.format(site=f"site (x, y, z, t) = ({x}, {y}, {z}, {t})")
-    if not np.isfinite(field[t, z, y, x]).all():
+    if not np.isfinite(field[z, y, x]).all():
         raise DataError(f"{where} is not finite (NaN or infinity)")
     raise DataError(
         f"{where} is not unitary with determinant 1: its deviation from SU(3) is "
@@ -177,18 +202,9 @@ def _check_slice(field: Matrices, t: int, what: str, threads: int = 1) -> None:
     )
 
 
-def check_links(links: Directions, threads: int = 1) -> None:
-    """Refuse links outside SU(3), but for the zero links of an open boundary in time."""
-    slices = len(links[0])
-    for t in range(slices):
-        for mu in range(3 if t == slices - 1 and has_open_boundary(links) else 4):
-            what = f"the link at {{site}} in direction {'xyzt'[mu]}"
-            _check_slice(links[mu], t, what, threads)
-
-
-def check_transform(transform: Matrices) -> None:
-    for t in range(len(transform)):
-        _check_slice(transform, t, "the transformation at {site}")
+def check_transform(transform: Matrices, first: int = 0) -> None:
+    for t, field in enumerate(transform, first):
+        check_slice(field, t, "the transformation at {site}")
 
 
 def identity(extents: checks.Extents) -> Matrices:

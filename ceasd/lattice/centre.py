@@ -7,12 +7,18 @@ import itertools
 import numpy as np
 
 from ceasd.lattice.arrays import Matrices
+from ceasd.lattice.configuration import Metadata
 
 # For x, y, z and t: the k in exp(2 pi i k / 3).
 Sector = tuple[int, ...]
 
 UNFLIPPED: Sector = (0, 0, 0, 0)
 SECTORS: list[Sector] = list(itertools.product(range(3), repeat=4))
+KEY = "CEASD_CENTRE_FLIPS"
+
+
+def entries(sector: Sector) -> Metadata:
+    return ((KEY, " ".join(map(str, sector))),) if any(sector) else ()
 
 
 def flip_in_place(links: Matrices, sector: Sector) -> Matrices:

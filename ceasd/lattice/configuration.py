@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
 
 from ceasd import checks
 from ceasd.lattice import arrays
@@ -10,7 +14,32 @@ from ceasd.lattice import arrays
 Metadata = tuple[tuple[str, str], ...]
 
 
-@dataclass(frozen=True)
+PROVENANCE = "CEASD_"  # how the keys begin that say how links were fixed
+
+
+class Origin(NamedTuple):
+    """A few of the links that some metadata speaks of, to tell later whether it still holds."""
+
+    sample: arrays.Matrices
+    transformed: bool = False  # whether those already differ from the links that were read
+
+    @classmethod
+    def of(cls, slices: Callable[[int], arrays.Directions], last: int) -> Origin:
+        corners = [field[0, 0, :2] for field in slices(0)]
+        corners += [field[-1, -1, -2:] for field in slices(last)]
+        return cls(np.array(corners, np.complex128))
+
+
+def without_provenance(metadata: Metadata) -> Metadata:
+    return tuple(entry for entry in metadata if not entry[0].upper().startswith(PROVENANCE))
+
+
+def blank(extents: checks.Extents) -> arrays.Matrices:
+    """Links that take no memory, for a Configuration that only describes a file."""
+    return np.broadcast_to(0j, (4, *extents[::-1], 3, 3))
+
+
+@dataclass(frozen=True, repr=False)
 class Configuration:
     """Links, and what their file said about them.
 
@@ -27,13 +56,29 @@ class Configuration:
         The header entries that do not describe the data itself, in order; a key may repeat.
     """
 
-    links: arrays.Matrices = field(repr=False)
+    links: arrays.Matrices
     format: str = "nersc"
     precision: int = 64
     rows: int = 3
     metadata: Metadata = ()
+    _origin: Origin | None = field(default=None, compare=False)
 
     @property
     def extents(self) -> checks.Extents:
         """(X, Y, Z, T)"""
         return arrays.extents_of(self.links)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Configuration {checks.spell(self.extents)}, {self.format}, {self.precision} bits, "
+            f"{len(self.metadata)} metadata entries>"
+        )
+
+
+def transformed(
+    config: Configuration, links: arrays.Matrices, provenance: Metadata = ()
+) -> Configuration:
+    """The configuration with other links, and with this in place of an earlier provenance."""
+    origin = Origin.of(lambda t: arrays.time_slice(links, t), -1)._replace(transformed=True)
+    metadata = without_provenance(config.metadata) + provenance
+    return replace(config, links=links, metadata=metadata, _origin=origin)

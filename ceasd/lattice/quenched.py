@@ -12,11 +12,12 @@ from ceasd.kernels import dispatch
 from ceasd.kernels.layout import Layout
 from ceasd.lattice import arrays, seeds
 from ceasd.lattice.configuration import Configuration
-from ceasd.machine import memory, parallel
+from ceasd.machine import cpus, memory
 
 THERMALISATION = 200
 SEPARATION = 50
 _OVERRELAXATION_SWEEPS = 4
+_ISOTROPIC = (1.0, 1.0, 1.0, 1.0)
 _LARGEST_BETA = 1e4  # beyond this, float32 cannot hold the fluctuations
 _BYTES_A_SITE = 192 + 384 + 2 * memory.LINK_BYTES
 
@@ -30,24 +31,24 @@ class Chain:
         self.extents = checks.extents(extents)
         self.beta = checks.between("beta", beta, 0, _LARGEST_BETA)
         self.seed = seeds.checked_or_drawn(seed)
-        self._threads = parallel.thread_count(threads)
+        self._threads = cpus.thread_count(threads)
         memory.require(self.extents, _BYTES_A_SITE)
         self._rng = seeds.generator(self.seed)
         self._engine = dispatch.engine_for(self.extents, 32)
-        self._links = self._engine.Links(Layout(self.extents, self._engine.lanes))
+        self._links = self._engine.Links(Layout(self.extents, self._engine.lanes), _ISOTROPIC)
         unit = np.ascontiguousarray(arrays.identity(self.extents), np.complex128)
         for mu in range(4):
             self._links.load(mu, unit, 1)
 
     def _update(self) -> None:
-        threads = parallel.loop_threads(self._threads, math.prod(self.extents))
+        threads = cpus.loop_threads(self._threads, math.prod(self.extents))
         for sweep in range(1 + _OVERRELAXATION_SWEEPS):
             seed = seeds.kernel_seed(self._rng)
             self._engine.wilson_sweep(self._links, self.beta, sweep == 0, seed, threads)
 
     def _export(self, updates: int) -> Configuration:
         engine = dispatch.engine_for(self.extents, 64)
-        double = engine.Links(Layout(self.extents, engine.lanes))
+        double = engine.Links(Layout(self.extents, engine.lanes), _ISOTROPIC)
         for mu, direction in enumerate(self._links.export(1)):
             double.load(mu, direction, 1)
         metadata = (
@@ -84,14 +85,17 @@ def generate_ensemble(
     thermalisation: int = THERMALISATION,
     separation: int = SEPARATION,
     threads: int | None = None,
+    thermalization: int | None = None,
 ) -> Iterator[Configuration]:
     """Yield `count` quenched configurations from one Markov chain.
 
     An update is one Cabibbo-Marinari heatbath sweep and four overrelaxation sweeps. The first
     configuration comes `thermalisation` updates after a start from unit links, and the others
     `separation` updates apart. The seed, given or drawn, is recorded in their metadata.
+    `thermalization` is another spelling.
     """
-    return Chain(extents, beta, seed, threads).sample(count, thermalisation, separation)
+    first = thermalisation if thermalization is None else thermalization
+    return Chain(extents, beta, seed, threads).sample(count, first, separation)
 
 
 def generate(
@@ -101,6 +105,7 @@ def generate(
     seed: int | None = None,
     thermalisation: int = THERMALISATION,
     threads: int | None = None,
+    thermalization: int | None = None,
 ) -> Configuration:
     """One quenched configuration: the first that `generate_ensemble` would yield.
 
@@ -110,4 +115,5 @@ def generate(
     >>> ceasd.generate([4, 4, 4, 6], beta=6.0, seed=1).links.shape
     (4, 6, 4, 4, 4, 3, 3)
     """
-    return next(Chain(extents, beta, seed, threads).sample(1, thermalisation, 1))
+    first = thermalisation if thermalization is None else thermalization
+    return next(Chain(extents, beta, seed, threads).sample(1, first, 1))

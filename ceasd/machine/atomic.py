@@ -4,9 +4,14 @@ from __future__ import annotations
 
 import contextlib
 import errno
+import fcntl
+import glob
 import os
 import secrets
 import shutil
+import socket
+import time
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
@@ -15,6 +20,42 @@ from ceasd.errors import FileError, PathLike, about
 from ceasd.machine.memory import spell_bytes
 
 _EXISTS = "exists already; --force (force=True) allows replacing it"
+_ABANDONED_AFTER = 3600  # seconds in which a draft has not been written to
+
+
+class ExistsError(FileError):
+    """Writing would replace a file."""
+
+
+def _tag(name: str) -> str:
+    return f"{zlib.crc32(os.fsencode(name)):08x}"
+
+
+def _is_held(draft: str) -> bool | None:
+    """Whether a writer has it locked; None where the file system has no locks."""
+    with open(draft, "rb") as stream:
+        try:
+            fcntl.flock(stream, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except OSError as error:
+            return isinstance(error, BlockingIOError) or None
+    return False
+
+
+def _sweep(folder: PathLike, name: str = "") -> None:
+    """Remove the drafts of killed runs.
+
+    Locks may not reach from one node to another. So a draft from elsewhere goes only when it is
+    old, or when its file, `name`, is being written anew.
+    """
+    for draft in glob.glob(os.path.join(glob.escape(os.fspath(folder)), ".ceasd-*.part")):
+        tags = os.path.basename(draft).split("-")
+        with contextlib.suppress(OSError):
+            held, status = _is_held(draft), os.stat(draft)
+            old = time.time() - status.st_mtime > _ABANDONED_AFTER
+            # An empty one may be just about to be locked.
+            dead = held is False and status.st_size and _tag(socket.gethostname()) in tags
+            if not held and (old or dead or _tag(name) in tags):
+                os.unlink(draft)
 
 
 def _target(path: PathLike, force: bool) -> Path:
@@ -26,18 +67,20 @@ def _target(path: PathLike, force: bool) -> Path:
     if target.exists() and not target.is_file():
         raise FileError("is not a regular file")
     if target.exists() and not force:
-        raise FileError(_EXISTS)
+        raise ExistsError(_EXISTS)
     if not target.parent.is_dir():
         raise FileError(f"the directory {Path(path).parent} does not exist")
     return target
 
 
 class Draft:
-    """A file being written. On Linux it has no name yet, so even SIGKILL leaves nothing."""
+    """A file being written. Where it can have no name yet, even SIGKILL leaves nothing."""
 
     def __init__(self, target: Path) -> None:
         self._target = target
-        self._spare = target.with_name(f".ceasd-{secrets.token_hex(8)}.part")
+        _sweep(target.parent, target.name)
+        tags = _tag(socket.gethostname()), _tag(target.name), secrets.token_hex(8)
+        self._spare = target.with_name(f".ceasd-{'-'.join(tags)}.part")
         try:
             if not os.path.isdir("/proc/self/fd"):
                 raise OSError
@@ -46,6 +89,8 @@ class Draft:
         except (AttributeError, OSError):
             descriptor = os.open(self._spare, os.O_CREAT | os.O_EXCL | os.O_RDWR, 0o666)
             self._named = True
+        with contextlib.suppress(OSError):
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
         self.stream: BinaryIO = open(descriptor, "w+b")  # noqa: SIM115
 
     def _link(self, name: Path) -> None:
@@ -66,7 +111,7 @@ class Draft:
             if not isinstance(error, FileExistsError) and not (no_hard_links and self._named):
                 raise
         if self._target.exists() and not force:
-            raise FileError(_EXISTS)
+            raise ExistsError(_EXISTS)
         if not self._named:
             self._link(self._spare)
         os.replace(self._spare, self._target)
@@ -108,3 +153,4 @@ def make_directory(path: PathLike) -> None:
         if os.path.exists(path) and not os.path.isdir(path):
             raise FileError("is a file, and a directory is needed")
         os.makedirs(path, exist_ok=True)
+    _sweep(path)

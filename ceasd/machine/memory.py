@@ -6,47 +6,43 @@ import contextlib
 import math
 import os
 import resource
-from collections.abc import Iterator
 from pathlib import Path
 
 from ceasd import checks
 from ceasd.errors import TooLargeError
+from ceasd.machine import cgroups
 
 LINK_BYTES = 576  # a site of a complex128 configuration
 _ALWAYS_FITS = 2**25
 _LARGE = 2**18
+_STATUS = Path("/proc/self/status")
+
+_ranks = 1  # that share this node
+_ceiling = math.inf  # for this process's own memory, once they have divided it
 
 
-def _field(path: Path, key: str) -> int:
-    """A number from a file of 'key value' lines."""
-    words = path.read_text().split()
-    return int(words[words.index(key) + 1])
+def _held() -> int:
+    with contextlib.suppress(OSError, ValueError):
+        return 1024 * cgroups.field(_STATUS, "RssAnon:")
+    return 0
 
 
-def _cgroup_room() -> Iterator[int]:
-    """What each enclosing control group has left; batch queues limit jobs this way."""
-    for line in Path("/proc/self/cgroup").read_text().splitlines():
-        _, controllers, group = line.split(":", 2)
-        if controllers not in ("", "memory"):
-            continue
-        limit = "memory.limit_in_bytes" if controllers else "memory.max"
-        used = "total_rss" if controllers else "anon"
-        for ancestor in (Path(group), *Path(group).parents):
-            folder = Path("/sys/fs/cgroup", controllers, str(ancestor).lstrip("/"))
-            with contextlib.suppress(OSError, ValueError):
-                yield int((folder / limit).read_text()) - _field(folder / "memory.stat", used)
+def share(room: int, ranks: int) -> None:
+    """Keep to an equal share of `room`. What is free now says nothing of what the others want."""
+    global _ranks, _ceiling
+    _ranks, _ceiling = ranks, _held() + room // ranks
 
 
 def available() -> int:
     """Bytes that this process can still take."""
-    room = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
+    room = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), _ceiling - _held()]
     with contextlib.suppress(OSError, ValueError):  # the rest is known on Linux only
-        room.append(1024 * _field(Path("/proc/meminfo"), "MemAvailable:"))
+        room.append(1024 * cgroups.field(Path("/proc/meminfo"), "MemAvailable:"))
         limit = resource.getrlimit(resource.RLIMIT_AS)[0]
         if limit != resource.RLIM_INFINITY:
-            room.append(limit - 1024 * _field(Path("/proc/self/status"), "VmSize:"))
-        room.extend(_cgroup_room())
-    return max(0, min(room))
+            room.append(limit - 1024 * cgroups.field(_STATUS, "VmSize:"))
+        room.extend(cgroups.memory_room())
+    return max(0, int(min(room)))
 
 
 def is_large(volume: int) -> bool:
@@ -64,4 +60,5 @@ def require(extents: checks.Extents, bytes_a_site: int) -> None:
         raise TooLargeError(
             f"a {checks.spell(extents)} lattice needs {spell_bytes(needed)} of memory, "
             f"and {spell_bytes(room)} is available"
+            + (f" to each of the {_ranks} ranks on this node" if _ranks > 1 else "")
         )

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -13,10 +12,13 @@ from numpy.typing import NDArray
 
 from ceasd import checks
 from ceasd.errors import CeasdWarning, DataError
+from ceasd.gauge import recognition
+from ceasd.gauge.condition import Gauge, WeightsLike
 from ceasd.gauge.domain import Domain
 from ceasd.lattice import arrays, seeds
-from ceasd.machine import memory
-from ceasd.observables import fixed
+from ceasd.machine import blas, memory
+from ceasd.machine.crew import Crew
+from ceasd.observables.fixed import Fixed
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
@@ -31,54 +33,49 @@ _BYTES_A_MODE = 12 * 64  # a site, for the vectors that LOBPCG keeps
 _SOLVER_RESIDUAL = 1e-5  # so does that of source . solution
 
 
-def _times(part: Domain, vector: Vector) -> Vector:
-    with part.holding(None) as workspace:
+def _times(part: Domain, vector: Vector, crew: Crew) -> Vector:
+    with part.holding(None, crew) as workspace:
         return part.double.engine.hessian_times(workspace, vector)
 
 
-def _accelerated(part: Domain, vector: Vector) -> Vector:
-    with part.holding(None) as workspace:
+def _accelerated(part: Domain, vector: Vector, crew: Crew) -> Vector:
+    with part.holding(None, crew) as workspace:
         return part.double.engine.accelerated(workspace, vector)
 
 
-def _lifted(part: Domain, vector: Vector) -> Vector:
+def _lifted(part: Domain, vector: Vector, crew: Crew) -> Vector:
     """M, with its eight constant modes moved to the top of the spectrum."""
     constant = vector.reshape(-1, 8).mean(axis=0)
-    return (_times(part, vector).reshape(-1, 8) + _ABOVE_ALL * constant).ravel()
+    return (_times(part, vector, crew).reshape(-1, 8) + _ABOVE_ALL * constant).ravel()
 
 
-def _operator(action: Callable[[Domain, Vector], Vector], *parts: Domain) -> LinearOperator:
+def _operator(
+    action: Callable[[Domain, Vector, Crew], Vector], parts: Sequence[Domain], crew: Crew
+) -> LinearOperator:
     from scipy.sparse.linalg import LinearOperator
 
     def product(vector: NDArray[Any]) -> NDArray[Any]:
         if np.iscomplexobj(vector):
             return product(vector.real) + 1j * product(vector.imag)
         pieces = np.ascontiguousarray(vector, np.float64).reshape(len(parts), -1)
-        results = list(map(action, parts, pieces))
+        results = [action(part, piece, crew) for part, piece in zip(parts, pieces, strict=True)]
         return results[0] if len(parts) == 1 else np.concatenate(results)
 
     size = 8 * sum(part.volume for part in parts)
     return LinearOperator((size, size), product, product, dtype=np.float64)
 
 
-def serial_blas() -> AbstractContextManager[object]:
-    """BLAS threads would spin against ours, and make rounding depend on their number."""
-    import scipy.linalg  # noqa: F401 (only a library that is loaded can be limited)
-    from threadpoolctl import threadpool_limits
-
-    return threadpool_limits(1, user_api="blas")
-
-
-def lowest_modes(part: Domain, count: int) -> tuple[Vector, Vector]:
+def lowest_modes(part: Domain, count: int, crew: Crew) -> tuple[Vector, Vector]:
     from scipy.sparse.linalg import lobpcg
 
-    checks.whole("count", count, 1, 8 * (part.volume - 1) - _SPARE_MODES)
+    count = checks.whole("count", count, 1, 8 * (part.volume - 1) - _SPARE_MODES)
     block = count + _SPARE_MODES
     memory.require(part.extents, block * _BYTES_A_MODE)
-    operator, preconditioner = _operator(_lifted, part), _operator(_accelerated, part)
+    operator = _operator(_lifted, [part], crew)
+    preconditioner = _operator(_accelerated, [part], crew)
     modes = preconditioner @ seeds.generator(0).normal(size=(8 * part.volume, block))
     solve = partial(lobpcg, operator, M=preconditioner, tol=_RESIDUAL / 2, largest=False)
-    with serial_blas():
+    with blas.serial():
         for _ in range(_ROUNDS):
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # it warns when the spare modes lag
@@ -93,11 +90,12 @@ def lowest_modes(part: Domain, count: int) -> tuple[Vector, Vector]:
     return values[wanted], modes[:, wanted]
 
 
-def inverse_form(part: Domain, source: Vector) -> float:
+def inverse_form(part: Domain, source: Vector, crew: Crew) -> float:
     """source . M⁻¹ source, for a source with no constant part."""
     from scipy.sparse.linalg import cg
 
-    operator, preconditioner = _operator(_times, part), _operator(_accelerated, part)
+    operator = _operator(_times, [part], crew)
+    preconditioner = _operator(_accelerated, [part], crew)
     solution, failed = cg(operator, source, M=preconditioner, rtol=_SOLVER_RESIDUAL, maxiter=5000)
     if failed:
         raise DataError(
@@ -113,12 +111,14 @@ def faddeev_popov(
     layout: str = arrays.DEFAULT_LAYOUT,
     extents: checks.ExtentsLike | None = None,
     gauge: str = "landau",
+    axis: str | None = None,
+    weights: WeightsLike | None = None,
     threads: int | None = None,
 ) -> LinearOperator:
     """The Faddeev-Popov operator M of these links, as a real symmetric SciPy operator.
 
-    Under g = exp(i Σ c_a λ_a), the sum of Re Tr U^g over the links of F falls by c · M c at
-    second order. On unit links M is the lattice p². The arguments are those of `GaugeFixer`.
+    Under g = exp(i Σ c_a λ_a), the weighted sum of Re Tr U^g falls by c · M c at second order.
+    On unit links M is the weighted lattice p². The arguments are those of `GaugeFixer`.
     Whatever the layout, a vector is the array c of shape (T, Z, Y, X, 8), flattened.
 
     Examples
@@ -127,7 +127,19 @@ def faddeev_popov(
     >>> ceasd.faddeev_popov(ceasd.generate([4, 4, 4, 4], beta=6.0, seed=1).links).shape
     (2048, 2048)
     """
-    return _operator(_times, *fixed.domains(links, layout, extents, gauge, threads, None))
+    from scipy.sparse.linalg import LinearOperator
+
+    fixed = Fixed(links, layout, extents, Gauge.of(gauge, axis, weights), threads, None)
+    upright = _operator(_times, fixed.parts, fixed.crew)
+    if fixed.gauge.axis in (None, "t"):
+        return upright
+    shape, other = (*fixed.intake.layout.extents[::-1], 8), "tzyx".index(fixed.gauge.axis)
+
+    def product(vector: NDArray[Any]) -> NDArray[Any]:
+        turned = vector.reshape(shape).swapaxes(0, other)
+        return (upright @ turned.ravel()).reshape(turned.shape).swapaxes(0, other).ravel()
+
+    return LinearOperator(upright.shape, product, product, dtype=np.float64)
 
 
 def faddeev_popov_eigenvalues(
@@ -137,12 +149,15 @@ def faddeev_popov_eigenvalues(
     layout: str = arrays.DEFAULT_LAYOUT,
     extents: checks.ExtentsLike | None = None,
     gauge: str = "landau",
+    axis: str | None = None,
+    weights: WeightsLike | None = None,
     threads: int | None = None,
-    theta: float = fixed.THETA,
+    theta: float = recognition.THETA,
 ) -> Vector:
     """The lowest eigenvalues of `faddeev_popov`, ascending, without the constant zero modes.
 
     The links must be in the gauge, to within `theta`. All are positive at a maximum of F.
     """
-    parts = fixed.domains(links, layout, extents, gauge, threads, theta)
-    return np.sort(np.concatenate([lowest_modes(part, count)[0] for part in parts]))[:count]
+    fixed = Fixed(links, layout, extents, Gauge.of(gauge, axis, weights), threads, theta)
+    values = [lowest_modes(part, count, fixed.crew)[0] for part in fixed.parts]
+    return np.sort(np.concatenate(values))[: len(values[0])]

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 from ceasd import checks
 from ceasd.errors import DataError
-from ceasd.gauge import domain
-from ceasd.gauge.domain import Domain
+from ceasd.gauge import domain, intake
+from ceasd.gauge.condition import Gauge
 from ceasd.lattice import arrays
-from ceasd.machine import memory, parallel
+from ceasd.machine import cpus, memory
+from ceasd.machine.crew import Crew
 
-THETA = 1e-9  # lets in single-precision files, and the looser stopping rules of other codes
 _BYTES = 1500  # a site: the links, a workspace, and the vectors of a solver
 
 
@@ -19,26 +20,37 @@ class NotFixedError(DataError):
     """The links are not in the gauge that a measurement needs."""
 
 
-def domains(
-    links: Any,
-    layout: str,
-    extents: checks.ExtentsLike | None,
-    gauge: str,
-    threads: int | None,
-    theta: float | None,
-) -> list[Domain]:
-    """A `theta` of None lets in links in any gauge."""
-    checks.choice("gauge", gauge, domain.GAUGES)
-    limit = None if theta is None else checks.positive("theta", theta)
-    directions, order = arrays.links_in(links, layout, extents)
-    memory.require(order.extents, _BYTES)
-    arrays.check_links(directions)
-    parts = domain.domains(directions, gauge, "double", parallel.thread_count(threads))
-    if limit is not None:
-        unit = arrays.native(arrays.identity(parts[0].extents))
-        if (found := max(part.measure(unit).theta for part in parts)) >= limit:
+class Fixed:
+    """`links` and `parts` are upright. A `theta` of None lets in links in any gauge."""
+
+    def __init__(
+        self,
+        links: Any,
+        layout: str,
+        extents: checks.ExtentsLike | None,
+        gauge: Gauge,
+        threads: int | None,
+        theta: float | None,
+    ) -> None:
+        limit = None if theta is None else checks.positive("theta", theta)
+        self.gauge, self.crew = gauge, Crew(cpus.thread_count(threads))
+        directions, order = arrays.links_in(links, layout, extents)
+        memory.require(order.extents, _BYTES)
+        threads = self.crew.on(math.prod(order.extents))
+        self.links, self.intake = intake.admit(directions, order, gauge, threads)
+        self.parts = domain.domains(self.links, gauge.upright, "double", self.crew)
+        if limit is not None and (found := self.theta()) >= limit:
             raise NotFixedError(
-                f"the links are not in {gauge.title()} gauge: "
-                f"theta is {found:.1e}, and the limit is {limit:g}"
+                f"the links are not in {gauge}: theta is {found:.1e}, and the limit is {limit:g}"
             )
-    return parts
+
+    def theta(self) -> float:
+        return max(part.measure(None, self.crew)[1] for part in self.parts)
+
+    def require_periodic(self) -> None:
+        """In every direction but the axis."""
+        if self.intake.is_open and self.gauge.axis != "t":
+            raise DataError(
+                "these links have open boundaries in time, so there is no momentum along t, and "
+                f"nothing to measure by it in {self.gauge}; Coulomb gauge along t needs none"
+            )

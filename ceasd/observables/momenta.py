@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 from ceasd import checks
 
 CYLINDER = 1.0
+HBAR_C = 0.1973269804  # GeV fm
 _ROUNDING = 1e-9
 
 
@@ -17,27 +19,35 @@ class Classes(NamedTuple):
     """In the order of rising momentum."""
 
     wave_numbers: NDArray[np.intp]  # (classes, 4): n_x, n_y, n_z, n_t of one member
-    momenta: NDArray[np.float64]  # sqrt(Σ 4 sin²(π n / L))
+    momenta: NDArray[np.float64]  # sqrt(Σ 4 w sin²(π n / L))
     sizes: NDArray[np.intp]
     labels: NDArray[np.intp]  # (T, Z, Y, X): the class of each Fourier mode, or -1 if it is cut
 
 
 def classes(
-    extents: checks.Extents, cylinder: float | None, max_momentum: float | None, zero: bool
+    extents: checks.Extents,
+    weights: Sequence[float],
+    cylinder: float | None,
+    max_momentum: float | None,
+    zero: bool,
 ) -> Classes:
-    """Signs are free, and so is the order of directions that have the same extent."""
+    """Signs are free, and so is the order of directions that have the same extent and weight.
+
+    On a slice, T is 1.
+    """
     sizes = np.array(extents)
     numbers = np.indices(extents[::-1], np.int32).reshape(4, -1)[::-1]
     numbers = np.minimum(numbers, sizes[:, None] - numbers)
-    for extent in set(extents):
-        numbers[sizes == extent] = -np.sort(-numbers[sizes == extent], axis=0)
+    for extent, weight in set(zip(extents, weights, strict=True)):
+        alike = (sizes == extent) & (np.array(weights) == weight)
+        numbers[alike] = -np.sort(-numbers[alike], axis=0)
     codes, members = np.unique(np.ravel_multi_index(numbers, extents), return_inverse=True)
     distinct = np.stack(np.unravel_index(codes, extents), axis=1)
-    momenta = 2 * np.linalg.norm(np.sin(np.pi * distinct / sizes), axis=1)
+    momenta = 2 * np.linalg.norm(np.sqrt(weights) * np.sin(np.pi * distinct / sizes), axis=1)
 
     kept = (momenta > 0) | zero
     if cylinder is not None:
-        q = distinct / sizes * min(extents[:3])
+        q = (distinct / sizes)[:, sizes > 1] * min(extents[:3])
         off_diagonal = np.linalg.norm(q - q.mean(axis=1, keepdims=True), axis=1)
         kept &= off_diagonal <= checks.between("cylinder", cylinder, 0) + _ROUNDING
     if max_momentum is not None:

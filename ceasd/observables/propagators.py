@@ -1,8 +1,7 @@
-"""The gluon and ghost propagators of one configuration in Landau gauge."""
+"""The gluon and ghost propagators of one configuration."""
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,9 +10,13 @@ from numpy.typing import NDArray
 
 from ceasd import checks
 from ceasd.errors import OptionError
+from ceasd.gauge import recognition
+from ceasd.gauge.condition import Gauge, WeightsLike
 from ceasd.lattice import arrays, seeds
-from ceasd.machine import parallel
-from ceasd.observables import faddeev_popov, fixed, momenta
+from ceasd.machine import blas, executors
+from ceasd.machine.crew import Crew
+from ceasd.observables import faddeev_popov, momenta
+from ceasd.observables.fixed import Fixed
 
 SOURCES = 8
 
@@ -27,33 +30,50 @@ class Propagator:
     wave_numbers : array (classes, 4)
         n_x, n_y, n_z and n_t of one momentum in the class.
     momenta : array
-        The lattice momentum p, where p² = Σ 4 sin²(π n / L), ascending.
+        The lattice momentum p, where p² = Σ 4 w sin²(π n / L), ascending. The largest w is 1.
     multiplicities : array
         The number of momenta in the class.
     values : array
         D(p) or G(p). The dressing function is `momenta**2 * values`.
+    temporal : array or None
+        For the gluon in Coulomb gauge, the equal-time propagator of A along the axis.
     """
 
     wave_numbers: NDArray[np.intp]
     momenta: NDArray[np.float64]
     multiplicities: NDArray[np.intp]
     values: NDArray[np.float64]
+    temporal: NDArray[np.float64] | None = None
+
+    def momenta_in_gev(self, spacing: float) -> NDArray[np.float64]:
+        """For a lattice spacing in fm."""
+        return self.momenta * momenta.HBAR_C / checks.positive("spacing", spacing)
 
 
-def _averaged(classes: momenta.Classes, totals: NDArray[np.float64]) -> Propagator:
-    return Propagator(classes.wave_numbers, classes.momenta, classes.sizes, totals / classes.sizes)
+def _classes(
+    fixed: Fixed, cylinder: float | None, max_momentum: float | None, zero: bool
+) -> momenta.Classes:
+    fixed.require_periodic()
+    part = fixed.parts[0]
+    found = momenta.classes(part.extents, part.weights, cylinder, max_momentum, zero)
+    return found._replace(wave_numbers=found.wave_numbers[:, fixed.gauge.swapped(range(4))])
 
 
-def _power(links: arrays.Matrices) -> NDArray[np.float64]:
-    """Σ_a |A^a(p)|² = 2 Tr A(p) A(p)† of one direction, an element of A at a time."""
+def _class_means(classes: momenta.Classes, power: NDArray[np.float64]) -> NDArray[np.float64]:
+    return np.bincount(classes.labels.ravel() + 1, power.ravel())[1:] / classes.sizes
+
+
+def _power(links: arrays.Matrices, sliced: bool) -> NDArray[np.float64]:
+    """Σ_a |A^a(p)|² / 8V = Tr A(p) A(p)† / 4V of one direction; if sliced, its mean over t."""
     from scipy.fft import fftn
 
     third = sum(links[..., i, i].imag.astype(np.float64) for i in range(3)) / 3
     power = np.zeros(links.shape[:4])
     for i, j in np.ndindex(3, 3):
         element = (links[..., i, j].astype(np.complex128) - links[..., j, i].conj()) / 2j
-        power += 2 * np.abs(fftn(element - third * (i == j))) ** 2
-    return power
+        modes = fftn(element - third * (i == j), axes=range(sliced, 4), norm="ortho")
+        power += np.abs(modes) ** 2 / 4
+    return power.mean(axis=0, keepdims=True) if sliced else power
 
 
 def gluon_propagator(
@@ -61,19 +81,24 @@ def gluon_propagator(
     *,
     layout: str = arrays.DEFAULT_LAYOUT,
     extents: checks.ExtentsLike | None = None,
+    gauge: str = "landau",
+    axis: str | None = None,
+    weights: WeightsLike | None = None,
     cylinder: float | None = momenta.CYLINDER,
     max_momentum: float | None = None,
-    theta: float = fixed.THETA,
+    theta: float = recognition.THETA,
     threads: int | None = None,
 ) -> Propagator:
     """D(p) = Σ |A^a_μ(p)|² / (8 · 3 · V), with 4 for 3 at p = 0.
 
     A^a_μ λ_a / 2 is the traceless part of (U_μ - U_μ†) / 2i, so A includes the bare coupling.
+    In Coulomb gauge it is the equal-time transverse propagator: the sum is over the three
+    directions of a slice, with 2 for 3 (3 at p = 0), and the slices are averaged.
 
     Parameters
     ----------
-    links, layout, extents, threads
-        As for `GaugeFixer`. The links must be in Landau gauge, to within `theta`.
+    links, layout, extents, gauge, axis, weights, threads
+        As for `GaugeFixer`. The links must be in that gauge, to within `theta`.
     cylinder : float or None
         Keep momenta this close to a diagonal, in units of 2π over the least spatial extent.
         None keeps all.
@@ -87,13 +112,17 @@ def gluon_propagator(
     >>> ceasd.gluon_propagator(fixed.links).wave_numbers[:2].tolist()
     [[0, 0, 0, 0], [1, 0, 0, 0]]
     """
-    fixed.domains(links, layout, extents, "landau", threads, theta)
-    directions, order = arrays.links_in(links, layout, extents)
-    classes = momenta.classes(order.extents, cylinder, max_momentum, zero=True)
-    power = sum(map(_power, directions), np.zeros(1)) / (8 * 3 * math.prod(order.extents))
-    power[0, 0, 0, 0] *= 3 / 4
-    totals = np.bincount(classes.labels.ravel() + 1, power.ravel())[1:]
-    return _averaged(classes, totals.astype(np.float64))
+    fixed = Fixed(links, layout, extents, Gauge.of(gauge, axis, weights), threads, theta)
+    classes = _classes(fixed, cylinder, max_momentum, zero=True)
+    directions, sliced = fixed.links, fixed.gauge.axis is not None
+    between = directions[3][:-1] if fixed.intake.is_open else directions[3]
+    del fixed  # and its copy of the links
+    count = 4 - sliced
+    power = sum((_power(field, sliced) for field in directions[:count]), np.zeros(1)) / (count - 1)
+    power[0, 0, 0, 0] *= (count - 1) / count
+    temporal = _class_means(classes, _power(between, True)) if sliced else None
+    values = _class_means(classes, power)
+    return Propagator(classes.wave_numbers, classes.momenta, classes.sizes, values, temporal)
 
 
 def ghost_propagator(
@@ -101,15 +130,19 @@ def ghost_propagator(
     *,
     layout: str = arrays.DEFAULT_LAYOUT,
     extents: checks.ExtentsLike | None = None,
+    gauge: str = "landau",
+    axis: str | None = None,
+    weights: WeightsLike | None = None,
     cylinder: float | None = momenta.CYLINDER,
     max_momentum: float | None = None,
-    theta: float = fixed.THETA,
+    theta: float = recognition.THETA,
     threads: int | None = None,
     sources: int = SOURCES,
     seed: int = 0,
 ) -> Propagator:
     """G(p) = Σ exp(-ip(x - y)) M⁻¹(a, x; a, y) / (8 V), which is 1 / p² on unit links.
 
+    In Coulomb gauge it is the mean of that over the slices.
     The arguments are those of `gluon_propagator`, and:
 
     Parameters
@@ -123,26 +156,32 @@ def ghost_propagator(
     """
     from scipy.fft import fftn
 
-    checks.whole("sources", sources, 1)
-    checks.whole("seed", seed, 0, checks.LARGEST_SEED)
-    (part,) = fixed.domains(links, layout, extents, "landau", threads, theta)
-    classes = momenta.classes(part.extents, cylinder, max_momentum, zero=False)
+    sources = checks.whole("sources", sources, 1)
+    seed = checks.whole("seed", seed, 0, checks.LARGEST_SEED)
+    fixed = Fixed(links, layout, extents, Gauge.of(gauge, axis, weights), threads, theta)
+    classes, parts = _classes(fixed, cylinder, max_momentum, zero=False), fixed.parts
     if not len(classes.momenta):
         raise OptionError("no momentum is left; raise max_momentum or cylinder")
 
-    def share(task: tuple[int, int]) -> float:
-        label, source = task
+    def share(task: tuple[int, int, int], crew: Crew) -> float:
+        label, source, t = task
+        rng = seeds.generator(seed, *task[: 2 if len(parts) == 1 else 3])
         waves = np.flatnonzero(np.repeat(classes.labels == label, 8))[source::sources]
         signs = np.zeros((*classes.labels.shape, 8))
-        signs.flat[waves] = seeds.generator(seed, *task).choice([-1, 1], len(waves))
+        signs.flat[waves] = rng.choice([-1, 1], len(waves))
         # cos + sin is real, and over p and -p it gives the same sum as exp.
         field = fftn(signs, axes=range(4), norm="ortho")
-        return faddeev_popov.inverse_form(part, (field.real - field.imag).ravel()) / 8
+        return faddeev_popov.inverse_form(parts[t], (field.real - field.imag).ravel(), crew) / 8
 
-    tasks = [(i, k) for i, size in enumerate(classes.sizes) for k in range(min(sources, 8 * size))]
+    tasks = [
+        (label, source, t)
+        for label, size in enumerate(classes.sizes)
+        for source in range(min(sources, 8 * size))
+        for t in range(len(parts))
+    ]
     totals = np.zeros(len(classes.sizes))
-    team = parallel.Team(parallel.thread_count(threads), part.volume, bool)
-    with faddeev_popov.serial_blas():
-        for (label, _), value in zip(tasks, team.stream(share, tasks), strict=True):
-            totals[label] += value
-    return _averaged(classes, totals)
+    with blas.serial():
+        shares = executors.side_by_side(share, tasks, fixed.crew, parts[0].volume)
+        for task, value in zip(tasks, shares, strict=True):
+            totals[task[0]] += value / len(parts)
+    return Propagator(classes.wave_numbers, classes.momenta, classes.sizes, totals / classes.sizes)

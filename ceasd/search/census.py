@@ -5,8 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ceasd.gauge.domain import Refinement
-
 SAME_COPY = 1e-8  # two maxima this close in F count as one
 
 
@@ -27,9 +25,7 @@ def tally(census: Sequence[Copy], functional: float, count: int = 1) -> list[Cop
     return sorted([*census, Copy(functional, count)], key=lambda copy: -copy.functional)
 
 
-def led_by(final: Refinement, census: Sequence[Copy]) -> list[Copy]:
-    """The census, with the search's final copy at its head."""
-    if not final.converged:
-        return list(census)
-    best, *others = tally(census, final.functional, 0)
-    return [Copy(final.functional, best.count or 1), *others]
+def led_by(functional: float, census: Sequence[Copy], found: bool) -> list[Copy]:
+    """The census, with the final copy at its head. That counts only if the search found it."""
+    best, *others = tally(census, functional, 0)
+    return [Copy(functional, best.count or int(found)), *others]

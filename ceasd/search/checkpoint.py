@@ -35,11 +35,12 @@ def save(path: PathLike, content: dict[str, Any]) -> None:
                 np.lib.format.write_array(member, array, allow_pickle=False)
 
 
-def load(path: PathLike) -> dict[str, Any]:
+def load(path: PathLike, arrays: bool = True) -> dict[str, Any]:
+    """Without `arrays`, only the document is read and checked."""
     with about(path), open(path, "rb") as stream:
         try:
             with zipfile.ZipFile(stream) as archive:
-                return _read(archive)
+                return _read(archive, arrays)
         except DataError:
             raise
         except Exception as error:  # zipfile alone raises six kinds on damaged bytes
@@ -48,10 +49,10 @@ def load(path: PathLike) -> dict[str, Any]:
             ) from error
 
 
-def _read(archive: zipfile.ZipFile) -> dict[str, Any]:
+def _read(archive: zipfile.ZipFile, arrays: bool) -> dict[str, Any]:
     # Nothing is believed, not even an array's size, until every CRC has been checked.
     stored = all(member.compress_type == zipfile.ZIP_STORED for member in archive.infolist())
-    if not stored or archive.testzip() is not None:
+    if not stored or (arrays and archive.testzip() is not None):
         raise zipfile.BadZipFile
     document = archive.read(_DOCUMENT)
     head = json.loads(document)
@@ -64,7 +65,7 @@ def _read(archive: zipfile.ZipFile) -> dict[str, Any]:
         )
 
     def with_arrays(item: dict[str, Any]) -> Any:
-        if item.keys() != {"array"}:
+        if item.keys() != {"array"} or not arrays:
             return item
         with archive.open(item["array"]) as member:
             return np.lib.format.read_array(member, allow_pickle=False)

@@ -1,62 +1,52 @@
-"""Runs a search: its generations, time limit, checkpoints and result."""
+"""Steps a search through its generations, within its time limit."""
 
 from __future__ import annotations
 
 import dataclasses
-import hashlib
 import math
-import os
 import time
 import warnings
-from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
-
-import numpy as np
+from collections.abc import Callable
+from contextlib import nullcontext
+from typing import Any
 
 from ceasd import checks
-from ceasd.errors import CeasdWarning, DataError, OptionError, PathLike, about
-from ceasd.gauge import fixer
-from ceasd.kernels import dispatch
+from ceasd.errors import CeasdWarning, OptionError, PathLike
+from ceasd.gauge import fixer, intake
 from ceasd.lattice import arrays, seeds
-from ceasd.machine import atomic, memory, parallel
-from ceasd.search import certificate
-from ceasd.search import checkpoint as checkpoint_file
+from ceasd.lattice.configuration import Configuration, blank
+from ceasd.machine import cpus, executors, memory
+from ceasd.machine.crew import CalledOffError, Crew
+from ceasd.search import certificate, checkpointer, conclusion, progress
+from ceasd.search.checkpointer import Checkpointer, Snapshot
+from ceasd.search.dispatcher import Dispatcher
 from ceasd.search.options import Options
-from ceasd.search.result import Generation, Result
+from ceasd.search.problems import Problems
+from ceasd.search.result import Generation, Result, Slice
 from ceasd.search.strategies import STRATEGIES, maker
-from ceasd.search.strategy import State
-from ceasd.version import __version__
+from ceasd.search.work import Setting
 
 Callback = Callable[[Generation], object]
-
-CHECKPOINT_INTERVAL = 60.0
-
-
-class _Snapshot(NamedTuple):
-    """The search between two generations. It is replaced whole, so no signal can tear it."""
-
-    generations: int
-    evaluations: float
-    state: State
 
 
 def bytes_a_site(extents: checks.Extents, options: Options) -> int:
     """The memory that a search needs beside the caller's links."""
-    threads = parallel.thread_count(options.threads)
-    workers = parallel.Team(threads, math.prod(extents), bool).workers
-    descents = 1 if options.search == "local" or options.gauge == "coulomb" else workers
-    volume = math.prod(extents if options.gauge == "landau" else extents[:3])
+    options, gauge = options.resolved(extents), options.condition
+    workers = executors.workers_for(cpus.thread_count(options.threads), math.prod(extents))
+    descents = 1 if options.is_one_descent or gauge.axis else workers
+    volume = math.prod(gauge.part_extents(extents))
     stored = 144 * STRATEGIES[options.search].stored_transforms(options, volume)
     stored += certificate.BYTES * options.certify * volume / math.prod(extents)
     fixers = (1 + options.centre_flips) * (fixer.LINKS_BYTES + descents * fixer.DESCENT_BYTES)
-    return round(fixers + stored + memory.LINK_BYTES)
+    return round(fixers + stored + memory.LINK_BYTES * (1 + (gauge.axis not in (None, "t"))))
 
 
-def _digest(slices: Iterable[arrays.Matrices]) -> str:
-    digest = hashlib.sha256()
-    for piece in slices:
-        digest.update(np.ascontiguousarray(piece, "<c16").data)
-    return digest.hexdigest()
+def hold(links: Any, options: Options) -> Problems:
+    """What another rank needs to run the tasks of a search on these links."""
+    directions, layout = arrays.links_in(links)
+    gauge, crew = options.condition, Crew(cpus.thread_count(options.threads))
+    directions = intake.Intake(directions, layout, gauge).links_in(directions)
+    return Problems(directions, gauge.upright, options.precision, crew)
 
 
 class Search:
@@ -85,35 +75,38 @@ class Search:
         layout: str = arrays.DEFAULT_LAYOUT,
         extents: checks.ExtentsLike | None = None,
         checkpoint: PathLike | None = None,
-        checkpoint_interval: float = CHECKPOINT_INTERVAL,
+        checkpoint_interval: float | str = checkpointer.INTERVAL,
+        progress: bool = False,
+        _executor: executors.Maker = executors.local,
         **options: Any,
     ) -> None:
-        self._began = self._saved_at = time.monotonic()
-        self._options = given = Options.of(options)
-        self._interval = checks.between("checkpoint_interval", checkpoint_interval, 0)
+        self._began = time.monotonic()
+        given = Options.of(options)
+        self._wants_bar = checks.flag("progress", progress)
+        interval = checks.duration("checkpoint_interval", checkpoint_interval, zero=True)
         for message in given.ignored():
             warnings.warn(message, CeasdWarning, stacklevel=2)
-        directions, self._layout = arrays.links_in(links, layout, extents)
-        memory.require(self._layout.extents, bytes_a_site(self._layout.extents, given))
+        directions, order = arrays.links_in(links, layout, extents)
+        memory.require(order.extents, bytes_a_site(order.extents, given))
+        source = links if isinstance(links, Configuration) else Configuration(blank(order.extents))
+        self._source = dataclasses.replace(source, links=blank(order.extents))
 
-        self._checkpoint = checkpoint
-        self._saved: int | None = None  # the generations in the checkpoint
-        stored = None
-        if checkpoint is not None:
-            self._links_digest = _digest(piece for field in directions for piece in field)
-            stored = self._read_checkpoint(checkpoint)
+        self._file = None if checkpoint is None else Checkpointer(checkpoint, interval, directions)
+        stored = self._file.read(given) if self._file else None
         self.seed: int = stored["options"]["seed"] if stored else seeds.checked_or_drawn(given.seed)
+        given = given.resolved(order.extents, stored["options"]["method"] if stored else None)
+        self._options = given = dataclasses.replace(given, seed=self.seed)
 
-        threads = parallel.thread_count(given.threads)
-        base = fixer.GaugeFixer(
-            directions, gauge=given.gauge, precision=given.precision, threads=threads
-        )
-        began, limit = self._began, given.time_limit or math.inf
-        self._out_of_time: Callable[[], bool] = lambda: time.monotonic() - began > limit
-        team = parallel.Team(threads, math.prod(self._layout.extents), self._out_of_time)
+        self._crew = crew = Crew(cpus.thread_count(given.threads))
+        gauge, volume = given.condition, math.prod(order.extents)
+        directions, self._intake = intake.admit(directions, order, gauge, crew.on(volume))
+        self._problems = Problems(directions, gauge.upright, given.precision, crew)
+        # Slices are many, so they run side by side whatever their size.
+        executor = _executor(self._problems, crew.threads, 0 if gauge.axis else volume)
+        self._dispatcher = Dispatcher(executor)
         # With the content in the seed, one seed gives each configuration starts of its own.
-        own_seed = self.seed << 64 | int(_digest([directions[0][0]])[:16], 16)
-        self._strategy = maker(given)(base, given, own_seed, team)
+        own_seed = self.seed << 64 | int(checkpointer.digest([directions[0][0]])[:16], 16)
+        self._strategy = maker(given)(Setting(given, own_seed, arrays.extents_of(directions)))
 
         self._history = [Generation(*record) for record in stored["history"]] if stored else []
         self._earlier_seconds: float = stored["seconds"] if stored else 0.0
@@ -123,6 +116,12 @@ class Search:
         self._timed_out = False
         self._last_result: Result | None = None
         self._take_snapshot()
+
+    def __repr__(self) -> str:
+        return (
+            f"<Search {checks.spell(self._source.extents)}, {self._options.search}, "
+            f"{self._snapshot.generations} generations, {self.stop_reason or 'not over'}>"
+        )
 
     @property
     def history(self) -> list[Generation]:
@@ -146,95 +145,63 @@ class Search:
 
         A step that is interrupted is taken back, and the checkpoint is written.
         """
+        return self._step(self._crew)
+
+    def _step(self, crew: Crew) -> Generation | None:
         if self.stop_reason:
             return None
-        generation = self._snapshot.generations
+        generation, deadline = self._snapshot.generations, self._deadline()
+
+        def clock(functional: float, theta: float) -> None:
+            if time.monotonic() > deadline:
+                raise CalledOffError
+
         try:
-            functional, theta = self._strategy.advance(generation)
+            work = self._strategy.advance(generation)
+            functional, theta = self._dispatcher.run(work, crew, crew.watched_by(clock))
             record = Generation(generation, functional, theta, self._strategy.evaluations)
             self._history[generation:] = [record]
             self._take_snapshot()
-        except parallel.CalledOffError:
+        except BaseException as error:
             self._roll_back()
+            self.save()
+            if not isinstance(error, CalledOffError):
+                raise
             self._timed_out = True
-            self.save()
             return None
-        except BaseException:
-            self._roll_back()
-            self.save()
-            raise
-        self._timed_out = self._out_of_time()
-        if self.stop_reason or time.monotonic() - self._saved_at >= self._interval:
+        self._timed_out = time.monotonic() > self._deadline()
+        if self.stop_reason:
+            self._dispatcher.pause()
+        if self.stop_reason or (self._file and self._file.is_due):
             self.save()
         return record
+
+    def _deadline(self) -> float:
+        return self._began + (self._options.time_limit or math.inf)
 
     def run(self, callback: Callback | None = None) -> Result:
         """Step to the end, or until `callback(generation)` returns True, and give the result."""
         if callback is not None and not callable(callback):
             raise OptionError(f"callback must be callable, not {callback!r}")
-        try:
-            while (record := self.step()) is not None:
-                if callback is not None and callback(record):
-                    break
-        finally:
-            self._strategy.pause()
-            self.save()
-        return self._result("callback")
+        with progress.bar() if self._wants_bar else nullcontext() as show:
+            return follow(self, show, callback)
 
     def result(self) -> Result:
         """Converge the best so far. The search can go on afterwards as if this had not happened."""
-        self._strategy.pause()
+        self._dispatcher.pause()
         return self._result("stopped")
 
     def save(self) -> None:
         """Write the checkpoint now, if there is one and it is out of date."""
-        snapshot = self._snapshot
-        if self._checkpoint is None or self._saved == snapshot.generations:
-            return
-        content = {
-            "version": __version__,
-            "instruction_set": dispatch.instruction_set(),
-            "links_sha256": self._links_digest,
-            "extents": self._layout.extents,
-            "options": self._options.identity() | {"seed": self.seed},
-            "seconds": self._seconds(),
-            "gradient_evaluations": snapshot.evaluations,
-            "history": [dataclasses.astuple(record) for record in self.history],
-            "state": snapshot.state,
-        }
-        checkpoint_file.save(self._checkpoint, content)
-        self._saved, self._saved_at = snapshot.generations, time.monotonic()
-
-    def _read_checkpoint(self, path: PathLike) -> dict[str, Any] | None:
-        atomic.check_writable(path, force=True)
-        if not os.path.exists(path):
-            return None
-        stored = checkpoint_file.load(path)
-        with about(path):
-            same_extents = tuple(stored["extents"]) == self._layout.extents
-            if not same_extents or stored["links_sha256"] != self._links_digest:
-                raise DataError("is the checkpoint of another configuration")
-            if differences := self._options.differences(stored["options"]):
-                raise DataError(f"is a checkpoint with other options: {'; '.join(differences)}")
-        if (stored["version"], stored["instruction_set"]) != (
-            __version__,
-            dispatch.instruction_set(),
-        ):
-            warnings.warn(
-                f"{os.fspath(path)} comes from ceasd {stored['version']} on "
-                f"{stored['instruction_set']}, so the search goes on with other rounding",
-                CeasdWarning,
-                stacklevel=3,
-            )
-        self._saved = len(stored["history"])
-        return stored
+        if self._file:
+            self._file.write(self._options, self._snapshot, self.history, self._seconds())
 
     def _take_snapshot(self) -> None:
         strategy = self._strategy
-        self._snapshot = _Snapshot(len(self._history), strategy.evaluations, strategy.save())
+        self._snapshot = Snapshot(len(self._history), strategy.evaluations, strategy.save())
 
     def _roll_back(self) -> None:
-        self._strategy.pause()
+        self._dispatcher.pause()
         self._strategy.load(self._snapshot.state)
         self._strategy.evaluations = self._snapshot.evaluations
 
@@ -244,62 +211,89 @@ class Search:
     def _result(self, early_reason: str) -> Result:
         if self._last_result is not None:
             return self._last_result
-        winner = self._strategy.winner()
-        final, eigenvalue = winner.finish(), None
-        if self._options.certify:
-            final, eigenvalue = certificate.certify(winner.fixer, final, self._options)
+        winner, options, gauge = self._strategy.winner(), self._options, self._intake.gauge
+        end = self._dispatcher.run(winner.finish(), self._crew)
+        self._dispatcher.pause()
+        bench, end, final, slices, eigenvalue, residual = conclusion.conclude(
+            self._problems, winner.setting, end, self._crew
+        )
         if self.stop_reason:  # nothing more will be searched, and U^g needs the room
-            fixer.drop_single_precision(winner.fixer)
-        links = self._layout.links_out(winner.fixer.apply(final.transform))
+            for part in bench.parts:
+                part.keep_only_double()
+        links = self._intake.links_out(bench.fixer.apply(end.transform))
         result = Result(
-            functional=final.functional,
-            theta=final.theta,
-            converged=final.converged,
-            stop_reason=(self.stop_reason or early_reason)
-            if final.converged
-            else final.stop_reason,
-            method=self._options.search,
-            gauge=self._options.gauge,
+            functional=end.functional,
+            theta=end.theta,
+            converged=end.converged,
+            stop_reason=(self.stop_reason or early_reason) if end.converged else end.stop_reason,
+            method=options.search,
+            gauge=options.gauge_name,
             seed=self.seed,
-            extents=self._layout.extents,
-            gradient_evaluations=self._strategy.evaluations + final.gradient_evaluations,
+            extents=self._source.extents,
+            gradient_evaluations=self._strategy.evaluations + end.gradient_evaluations,
             seconds=self._seconds(),
-            layout=self._layout.name,
+            layout=self._intake.layout.name,
             copies=winner.copies(final),
             evidence=winner.evidence(final),
             lowest_eigenvalue=eigenvalue,
-            centre_flips=winner.sector,
+            centre_flips=gauge.swapped(bench.setting.place.sector),
             history=self.history,
-            transform=self._layout.field_out(final.transform),
+            transform=self._intake.field_out(end.transform),
             links=links,
+            weights=options.stated_weights,
+            axis=gauge.axis,
+            slices=[Slice(*each) for each in slices],
+            residual_functional=residual,
+            kept_input=not final.found,
+            _source=self._source,
         )
         self._last_result = result if self.stop_reason else None
         return result
 
 
+def follow(search: Search, show: progress.Show | None, callback: Callback | None = None) -> Result:
+    """Run a search to its end, and tell `show` how it goes."""
+    options, crew = search._options, search._crew
+    if show and options.is_one_descent:
+        crew = crew.watched_by(
+            lambda f, theta: theta > 0 and show(*progress.of_descent(f, theta, options.theta))
+        )
+    try:
+        while (record := search._step(crew)) is not None:
+            if show:
+                show(search.progress, progress.of_generation(record))
+            if callback is not None and callback(record):
+                break
+    finally:
+        search._dispatcher.pause()
+        search.save()
+    return search._result("callback")
+
+
 def fix(links: Any, *, callback: Callback | None = None, **options: Any) -> Result:
-    """Fix a configuration to the minimal Landau gauge, or with gauge="coulomb" the Coulomb gauge.
+    """Fix a configuration to the minimal Landau gauge, or to the gauge that the options name.
 
     Parameters
     ----------
-    links : array
+    links : array or Configuration
         Complex, of shape (4, T, Z, Y, X, 3, 3), with the directions x, y, z, t. It is not changed.
     callback : callable, optional
         Called with the record of each generation. Returning True ends the search.
+    progress : bool
+        Show a bar on stderr.
     layout, extents : optional
         For arrays in another order; see `GaugeFixer`.
     checkpoint : path, optional
         Save progress there every `checkpoint_interval` seconds and when interrupted, and resume
         from it if it exists.
     **options
-        Those of the command line, with underscores: `method`, `theta`, `seed`, `threads`,
-        `time_limit` and the rest.
+        Those of the command line, with underscores: `method`, `gauge`, `theta`, `seed`,
+        `threads`, `time_limit` and the rest.
 
     Examples
     --------
     >>> import ceasd
-    >>> config = ceasd.generate([4, 4, 4, 4], beta=5.7, seed=1)
-    >>> result = ceasd.fix(config.links, seed=1)
+    >>> result = ceasd.fix(ceasd.generate([4, 4, 4, 4], beta=5.7, seed=1), seed=1)
     >>> result.converged, result.theta < 1e-14
     (True, True)
     """

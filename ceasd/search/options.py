@@ -11,16 +11,17 @@ from typing import Any
 
 from ceasd import checks
 from ceasd.errors import OptionError
-from ceasd.gauge import domain, fixer
-from ceasd.machine import parallel
+from ceasd.gauge import condition, fixer
+from ceasd.gauge.condition import Gauge
+from ceasd.machine import cpus
 
 METHODS = ("auto", "splice", "ceasd", "multistart", "anneal", "local")
-BEST_METHOD = "splice"
 _CEASD = ("ceasd",)
 _SPLICE = ("splice",)
 _ANNEAL = ("anneal",)
 _RESTARTS = ("multistart", "anneal")
-_OUTSIDE_THE_SEARCH = ("threads", "time_limit", "certify")
+_OUTSIDE_THE_SEARCH = ("threads", "time_limit", "certify", "residual")
+ALIASES = {"center_flips": "centre_flips"}
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class Rule:
 
 
 def _whole(least: int, most: float = float("inf")) -> Rule:
-    return Rule(int, partial(checks.whole, least=least, most=most), "N")
+    return Rule(checks.count, partial(checks.whole, least=least, most=most), "N")
 
 
 def _one_of(*choices: str) -> Rule:
@@ -39,10 +40,12 @@ def _one_of(*choices: str) -> Rule:
 
 
 _FLAG = Rule(None, checks.flag, "")
-_POSITIVE = Rule(float, checks.positive, "X")
-_NOT_NEGATIVE = Rule(float, partial(checks.between, least=0), "X")
-_TEMPERATURE = Rule(float, partial(checks.between, least=fixer.COLDEST), "T")
-_FRACTION = Rule(float, partial(checks.between, least=0, most=1), "P")
+_DURATION = Rule(str, checks.duration, "TIME")
+_WEIGHTS = Rule(str, condition.checked_weights, "WX,WY,WZ,WT")
+_POSITIVE = Rule(checks.number, checks.positive, "X")
+_NOT_NEGATIVE = Rule(checks.number, partial(checks.between, least=0), "X")
+_TEMPERATURE = Rule(checks.number, partial(checks.between, least=fixer.COLDEST), "T")
+_FRACTION = Rule(checks.number, partial(checks.between, least=0, most=1), "P")
 
 
 def _option(default: Any, rule: Rule, text: str, methods: tuple[str, ...] = ()) -> Any:
@@ -53,16 +56,27 @@ def _option(default: Any, rule: Rule, text: str, methods: tuple[str, ...] = ()) 
 @dataclass(frozen=True)
 class Options:
     method: str = _option("auto", _one_of(*METHODS), "the search; auto is the best that there is")
-    gauge: str = _option("landau", _one_of(*domain.GAUGES), "the gauge")
+    gauge: str = _option("landau", _one_of(*condition.GAUGES, "axial"), "the gauge")
+    axis: str | None = _option(
+        None,
+        _one_of(*condition.AXES),
+        "the direction that coulomb leaves out, or axial fixes; default t",
+    )
+    weights: tuple[float, ...] | None = _option(
+        None, _WEIGHTS, "what each direction counts in F, instead of a named gauge"
+    )
+    residual: bool = _option(
+        False, _FLAG, "after Coulomb gauge, fix the constant g of each slice too"
+    )
     theta: float = _option(fixer.THETA, _POSITIVE, "stop below this theta")
     seed: int | None = _option(
         None, _whole(0, checks.LARGEST_SEED), "without one, a seed is drawn and reported"
     )
     threads: int | None = _option(
-        None, _whole(1, parallel.MOST_THREADS), "default: OMP_NUM_THREADS, or every usable CPU"
+        None, _whole(1, cpus.MOST_THREADS), "default: OMP_NUM_THREADS, or every usable CPU"
     )
     time_limit: float | None = _option(
-        None, _POSITIVE, "end the search after X seconds, and converge the best so far"
+        None, _DURATION, "converge the best so far by then: seconds, 10m or 1:30:00"
     )
     local: str = _option(
         "auto",
@@ -146,10 +160,16 @@ class Options:
         ):
             if value > limit:
                 raise OptionError(f"{name} ({value}) must not exceed {bound} ({limit})")
+        for name in ("weights", "residual", "certify", "centre_flips"):
+            if self.gauge == "axial" and getattr(self, name):
+                raise OptionError(f"{name} does not go with the axial gauge, which is not searched")
+        if self.condition.axis is None and self.residual:
+            raise OptionError("residual needs a gauge that leaves a direction out, such as coulomb")
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> Options:
         """Options from keywords, where None stands for the default."""
+        given = {ALIASES.get(name, name): value for name, value in given.items()}
         names = [option.name for option in dataclasses.fields(cls)]
         for name in given.keys() - names:
             hint = "".join(
@@ -159,9 +179,36 @@ class Options:
         return cls(**{name: value for name, value in given.items() if value is not None})
 
     @property
+    def condition(self) -> Gauge:
+        """For axial gauge, the one that has the same axis."""
+        name = "coulomb" if self.gauge == "axial" else self.gauge
+        return Gauge.of(name, self.axis, self.weights)
+
+    @property
+    def gauge_name(self) -> str:
+        return "axial" if self.gauge == "axial" else self.condition.name
+
+    @property
+    def stated_weights(self) -> tuple[float, ...]:
+        weights = self.weights or self.condition.weights
+        return tuple(1 - w for w in weights) if self.gauge == "axial" else weights
+
+    @property
     def search(self) -> str:
-        """The method, with auto resolved."""
-        return BEST_METHOD if self.method == "auto" else self.method
+        """The method. Until it is resolved, auto stands for any of its choices."""
+        if self.gauge == "axial":
+            return "axial"
+        return _SPLICE[0] if self.method == "auto" else self.method
+
+    @property
+    def is_one_descent(self) -> bool:
+        return self.search in ("local", "axial")
+
+    def resolved(self, extents: checks.Extents, begun: str | None = None) -> Options:
+        """With auto's choice for this lattice, or the method that a checkpoint has begun with."""
+        if self.method != "auto" or self.gauge == "axial":
+            return self
+        return dataclasses.replace(self, method=begun or "splice")
 
     @property
     def population_size(self) -> int:
@@ -176,25 +223,48 @@ class Options:
 
     def ignored(self) -> list[str]:
         """A message for each option that is set although the method does not read it."""
-        return [
+        messages = [
             f"{option.name} has no effect on the method {self.search}; "
             f"it belongs to {' and '.join(option.metadata['methods'])}"
             for option in dataclasses.fields(self)
             if not self._is_read(option) and getattr(self, option.name) != option.default
         ]
+        if self.gauge == "axial" and self.method not in ("auto", "local"):
+            messages.append(f"{self.method} has no effect on the method axial, which is exact")
+        return messages
 
     def identity(self) -> dict[str, Any]:
         """The options that decide each step of the search."""
         read = (option.name for option in dataclasses.fields(self) if self._is_read(option))
         values = {name: getattr(self, name) for name in read if name not in _OUTSIDE_THE_SEARCH}
-        return values | {"method": self.search}
+        gauge = self.condition  # the same, however it was named
+        return values | {
+            "method": self.search,
+            "gauge": self.gauge_name,
+            "axis": None if gauge.axis == "t" else gauge.axis,
+            "weights": list(gauge.weights) if gauge.name == "weighted" else None,
+        }
 
     def differences(self, stored: Mapping[str, Any]) -> list[str]:
         """How these options depart from a stored identity. Without a seed, any seed will do."""
+        now = self.identity()
+        if self.method == "auto" and self.gauge != "axial" and stored["method"] in _SPLICE:
+            now["method"] = stored["method"]
         # An option that is newer than the stored identity had its default then.
-        before = Options(method=self.search).identity() | dict(stored)
-        return [
-            f"{name} was {before[name]} and is now {value}"
-            for name, value in self.identity().items()
-            if before[name] != value and (name, value) != ("seed", None)
-        ]
+        defaults = Options(method=self.method).identity()
+        return changes(
+            defaults | dict(stored), {k: v for k, v in now.items() if (k, v) != ("seed", None)}
+        )
+
+
+def changes(before: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
+    def spelt(value: Any) -> str:
+        if isinstance(value, list):
+            return ",".join(map(str, value))
+        return "not given" if value is None else str(value)
+
+    return [
+        f"{name} was {spelt(before.get(name))} and is now {spelt(value)}"
+        for name, value in now.items()
+        if before.get(name) != value
+    ]

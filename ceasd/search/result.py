@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from ceasd import checks
-from ceasd.lattice import arrays, means
+from ceasd.lattice import arrays, centre, configuration
+from ceasd.lattice.configuration import Configuration, Metadata
+from ceasd.lattice.inspection import Inspection
 from ceasd.search.census import Copy
 from ceasd.search.strategy import Evidence
+from ceasd.version import __version__
 
 
 @dataclass(frozen=True)
@@ -23,6 +28,14 @@ class Generation:
 
 
 @dataclass(frozen=True)
+class Slice:
+    """F and θ of one slice, in a gauge that leaves a direction out."""
+
+    functional: float
+    theta: float
+
+
+@dataclass(frozen=True, repr=False)
 class Result:
     """The best copy that a search found.
 
@@ -39,13 +52,24 @@ class Result:
     copies : list of Copy
         The distinct maxima that the search reached, best first.
     evidence : Evidence or None
-        How sure the splice search is; other methods give None.
+        How sure the search is, for the methods that have lines; the others give None.
     lowest_eigenvalue : float or None
         With the option `certify`, the lowest non-trivial Faddeev-Popov eigenvalue of a converged
         result. It is positive at a maximum.
     centre_flips : tuple of int
         For x, y, z and t, the k such that the links leaving the last hyperplane were multiplied
         by exp(2πik/3) before g was applied. All 0 without the option `centre_flips`.
+    gauge : {"landau", "coulomb", "weighted", "axial"}
+    weights : tuple of float
+        What the links along x, y, z and t count in F.
+    axis : str or None
+        The direction that Coulomb gauge leaves out, or that axial gauge fixes.
+    slices : list of Slice
+        F and θ of each slice across the axis.
+    residual_functional : float or None
+        With the option `residual`, the mean Re Tr / 3 of the links along the axis.
+    kept_input : bool
+        Whether the input's own gauge led to a higher copy than the search found.
     history : list of Generation
     seed : int
         The seed that repeats this result.
@@ -68,12 +92,51 @@ class Result:
     evidence: Evidence | None
     lowest_eigenvalue: float | None
     centre_flips: tuple[int, ...]
-    layout: str = field(repr=False)
-    copies: list[Copy] = field(repr=False)
-    history: list[Generation] = field(repr=False)
-    transform: arrays.Matrices = field(repr=False)
-    links: Any = field(repr=False)
+    layout: str
+    copies: list[Copy]
+    history: list[Generation]
+    transform: arrays.Matrices
+    links: Any
+    weights: tuple[float, ...] = (1.0, 1.0, 1.0, 1.0)
+    axis: str | None = None
+    slices: list[Slice] = field(default_factory=list)
+    residual_functional: float | None = None
+    kept_input: bool = False
+    _source: Configuration | None = field(default=None, compare=False)
+
+    def __repr__(self) -> str:
+        state = "converged" if self.converged else "not converged"
+        return (
+            f"<Result {checks.spell(self.extents)}, {self.gauge}, {self.method}: "
+            f"F = {self.functional:.12f}, theta = {self.theta:.1e}, {state}>"
+        )
 
     @cached_property
     def plaquette(self) -> float:
-        return means.plaquette(arrays.links_in(self.links, self.layout, self.extents)[0])
+        """Without any fermion signs."""
+        return Inspection.of(arrays.links_in(self)[0]).plaquette()
+
+    @property
+    def configuration(self) -> Configuration:
+        """The links in the default layout, with the input's metadata and a record of the fixing."""
+        links: Any = self.links
+        if self.layout != arrays.DEFAULT_LAYOUT:
+            links = np.stack(arrays.links_in(self)[0])
+        source = replace(self._source or Configuration(links), precision=64)
+        return configuration.transformed(source, links, provenance(self))
+
+
+def provenance(result: Result) -> Metadata:
+    entries = {
+        "GAUGE": result.gauge,
+        "AXIS": result.axis not in (None, "t") and result.axis,
+        "WEIGHTS": result.gauge == "weighted" and ",".join(map(repr, result.weights)),
+        "FUNCTIONAL": repr(result.functional),
+        "THETA": repr(result.theta),
+        "RESIDUAL": result.residual_functional is not None and repr(result.residual_functional),
+        "METHOD": result.method,
+        "SEED": str(result.seed),
+        "VERSION": __version__,
+    }
+    stated = tuple((configuration.PROVENANCE + key, text) for key, text in entries.items() if text)
+    return stated + centre.entries(result.centre_flips)

@@ -2,30 +2,19 @@
 
 from __future__ import annotations
 
-import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any
-
-import numpy as np
+from typing import Any, NamedTuple
 
 from ceasd.gauge.domain import Refinement
-from ceasd.gauge.fixer import GaugeFixer
-from ceasd.lattice import centre, seeds
 from ceasd.lattice.arrays import Matrices
-from ceasd.machine.parallel import Team
-from ceasd.search.breeding import operators
-from ceasd.search.census import Copy
+from ceasd.search.census import Copy, led_by
 from ceasd.search.options import Options
+from ceasd.search.work import Bench, Setting, Task, Work, result_of
 
 # Numbers, text, arrays, and lists and dicts of those.
 State = dict[str, Any]
-
-RANKING_THETA = 1e-10  # enough to know F far better than SAME_COPY
-# A descent with V θ below the first seldom gains more than the second in 12 V F.
-_ROUGH_THETA = 0.05
-_LAST_GAIN = 0.5
 
 
 @dataclass(frozen=True)
@@ -51,50 +40,42 @@ class Evidence:
     gain: float | None
 
 
-def descend(
-    fixer: GaugeFixer, start: Matrices | None, options: Options, theta: float, local: str = ""
+class Final(NamedTuple):
+    """The copy that is handed back."""
+
+    functional: float
+    converged: bool
+    found: bool  # by the search, and not in the gauge of the input
+    slices: Sequence[Final] = ()
+
+
+def _converge(
+    bench: Bench, best: Matrices | None, purpose: tuple[int, ...], local: str
 ) -> Refinement:
-    return fixer.refine(
-        start,
-        theta,
-        local=local or options.local,
-        max_iterations=options.max_iterations,
-        alpha=options.alpha,
-    )
+    start = bench.random_transform(bench.rng(*purpose)) if best is None else best
+    return bench.descend(start, bench.options.theta, local)
 
 
 class Strategy(ABC):
-    """A search, advanced one generation at a time.
+    """A search, advanced one generation at a time. It holds no links and starts no thread.
 
-    Random numbers come from `rng`, keyed by the generation, and stored arrays are never changed
-    in place. So `save` is cheap, and a loaded search goes on exactly as the saved one would have.
+    Random numbers are keyed by the generation, and stored arrays are never changed in place.
+    So `save` is cheap, and a loaded search goes on exactly as the saved one would have.
     """
 
-    def __init__(self, fixer: GaugeFixer, options: Options, seed: int, team: Team) -> None:
-        self.fixer = fixer
-        self.options = options
-        self.seed = seed
-        self.team = team
+    def __init__(self, setting: Setting) -> None:
+        self.setting = setting
+        self.options = setting.options
         self.evaluations = 0.0
-        self.sector = centre.UNFLIPPED  # how the fixer's links differ from the caller's
 
-    def rng(self, *purpose: int) -> np.random.Generator:
-        return seeds.generator(self.seed, *purpose)
+    def task(self, function: Callable[..., Any], *arguments: Any, key: Hashable = None) -> Task:
+        return Task(function, self.setting, arguments, key)
 
-    def random_transform(self, rng: np.random.Generator) -> Matrices:
-        double = self.options.precision == "double"
-        return operators.random_transform(self.fixer.extents, rng, double, self.options.threads)
-
-    def descend(self, start: Matrices | None, theta: float, local: str = "") -> Refinement:
-        return descend(self.fixer, start, self.options, theta, local)
-
-    @property
-    def rough_theta(self) -> float:
-        """The θ at which it is clear whether a descent is worth finishing."""
-        return max(RANKING_THETA, _ROUGH_THETA / math.prod(self.fixer.extents))
-
-    def may_reach(self, rough: Refinement, functional: float) -> bool:
-        return 12 * math.prod(self.fixer.extents) * (functional - rough.functional) < _LAST_GAIN
+    def converged(
+        self, best: Matrices | None, purpose: tuple[int, ...], local: str = ""
+    ) -> Work[Refinement]:
+        """Without a best, the random start of that purpose stands in."""
+        return result_of(self.task(_converge, best, purpose, local))
 
     @classmethod
     def stored_transforms(cls, options: Options, volume: int) -> float:
@@ -106,7 +87,7 @@ class Strategy(ABC):
         """The share of the most work that the search may do which is done."""
 
     @abstractmethod
-    def advance(self, generation: int) -> tuple[float, float]:
+    def advance(self, generation: int) -> Work[tuple[float, float]]:
         """Run a generation, counted from 0, and return F and θ of the best so far."""
 
     @abstractmethod
@@ -118,14 +99,14 @@ class Strategy(ABC):
         return self
 
     @abstractmethod
-    def finish(self) -> Refinement:
+    def finish(self) -> Work[Refinement]:
         """Converge the best so far, without changing the state of the search."""
 
-    def copies(self, final: Refinement) -> list[Copy]:
+    def copies(self, final: Final) -> list[Copy]:
         """The distinct maxima that were reached, best first."""
-        return [Copy(final.functional, 1)] if final.converged else []
+        return led_by(final.functional, (), final.found) if final.converged else []
 
-    def evidence(self, final: Refinement) -> Evidence | None:
+    def evidence(self, final: Final) -> Evidence | None:
         return None
 
     @abstractmethod
@@ -134,8 +115,5 @@ class Strategy(ABC):
     @abstractmethod
     def load(self, state: State) -> None: ...
 
-    def pause(self) -> None:  # noqa: B027
-        """Call off any work that runs ahead of the generations."""
 
-
-Maker = Callable[[GaugeFixer, Options, int, Team], Strategy]
+Maker = Callable[[Setting], Strategy]

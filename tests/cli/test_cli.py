@@ -89,7 +89,7 @@ def test_the_widest_instruction_set_is_the_default():
     ("arguments", "words"),
     [
         (["missing"], "missing: No such file"),
-        (["."], "is a directory"),
+        (["/dev/null"], "is not a regular file"),
         (["cut"], "cut: the file is truncated"),
         (["nan.npy"], "not finite"),
         (["fat.npy"], "not unitary"),
@@ -120,7 +120,7 @@ def test_bad_input_is_one_line_before_any_work(
     np.save("fat.npy", rough * 1.1)
     np.save("shape.npy", rough[0])
     before = {path: path.read_bytes() for path in here.iterdir()}
-    monkeypatch.delattr(driver.Search, "step")
+    monkeypatch.delattr(driver.Search, "_step")
     cli("run", *arguments).refused(words)
     assert {path: path.read_bytes() for path in here.iterdir()} == before
 

@@ -75,3 +75,29 @@ def test_another_search_is_a_line_in_the_histogram(census):
 def test_reports_of_earlier_releases_are_drawn(cli, here, path):
     assert cli("plot", path, "-o", "a.svg").status == 0
     assert "<svg" in Path("a.svg").read_text()
+
+
+@pytest.mark.parametrize("bad", ["NaN", "-Infinity", "1e999", "null"])
+def test_numbers_that_are_none_are_refused(cli, census, bad):
+    census["history"][1]["functional"] = "here"
+    Path("bad.json").write_text(json.dumps(census).replace('"here"', bad))
+    cli("plot", "bad.json", "--kind", "history", "-o", "a.png").refused("bad.json", "finite")
+
+
+def test_a_hundred_files_share_one_entry_in_the_legend(census):
+    reports = [(f"cfg.{i}", census | {"input": f"cfg.{i}"}) for i in range(100)]
+    for draw in (pictures.history, pictures.copies):
+        (entry,) = draw(reports).axes[0].get_legend().get_texts()
+        assert "100 files" in entry.get_text()
+
+
+def test_coulomb_measurements_are_drawn(cli, config):
+    run = cli("run", config, "--gauge", "coulomb", "--method", "local", "-o", "out", "--json")
+    assert len(pictures.slices([("a", run.reports[0])]).axes[0].lines[0].get_ydata()) == 8
+    for name in ("gluon", "ghost", "wilson-lines"):
+        done = cli("measure", name, "out", "--json", "--spacing", 0.1)
+        Path("saved.json").write_text(done.out)
+        assert cli("plot", "saved.json", "-o", f"{name}.svg").status == 0
+        assert "GeV" in Path(f"{name}.svg").read_text()
+    drawn = pictures.wilson_lines([("a", done.reports[0])]).axes[0].lines[0].get_ydata()
+    assert list(drawn) == [c["value"] for c in done.reports[0]["correlators"] if c["length"] == 1]

@@ -2,10 +2,11 @@ import os
 import shutil
 
 import pytest
-from support import QUICK, contents
+from support import QUICK, STORED, contents
 
 import ceasd
 from ceasd.machine import atomic
+from ceasd.search import checkpoint
 
 
 def test_a_bad_file_does_not_stop_the_others(cli, configs, here):
@@ -89,3 +90,34 @@ def test_one_output_name_for_two_inputs_is_refused_at_the_start(cli, configs):
     cli("run", *configs, "other/cfg.0", "-o", "fixed").refused("cfg.0", "other/cfg.0", "same name")
     assert not os.path.exists("fixed")
     cli("run", *configs[:2], "-o", configs[2]).refused("a directory is needed")
+
+
+def test_an_unconverged_file_is_not_finished(cli, configs):
+    command = ("run", *configs[:2], "--method", "local", "-o", "fixed")
+    for _ in range(2):
+        done = cli(*command, "--max-iterations", 3)
+        assert (done.status, "finished" in done.out) == (1, False)
+    assert "2 files: 2 fixed" in cli(*command).out
+    assert "2 files: 2 skipped" in cli(*command).out
+
+
+@pytest.mark.parametrize("more", [(), ("--time-limit", "1h")], ids=["same", "limited"])
+def test_a_half_finished_ensemble_of_the_first_release_goes_on(cli, here, more):
+    shutil.copytree(STORED / "v1_ensemble", here, dirs_exist_ok=True)
+    (stored,) = (checkpoint.load(path) for path in here.glob("fixed/.ceasd/*.checkpoint"))
+    finished = (here / "fixed/cfg.0").read_bytes()
+    done = cli("run", "cfg.0", "cfg.1", "cfg.2", "-o", "fixed", "--json", *more)
+    first, second, third = done.reports
+    assert "time_limit was" in first["error"] if more else first["skipped"]
+    assert more or first.keys() == third.keys()
+    assert (here / "fixed/cfg.0").read_bytes() == finished
+    assert (second["seed"], second["method"]) == (stored["options"]["seed"], "splice")
+    assert [list(each.values()) for each in second["history"][:3]] == stored["history"]
+    assert (second["converged"], third["converged"]) == (True, True)
+    assert not list(here.glob("fixed/.ceasd/*.checkpoint"))
+
+
+def test_a_checkpoint_with_other_options_is_not_passed_over_in_silence(cli, here):
+    shutil.copytree(STORED / "v1_ensemble", here, dirs_exist_ok=True)
+    done = cli("run", "cfg.1", "-o", "fixed", "--effort", "quick")
+    assert (done.status, "effort was normal and is now quick" in done.err) == (0, True)

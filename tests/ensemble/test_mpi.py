@@ -83,3 +83,69 @@ def test_sigterm_reaches_every_ranks_checkpoint(configs):
         assert b"interrupted: SIGTERM" in process.communicate(timeout=60)[1]
     assert len(list(Path("fixed/.ceasd").iterdir())) == 2
     assert not contents(Path("fixed"))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        QUICK,
+        ("--method", "ceasd", "--generations", 2, "--steps", 10),
+        ("--gauge", "coulomb", "--axis", "y", "--effort", "quick"),
+        (*QUICK, "--centre-flips", "--gauge", "coulomb", "--max-iterations", 20),
+    ],
+    ids=["multistart", "ceasd", "slices", "sectors"],
+)
+def test_every_search_of_one_file_runs_on_ranks(cli, configs, here, options):
+    cli("run", configs[0], *options, "--seed", 1, "-o", "one")
+    on_ranks(2, configs[0], *options, "--seed", 1, "-o", "many")
+    assert (here / "many").read_bytes() == (here / "one").read_bytes()
+
+
+def test_ranks_are_found_under_pmi_port(configs):
+    done = spawn("mpiexec", "-pmi-port", "-n", 2, BIN / "ceasd-run", *configs, *QUICK, "--json")
+    assert sorted(report["input"] for report in done.reports) == configs
+
+
+@pytest.mark.parametrize("name", ["PMIX_RANK", "PALS_RANKID", "PMI_ID"])
+def test_a_rank_that_cannot_reach_the_others_does_not_repeat_their_work(configs, here, name):
+    (here / "mpi4py.py").write_text("raise ImportError('not installed')")
+    for rank, count in (("1", 0), ("0", 5)):
+        env = {name: rank, "PYTHONPATH": str(here)}
+        assert len(spawn("ceasd-run", *configs, *QUICK, "--json", env=env).reports) == count
+
+
+def test_measure_shares_its_files_and_speaks_once(cli, configs):
+    cli("run", *configs, "--method", "local", "-o", "fixed")
+    for words in (("gluon", "fixed", configs[0], "--json"), ("faddeev-popov", "fixed", "--csv")):
+        assert spawn("mpiexec", "-n", 3, BIN / "ceasd", "measure", *words) == cli("measure", *words)
+
+
+def test_no_other_command_races_with_itself(config):
+    def ceasd(*words):
+        return spawn("mpiexec", "-n", 3, BIN / "ceasd", *words)
+
+    assert len(ceasd("info", config, "--json").reports) == 1
+    assert ceasd("convert", config, "out.ildg") == (0, "", "")
+    made = ceasd("generate", "--extents", "2^4", "--beta", 5, "-o", "ens", "--json")
+    assert (made.status, len(made.reports)) == (0, 1)
+    assert (
+        ceasd("convert", config, "a", ":", "-n", 1, BIN / "ceasd", "convert", config, "b").status
+        == 0
+    )
+    assert Path("a").read_bytes() == Path("b").read_bytes()
+
+
+LARGE_MESSAGE = """
+import numpy as np
+from ceasd.machine import launchers, ranks
+world = ranks.World(launchers.launch())
+if world.rank:
+    world.send({"line": np.arange(2**28 + 9)}, 0)
+else:
+    print(world.receive(1)["line"][-1])
+"""
+
+
+@pytest.mark.long
+def test_a_message_may_pass_2_gib():
+    assert int(spawn("mpiexec", "-n", 2, BIN / "python", "-c", LARGE_MESSAGE).out) == 2**28 + 8

@@ -17,7 +17,7 @@ LINKS = ref.random_links((2, 2, 4, 2), 1)
 
 @pytest.fixture(scope="module", params=list(FORMATS))
 def stored(request, tmp_path_factory):
-    path = tmp_path_factory.mktemp("damage") / "conf"
+    path = tmp_path_factory.mktemp("damage") / request.param
     ceasd.write(path, LINKS, request.param, metadata={"NOTE": "text"})
     return path, path.read_bytes()
 
@@ -25,7 +25,7 @@ def stored(request, tmp_path_factory):
 def read_or_refuse(path, content):
     path.write_bytes(content)
     try:
-        links = ceasd.read(path).links
+        links = ceasd.read(path, extents=(2, 2, 4, 2) if path.name == "bridge" else None).links
     except ceasd.CeasdError as error:
         message = str(error)
     else:

@@ -53,7 +53,7 @@ def test_files_from_other_codes(sample, tmp_path):
     assert np.array_equal(fixed.any(axis=(-2, -1)), config.links.any(axis=(-2, -1)))
     for name, bits in WRITABLE:
         ceasd.write(tmp_path / "copy", config, name, precision=bits, force=True)
-        copy = ceasd.read(tmp_path / "copy")
+        copy = ceasd.read(tmp_path / "copy", extents=config.extents)
         assert (copy.format, copy.precision) == (name, bits)
         assert abs(copy.links - config.links).max() <= (3e-7 if bits == 32 else 0)
 
@@ -83,7 +83,8 @@ def test_we_write_the_bytes_that_the_other_code_wrote(name, header, tmp_path):
 def test_unequal_extents_round_trip(here, name, bits):
     links = ref.random_links((2, 4, 6, 8) if name == "openqcd" else (2, 3, 5, 4), 1)
     ceasd.write("conf", links, name, precision=bits)
-    assert np.array_equal(ceasd.read("conf").links, links.astype(f"c{bits // 4}"))
+    found = ceasd.read("conf", extents=links.shape[4:0:-1] if name == "bridge" else None)
+    assert np.array_equal(found.links, links.astype(f"c{bits // 4}"))
 
 
 def test_openqcd_order_link_by_link(here):
@@ -205,7 +206,7 @@ def test_text_stays_text(here, rough):
     [
         (b"", "empty"),
         (b"hello, this is not a lattice at all", "none of the known formats"),
-        (gzip.compress(b"BEGIN_HEADER"), "gzip"),
+        (gzip.compress(b"BEGIN_HEADER")[:-3], "gzip"),
         (struct.pack(">5id", 3, 2, 2, 2, 2, 0.5) + bytes(576 * 16), "HiRep"),
         (b"0.25\n-1.0e-3\n" * 9, r"Bridge\+\+"),
         (b"BEGIN_HEADER\n" + b"A = b\n" * (nersc.LARGEST_HEADER // 5), "limit of 1048576"),
@@ -246,7 +247,7 @@ def test_reading_and_writing_go_in_pieces(here, medium, name):
     try:
         ceasd.write("conf", medium, name)
         writing = tracemalloc.get_traced_memory()[1]
-        ceasd.read("conf")
+        ceasd.read("conf", extents=medium.shape[4:0:-1])
         reading = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()

@@ -12,7 +12,7 @@ import ceasd
 from ceasd.gauge import domain
 from ceasd.kernels import dispatch, fourier
 from ceasd.lattice import arrays
-from ceasd.machine import parallel
+from ceasd.machine.crew import Crew
 
 pytestmark = pytest.mark.compiled
 
@@ -103,10 +103,10 @@ def test_theta_1e_24(isa, transform_kind, rough, local, precision):
 
 def test_float32_corrections_alone_give_the_last_digits(isa, transform_kind, rough):
     near = ceasd.GaugeFixer(rough).refine(theta=1e-11).transform
-    whole = domain.Domain(rough, "mixed", 1)
-    with whole.holding(near) as workspace:
+    whole = domain.Domain(rough, (1, 1, 1, 1), "mixed", Crew())
+    with whole.holding(near, Crew()) as workspace:
         exact = whole.double.engine.Descent(workspace, True, 0.07)
-        parallel.to_the_end(whole._correct(exact, near, domain.Goal(1e-24, 5000, True, 0)))
+        list(whole._correct(exact, near, domain.Goal(1e-24, 5000, True, 0), Crew()))
         assert exact.iterations == 0
         assert ref.theta(ref.transformed(rough, workspace.export())) < 1e-22
 
@@ -115,8 +115,8 @@ def test_float32_corrections_alone_give_the_last_digits(isa, transform_kind, rou
 def test_bad_correction_is_dropped(rough, factor):
     near = ceasd.GaugeFixer(rough).refine(theta=1e-11).transform
     wrong = (factor * ref.random_transform((4, 6, 4, 8), 1)).astype(np.complex64)
-    whole = domain.Domain(rough, "mixed", 1)
-    with whole.holding(near) as workspace:
+    whole = domain.Domain(rough, (1, 1, 1, 1), "mixed", Crew())
+    with whole.holding(near, Crew()) as workspace:
         exact = whole.double.engine.Descent(workspace, True, 0.07)
         whole.double.engine.correct(exact, arrays.reals(wrong), 100)
         assert exact.theta < 1e-11
@@ -126,7 +126,9 @@ def test_bad_correction_is_dropped(rough, factor):
 @pytest.mark.parametrize("conjugate", [True, False])
 def test_a_move_is_taken_back(isa, rough, conjugate):
     move = {"reach": 0.8, "beta": 0.6, "step": 0.2, "correction": -0.05}
-    with domain.Domain(rough, "double", 1).holding(ref.random_transform((4, 6, 4, 8), 1)) as work:
+    with domain.Domain(rough, (1, 1, 1, 1), "double", Crew()).holding(
+        ref.random_transform((4, 6, 4, 8), 1), Crew()
+    ) as work:
         for _ in range(3):
             before = work.export()
             work.measure(conjugate)
@@ -139,8 +141,8 @@ def test_a_move_is_taken_back(isa, rough, conjugate):
 
 
 def test_a_refused_trial_step_leaves_f_as_it_was(isa, rough):
-    whole, refusals = domain.Domain(rough, "double", 1), 0
-    with whole.holding(ref.random_transform((4, 6, 4, 8), 1)) as workspace:
+    whole, refusals = domain.Domain(rough, (1, 1, 1, 1), "double", Crew()), 0
+    with whole.holding(ref.random_transform((4, 6, 4, 8), 1), Crew()) as workspace:
         descent = whole.double.engine.Descent(workspace, True, 3)  # far too long
         while descent.theta > 1e-14 and descent.iterations < 5000:
             functional, evaluations = descent.functional, descent.gradient_evaluations

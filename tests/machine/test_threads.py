@@ -15,7 +15,7 @@ from support import assert_same
 import ceasd
 from ceasd import kernels
 from ceasd.kernels import fourier
-from ceasd.machine import parallel
+from ceasd.machine import cpus
 
 SEARCHES = [
     {"method": "local", "start": "random"},
@@ -37,7 +37,7 @@ def test_any_thread_count_gives_the_same_bits(isa, medium, options):
 @pytest.mark.compiled
 @pytest.mark.parametrize("dense", [True, False])
 def test_more_threads_than_time_slices(isa, rough, monkeypatch, dense):
-    monkeypatch.setattr(parallel, "_SITES_FOR_A_THREAD", 1)
+    monkeypatch.setattr(cpus, "_SITES_FOR_A_THREAD", 1)
     monkeypatch.setattr(fourier, "dense_is_faster", lambda layout: dense)
     ends = [ceasd.GaugeFixer(rough, threads=n).refine(max_iterations=8) for n in (1, 5, 19, 70)]
     for end in ends[1:]:
@@ -91,19 +91,6 @@ def test_islands_that_run_ahead_end_like_those_in_step(rough, look_after):
     assert ahead.evidence.lines > 3
     assert ahead.evidence == in_step.evidence
     assert_same(ahead, in_step)
-
-
-def test_a_chain_goes_on_while_another_is_slow():
-    second_round = threading.Event()
-
-    def task(item):
-        if item == 1:
-            second_round.set()
-        return item if item != 10 or second_round.wait(30) else None
-
-    results = parallel.Team(2, 0, bool).chains(task, [0, 10], lambda item, value: value + 1)
-    assert [next(results) for _ in range(6)] == [0, 10, 1, 11, 2, 12]
-    parallel.call_off(results)
 
 
 def _functional(links):

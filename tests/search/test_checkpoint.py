@@ -16,7 +16,6 @@ from hypothesis import strategies as st
 from support import STORED, assert_same, each_method, spawn, start, wait_for
 
 import ceasd
-from ceasd.machine import parallel
 from ceasd.search import checkpoint
 
 SHORT = {"method": "ceasd", "generations": 4, "steps": 5}
@@ -43,8 +42,10 @@ def test_an_interrupted_step_is_taken_back(here, rough, options):
             raise KeyboardInterrupt
 
     search = ceasd.Search(rough, seed=1, threads=1, checkpoint="state", **options)
-    with parallel.watching(interrupt), pytest.raises(KeyboardInterrupt):
+    crew, search._crew = search._crew, search._crew.watched_by(interrupt)
+    with pytest.raises(KeyboardInterrupt):
         search.run()
+    search._crew = crew
     whole = ceasd.fix(rough, seed=1, **options)
     assert_same(ceasd.fix(rough, seed=1, checkpoint="state", **options), whole)
     assert_same(search.run(), whole)
@@ -130,7 +131,8 @@ def test_a_signal_saves_and_sets_the_exit_status(here, config, number):
 
 
 @pytest.mark.parametrize("folder", [True, False])
-def test_fifty_kills(here, configs, folder):
+@pytest.mark.parametrize("count", [4, pytest.param(50, marks=pytest.mark.long)])
+def test_kills_at_random_moments(here, configs, folder, count):
     command = [
         *configs[: 3 if folder else 1],
         "--method",
@@ -160,7 +162,7 @@ def test_fifty_kills(here, configs, folder):
     assert spawn("ceasd-run", *command, *into("whole")).status == 0
     duration, whole = time.monotonic() - began, results("whole")
     rng, kills = random.Random(1), 0
-    while kills < 50:
+    while kills < count:
         with start(*command, *into("cut")) as process:
             try:
                 assert process.wait(rng.uniform(0.2, 0.9) * duration) == 0, process.stderr.read()

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import reference as ref
 
+from ceasd.machine.crew import Crew
 from ceasd.search.breeding import operators
 from ceasd.search.options import Options
 
@@ -33,7 +34,7 @@ def test_the_defaults_are_the_papers():
 
 
 def test_random_matrices_have_the_moments_of_the_haar_measure():
-    field = operators.random_transform((16, 16, 16, 16), np.random.default_rng(1), True, 2)
+    field = operators.random_transform((16, 16, 16, 16), np.random.default_rng(1), True, Crew(2))
     assert_su3(field)
     trace = ref.trace(field)
     assert abs(trace.mean()) < 0.02

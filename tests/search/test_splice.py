@@ -7,10 +7,12 @@ from support import shared
 
 import ceasd
 from ceasd.kernels.defects import Comparison
+from ceasd.machine.crew import Crew
 from ceasd.search.breeding import defects, operators
 from ceasd.search.breeding.crossover import Breeder
 from ceasd.search.options import Options
 from ceasd.search.strategies import splice
+from ceasd.search.work import Bench, Setting
 
 
 @pytest.mark.compiled
@@ -67,8 +69,8 @@ def test_a_global_rotation_is_no_defect_and_changes_none(copies):
         defects.Genome((turn @ g.transform).astype("c8"), fixer.decompose(turn @ g.transform))
         for g in (a, b)
     )
-    assert defects.find(a, turned_a, 1) == []
-    found, again = defects.find(a, b, 1), defects.find(a, turned_b, 1)
+    assert defects.find(a, turned_a, Crew()) == []
+    found, again = defects.find(a, b, Crew()), defects.find(a, turned_b, Crew())
     assert len(found) > 0
     assert [d.gain for d in again] == pytest.approx([d.gain for d in found], abs=0.01)
     grafts = [
@@ -82,11 +84,11 @@ def test_the_estimate_predicts_an_isolated_defect(copies):
     parent, units = genomes[0], 12 * np.prod(fixer.extents)
     errors = []
     for donor in genomes[1:]:
-        for defect in defects.find(parent, donor, 1)[:4]:
+        for defect in defects.find(parent, donor, Crew())[:4]:
             child = fixer.refine(defects.graft(parent.transform, donor.transform, [defect]))
             gain = units * (child.functional - ends[0].functional)
             near = defects.Genome(child.transform.astype("c8"), fixer.decompose(child.transform))
-            if gain > 2 and (found := defects.find(parent, near, 1)):
+            if gain > 2 and (found := defects.find(parent, near, Crew())):
                 errors.append(abs(found[0].gain / gain - 1))
     assert len(errors) >= 2
     assert np.median(errors) < 0.25
@@ -115,7 +117,7 @@ def test_melting_replaces_most_sites():
 def test_warming_shakes_a_copy_and_keeps_its_order():
     fixer = ceasd.GaugeFixer(ceasd.generate([8, 8, 8, 8], 5.9, seed=1, thermalisation=30).links)
     parent = fixer.refine(theta=1e-8)
-    breeder = Breeder(splice.Splice(fixer, Options(), 1, None))
+    breeder = Breeder(Bench(Setting(Options(), 1, fixer.extents), fixer._domains, Crew()))
     overlaps = []
     for seed in range(11):
         warmed = breeder.warm(parent.transform, np.random.default_rng(seed))

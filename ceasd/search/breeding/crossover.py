@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ceasd.gauge.domain import Refinement
-from ceasd.gauge.fixer import GaugeFixer
 from ceasd.lattice import seeds
 from ceasd.lattice.arrays import Matrices
-from ceasd.machine import memory, parallel
+from ceasd.machine import memory
 from ceasd.search.breeding import defects
 from ceasd.search.census import SAME_COPY
-from ceasd.search.strategy import RANKING_THETA, State, Strategy
+from ceasd.search.work import RANKING_THETA, Bench
 
 # Gains are in units of Σ Re Tr U^g = 12 V F, in which a defect is worth the same at any volume.
 _ALIKE = 0.1  # copies this close in F are taken to have nothing for each other
@@ -34,37 +33,39 @@ _MICROCANONICAL = 3
 class Maximum:
     """A copy that can be bred from."""
 
-    def __init__(
-        self, fixer: GaugeFixer, transform: Matrices, functional: float, theta: float
-    ) -> None:
-        self._fixer = fixer
+    def __init__(self, transform: Matrices, functional: float, theta: float) -> None:
         self.transform = transform
         self.functional = functional
         self.theta = theta
         self._genome: defects.Genome | None = None
 
-    @property
-    def genome(self) -> defects.Genome:
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Maximum, (self.transform, self.functional, self.theta)
+
+    def genome(self, bench: Bench) -> defects.Genome:
         if self._genome is not None:
             return self._genome
-        single = self.transform.astype(np.complex64, copy=False)
-        genome = defects.Genome(single, self._fixer.decompose(self.transform))
-        self._genome = None if memory.is_large(math.prod(self._fixer.extents)) else genome
+        links = bench.fixer.decompose(self.transform)
+        for field, weight in zip(links, bench.parts[0].weights, strict=True):
+            if 0 < weight < 1:
+                field *= weight
+        genome = defects.Genome(self.transform.astype(np.complex64, copy=False), links)
+        self._genome = None if memory.is_large(bench.setting.volume) else genome
         return genome
 
     def beats(self, other: Maximum) -> bool:
         return self.functional > other.functional + SAME_COPY
 
-    def save(self) -> State:
+    def save(self) -> dict[str, Any]:
         return {"transform": self.transform, "functional": self.functional, "theta": self.theta}
 
 
 class Breeder:
     """One thread's breeding, with a count of its work and of the maxima that it passed."""
 
-    def __init__(self, search: Strategy) -> None:
-        self._search = search
-        self._volume = math.prod(search.fixer.extents)
+    def __init__(self, bench: Bench) -> None:
+        self._bench = bench
+        self._volume = bench.setting.volume
         self.evaluations = 0
         self.passed: list[float] = []
 
@@ -76,7 +77,7 @@ class Breeder:
         """A mutant that has been heated briefly, and so lies near copies of almost the same F."""
         steps = int(rng.integers(*_WARM_STEPS, endpoint=True))
         self.evaluations += steps * (1 + _MICROCANONICAL)
-        return self._search.fixer.anneal(
+        return self._bench.fixer.anneal(
             transform,
             np.linspace(rng.uniform(*_WARMEST), _COOLEST, steps),
             microcanonical=_MICROCANONICAL,
@@ -88,16 +89,16 @@ class Breeder:
 
         Most children fall back to their parent, so only a contender gets the benefit of the doubt.
         """
-        search = self._search
-        end = self._count(search.descend(start, search.rough_theta))
-        doubtful = search.may_reach(end, to_beat)
+        bench = self._bench
+        end = self._count(bench.descend(start, bench.setting.rough_theta))
+        doubtful = bench.setting.may_reach(end, to_beat)
         if end.functional > to_beat + SAME_COPY or (contender and doubtful):
-            end = self._count(search.descend(end.transform, RANKING_THETA))
+            end = self._count(bench.descend(end.transform, RANKING_THETA))
             doubtful = False
         if end.converged and not doubtful:
             self.passed.append(end.functional)
         transform = end.transform.astype(start.dtype, copy=False)
-        return Maximum(search.fixer, transform, end.functional, end.theta)
+        return Maximum(transform, end.functional, end.theta)
 
     def _child(
         self, parent: Maximum, donor: Maximum, least_promise: float, tried: list[NDArray[np.int32]]
@@ -106,10 +107,10 @@ class Breeder:
         if 12 * self._volume * abs(parent.functional - donor.functional) < _ALIKE:
             return None
         self.evaluations += _COMPARISON_GRADIENTS
-        threads = parallel.thread_count(self._search.options.threads)
+        bench = self._bench
         fresh = (
             defect
-            for defect in defects.find(parent.genome, donor.genome, threads)
+            for defect in defects.find(parent.genome(bench), donor.genome(bench), bench.crew)
             if defect.promise > least_promise
             and defect.gain > _LEAST_GAIN
             and not any(_same(defect.core, core) for core in tried)

@@ -11,14 +11,14 @@ from numpy.typing import NDArray
 
 from ceasd import checks
 from ceasd.kernels.defects import Comparison
+from ceasd.lattice.algebra import nearest_su3
 from ceasd.lattice.arrays import Matrices, reals
-from ceasd.machine import parallel
+from ceasd.machine.crew import Crew
 
 # Low thresholds keep a defect whole, and high ones part defects that touch.
 THRESHOLDS = (0.3, 0.5, 0.8, 1.2)
 _SMALLEST_CORE = 6
 _LAYERS = 2
-_CENTRE = np.exp(2j * np.pi * np.arange(3) / 3)
 
 
 class Genome(NamedTuple):
@@ -43,14 +43,7 @@ def _neighbours(extents: checks.Extents) -> NDArray[np.int32]:
     return np.stack(ways, axis=1)
 
 
-def nearest_su3(matrix: Matrices) -> Matrices:
-    left, _, right = np.linalg.svd(matrix)
-    unitary = left @ right
-    special = unitary / np.linalg.det(unitary) ** (1 / 3)
-    return special * _CENTRE[np.argmax((np.vdot(matrix, special) * _CENTRE).real)]
-
-
-def find(parent: Genome, donor: Genome, threads: int) -> list[Defect]:
+def find(parent: Genome, donor: Genome, crew: Crew) -> list[Defect]:
     """What the parent could take from the donor, most promising first. Regions may overlap."""
     t, z, y, x = parent.transform.shape[:4]
     comparison = Comparison(
@@ -59,7 +52,7 @@ def find(parent: Genome, donor: Genome, threads: int) -> list[Defect]:
         reals(donor.transform),
         parent.links.reshape(4, -1, 9),
         donor.links.reshape(4, -1, 9),
-        parallel.loop_threads(threads, x * y * z * t),
+        crew.on(x * y * z * t),
     )
     defects = []
     for threshold in THRESHOLDS:

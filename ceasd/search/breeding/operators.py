@@ -11,7 +11,7 @@ from ceasd import checks
 from ceasd.kernels import operators as kernels
 from ceasd.lattice.arrays import Matrices, reals
 from ceasd.lattice.seeds import kernel_seed
-from ceasd.machine import parallel
+from ceasd.machine.crew import Crew
 from ceasd.search.options import Options
 
 # With smaller blocks, or fewer, nearly every mutant relaxes back to its parent.
@@ -20,12 +20,11 @@ _MELTED_EDGES = (6, 12)
 
 
 def random_transform(
-    extents: checks.Extents, rng: np.random.Generator, double: bool, threads: int | None
+    extents: checks.Extents, rng: np.random.Generator, double: bool, crew: Crew
 ) -> Matrices:
     """A Haar-random matrix on every site."""
     field = np.empty((*extents[::-1], 3, 3), np.complex128 if double else np.complex64)
-    count = parallel.loop_threads(parallel.thread_count(threads), math.prod(extents))
-    kernels.randomise(reals(field), kernel_seed(rng), count)
+    kernels.randomise(reals(field), kernel_seed(rng), crew.on(math.prod(extents)))
     return field
 
 

@@ -1,11 +1,11 @@
-"""The searches. They know GaugeFixer, and nothing of files, layouts or vectors."""
+"""The searches. They know GaugeFixer, and nothing of files, vectors, threads or ranks."""
 
 from functools import partial
 
 from ceasd.search.options import Options
 from ceasd.search.strategies.anneal import Anneal
 from ceasd.search.strategies.evolution import Evolution
-from ceasd.search.strategies.local import Local
+from ceasd.search.strategies.local import Axial, Local
 from ceasd.search.strategies.multistart import Multistart
 from ceasd.search.strategies.sectors import Sectors
 from ceasd.search.strategies.slices import Slices
@@ -18,12 +18,13 @@ STRATEGIES: dict[str, type[Strategy]] = {
     "multistart": Multistart,
     "anneal": Anneal,
     "local": Local,
+    "axial": Axial,
 }
 
 
 def maker(options: Options) -> Maker:
     """The search that the options ask for, inside those that run it on slices and sectors."""
     search: Maker = STRATEGIES[options.search]
-    if options.gauge == "coulomb" and search is not Local:  # one descent needs no choosing
+    if options.condition.axis and not options.is_one_descent:  # one descent needs no choosing
         search = partial(Slices, search=search)
     return partial(Sectors, search=search) if options.centre_flips else search

@@ -7,13 +7,15 @@ import numpy as np
 from ceasd.lattice import seeds
 from ceasd.lattice.arrays import Matrices
 from ceasd.search.strategies.multistart import Multistart
+from ceasd.search.work import Bench
 
 
 class Anneal(Multistart):
-    def starting_point(self, rng: np.random.Generator) -> tuple[Matrices, int]:
-        options = self.options
-        cooled = self.fixer.anneal(
-            self.random_transform(rng),
+    @staticmethod
+    def starting_point(bench: Bench, rng: np.random.Generator) -> tuple[Matrices, float]:
+        options = bench.options
+        cooled = bench.fixer.anneal(
+            bench.random_transform(rng),
             np.linspace(options.hot, options.cold, options.temperatures),
             microcanonical=options.microcanonical,
             seed=seeds.kernel_seed(rng),

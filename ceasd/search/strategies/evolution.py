@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Generator, Iterable, Sequence
-from functools import partial
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +12,7 @@ from ceasd.lattice.arrays import Matrices
 from ceasd.search.breeding import operators
 from ceasd.search.options import Options
 from ceasd.search.strategy import State, Strategy
+from ceasd.search.work import Batch, Bench, Task, Work, results_of
 
 
 class Individual(NamedTuple):
@@ -26,12 +25,26 @@ def _ranked(individuals: Sequence[Individual]) -> list[Individual]:
     return sorted(individuals, key=lambda individual: -individual.cost)
 
 
+def _score(
+    bench: Bench, generation: int, index: int, parent: Matrices | None
+) -> tuple[Individual, int]:
+    """A mutant of the parent, or a random individual, and the gradients that its cost took."""
+    options, rng = bench.options, bench.rng(generation, index)
+    transform = (
+        bench.random_transform(rng) if parent is None else operators.mutate(parent, rng, options)
+    )
+    usual = 100 if bench.setting.volume <= 8**4 else 200
+    steps = usual if options.steps is None else options.steps
+    end = bench.fixer.refine(transform, 0, local="sd", max_iterations=steps, alpha=options.alpha)
+    return Individual(transform, end.functional, end.theta), end.gradient_evaluations
+
+
 class Evolution(Strategy):
     """Generation 0 draws the population, and each later one mates and mutates it."""
 
     population: Sequence[Individual] = ()
     # Those scored in an unfinished generation, which a time limit must not throw away.
-    _newcomers: Iterable[Individual] = ()
+    _newcomers: Sequence[tuple[Individual, int]] = ()
 
     @classmethod
     def stored_transforms(cls, options: Options, volume: int) -> float:
@@ -41,37 +54,23 @@ class Evolution(Strategy):
     def progress(self, generations: int) -> float:
         return generations / (self.options.generations + 1)
 
-    @property
-    def steps(self) -> int:
-        if self.options.steps is not None:
-            return self.options.steps
-        return 100 if math.prod(self.fixer.extents) <= 8**4 else 200
-
-    def _scored(self, makers: Sequence[Callable[[], Matrices]]) -> list[Individual]:
-        scored: dict[int, Individual] = {}
-        evaluations = []
-        self._newcomers = scored.values()
-
-        def score(index: int) -> Generator[None, None, None]:
-            transform = makers[index]()
-            end = yield from self.fixer.refining(
-                transform, 0, local="sd", max_iterations=self.steps, alpha=self.options.alpha
-            )
-            scored[index] = Individual(transform, end.functional, end.theta)
-            evaluations.append(end.gradient_evaluations)
-
-        self.team.finish_all([score(index) for index in range(len(makers))])
-        self.evaluations += sum(evaluations)
+    def _scored(self, tasks: Iterable[Task], count: int) -> Work[list[Individual]]:
+        batch = Batch(tasks, count, turns=True)
+        self._newcomers = batch.results
+        scored = yield from results_of(batch)
+        self.evaluations += sum(work for _, work in scored)
         self._newcomers = ()
-        return [scored[index] for index in range(len(makers))]
+        return [individual for individual, _ in scored]
 
-    def _founders(self, rng: np.random.Generator) -> list[Individual]:
+    def _founders(self, rng: np.random.Generator) -> Work[list[Individual]]:
         count = self.options.initial_population
-        drawn = self._scored([partial(self.random_transform, self.rng(0, i)) for i in range(count)])
+        drawn = yield from self._scored(
+            (self.task(_score, 0, i, None) for i in range(count)), count
+        )
         ranked = _ranked(drawn)
         return [ranked[i] for i in operators.roulette(rng, count, self.options.population_size)]
 
-    def _successors(self, generation: int, rng: np.random.Generator) -> list[Individual]:
+    def _successors(self, generation: int, rng: np.random.Generator) -> Work[list[Individual]]:
         options = self.options
         good = [individual.transform for individual in self.population[: options.survivor_count]]
         everyone = list(good)
@@ -79,25 +78,25 @@ class Evolution(Strategy):
             mother, father = operators.roulette(rng, len(good), 2) if len(good) > 1 else (0, 0)
             everyone += operators.mate(good[mother], good[father], rng, options)
         mutants = [
-            partial(operators.mutate, everyone[i], self.rng(generation, i), options)
+            self.task(_score, generation, i, everyone[i])
             for i in range(options.elite, options.population_size)
         ]
-        return [*self.population[: options.elite], *self._scored(mutants)]
+        scored = yield from self._scored(mutants, len(mutants))
+        return [*self.population[: options.elite], *scored]
 
-    def advance(self, generation: int) -> tuple[float, float]:
-        rng = self.rng(generation)
-        new = self._successors(generation, rng) if generation else self._founders(rng)
+    def advance(self, generation: int) -> Work[tuple[float, float]]:
+        rng = self.setting.rng(generation)
+        new = yield from self._successors(generation, rng) if generation else self._founders(rng)
         self.population = _ranked(new)
         return self.population[0].cost, self.population[0].theta
 
     def stop_reason(self, generations: int) -> str | None:
         return "generations" if generations > self.options.generations else None
 
-    def finish(self) -> Refinement:
-        known = _ranked([*self.population, *self._newcomers])
-        best = known[0].transform if known else self.random_transform(self.rng(0, 0))
+    def finish(self) -> Work[Refinement]:
+        known = _ranked([*self.population, *(individual for individual, _ in self._newcomers)])
         local = "sd" if self.options.local == "auto" else self.options.local
-        return self.descend(best, self.options.theta, local)
+        return self.converged(known[0].transform if known else None, (0, 0), local)
 
     def save(self) -> State:
         return {"population": [individual._asdict() for individual in self.population]}

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import dataclasses
 
+from ceasd.gauge import axial
 from ceasd.gauge.domain import Refinement
 from ceasd.search.strategy import State, Strategy
+from ceasd.search.work import Bench, Work, result_of
 
 
 class Local(Strategy):
@@ -13,26 +15,26 @@ class Local(Strategy):
 
     end: Refinement | None = None
 
+    @staticmethod
+    def climb(bench: Bench) -> Refinement:
+        random = bench.options.start == "random"
+        start = bench.random_transform(bench.rng(0)) if random else None
+        return bench.descend(start, bench.options.theta)
+
     def progress(self, generations: int) -> float:
         return generations
 
-    def _descent(self) -> Refinement:
-        random = self.options.start == "random"
-        return self.descend(
-            self.random_transform(self.rng(0)) if random else None, self.options.theta
-        )
-
-    def advance(self, generation: int) -> tuple[float, float]:
-        self.end = self._descent()
-        self.evaluations += self.end.gradient_evaluations
-        return self.end.functional, self.end.theta
+    def advance(self, generation: int) -> Work[tuple[float, float]]:
+        self.end = end = yield from result_of(self.task(self.climb), timeless=True)
+        self.evaluations += end.gradient_evaluations
+        return end.functional, end.theta
 
     def stop_reason(self, generations: int) -> str | None:
         return self.end.stop_reason if self.end else None
 
-    def finish(self) -> Refinement:
+    def finish(self) -> Work[Refinement]:
         if self.end is None:
-            return self._descent()
+            return (yield from result_of(self.task(self.climb)))
         return dataclasses.replace(self.end, gradient_evaluations=0)  # already counted
 
     def save(self) -> State:
@@ -40,3 +42,9 @@ class Local(Strategy):
 
     def load(self, state: State) -> None:
         self.end = state["end"] and Refinement(**state["end"])
+
+
+class Axial(Local):
+    @staticmethod
+    def climb(bench: Bench) -> Refinement:
+        return axial.build(bench.fixer, bench.options.theta)

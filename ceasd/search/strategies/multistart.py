@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Generator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from ceasd.gauge.domain import Refinement
 from ceasd.lattice.arrays import Matrices
-from ceasd.machine import parallel
 from ceasd.search.census import Copy, led_by, tally
-from ceasd.search.strategy import RANKING_THETA, State, Strategy
+from ceasd.search.strategy import Final, State, Strategy
+from ceasd.search.work import RANKING_THETA, Batch, Bench, Work, result_of, results_of
 
 
 class Multistart(Strategy):
@@ -19,30 +19,32 @@ class Multistart(Strategy):
 
     best: Refinement | None = None
     census: Sequence[Copy] = ()
-    _results: Generator[tuple[Refinement, int], None, None] | None = None
 
     def progress(self, generations: int) -> float:
         return generations / self.options.starts
 
-    def starting_point(self, rng: np.random.Generator) -> tuple[Matrices, int]:
+    @staticmethod
+    def starting_point(bench: Bench, rng: np.random.Generator) -> tuple[Matrices, float]:
         """Where a descent begins, and the gradient evaluations that it took to get there."""
-        return self.random_transform(rng), 0
+        return bench.random_transform(rng), 0
 
-    def _attempt(self, index: int) -> tuple[Refinement, int]:
-        start, work = self.starting_point(self.rng(index))
-        end = self.descend(start, self.rough_theta if self.options.abandon else RANKING_THETA)
+    @classmethod
+    def attempt(cls, bench: Bench, index: int) -> tuple[Refinement, float]:
+        start, work = cls.starting_point(bench, bench.rng(index))
+        end = bench.descend(
+            start, bench.setting.rough_theta if bench.options.abandon else RANKING_THETA
+        )
         return end, work + end.gradient_evaluations
 
-    def advance(self, generation: int) -> tuple[float, float]:
-        if self._results is None:
-            self._results = self.team.stream(self._attempt, range(generation, self.options.starts))
-        end, work = next(self._results)
+    def advance(self, generation: int) -> Work[tuple[float, float]]:
+        tasks = (self.task(self.attempt, i, key=i) for i in range(generation, self.options.starts))
+        ((end, work),) = yield from results_of(Batch([next(tasks)], 1, ahead=tasks))
         self.evaluations += work
         # Decided here and not by the workers, whose knowledge of the best depends on timing.
         if self.options.abandon:
-            if self.best and not self.may_reach(end, self.best.functional):
+            if self.best and not self.setting.may_reach(end, self.best.functional):
                 return self.best.functional, self.best.theta
-            end = self.team.alone(self.descend, end.transform, RANKING_THETA)
+            end = yield from result_of(self.task(Bench.descend, end.transform, RANKING_THETA))
             self.evaluations += end.gradient_evaluations
         if end.converged:
             self.census = tally(self.census, end.functional)
@@ -53,12 +55,15 @@ class Multistart(Strategy):
     def stop_reason(self, generations: int) -> str | None:
         return "starts" if generations >= self.options.starts else None
 
-    def finish(self) -> Refinement:
-        start = self.best.transform if self.best else self.random_transform(self.rng(0))
-        return self.descend(start, self.options.theta)
+    def finish(self) -> Work[Refinement]:
+        return self.converged(self.best.transform if self.best else None, (0,))
 
-    def copies(self, final: Refinement) -> list[Copy]:
-        return led_by(final, self.census)
+    def copies(self, final: Final) -> list[Copy]:
+        return (
+            led_by(final.functional, self.census, final.found)
+            if final.converged
+            else list(self.census)
+        )
 
     def save(self) -> State:
         return {
@@ -69,8 +74,3 @@ class Multistart(Strategy):
     def load(self, state: State) -> None:
         self.best = state["best"] and Refinement(**state["best"])
         self.census = [Copy(*copy) for copy in state["census"]]
-
-    def pause(self) -> None:
-        if self._results is not None:
-            parallel.call_off(self._results)
-            self._results = None

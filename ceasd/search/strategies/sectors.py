@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 import dataclasses
-import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from ceasd.gauge.domain import Refinement
-from ceasd.gauge.fixer import GaugeFixer
 from ceasd.lattice import centre
-from ceasd.machine.parallel import Team
 from ceasd.search.census import SAME_COPY
-from ceasd.search.options import Options
+from ceasd.search.problems import Place
 from ceasd.search.strategies.multistart import Multistart
 from ceasd.search.strategy import Maker, State, Strategy
+from ceasd.search.work import Setting, Work
 
 # For each round: the random starts in each sector, and how many sectors go on. The last of
 # them get the whole search.
@@ -35,33 +33,24 @@ class Stage(NamedTuple):
 class Sectors(Strategy):
     """Each generation is one generation of the stage under way."""
 
-    def __init__(
-        self, fixer: GaugeFixer, options: Options, seed: int, team: Team, search: Maker
-    ) -> None:
-        super().__init__(fixer, options, seed, team)
+    def __init__(self, setting: Setting, search: Maker) -> None:
+        super().__init__(setting)
         self._search = search
         self._running: Strategy | None = None
-        # The links along t are no part of the Coulomb functional.
-        self._sectors = [s for s in centre.SECTORS if options.gauge == "landau" or not s[3]]
+        # Upright, a direction that F leaves out is t.
+        self._sectors = [s for s in centre.SECTORS if not (self.options.condition.axis and s[3])]
         self.waiting: Sequence[Stage] = [Stage(0, i) for i in range(len(self._sectors))]
         self.scores: Sequence[float] = [-1.0] * len(self._sectors)
         self.leader: Stage | None = None
 
     def _open(self, stage: Stage) -> Strategy:
-        fixer, options, sector = self.fixer, self.options, self._sectors[stage.sector]
-        if sector != centre.UNFLIPPED:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # they were given for the unflipped links
-                links = centre.flip_in_place(fixer.apply(), sector)
-                fixer = GaugeFixer(
-                    links, gauge=options.gauge, precision=options.precision, threads=options.threads
-                )
+        setting = dataclasses.replace(self.setting, place=Place(self._sectors[stage.sector]))
         if stage.round == _FINAL:
-            search = self._search(fixer, options, self.seed, self.team)
+            search = self._search(setting)
         else:
-            options = dataclasses.replace(options, starts=_ROUNDS[stage.round][0], abandon=True)
-            search = Multistart(fixer, options, self.seed + (stage.round + 1 << 128), self.team)
-        search.sector = sector
+            starts, seed = _ROUNDS[stage.round][0], setting.seed + (stage.round + 1 << 128)
+            options = dataclasses.replace(self.options, starts=starts, abandon=True)
+            search = Multistart(dataclasses.replace(setting, options=options, seed=seed))
         if stage.state is not None:
             search.load(stage.state["search"])
             search.evaluations = stage.state["evaluations"]
@@ -77,15 +66,15 @@ class Sectors(Strategy):
             chosen.append(0)
         return [Stage(finished + 1, i) for i in chosen]
 
-    def advance(self, generation: int) -> tuple[float, float]:
+    def advance(self, generation: int) -> Work[tuple[float, float]]:
         stage, *later = self.waiting
         search = self._running = self._running or self._open(stage)
         before = search.evaluations
-        functional, theta = search.advance(stage.generations)
+        functional, theta = yield from search.advance(stage.generations)
         self.evaluations += search.evaluations - before
         over = search.stop_reason(stage.generations + 1)
         if over and stage.round == _FINAL:  # the best of a generation need not be converged
-            end = self.team.alone(search.finish)
+            end = yield from search.finish()
             functional, theta = end.functional, end.theta
             self.evaluations += end.gradient_evaluations
         state = {"search": search.save(), "evaluations": search.evaluations, "theta": theta}
@@ -96,7 +85,7 @@ class Sectors(Strategy):
         if self.leader is None or _takes_the_lead(stage, self.leader):
             self.leader = stage
         if over:
-            self.pause()
+            self._running = None
             self.waiting = later or self._next_round(stage.round)
         else:
             self.waiting = [stage, *later]
@@ -116,22 +105,17 @@ class Sectors(Strategy):
     def winner(self) -> Strategy:
         return self._open(self.leader or Stage(_FINAL, 0))
 
-    def finish(self) -> Refinement:
+    def finish(self) -> Work[Refinement]:
         return self.winner().finish()
 
     def save(self) -> State:
         return {"waiting": self.waiting, "scores": self.scores, "leader": self.leader}
 
     def load(self, state: State) -> None:
-        self.pause()
+        self._running = None
         self.waiting = [Stage(*stage) for stage in state["waiting"]]
         self.scores = state["scores"]
         self.leader = state["leader"] and Stage(*state["leader"])
-
-    def pause(self) -> None:
-        if self._running is not None:
-            self._running.pause()
-            self._running = None
 
 
 def _takes_the_lead(stage: Stage, leader: Stage) -> bool:

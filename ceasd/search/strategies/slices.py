@@ -1,23 +1,17 @@
-"""Coulomb gauge: a search of its own on each time slice."""
+"""Where the lattice falls into slices: a search of its own on each."""
 
 from __future__ import annotations
 
 import dataclasses
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from statistics import fmean
 from typing import NamedTuple
 
-import numpy as np
-
 from ceasd.gauge import domain
 from ceasd.gauge.domain import Refinement
-from ceasd.gauge.fixer import GaugeFixer, parts_of
-from ceasd.machine import parallel
-from ceasd.machine.parallel import Team
 from ceasd.search.census import Copy
-from ceasd.search.options import Options
-from ceasd.search.strategy import Evidence, Maker, State, Strategy
+from ceasd.search.strategy import Evidence, Final, Maker, State, Strategy
+from ceasd.search.work import Setting, Work, together
 
 
 class Standing(NamedTuple):
@@ -29,16 +23,21 @@ class Standing(NamedTuple):
 class Slices(Strategy):
     """Each generation is one generation of every slice whose search is not over."""
 
-    def __init__(
-        self, fixer: GaugeFixer, options: Options, seed: int, team: Team, search: Maker
-    ) -> None:
-        super().__init__(fixer, options, seed, team)
-        parts = parts_of(fixer)
-        self._workers, inner = team.divided(len(parts), math.prod(parts[0].extents))
+    def __init__(self, setting: Setting, search: Maker) -> None:
+        super().__init__(setting)
+        x, y, z, count = setting.extents
         self._searches = [
-            search(part, options, seed + (t + 1 << 192), inner) for t, part in enumerate(parts)
+            search(
+                Setting(
+                    self.options,
+                    setting.seed + (t + 1 << 192),
+                    (x, y, z, 1),
+                    setting.place._replace(part=t),
+                )
+            )
+            for t in range(count)
         ]
-        self.standings: Sequence[Standing] = [Standing()] * len(parts)
+        self.standings: Sequence[Standing] = [Standing()] * count
 
     def _pairs(self) -> list[tuple[Strategy, Standing]]:
         return list(zip(self._searches, self.standings, strict=True))
@@ -46,14 +45,14 @@ class Slices(Strategy):
     def _reasons(self) -> list[str | None]:
         return [search.stop_reason(standing.generations) for search, standing in self._pairs()]
 
-    def advance(self, generation: int) -> tuple[float, float]:
-        def step(pair: tuple[Strategy, Standing]) -> Standing:
-            search, standing = pair
+    def advance(self, generation: int) -> Work[tuple[float, float]]:
+        def step(search: Strategy, standing: Standing) -> Work[Standing]:
             if search.stop_reason(standing.generations):
                 return standing
-            return Standing(standing.generations + 1, *search.advance(standing.generations))
+            best = yield from search.advance(standing.generations)
+            return Standing(standing.generations + 1, *best)
 
-        self.standings = list(self.team.stream(step, self._pairs(), self._workers))
+        self.standings = yield from together([step(*pair) for pair in self._pairs()])
         self.evaluations = fmean(search.evaluations for search in self._searches)
         _, functionals, thetas = zip(*self.standings, strict=True)
         return fmean(functionals), max(thetas)
@@ -70,25 +69,20 @@ class Slices(Strategy):
             return None
         return "budget" if "budget" in reasons else reasons[0]
 
-    def finish(self) -> Refinement:
-        threads = parallel.thread_count(self.options.threads)
-        ends = parallel.side_by_side(lambda search: search.finish(), self._searches, threads)
-        return domain.joined(list(ends))
+    def finish(self) -> Work[Refinement]:
+        return domain.joined((yield from together([each.finish() for each in self._searches])))
 
-    def _finals(self, final: Refinement) -> Iterator[tuple[Strategy, Refinement]]:
-        fields = np.split(final.transform, len(self._searches))
-        for search, field in zip(self._searches, fields, strict=True):
-            functional = search.fixer.functional(field)
-            yield search, dataclasses.replace(final, transform=field, functional=functional)
+    def _finals(self, final: Final) -> list[tuple[Strategy, Final]]:
+        return list(zip(self._searches, final.slices, strict=True))
 
-    def copies(self, final: Refinement) -> list[Copy]:
+    def copies(self, final: Final) -> list[Copy]:
         """Every choice of a copy on each slice is a copy, so only the best is listed."""
         if not final.converged:
             return []
         visits = min(search.copies(end)[0].count for search, end in self._finals(final))
         return [Copy(final.functional, visits)]
 
-    def evidence(self, final: Refinement) -> Evidence | None:
+    def evidence(self, final: Final) -> Evidence | None:
         found = [e for search, end in self._finals(final) if (e := search.evidence(end))]
         if not found:
             return None
@@ -112,7 +106,3 @@ class Slices(Strategy):
         for t, search in enumerate(self._searches):
             search.load(state["searches"][t])
             search.evaluations = state["evaluations"][t]
-
-    def pause(self) -> None:
-        for search in self._searches:
-            search.pause()

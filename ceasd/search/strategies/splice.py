@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 import dataclasses
-import itertools
 import math
-from collections.abc import Generator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ceasd.gauge.domain import Refinement
 from ceasd.lattice.arrays import Matrices
-from ceasd.machine import memory, parallel
+from ceasd.machine import memory
 from ceasd.search.breeding import operators
 from ceasd.search.breeding.crossover import Breeder, Maximum
 from ceasd.search.census import SAME_COPY, Copy, led_by, tally
 from ceasd.search.options import Options
-from ceasd.search.strategy import Evidence, State, Strategy
+from ceasd.search.strategy import Evidence, Final, State, Strategy
+from ceasd.search.work import Batch, Bench, Task, Work, result_of, results_of
 
 
 class Effort(NamedTuple):
@@ -46,21 +46,42 @@ class Line(NamedTuple):
     shared: bool = False  # whether the champion has had its present best
 
 
-def _saved(line: Line | None) -> State | None:
-    return line._asdict() | {"best": line.best.save()} if line else None
-
-
-class Task(NamedTuple):
-    generation: int
-    island: int
-    line: Any  # a Line, or None where a new one begins; saved, while it is between processes
-
-
 class Growth(NamedTuple):
-    line: Any  # as in Task
-    evaluations: int
+    line: Line
+    evaluations: float
     passed: list[float]
-    descent: float | None  # F of the donor, if that was a plain descent from a random start
+    descent: float | None = None  # F of the donor, if that was a plain descent from a random start
+
+
+def _mutant(bench: Bench, breeder: Breeder, parent: Maximum, rng: np.random.Generator) -> Matrices:
+    if rng.random() < _WARMED_SHARE:
+        return breeder.warm(parent.transform, rng)
+    return operators.melt(parent.transform, bench.random_transform(rng), rng)
+
+
+def _grow(bench: Bench, generation: int, island: int, line: Line | None) -> Growth:
+    """The line after one more donor, or a new line."""
+    breeder, rng = Breeder(bench), bench.rng(generation, island)
+    # Mutants are cheaper, but only a random start can mend the largest defects.
+    if line is None or line.age < 2 or rng.random() >= _MUTANT_SHARE:
+        start, is_random = bench.random_transform(rng), True
+    else:
+        start, is_random = _mutant(bench, breeder, line.best, rng), False
+    donor = breeder.relax(start, line.best.functional if line else -math.inf)
+    del start
+    if line is None:
+        line = Line(donor)
+    else:
+        best, age = breeder.cross(line.best, donor), line.age + 1
+        line = line._replace(age=age) if best is line.best else Line(best, age, age)
+    return Growth(
+        line, breeder.evaluations, breeder.passed, donor.functional if is_random else None
+    )
+
+
+def _cross(bench: Bench, champion: Maximum, donor: Maximum) -> Growth:
+    breeder = Breeder(bench)
+    return Growth(Line(breeder.cross(champion, donor)), breeder.evaluations, breeder.passed)
 
 
 class Splice(Strategy):
@@ -74,7 +95,6 @@ class Splice(Strategy):
     census: Sequence[Copy] = ()  # where lines ended
     highest: Sequence[Copy] = ()  # the two highest maxima passed on the way
     descents: Sequence[float] = ()
-    _ahead: Generator[Growth, None, None] | None = None
 
     @staticmethod
     def islands(options: Options, volume: int) -> int:
@@ -94,108 +114,60 @@ class Splice(Strategy):
     def _budget(self) -> float:
         if self.options.time_limit is not None:
             return math.inf
-        return self._effort.budget * max(1, math.prod(self.fixer.extents) / 8**4) ** 0.25
+        return self._effort.budget * max(1, self.setting.volume / 8**4) ** 0.25
 
     def progress(self, generations: int) -> float:
         return self.evaluations / self._budget
-
-    def _mutant(self, parent: Maximum, breeder: Breeder, rng: np.random.Generator) -> Matrices:
-        if rng.random() < _WARMED_SHARE:
-            return breeder.warm(parent.transform, rng)
-        return operators.melt(parent.transform, self.random_transform(rng), rng)
-
-    def _grow(self, task: Task) -> Growth:
-        generation, island, line = task
-        breeder, rng = Breeder(self), self.rng(generation, island)
-        # Mutants are cheaper, but only a random start can mend the largest defects.
-        is_random = line is None or line.age < 2 or rng.random() >= _MUTANT_SHARE
-        start = self.random_transform(rng) if is_random else self._mutant(line.best, breeder, rng)
-        donor = breeder.relax(start, line.best.functional if line else -math.inf)
-        del start
-        if line is None:
-            line = Line(donor)
-        else:
-            best, age = breeder.cross(line.best, donor), line.age + 1
-            line = line._replace(age=age) if best is line.best else Line(best, age, age)
-        return Growth(
-            line, breeder.evaluations, breeder.passed, donor.functional if is_random else None
-        )
-
-    def _grow_here(self, tasks: Sequence[Task]) -> list[Growth]:
-        return list(self.team.stream(self._grow, tasks, min(len(tasks), self.team.workers)))
-
-    def grow_for_another(self, tasks: Sequence[Task]) -> list[Growth]:
-        """A helper's side of `_grow_everywhere`."""
-        grown = self._grow_here([task._replace(line=self._loaded(task.line)) for task in tasks])
-        return [growth._replace(line=_saved(growth.line)) for growth in grown]
 
     def _has_ended(self, line: Line) -> bool:
         # A line that took long to get where it is waits as long again.
         return line.age - line.last_gain >= max(self._effort.patience, line.last_gain)
 
-    def _next_task(self, task: Task, growth: Growth) -> Task:
-        line = None if self._has_ended(growth.line) else growth.line
-        return Task(task.generation + 1, task.island, line)
+    def _growth(self, generation: int, island: int, line: Line | None) -> Task:
+        return self.task(_grow, generation, island, line, key=(generation, island))
 
-    def _grow_ahead(self, tasks: Sequence[Task]) -> list[Growth]:
-        """Like `_grow_here`, but a thread that is early starts on the next generation."""
-        if self._ahead is None:
-            self._ahead = self.team.chains(self._grow, tasks, self._next_task)
-        return list(itertools.islice(self._ahead, len(tasks)))
+    def _sequel(self, task: Task, growth: Growth) -> Task:
+        generation, island, _ = task.arguments
+        return self._growth(
+            generation + 1, island, None if self._has_ended(growth.line) else growth.line
+        )
 
-    def _grow_everywhere(self, tasks: Sequence[Task]) -> list[Growth]:
-        helpers = self.team.helpers
-        if helpers is None:
-            side_by_side = min(len(tasks), self.team.workers) > 1
-            return self._grow_ahead(tasks) if side_by_side else self._grow_here(tasks)
-        hands = min(len(tasks), 1 + helpers.count)
-        shares = [
-            tasks[len(tasks) * i // hands : len(tasks) * (i + 1) // hands] for i in range(hands)
-        ]
-        for helper, share in enumerate(shares[1:]):
-            helpers.ask(
-                helper, (self.seed, [task._replace(line=_saved(task.line)) for task in share])
-            )
-        grown = self._grow_here(shares[0])
-        for helper in range(hands - 1):
-            answers = self.team.alone(helpers.answer, helper)
-            grown += [growth._replace(line=self._loaded(growth.line)) for growth in answers]
-        return grown
-
-    def _book(self, work: Growth | Breeder) -> None:
+    def _book(self, work: Growth) -> None:
         self.evaluations += work.evaluations
         for functional in work.passed:
             self.highest = tally(self.highest, functional)[:2]
 
-    def _share(self, line: Line) -> Line:
+    def _share(self, line: Line) -> Work[Line]:
         if self.champion is None:
             self.champion = line.best
         elif not line.shared:
-            breeder = Breeder(self)
-            self.champion = self.team.alone(breeder.cross, self.champion, line.best)
-            self._book(breeder)
+            growth = yield from result_of(self.task(_cross, self.champion, line.best))
+            self.champion = growth.line.best
+            self._book(growth)
         return line._replace(shared=True)
 
-    def advance(self, generation: int) -> tuple[float, float]:
-        count = self.islands(self.options, math.prod(self.fixer.extents))
-        tasks = [Task(generation, *pair) for pair in enumerate(self.lines or [None] * count)]
+    def advance(self, generation: int) -> Work[tuple[float, float]]:
+        count = self.islands(self.options, self.setting.volume)
+        before = self.lines or [None] * count
+        tasks = [self._growth(generation, *pair) for pair in enumerate(before)]
+        grown = yield from results_of(Batch(tasks, count, sequel=self._sequel))
         lines: list[Line | None] = []
-        for task, growth in zip(tasks, self._grow_everywhere(tasks), strict=True):
+        for earlier, growth in zip(before, grown, strict=True):
             self._book(growth)
             if growth.descent is not None:
                 self.descents = [*self.descents, growth.descent]
             line = growth.line
-            if line.last_gain < line.age:  # it may have set out before it was last shared
-                line = line._replace(shared=task.line.shared)
+            if (
+                earlier and line.last_gain < line.age
+            ):  # it may have set out before it was last shared
+                line = line._replace(shared=earlier.shared)
             ended = self._has_ended(line)
             if ended or (generation + 1) % _EXCHANGE_INTERVAL == 0:
-                line = self._share(line)
-            if ended and line.best.theta < self.rough_theta:
+                line = yield from self._share(line)
+            if ended and line.best.theta < self.setting.rough_theta:
                 self.census = tally(self.census, line.best.functional)
             lines.append(None if ended else line)
         self.lines = lines
-        if self.stop_reason(generation + 1):
-            self.pause()
         best = self._best()
         assert best is not None
         return best.functional, best.theta
@@ -213,15 +185,18 @@ class Splice(Strategy):
             return "agreement"
         return "budget" if self.evaluations >= self._budget else None
 
-    def finish(self) -> Refinement:
+    def finish(self) -> Work[Refinement]:
         best = self._best()
-        start = best.transform if best else self.random_transform(self.rng(0, 0))
-        return self.descend(start, self.options.theta)
+        return self.converged(best.transform if best else None, (0, 0))
 
-    def copies(self, final: Refinement) -> list[Copy]:
-        return led_by(final, self.census)
+    def copies(self, final: Final) -> list[Copy]:
+        return (
+            led_by(final.functional, self.census, final.found)
+            if final.converged
+            else list(self.census)
+        )
 
-    def evidence(self, final: Refinement) -> Evidence:
+    def evidence(self, final: Final) -> Evidence:
         # Compared as ranked: the final descent may stop at a looser θ, or move on from a saddle.
         best = self._best()
         top = max(final.functional, best.functional if best else -math.inf)
@@ -237,24 +212,18 @@ class Splice(Strategy):
 
     def save(self) -> State:
         return {
-            "lines": [_saved(line) for line in self.lines],
+            "lines": [line and line._asdict() | {"best": line.best.save()} for line in self.lines],
             "champion": self.champion and self.champion.save(),
             "census": [dataclasses.astuple(copy) for copy in self.census],
             "highest": [dataclasses.astuple(copy) for copy in self.highest],
             "descents": self.descents,
         }
 
-    def _loaded(self, line: State | None) -> Line | None:
-        return Line(**line)._replace(best=Maximum(self.fixer, **line["best"])) if line else None
-
     def load(self, state: State) -> None:
-        self.lines = [self._loaded(line) for line in state["lines"]]
-        self.champion = state["champion"] and Maximum(self.fixer, **state["champion"])
+        self.lines = [
+            line and Line(**line | {"best": Maximum(**line["best"])}) for line in state["lines"]
+        ]
+        self.champion = state["champion"] and Maximum(**state["champion"])
         self.census = [Copy(*copy) for copy in state["census"]]
         self.highest = [Copy(*copy) for copy in state["highest"]]
         self.descents = state["descents"]
-
-    def pause(self) -> None:
-        if self._ahead is not None:
-            parallel.call_off(self._ahead)
-            self._ahead = None

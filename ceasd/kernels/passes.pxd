@@ -7,54 +7,35 @@
 # Sums are kept for each plane or column and added in order, so that no result depends on
 # how the work was shared among threads.
 
+from cython.parallel cimport prange
 from libc.string cimport memcpy, memset
 
+from ceasd.kernels.fields cimport Fields, Span, scratch_of, share
 from ceasd.kernels.gradient cimport plane_gradient
 from ceasd.kernels.lattice cimport Lattice, site_of
-from ceasd.kernels.modes cimport Lines, lines, transform_lines
+from ceasd.kernels.modes cimport Lines, lines
 from ceasd.kernels.optimisers cimport Measurement, Move
 from ceasd.kernels.simd cimport LANES, hadamard, lane, prefetch, real, set_lane, splat, total, vec
 from ceasd.kernels.su3 cimport Algebra, Row, dot, reunitarise, rotate, rotate_back
 
 
-cdef struct Fields:
-    const Lattice* lattice
-    Row* transform
-    Row* previous  # g before the last step of SD, so that a bad one can be taken back
-    Algebra* gradient  # Delta, on its way to P Delta
-    Algebra* direction
-    Algebra* older  # the direction before that
-    Move last  # the move that made `direction`
-    const Algebra* source  # added to Delta, or NULL; see correction.pxi
-    Py_ssize_t pitch  # from one plane of `gradient` to the next
-    const vec* bases[4]
-    const vec* factors  # NULL when FFTW does the transforms
-    Measurement* sums
-    double* column_sums
-
-cdef struct Span:
-    Py_ssize_t start
-    Py_ssize_t end
-
-
-cdef inline Span share(Py_ssize_t count, int part, int parts) noexcept nogil:
-    cdef Span span
-    span.start = count * part // parts
-    span.end = count * (part + 1) // parts
-    return span
-
-
-cdef void transform_along(
-    const Fields* f, int mu, bint forward, Lines source, Lines target
+cdef inline void transform_along(
+    const Fields* f,  # IN
+    int mu, bint forward,
+    Lines source,  # IN
+    Lines target,  # OUT
 ) noexcept nogil:
     """Transform all the lines along mu of an x-y plane, or of a z-t column."""
     cdef int n = f.lattice.size[mu]
     if mu < f.lattice.dimensions:  # the transform along t is done in place
-        transform_lines(f.bases[mu], n, forward, f.lattice.size[mu ^ 1], source, target)
+        f.transform_lines(f.bases[mu], n, forward, f.lattice.size[mu ^ 1], source, target)
 
 
-cdef void finish_plane(
-    const Fields* f, Py_ssize_t plane, Algebra* delta, bint conjugate
+cdef inline void finish_plane(
+    const Fields* f,  # OUT: gradient, sums
+    Py_ssize_t plane,
+    Algebra* delta,  # INOUT
+    bint conjugate,
 ) noexcept nogil:
     cdef Py_ssize_t i, start = plane * f.lattice.plane, nx = f.lattice.size[0]
     cdef Algebra* out = f.gradient + plane * f.pitch
@@ -78,8 +59,11 @@ cdef void finish_plane(
         transform_along(f, 0, True, lines(delta, 1, nx), lines(out, 1, nx))
 
 
-cdef void measure_tile(
-    const Fields* f, Span zs, Span ts, Algebra* scratch, bint conjugate
+cdef inline void measure_tile(
+    const Fields* f,  # OUT: gradient, sums
+    Span zs, Span ts,
+    Algebra* scratch,  # SCRATCH
+    bint conjugate, bint weighted,
 ) noexcept nogil:
     """Measure a block of planes. The planes just behind it fill the carries first."""
     cdef const Lattice* lattice = f.lattice
@@ -101,7 +85,7 @@ cdef void measure_tile(
             wanted[1] = f.older + plane * lattice.plane if conjugate else scratch
             # One call serves all three cases, so that they round alike.
             deficit = plane_gradient(
-                lattice, f.transform, plane, first_mu, end_mu,
+                lattice, f.transform, plane, first_mu, end_mu, weighted,
                 scratch, carry_z, carry_z + (1 + z - zs.start) * lattice.plane, wanted,
             )
             if first_mu == 0:
@@ -109,7 +93,11 @@ cdef void measure_tile(
                 finish_plane(f, plane, scratch, conjugate)
 
 
-cdef void accelerate_columns(const Fields* f, Span columns, Algebra* modes) noexcept nogil:
+cdef inline void accelerate_columns(
+    const Fields* f,  # INOUT: gradient; OUT: column_sums
+    Span columns,
+    Algebra* modes,  # SCRATCH
+) noexcept nogil:
     cdef Py_ssize_t column, i, z, t, nz = f.lattice.size[2], nt = f.lattice.size[3]
     # One cell of padding keeps the cells of a line out of a single cache set.
     cdef Lines sites, along_z = lines(modes, 1, nz + 1), along_t = lines(modes, nz + 1, 1)
@@ -137,7 +125,10 @@ cdef void accelerate_columns(const Fields* f, Span columns, Algebra* modes) noex
 
 
 cdef inline void steer(
-    const Fields* f, Py_ssize_t start, Algebra* x, Move move
+    const Fields* f,  # INOUT: older
+    Py_ssize_t start,
+    Algebra* x,  # INOUT
+    Move move,
 ) noexcept nogil:
     """Turn a plane of P Delta into the step X, and put the new direction in place of the older."""
     cdef const vec* direction = <const vec*>(f.direction + start)
@@ -155,7 +146,9 @@ cdef inline void steer(
 
 
 cdef inline Algebra* back_to_sites(
-    const Fields* f, Py_ssize_t plane, Algebra* scratch
+    const Fields* f,  # IN
+    Py_ssize_t plane,
+    Algebra* scratch,  # SCRATCH
 ) noexcept nogil:
     """A plane of P Delta."""
     cdef Algebra* x = f.gradient + plane * f.pitch
@@ -169,8 +162,11 @@ cdef inline Algebra* back_to_sites(
     return scratch
 
 
-cdef void move_planes(
-    const Fields* f, Span planes, Algebra* scratch, Move move, bint conjugate
+cdef inline void move_planes(
+    const Fields* f,  # INOUT: transform, older
+    Span planes,
+    Algebra* scratch,  # SCRATCH
+    Move move, bint conjugate,
 ) noexcept nogil:
     cdef Py_ssize_t plane, ahead, i, cells = f.lattice.plane
     cdef Algebra* x
@@ -202,7 +198,10 @@ cdef void move_planes(
             reunitarise(after + 2 * i, after + 2 * i)
 
 
-cdef void retreat_cell(const Fields* f, Py_ssize_t cell) noexcept nogil:
+cdef inline void retreat_cell(
+    const Fields* f,  # INOUT: transform
+    Py_ssize_t cell,
+) noexcept nogil:
     """Undo a move of the conjugate gradient, whose X can be had again from the directions."""
     cdef Algebra x
     cdef int a
@@ -212,8 +211,11 @@ cdef void retreat_cell(const Fields* f, Py_ssize_t cell) noexcept nogil:
     rotate_back(&x, f.transform + 2 * cell)
 
 
-cdef double exchange_plane(
-    const Fields* f, Py_ssize_t plane, real* field, bint back
+cdef inline double exchange_plane(
+    const Fields* f,  # INOUT: gradient
+    Py_ssize_t plane,
+    real* field,  # INOUT
+    bint back,
 ) noexcept nogil:
     """Copy a plane of the gradient to FFTW's array; or back, returning old . new."""
     cdef const Lattice* lattice = f.lattice
@@ -233,3 +235,78 @@ cdef double exchange_plane(
                 else:
                     value[0] = lane(cell.c[a], k)
     return product
+
+
+cdef inline Measurement measure(
+    const Fields* f,  # OUT: gradient, sums
+    bint conjugate,
+) noexcept nogil:
+    cdef const Lattice* lattice = f.lattice
+    cdef int tile, tiles = f.z_tiles * f.t_tiles
+    cdef Span zs, ts
+    for tile in prange(tiles, num_threads=f.threads, schedule="static"):
+        zs = share(lattice.size[2], tile % f.z_tiles, f.z_tiles)
+        ts = share(lattice.size[3], tile // f.z_tiles, f.t_tiles)
+        if lattice.weighted:  # a constant argument, so that equal weights cost nothing
+            measure_tile(f, zs, ts, scratch_of(f, tile), conjugate, True)
+        else:
+            measure_tile(f, zs, ts, scratch_of(f, tile), conjugate, False)
+    cdef Measurement m = f.sums[0]
+    cdef Py_ssize_t plane
+    for plane in range(1, lattice.planes):
+        m.functional += f.sums[plane].functional
+        m.theta += f.sums[plane].theta
+        m.slope += f.sums[plane].slope
+        m.overlap += f.sums[plane].overlap
+    cdef const double* w = lattice.weights
+    m.functional = 1 - m.functional / (3 * (w[0] + w[1] + w[2] + w[3]) * lattice.volume)
+    m.theta = 2 * m.theta / (3 * lattice.volume)
+    return m
+
+
+cdef inline double accelerate(
+    const Fields* f,  # INOUT: gradient
+) noexcept nogil:
+    """Apply P to the Delta just measured, and return Delta . P Delta."""
+    cdef int part
+    for part in prange(f.threads, num_threads=f.threads, schedule="static"):
+        accelerate_columns(f, share(f.lattice.plane, part, f.threads), scratch_of(f, part))
+    cdef double power = 0
+    cdef Py_ssize_t column
+    for column in range(f.lattice.plane):
+        power += f.column_sums[column]
+    return power
+
+
+cdef inline void swap_transforms(
+    Fields* f,  # INOUT
+) noexcept nogil:
+    f.transform, f.previous = f.previous, f.transform
+
+
+cdef inline void make_move(
+    Fields* f,  # INOUT: transform, previous, direction, older
+    Move move, bint conjugate,
+) noexcept nogil:
+    cdef int part
+    if not conjugate:
+        swap_transforms(f)
+    for part in prange(f.threads, num_threads=f.threads, schedule="static"):
+        move_planes(
+            f, share(f.lattice.planes, part, f.threads), scratch_of(f, part), move, conjugate
+        )
+    if conjugate:
+        f.direction, f.older, f.last = f.older, f.direction, move
+
+
+cdef inline void take_back(
+    Fields* f,  # INOUT: transform, previous
+    bint conjugate,
+) noexcept nogil:
+    """Undo the last move. The conjugate gradient moves g in place, to spare the memory bus."""
+    cdef Py_ssize_t cell
+    if not conjugate:  # a user's step may be so long that g is lost in rounding
+        swap_transforms(f)
+        return
+    for cell in prange(f.lattice.cells, num_threads=f.threads, schedule="static"):
+        retreat_cell(f, cell)

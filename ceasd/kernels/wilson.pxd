@@ -1,6 +1,5 @@
 # Monte Carlo sweeps under the Wilson action, S = -(beta / 3) sum Re Tr (plaquette).
 
-from cython.parallel cimport prange
 from libc.stdint cimport uint64_t
 
 from ceasd.kernels.heatbath cimport update_subgroups
@@ -8,21 +7,23 @@ from ceasd.kernels.lattice cimport Lattice, fetch_link, hop, link_at
 from ceasd.kernels.random cimport Generators, seed_lanes
 from ceasd.kernels.simd cimport splat
 from ceasd.kernels.su3 cimport (
-    Row, accumulate, complete, dagger, reunitarise, set_diagonal, times, times_dagger
+    Row, accumulate, complete, dagger, reunitarise, set_diagonal, times, times_dagger, weigh
 )
 
 
 cdef inline void sum_staples(
-    const Lattice* lattice, Py_ssize_t place, int mu, Row* staples
+    const Lattice* lattice,  # IN
+    Py_ssize_t place, int mu,
+    Row* staples,  # OUT
 ) noexcept nogil:
-    """K, such that the plaquettes through U_mu(x) add up to Re Tr U_mu(x) K."""
+    """K, such that the plaquettes through U_mu(x) add up to Re Tr U_mu(x) K, each with its w_nu."""
     cdef Row[3] a
     cdef Row[3] b
     cdef Row[3] c
     cdef Py_ssize_t ahead = hop(lattice, place, mu), below
     cdef int nu
     set_diagonal(staples, splat(0))
-    for nu in range(4):
+    for nu in range(lattice.dimensions):
         if nu == mu:
             continue
         # U_nu(x + mu) U_mu(x + nu)^+ U_nu(x)^+
@@ -32,6 +33,8 @@ cdef inline void sum_staples(
         fetch_link(lattice, place, nu, b)
         times_dagger(c, b, a, 2)
         complete(a)
+        if lattice.weighted:
+            weigh(a, splat(lattice.weights[nu]))
         accumulate(staples, a)
         # U_nu(x + mu - nu)^+ U_mu(x - nu)^+ U_nu(x - nu)
         below = hop(lattice, place, 4 + nu)
@@ -42,11 +45,14 @@ cdef inline void sum_staples(
         fetch_link(lattice, below, nu, b)
         times(c, b, a, 2)
         complete(a)
+        if lattice.weighted:
+            weigh(a, splat(lattice.weights[nu]))
         accumulate(staples, a)
 
 
-cdef void update_links(
-    const Lattice* lattice, Py_ssize_t plane, int mu, double beta, bint heatbath, uint64_t seed
+cdef inline void update_links(
+    const Lattice* lattice,  # INOUT: links
+    Py_ssize_t plane, int mu, double beta, bint heatbath, uint64_t seed,
 ) noexcept nogil:
     cdef Row[3] link
     cdef Row[3] staples
@@ -58,14 +64,3 @@ cdef void update_links(
         fetch_link(lattice, 16 * cell, mu, link)
         update_subgroups(link, staples, splat(beta / 3), &rng if heatbath else NULL)
         reunitarise(link, link_at(lattice, cell, mu))
-
-
-def wilson_sweep(Links links, double beta, bint heatbath, uint64_t seed, int threads):
-    """Update every link once, by the heatbath or by overrelaxation."""
-    cdef const Py_ssize_t[::1] planes
-    cdef Py_ssize_t i
-    cdef int mu
-    for mu in range(4):
-        for planes in links.layout.plane_colours:
-            for i in prange(planes.shape[0], nogil=True, num_threads=threads, schedule="static"):
-                update_links(&links.lattice, planes[i], mu, beta, heatbath, seed)

@@ -5,8 +5,11 @@ from ceasd.kernels.simd cimport LANES, lane, real, set_lane
 from ceasd.kernels.su3 cimport Algebra
 
 
-cdef void read_plane(
-    const Lattice* lattice, Py_ssize_t plane, const double* vector, Algebra* out
+cdef inline void read_plane(
+    const Lattice* lattice,  # IN
+    Py_ssize_t plane,
+    const double* vector,  # IN
+    Algebra* out,  # OUT
 ) noexcept nogil:
     cdef const double* site
     cdef Py_ssize_t i
@@ -18,8 +21,11 @@ cdef void read_plane(
                 set_lane(&out[i].c[a], k, <real>site[a])
 
 
-cdef void write_plane(
-    const Lattice* lattice, Py_ssize_t plane, const Algebra* cells, double* vector
+cdef inline void write_plane(
+    const Lattice* lattice,  # IN
+    Py_ssize_t plane,
+    const Algebra* cells,  # IN
+    double* vector,  # OUT
 ) noexcept nogil:
     cdef double* site
     cdef Py_ssize_t i

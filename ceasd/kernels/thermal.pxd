@@ -1,21 +1,24 @@
-# Monte Carlo sweeps of g under the weight exp(sum Re Tr U^g / 3T).
+# Monte Carlo sweeps of g under the weight exp(sum w Re Tr U^g / 3T).
 
-from cython.parallel cimport prange
 from libc.stdint cimport uint64_t
 
+from ceasd.kernels.fields cimport Fields
 from ceasd.kernels.heatbath cimport update_subgroups
 from ceasd.kernels.lattice cimport Lattice, aligned, fetch_link, hop
 from ceasd.kernels.random cimport Generators, seed_lanes
 from ceasd.kernels.simd cimport splat
 from ceasd.kernels.su3 cimport (
-    Row, accumulate, complete, dagger, expand, reunitarise, set_diagonal, times, times_dagger
+    Row, accumulate, complete, dagger, expand, reunitarise, set_diagonal, times, times_dagger, weigh
 )
 
 
 cdef inline void sum_neighbours(
-    const Lattice* lattice, const Row* transform, Py_ssize_t place, Row* k
+    const Lattice* lattice,  # IN
+    const Row* transform,  # IN
+    Py_ssize_t place,
+    Row* k,  # OUT
 ) noexcept nogil:
-    """K = sum_mu (g(x + mu) U_mu(x)^+ + g(x - mu) U_mu(x - mu))^+, so F holds Re Tr g(x) K."""
+    """K = sum_mu w_mu (g(x + mu) U_mu(x)^+ + g(x - mu) U_mu(x - mu))^+; F holds Re Tr g(x) K."""
     cdef Row[3] link
     cdef Row[3] term
     cdef Row[3] terms
@@ -28,17 +31,22 @@ cdef inline void sum_neighbours(
         fetch_link(lattice, place, mu, link)
         times_dagger(aligned(transform + 2 * (there >> 4), there, spare), link, term, 2)
         complete(term)
+        if lattice.weighted:
+            weigh(term, splat(lattice.weights[mu]))
         accumulate(terms, term)
         there = hop(lattice, place, 4 + mu)
         fetch_link(lattice, there, mu, link)
         times(aligned(transform + 2 * (there >> 4), there, spare), link, term, 2)
         complete(term)
+        if lattice.weighted:
+            weigh(term, splat(lattice.weights[mu]))
         accumulate(terms, term)
     dagger(terms, k)
 
 
-cdef void update_sites(
-    const Fields* f, Py_ssize_t plane, double temperature, bint heatbath, uint64_t seed
+cdef inline void update_sites(
+    const Fields* f,  # INOUT: transform
+    Py_ssize_t plane, double temperature, bint heatbath, uint64_t seed,
 ) noexcept nogil:
     cdef Row[3] g
     cdef Row[3] k
@@ -50,13 +58,3 @@ cdef void update_sites(
         expand(f.transform + 2 * cell, g)
         update_subgroups(g, k, splat(1 / (3 * temperature)), &rng if heatbath else NULL)
         reunitarise(g, f.transform + 2 * cell)
-
-
-def thermal_sweep(Workspace workspace, double temperature, bint heatbath, uint64_t seed):
-    """Update g once on every site, by the heatbath or microcanonically."""
-    cdef const Py_ssize_t[::1] planes
-    cdef Py_ssize_t i
-    cdef int threads = workspace.threads
-    for planes in workspace.links.layout.plane_colours:
-        for i in prange(planes.shape[0], nogil=True, num_threads=threads, schedule="static"):
-            update_sites(&workspace.fields, planes[i], temperature, heatbath, seed)

@@ -1,0 +1,86 @@
+"""ceasd info."""
+
+from __future__ import annotations
+
+import argparse
+import math
+
+import numpy as np
+
+from ceasd import checks
+from ceasd.cli import arguments, console
+from ceasd.ensemble import inputs, report
+from ceasd.ensemble.report import Report
+from ceasd.errors import CeasdError, about
+from ceasd.formats import reading, text
+from ceasd.gauge import recognition
+from ceasd.gauge.condition import COULOMB, LANDAU
+from ceasd.lattice import means
+from ceasd.lattice.configuration import Configuration
+from ceasd.lattice.inspection import Inspection
+
+_ROWS = ("precision", "plaquette", "link_trace", "theta", "coulomb_theta")
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    """Verify files, and describe them."""
+    parser.set_defaults(handler=_info)
+    parser.add_argument("inputs", nargs="+", metavar="FILE", help="or a directory of them")
+    parser.add_argument("--json", action="store_true", help="one JSON object a line on stdout")
+    arguments.add_reading(parser)
+
+
+def _describe(path: str, config: Configuration) -> Report:
+    links, extents = Inspection.of(config.links), config.extents
+    with np.errstate(all="ignore"):  # --no-verify lets in any numbers
+        thetas = recognition.thetas(links.plain, extents, recognition.candidates(config.metadata))
+        values = {
+            "plaquette": links.plaquette(),
+            "link_trace": means.link_trace(config.links),
+            "theta": thetas[LANDAU],
+            "coulomb_theta": thetas[COULOMB],
+        }
+    met = recognition.first_met(thetas)
+    gauge, axis = (met.name, met.axis) if met else (None, recognition.axial_along(links.plain))
+    return {
+        "input": path,
+        "format": config.format,
+        "extents": list(extents),
+        "precision": config.precision,
+        **{name: value if math.isfinite(value) else None for name, value in values.items()},
+        "gauge": gauge or (axis and "axial"),
+        "axis": axis,
+        "signs": str(links.signs) or None,
+        "open_boundary": links.is_open,
+        "metadata": [[text.readable(part).strip() for part in entry] for entry in config.metadata],
+    }
+
+
+def _summary(facts: Report) -> str:
+    gauge = (facts["gauge"] or "not fixed").capitalize()
+    rows = [
+        ("format", facts["format"]),
+        ("extents", checks.spell(facts["extents"])),
+        *((key, facts[key]) for key in _ROWS),
+        ("gauge", f"{gauge} along {facts['axis']}" if facts["axis"] else gauge),
+        *[("signs", facts["signs"])] * bool(facts["signs"]),
+        *((key, " ".join(value.split())[:100]) for key, value in facts["metadata"]),
+    ]
+    return "\n".join([facts["input"], *(f"  {key:<20} {value}" for key, value in rows)])
+
+
+def _info(given: argparse.Namespace) -> int:
+    extents = None if given.extents is None else checks.extents(given.extents)
+    status = 0
+    for path in inputs.expanded(given.inputs):
+        try:
+            with about(path), console.concerning(path):
+                facts = _describe(path, reading.read(path, extents=extents, verify=given.verify))
+        except CeasdError as error:
+            console.complain("error", str(error))
+            facts, status = report.failure(path, str(error)), 2
+        if given.json:
+            console.say_json(facts)
+        elif "error" not in facts:
+            console.say(_summary(facts))
+    return status

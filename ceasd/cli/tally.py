@@ -1,0 +1,53 @@
+"""Keeps count of an ensemble's files, and of the time that is left for them."""
+
+from __future__ import annotations
+
+import time
+from collections import Counter
+
+from ceasd.cli import console
+from ceasd.cli.display import Display
+from ceasd.ensemble import report
+
+
+class Tally:
+    """Shows each report, and in the end the count and the exit status of them all."""
+
+    def __init__(self, display: Display, expected: int) -> None:
+        self._expected, self._display = expected, display
+        self._outcomes: Counter[str] = Counter()
+        self._status = 0
+        self._began = self._said = time.monotonic()
+
+    def place(self, number: int) -> str:
+        return f"File {number} of {self._expected}" if self._expected > 1 else ""
+
+    def announce(self, path: str, done: bool = False) -> None:
+        """Beside JSON, stderr is kept for faults, and gets this only now and then."""
+        now, counted = time.monotonic(), self._outcomes.total()
+        if self._expected == 1 or (self._display.json and now - self._said < console.LOG_INTERVAL):
+            return
+        self._said, line = now, f"{self.place(counted + (not done))}{' done' * done}: {path}"
+        worked = self._outcomes["fixed"] + self._outcomes["not converged"]
+        if worked and counted < self._expected:
+            left = (now - self._began) / worked * (self._expected - counted)
+            line += f", about {console.clock(left)} left"
+        self._display.note(line)
+
+    def add(self, done: report.Report) -> None:
+        self._display.report(done)
+        status = report.exit_status(done)
+        self._status = max(self._status, status)
+        outcome = ("skipped" if done.get("skipped") else "fixed", "not converged", "failed")[status]
+        self._outcomes[outcome] += 1
+        if self._outcomes["skipped"] == self._outcomes.total():  # skipping says nothing of the pace
+            self._began = time.monotonic()
+
+    def close(self) -> int:
+        if missing := self._expected - self._outcomes.total():
+            console.complain("error", f"{missing} of the files were left by an interrupted rank")
+            return 2
+        if self._expected > 1 and not self._display.json:
+            counts = ", ".join(f"{n} {outcome}" for outcome, n in sorted(self._outcomes.items()))
+            self._display.note(f"{self._expected} files: {counts}")
+        return self._status

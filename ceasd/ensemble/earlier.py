@@ -1,0 +1,131 @@
+"""What earlier runs have left of a job, and how their options differ from the present ones."""
+
+from __future__ import annotations
+
+import contextlib
+import glob
+import hashlib
+import json
+import os
+import warnings
+from pathlib import Path
+from typing import Any
+
+from ceasd.ensemble import receipt
+from ceasd.ensemble.plan import Job
+from ceasd.ensemble.report import Report, completed
+from ceasd.errors import CeasdError, CeasdWarning
+from ceasd.formats import reading
+from ceasd.lattice.arrays import Matrices
+from ceasd.lattice.configuration import Metadata
+from ceasd.search import checkpoint, checkpointer
+from ceasd.search.options import Options, changes
+
+_OPTIONS = "CEASD_OPTIONS"
+_TYPED_AS = {"bits": "output_precision", "results": "the list of outputs"}
+
+
+def options_entry(options: Options) -> Metadata:
+    """For an output's header: the options that are not at their defaults."""
+    usual = Options(method=options.method).identity()
+    own = {k: v for k, v in options.identity().items() if usual.get(k) != v and k != "seed"}
+    return ((_OPTIONS, json.dumps(own, separators=(",", ":"))),)
+
+
+def changes_since(output: str, options: Options) -> list[str]:
+    """As far as the header of an output tells."""
+    stated = dict(reading.metadata_of(output))
+    with contextlib.suppress(KeyError, ValueError, TypeError):
+        before = json.loads(stated[_OPTIONS]) if _OPTIONS in stated else options.identity()
+        named = {"method": stated["CEASD_METHOD"], "gauge": stated["CEASD_GAUGE"]}
+        return options.differences(before | named | {"seed": int(stated["CEASD_SEED"])})
+    return []
+
+
+class Ledger:
+    """The receipt and the checkpoints of one input of an ensemble.
+
+    Both are matched by what they hold, so that a new option or default orphans neither.
+    """
+
+    def __init__(self, job: Job, state: str, options: Options, others: dict[str, Any]) -> None:
+        """`others` is whatever shapes the results without being a step of the search."""
+        self._state, self._job, self._options = state, job, options
+        self._others = others | {
+            "time_limit": options.time_limit,
+            "certify": options.certify,
+            "residual": options.residual,
+            "results": [os.path.basename(path) for path in job.results],
+        }
+        self._input = receipt.file_digest(job.input)
+        self.changes: list[str] = []
+        self.replaceable: set[str] = set()  # results of this same work, which it may write again
+        self.finished: Report | None = None
+        if found := receipt.read(f"{state}.json"):
+            self._compare(*found)
+
+    def _compare(self, command: dict[str, Any], digests: list[str], report: Report) -> None:
+        job, before = self._job, {"residual": False} | command
+        others = changes(
+            *({_TYPED_AS.get(k, k): v for k, v in d.items()} for d in (before, self._others))
+        )
+        self.changes = self._options.differences(command) + others
+        if command.get("input_sha256") != self._input:
+            self.changes.append("the input has changed")
+        # Raising the cap is the very advice that an unconverged file is given.
+        excused = () if report["converged"] else ("max_iterations ",)
+        if all(change.startswith(excused) for change in self.changes):
+            pairs = zip(job.results, digests, strict=False)
+            self.replaceable = {
+                path for path, digest in pairs if receipt.file_digest(path) == digest
+            }
+        if report["converged"] and len(self.replaceable) == len(job.results):
+            paths = {"input": job.input, "output": job.output, "transform": job.transform}
+            self.finished = completed(report) | paths | {"skipped": True}
+
+    def _checkpoints(self) -> list[str]:
+        return sorted(glob.glob(f"{glob.escape(self._state)}.{'[0-9a-f]' * 16}.checkpoint"))
+
+    @property
+    def has_checkpoints(self) -> bool:
+        return bool(self._checkpoints())
+
+    def checkpoint_for(self, links: Matrices) -> str:
+        """The furthest one of this search, or else a name for a new one."""
+        fitting, remarks = {}, []
+        digest = self.has_checkpoints and checkpointer.links_digest(links)
+        for path in self._checkpoints():
+            try:
+                stored = checkpoint.load(path, arrays=False)
+            except CeasdError as error:
+                remarks.append(str(error))
+                continue
+            differences = self._options.differences(stored["options"])
+            differences += ["the input has changed"] * (stored["links_sha256"] != digest)
+            remarks += differences
+            if not differences:
+                fitting[path] = len(stored["history"])
+        if fitting:
+            return max(fitting, key=fitting.__getitem__)
+        tag = hashlib.sha256(json.dumps([self._options.identity(), self._input]).encode())
+        name = f"{self._state}.{tag.hexdigest()[:16]}.checkpoint"
+        if remarks and not os.path.exists(name):
+            message = (
+                f"not resuming an unfinished search, since {'; '.join(dict.fromkeys(remarks))}"
+            )
+            warnings.warn(message, CeasdWarning, stacklevel=2)
+        return name
+
+    def vouch(self, digests: list[str], report: Report) -> None:
+        command = self._options.identity() | {
+            "method": report["method"],
+            "input_sha256": self._input,
+        }
+        if self._options.seed is None:  # so that the seed which was drawn may be typed later
+            command["seed"] = report["seed"]
+        receipt.write(f"{self._state}.json", command | self._others, digests, report)
+
+    def drop_checkpoints(self) -> None:
+        """Once a receipt stands, the checkpoints that nobody asked for have done their job."""
+        for path in self._checkpoints():
+            Path(path).unlink(missing_ok=True)

@@ -1,0 +1,63 @@
+"""The checksums of the formats. Each is found slice by slice, in any order, and then joined."""
+
+from __future__ import annotations
+
+import operator
+import zlib
+from collections.abc import Callable, Iterable
+from functools import reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ceasd.formats.orders import Piece
+from ceasd.formats.source import Source
+
+Sums = tuple[int, ...]
+
+
+class Checksum(NamedTuple):
+    of: Callable[[Piece, int], Sums]  # the piece of a time slice, and its t
+    operation: Callable[[int, int], int] = operator.xor
+
+    def joined(self, parts: Iterable[Sums]) -> Sums:
+        return tuple(reduce(self.operation, each) % 2**32 for each in zip(*parts, strict=True))
+
+
+def _words(piece: Piece) -> NDArray[np.uint32]:
+    """The piece as 32-bit words in its own byte order."""
+    return piece.reshape(-1).view(np.dtype(np.uint32).newbyteorder(piece.dtype.byteorder))
+
+
+def _rotated(values: NDArray[np.uint32], t: int) -> Sums:
+    """Value i of the file is rotated by i mod 29 for one sum, and by i mod 31 for the other."""
+    sums = []
+    for period in (29, 31):
+        # Values that share a rotation can be combined before it.
+        whole = len(values) // period * period
+        combined = np.bitwise_xor.reduce(values[:whole].reshape(-1, period)).astype(np.uint64)
+        combined[: len(values) - whole] ^= values[whole:]
+        turns = ((t * len(values) + np.arange(period)) % period).astype(np.uint64)
+        shifted = int(np.bitwise_xor.reduce(combined << turns))
+        sums.append((shifted ^ shifted >> 32) & 0xFFFFFFFF)
+    return tuple(sums)
+
+
+def _site_crcs(piece: Piece) -> NDArray[np.uint32]:
+    sites: Any = piece.reshape(-1, piece[0, 0, 0].size).view(np.uint8)
+    return np.fromiter(map(zlib.crc32, sites), np.uint32, len(sites))
+
+
+NONE = Checksum(lambda piece, t: ())
+NERSC = Checksum(lambda piece, t: (int(_words(piece).sum(dtype=np.uint32)),), operator.add)
+MILC = Checksum(lambda piece, t: _rotated(_words(piece), t))
+SCIDAC = Checksum(lambda piece, t: _rotated(_site_crcs(piece), t))
+
+
+def verify_pair(source: Source, names: str, stated: Sums, found: Sums) -> None:
+    if stated != found:
+        source.mismatch(
+            f"the checksums {names} do not match the data: the file states "
+            f"{stated[0]:08x} {stated[1]:08x}, and the data gives {found[0]:08x} {found[1]:08x}"
+        )

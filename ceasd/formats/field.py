@@ -1,0 +1,85 @@
+"""What a format tells of a file: where its data is, and what stands round it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from ceasd.formats import checksums
+from ceasd.formats.checksums import Checksum, Sums
+from ceasd.formats.orders import Order
+from ceasd.formats.source import Source
+from ceasd.lattice.arrays import Matrices
+from ceasd.lattice.configuration import Configuration, Metadata, blank
+from ceasd.lattice.inspection import Slices
+from ceasd.lattice.means import Means
+
+# Gives the means of each time slice. That is a pass over the links, so it is called only at need.
+Survey = Callable[[], Sequence[Means]]
+
+
+@dataclass(frozen=True)
+class Field:
+    """Links or a transformation in an open file, of which only the header has been read."""
+
+    source: Source
+    format: str
+    order: Order
+    offset: int
+    metadata: Metadata = ()
+    checksum: Checksum = checksums.NONE
+    verify_sums: Callable[[Sums], object] = bool
+    verify_means: Callable[[Survey], object] = bool
+    states_extents: bool = True
+
+    @property
+    def description(self) -> Configuration:
+        order = self.order
+        return Configuration(
+            blank(order.extents), self.format, order.bits, order.rows, self.metadata
+        )
+
+    def read(self, t: int, out: Matrices) -> Sums:
+        return self.checksum.of(self.order.read(self.source, self.offset, t, out), t)
+
+    def read_all(self) -> Matrices:
+        fields = self.source.allocate(self.order.extents, self.order.count)
+        parts = [self.read(t, fields[:, t]) for t in range(self.order.extents[3])]
+        self.verify_sums(self.checksum.joined(parts))
+        return fields
+
+    def slices(self, kept: int = 2) -> Slices:
+        """Reads slices as they are asked for, unverified."""
+
+        @lru_cache(kept)
+        def read(t: int) -> Matrices:
+            out = np.empty((self.order.count, *self.order.extents[2::-1], 3, 3), np.complex128)
+            self.order.read(self.source, self.offset, t, out)
+            return out
+
+        return read
+
+
+@dataclass(frozen=True)
+class Frame:
+    """How a file is to be written. The length of its head does not depend on the sums."""
+
+    order: Order
+    head: Callable[[Sums], bytes]
+    tail: Callable[[Sums], bytes] = lambda sums: b""
+    checksum: Checksum = checksums.NONE
+
+
+def mistaken_size(size: int, extents: Sequence[int]) -> str:
+    """What data of this size would be instead of SU(3) links, as the end of a message."""
+    bytes_a_site = size / math.prod(extents)
+    if bytes_a_site in (72, 144):
+        return ": that is one matrix a site, so a gauge transformation g(x) and not links"
+    for colours in (2, *range(4, 17)):
+        if bytes_a_site in (32 * colours**2, 64 * colours**2):
+            return f": that is the size of SU({colours}) links, not SU(3)"
+    return ""

@@ -1,0 +1,64 @@
+"""HiRep's format: the number of colours, the extents and the plaquette, then the links."""
+
+from __future__ import annotations
+
+import math
+import struct
+from collections.abc import Sequence
+
+import numpy as np
+
+from ceasd.errors import DataError
+from ceasd.formats.field import Field, Frame, Survey
+from ceasd.formats.orders import ZFastest
+from ceasd.formats.source import Source
+from ceasd.lattice import means
+from ceasd.lattice.configuration import Configuration
+from ceasd.lattice.means import Means
+
+_HEADER = struct.Struct(">5id")
+_TOLERANCE = 1e-9
+_PLAUSIBLE_EXTENT = 4096
+
+
+def recognises(source: Source) -> bool:
+    """There is no magic number, so the header must make sense."""
+    if source.size < _HEADER.size:
+        return False
+    colours, *extents, plaquette = _HEADER.unpack(source.take(0, _HEADER.size))
+    sizes = (28 + 64 * colours**2 * math.prod(extents), 28 + 128 * math.prod(extents))
+    plausible = all(2 <= n <= _PLAUSIBLE_EXTENT for n in (colours, *extents))
+    # In a big-endian DDalphaAMG header, the fifth number is half of a double.
+    return plausible and (source.size in sizes or (colours == 3 and abs(plaquette) <= 1.001))
+
+
+def _plaquette(slices: Sequence[Means]) -> float:
+    """With open boundaries, the two outer slices have half weight."""
+    mean = means.overall(slices).plaquette
+    if slices[-1].temporal:
+        return mean
+    return (len(slices) * mean - (slices[0].spatial + slices[-1].spatial) / 4) / (len(slices) - 1)
+
+
+def open_links(source: Source) -> Field:
+    colours, t, x, y, z, stated = _HEADER.unpack(source.take(0, _HEADER.size))
+    if colours != 3:
+        raise DataError(f"the gauge group of this HiRep file is SU({colours}), not SU(3)")
+    order = ZFastest(source.extents((x, y, z, t)))
+    source.expect_end(_HEADER.size + order.size)
+    if not source.array(_HEADER.size, np.uint8, (order.size // t,)).any():
+        source.mismatch(
+            "these links have HiRep's Schroedinger-functional boundary (all links at t = 0 are "
+            "zero), and ceasd fixes only periodic and open boundaries"
+        )
+
+    def verify(survey: Survey) -> None:
+        source.compare("plaquette", stated, _plaquette(survey()), _TOLERANCE)
+
+    return Field(source, "hirep", order, _HEADER.size, verify_means=verify)
+
+
+def frame(config: Configuration, survey: Survey) -> Frame:
+    x, y, z, t = config.extents
+    head = _HEADER.pack(3, t, x, y, z, _plaquette(survey()))
+    return Frame(ZFastest(config.extents), lambda sums: head)

@@ -1,0 +1,149 @@
+"""The orders in which files hold their matrices. Data moves one time slice at a time."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ceasd import checks
+from ceasd.formats.source import Source
+from ceasd.lattice.arrays import Matrices
+from ceasd.lattice.inspection import Slices
+
+Piece = NDArray[Any]
+
+
+def third_row(matrices: Matrices) -> Matrices:
+    return np.cross(matrices[..., 0, :], matrices[..., 1, :]).conj()
+
+
+@dataclass(frozen=True)
+class Order:
+    """Lexicographic: x fastest, and the `count` matrices of a site together."""
+
+    extents: checks.Extents
+    byte_order: str = ">"
+    bits: int = 64
+    rows: int = 3
+    count: int = 4
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return np.dtype(f"{self.byte_order}c{self.bits // 4}")
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.extents) * self.count * self.rows * 6 * self.bits // 8
+
+    def _start(self, t: int) -> int:
+        return t * (self.size // self.extents[3])
+
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        return (*self.extents[2::-1], self.count, self.rows, 3)
+
+    def _fields(self, piece: Piece) -> list[Piece]:
+        """Each field of a slice, as a view (Z, Y, X, rows, 3) of its piece of the file."""
+        return list(np.moveaxis(piece, 3, 0))
+
+    def read(self, source: Source, offset: int, t: int, out: Matrices) -> Piece:
+        """Fill `out`, (count, Z, Y, X, 3, 3), and return what a checksum would cover."""
+        piece = source.array(offset + self._start(t), self.dtype, self._shape)
+        for target, field in zip(out, self._fields(piece), strict=True):
+            target[..., : self.rows, :] = field
+            if self.rows == 2:
+                target[..., 2, :] = third_row(target)
+        return piece
+
+    def pieces(self, slices: Slices, t: int) -> Iterator[tuple[int, Piece]]:
+        """What is to be written for a slice, and where."""
+        piece = np.empty(self._shape, self.dtype)
+        for target, field in zip(self._fields(piece), slices(t), strict=True):
+            target[...] = field[..., : self.rows, :]
+        yield self._start(t), piece
+
+
+class Reversed(Order):
+    """Lexicographic, with the directions t, z, y, x."""
+
+    def _fields(self, piece: Piece) -> list[Piece]:
+        return super()._fields(piece)[::-1]
+
+
+class ZFastest(Order):
+    """z fastest, then y, x and t, with the directions t, x, y, z."""
+
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        return (*self.extents[:3], 4, 3, 3)
+
+    def _fields(self, piece: Piece) -> list[Piece]:
+        return [piece[:, :, :, mu].swapaxes(0, 2) for mu in (1, 2, 3, 0)]
+
+
+class OddSites(Order):
+    """The odd sites, z fastest. Each has U(x), then U(x - mu), for mu = t, x, y, z."""
+
+    def _odd(self, t: int) -> tuple[NDArray[np.intp], ...]:
+        x, y, z = np.nonzero((np.indices(self.extents[:3]).sum(axis=0) + t) % 2)
+        return z, y, x
+
+    def _spatial(self, t: int) -> Iterator[tuple[int, tuple[NDArray[np.intp], ...]]]:
+        z, y, x = self._odd(t)
+        for mu, behind in enumerate([(z, y, x - 1), (z, y - 1, x), (z - 1, y, x)]):
+            yield from ((mu, (z, y, x)), (mu, behind))
+
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        return (math.prod(self.extents[:3]) // 2, 8, 3, 3)
+
+    def read(self, source: Source, offset: int, t: int, out: Matrices) -> Piece:
+        later = (t + 1) % self.extents[3]
+        out[3][self._odd(later)] = self._piece(source, offset, later)[:, 1]
+        piece = self._piece(source, offset, t)
+        out[3][self._odd(t)] = piece[:, 0]
+        for k, (mu, sites) in enumerate(self._spatial(t), 2):
+            out[mu][sites] = piece[:, k]
+        return piece
+
+    def _piece(self, source: Source, offset: int, t: int) -> Piece:
+        return source.array(offset + self._start(t), self.dtype, self._shape)
+
+    def pieces(self, slices: Slices, t: int) -> Iterator[tuple[int, Piece]]:
+        piece = np.empty(self._shape, self.dtype)
+        piece[:, 1] = slices((t - 1) % self.extents[3])[3][self._odd(t)]
+        links = slices(t)
+        piece[:, 0] = links[3][self._odd(t)]
+        for k, (mu, sites) in enumerate(self._spatial(t), 2):
+            piece[:, k] = links[mu][sites]
+        yield self._start(t), piece
+
+
+class FieldByField(Order):
+    """One whole field after another, as in a C array (count, T, Z, Y, X, 3, 3)."""
+
+    def _starts(self, t: int) -> list[int]:
+        return [(mu * self.size + self._start(t)) // self.count for mu in range(self.count)]
+
+    def read(self, source: Source, offset: int, t: int, out: Matrices) -> Piece:
+        for target, start in zip(out, self._starts(t), strict=True):
+            target[...] = source.array(offset + start, self.dtype, target.shape)
+        return out
+
+    def pieces(self, slices: Slices, t: int) -> Iterator[tuple[int, Piece]]:
+        for field, start in zip(slices(t), self._starts(t), strict=True):
+            yield start, np.ascontiguousarray(field, self.dtype)
+
+
+class Fortran(Order):
+    """The same array in Fortran order, which scatters each slice over the whole file."""
+
+    def read(self, source: Source, offset: int, t: int, out: Matrices) -> Piece:
+        shape = (3, 3, *self.extents, self.count)
+        out[...] = np.memmap(source.stream, self.dtype, "r", offset, shape).T[:, t]
+        return out

@@ -1,0 +1,143 @@
+"""The records of the ILDG and SciDAC files that we write.
+
+QIO takes its first four records by position. Grid only looks forward, from its grid-format, so a
+file that has one repeats the two records of the field after it.
+"""
+
+from __future__ import annotations
+
+from xml.etree import ElementTree
+
+from ceasd import checks
+from ceasd.errors import DataError
+from ceasd.formats import checksums, lime, scidac, text
+from ceasd.formats.checksums import Sums
+from ceasd.formats.field import Frame, Survey
+from ceasd.formats.lime import BEGINS_MESSAGE, ENDS_MESSAGE, RECORD_PREFIX
+from ceasd.formats.orders import Order
+from ceasd.formats.text import elements
+from ceasd.lattice import means
+from ceasd.lattice.configuration import Configuration, Metadata
+
+NO_LFN = "lfn://"
+_XML = '<?xml version="1.0" encoding="UTF-8"?>'
+_EMPTY_FOR_GRID = f"{_XML}<emptyUserRecord><dummy>0</dummy></emptyUserRecord>"
+_GRID_LABELS = (
+    *("hdr_version", "storage_format", "data_type", "ensemble_id", "ensemble_label", "ildg_lfn"),
+    *("creator", "creator_hardware", "creation_date", "archive_date"),
+)
+
+
+def _grid_format(order: Order, earlier: str, plaquette: float, link_trace: float) -> str:
+    """All that describes the data is made anew, and the labels are kept."""
+    sequence = text.element(earlier, "sequence_number") or ""
+    content = elements(
+        nd=4,
+        dimension="".join(elements(elem=n) for n in order.extents),
+        boundary=4 * elements(elem="PERIODIC"),
+        data_start=0,
+        link_trace=f"{link_trace:.15g}",
+        plaquette=f"{plaquette:.15g}",
+        checksum=0,
+        scidac_checksuma=0,
+        scidac_checksumb=0,
+        sequence_number=sequence if sequence.isdecimal() else 1,
+        **{name: text.element(earlier, name) or "" for name in _GRID_LABELS},
+        floating_point=f"IEEE{order.bits}BIG",
+    )
+    return f"{_XML}<FieldMetaData>{content}</FieldMetaData>"
+
+
+def _is_xml(content: str) -> bool:
+    try:
+        ElementTree.fromstring(text.encode(content).rstrip(b"\0"))
+    except (ElementTree.ParseError, ValueError, LookupError):
+        return False
+    return True
+
+
+def _frame(order: Order, metadata: Metadata, data: str, grid: str | None) -> Frame:
+    x, y, z, t = order.extents
+    kept = [
+        (kind, value)
+        for key, value in metadata
+        if key.startswith(RECORD_PREFIX)
+        and (kind := key.removeprefix(RECORD_PREFIX)).lower()
+        not in (*scidac.STRUCTURE, scidac.GRID)
+    ]
+    entries = "".join(
+        f'<entry key="{text.escape(key)}">{text.escape(value)}</entry>'
+        for key, value in metadata
+        if not key.startswith(RECORD_PREFIX)
+    )
+    size = sum(len(text.encode(value)) for _, value in (*kept, ("", entries)))
+    if size > scidac.LARGEST_TEXT // (2 if grid else 1) - 4096:
+        raise DataError(f"the metadata exceeds the limit of {scidac.LARGEST_TEXT} bytes")
+
+    def take(kind: str, default: str) -> str:
+        values = [value for key, value in kept if key == kind]
+        kept[:] = [record for record in kept if record[0] != kind]
+        return "\n".join(values) or default
+
+    dims = elements(version="1.1", spacetime=4, dims=f"{x} {y} {z} {t} ", volfmt=0)
+    letter = "F" if order.bits == 32 else "D"
+    facts = elements(
+        version="1.1",
+        date="unknown",  # a date would make equal results differ
+        recordtype=0,
+        datatype=f"QDP_{letter}3_ColorMatrix",
+        precision=letter,
+        colors=3,
+        spins=1,
+        typesize=18 * order.bits // 8,
+        datacount=order.count,
+    )
+    field = f"{_XML}<scidacRecord>{facts}</scidacRecord>\0"
+    user = take(scidac.USER, f"{_XML}<info>ceasd</info>\0")
+    before = [
+        lime.record(scidac.FILE, f"{_XML}<scidacFile>{dims}</scidacFile>\0", BEGINS_MESSAGE),
+        lime.record(
+            "scidac-file-xml",
+            take("scidac-file-xml", f"{_XML}<title>ceasd</title>\0"),
+            ENDS_MESSAGE,
+        ),
+        lime.record(scidac.FIELD, field, BEGINS_MESSAGE),
+        lime.record(scidac.USER, user),
+    ]
+    if grid:
+        again = user if order.count == 4 and _is_xml(user) else _EMPTY_FOR_GRID
+        before += map(lime.record, (scidac.GRID, scidac.USER, scidac.FIELD), (grid, again, field))
+    if data == scidac.ILDG_DATA and order.count == 4:
+        shape = elements(
+            version="1.0", field="su3gauge", precision=order.bits, lx=x, ly=y, lz=z, lt=t
+        )
+        root = 'ildgFormat xmlns="http://www.lqcd.org/ildg"'
+        before.append(lime.record(scidac.ILDG, f"{_XML}<{root}>{shape}</ildgFormat>"))
+        before.append(lime.record(scidac.LFN, take(scidac.LFN, NO_LFN)))
+    head = b"".join([*before, lime.header(data, order.size)])
+    if entries:
+        kept.append((scidac.OURS, f'{_XML}<ceasdMetadata version="1">{entries}</ceasdMetadata>'))
+
+    def tail(sums: Sums) -> bytes:
+        both = elements(version="1.0", suma=f"{sums[0]:x}", sumb=f"{sums[1]:x}")
+        checksum = f"{_XML}<scidacChecksum>{both}</scidacChecksum>\0"
+        after = (lime.record(*record, BEGINS_MESSAGE | ENDS_MESSAGE) for record in kept)
+        return b"".join([lime.record(scidac.CHECKSUM, checksum, ENDS_MESSAGE), *after])
+
+    return Frame(order, lambda sums: head, tail, checksums.SCIDAC)
+
+
+def frame(config: Configuration, survey: Survey) -> Frame:
+    order = Order(config.extents, ">", config.precision)
+    grid = dict(config.metadata).get(RECORD_PREFIX + scidac.GRID)
+    if grid is not None:
+        found = means.overall(survey())
+        grid = _grid_format(order, grid, found.plaquette, found.link_trace)
+    data = scidac.ILDG_DATA if config.format == "ildg" else scidac.SCIDAC_DATA
+    return _frame(order, config.metadata, data, grid)
+
+
+def transform_frame(extents: checks.Extents, metadata: Metadata) -> Frame:
+    """Grid passes over scidac-binary-data, and QIO takes either kind."""
+    order = Order(extents, count=1)
+    return _frame(order, metadata, scidac.ILDG_DATA, _grid_format(order, "", 0, 0))

@@ -1,0 +1,113 @@
+"""Files of transformations g(x), with what they record of the links that they belong to."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from collections.abc import Sequence
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from ceasd import checks
+from ceasd.errors import CeasdWarning, DataError, OptionError, PathLike
+from ceasd.formats import lime, npy, reading, scidac, scidac_frames, text, writing
+from ceasd.formats.field import Field, Frame
+from ceasd.formats.source import Source
+from ceasd.lattice import arrays, centre, means
+from ceasd.lattice.centre import UNFLIPPED, Sector
+from ceasd.lattice.configuration import Metadata
+from ceasd.lattice.inspection import Inspection
+from ceasd.machine import atomic
+
+_TRACE = "CEASD_FIXED_TRACE"
+
+
+def record(sector: Sector, trace: float | None) -> Metadata:
+    """`trace` is the mean Re Tr / 3 of U^g without its signs, which no other U would give."""
+    return centre.entries(sector) + (() if trace is None else ((_TRACE, f"{trace:.12f}"),))
+
+
+def plain_trace(links: arrays.Directions) -> float:
+    plain, count = Inspection.of(links).plain, len(links[0])
+    return sum(means.link_trace(plain(t)) for t in range(count)) / count
+
+
+def sector_in(metadata: Metadata) -> Sector:
+    stated = dict(metadata).get(centre.KEY)
+    if stated is None:
+        return UNFLIPPED
+    if not re.fullmatch("[012] [012] [012] [012]", stated):
+        raise DataError(f"{centre.KEY} must be four numbers from 0 to 2, not {text.quoted(stated)}")
+    return tuple(map(int, stated.split()))
+
+
+def trace_in(metadata: Metadata) -> float | None:
+    stated = dict(metadata).get(_TRACE)
+    return None if stated is None else text.real(stated, _TRACE)
+
+
+def open_transform(source: Source) -> Field:
+    if not npy.recognises(source) and not lime.recognises(source):
+        raise DataError("a transformation must be a .npy or a SciDAC colour-matrix file")
+    return (npy if npy.recognises(source) else scidac).open_transform(source)
+
+
+def read_source(source: Source) -> tuple[arrays.Matrices, Metadata]:
+    field = open_transform(source)
+    fields = field.read_all()
+    arrays.check_transform(fields[0])
+    return fields.reshape(fields.shape[1:]), field.metadata
+
+
+def read_transform(path: PathLike, *, verify: bool = True) -> arrays.Matrices:
+    """Read g(x), of shape (T, Z, Y, X, 3, 3), from a .npy or SciDAC colour-matrix file."""
+    with reading.opening(path, verify=verify) as source:
+        transform, metadata = read_source(source)
+        if any(sector := sector_in(metadata)):
+            source.warn(f"this g belongs to links with the centre flips {sector}")
+        return transform
+
+
+def frame(path: PathLike, extents: checks.Extents, metadata: Metadata) -> Frame:
+    named = writing.format_named_by(path)
+    if named not in (None, "npy", "scidac", "ildg"):
+        message = f"the {named} format holds no g(x), so {path} is written as a SciDAC file"
+        warnings.warn(message, CeasdWarning, stacklevel=2)
+    return (npy if named == "npy" else scidac_frames).transform_frame(extents, metadata)
+
+
+def write_to(stream: BinaryIO, path: PathLike, field: arrays.Matrices, metadata: Metadata) -> None:
+    chosen = frame(path, arrays.extents_of([field]), metadata)
+    writing.write_frame(stream, path, chosen, lambda t: [field[t]])
+
+
+def write_transform(
+    path: PathLike,
+    transform: Any,
+    *,
+    centre_flips: Sequence[int] = UNFLIPPED,
+    force: bool = False,
+) -> None:
+    """Write g(x): as an array if the name ends in .npy, else as a SciDAC colour-matrix file.
+
+    Given a Result, the file also records its centre flips, and lets `ceasd apply` tell whether
+    it has the right links. With an array, give `centre_flips` if they are not all 0.
+    """
+    trace = None
+    if hasattr(transform, "transform"):
+        links, layout = arrays.links_in(transform)
+        centre_flips, trace = transform.centre_flips, plain_trace(links)
+        transform = layout.field_in(transform)
+    sector = tuple(checks.whole("a centre flip", k, 0, 2) for k in centre_flips)
+    if sector not in centre.SECTORS:
+        raise OptionError(f"centre_flips must be four numbers, not {centre_flips!r}")
+    field = np.asarray(transform)
+    if field.ndim != 6 or field.shape[-2:] != (3, 3) or field.dtype.kind != "c":
+        raise DataError(
+            "a transformation is complex, of shape (T, Z, Y, X, 3, 3), "
+            f"not {field.dtype} of shape {field.shape}"
+        )
+    arrays.check_transform(field)
+    with atomic.writing(path, force) as stream:
+        write_to(stream, path, field, record(sector, trace))

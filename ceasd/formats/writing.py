@@ -1,0 +1,156 @@
+"""Writes links: choosing the format, and filling its frame slice by slice."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache, partial
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from ceasd import checks
+from ceasd.errors import OptionError, PathLike
+from ceasd.formats import carried, compression, orders
+from ceasd.formats.checksums import Sums
+from ceasd.formats.field import Frame
+from ceasd.formats.registry import FORMATS
+from ceasd.kernels import survey
+from ceasd.lattice import arrays, means
+from ceasd.lattice.arrays import Directions, Matrices
+from ceasd.lattice.configuration import Configuration, Origin
+from ceasd.lattice.inspection import Inspection, Slices
+from ceasd.lattice.means import Means
+from ceasd.lattice.signs import Signs
+from ceasd.machine import atomic
+
+
+def format_named_by(path: PathLike, usual: str = "") -> str | None:
+    suffix = os.path.splitext(compression.plain_name(path))[1][1:].lower()
+    if suffix == "lime":
+        return "scidac" if usual == "scidac" else "ildg"
+    return suffix if suffix in FORMATS else None
+
+
+def recast(
+    config: Configuration, path: PathLike, name: str | None, bits: int | None, usual_bits: int
+) -> Configuration:
+    """The configuration as `path` will store it: in the format named, its suffix's, or its own."""
+    name = name or format_named_by(path, config.format) or config.format
+    chosen = FORMATS[name := checks.choice("format", name, FORMATS)]
+    if bits is None:
+        bits = usual_bits if usual_bits in chosen.precisions else chosen.precisions[0]
+    if bits not in chosen.precisions:
+        allowed = " or ".join(map(str, chosen.precisions))
+        raise OptionError(f"the {name} format stores numbers of {allowed} bits, not {bits!r}")
+    chosen.check_extents(config.extents)
+    rows = config.rows if name == "nersc" else 3
+    return dataclasses.replace(config, format=name, precision=int(bits), rows=rows)
+
+
+def stored_size(config: Configuration) -> int:
+    """The bytes of the links in a file."""
+    bytes_a_real = 24 if config.format == "bridge" else config.precision // 8
+    return math.prod(config.extents) * 24 * config.rows * bytes_a_real
+
+
+def _as_read_back(links: Directions, config: Configuration) -> list[Matrices]:
+    """A slice as the strictest reader will have it: rounded, completed, and reunitarised."""
+    if config.precision == 64 and config.rows == 3:
+        return list(links)
+    fields: list[Matrices] = [
+        np.ascontiguousarray(field, f"c{config.precision // 4}").astype(np.complex128)
+        for field in links
+    ]
+    for field in fields:
+        if config.rows == 2:
+            field[..., 2, :] = orders.third_row(field)
+        if config.precision == 32:
+            survey.mend(arrays.reals(field), arrays.SU3_TOLERANCE)
+    return fields
+
+
+def fill(stream: BinaryIO, frame: Frame, slices: Slices, times: Iterable[int]) -> list[Sums]:
+    """Write the data of some slices, and return their parts of the checksum."""
+    start, parts = len(frame.head(())), []
+    for t in times:
+        for offset, piece in frame.order.pieces(slices, t):
+            stream.seek(start + offset)
+            stream.write(piece.reshape(-1).view(np.uint8).data)
+            parts.append(frame.checksum.of(piece, t))
+    return parts
+
+
+def close_frame(stream: BinaryIO, frame: Frame, parts: Iterable[Sums]) -> None:
+    sums = frame.checksum.joined(parts)
+    stream.seek(0)
+    stream.seek(stream.write(frame.head(sums)) + frame.order.size)
+    stream.write(frame.tail(sums))
+
+
+def write_frame(stream: BinaryIO, path: PathLike, frame: Frame, slices: Slices) -> None:
+    with compression.packing(stream, path) as plain:
+        close_frame(plain, frame, fill(plain, frame, slices, range(frame.order.extents[3])))
+
+
+def write_links(stream: BinaryIO, path: PathLike, config: Configuration) -> None:
+    slices, count = partial(arrays.time_slice, config.links), config.extents[3]
+    if Signs.found_in(slices, config.extents):  # a rebuilt row would lose them
+        config = dataclasses.replace(config, rows=3)
+
+    @cache
+    def survey() -> Sequence[Means]:
+        stored = (_as_read_back(slices(t % count), config) for t in range(count + 1))
+        return list(means.of_slices(stored))
+
+    metadata = carried.true_of(config, Origin.of(slices, count - 1), survey)
+    frame = FORMATS[config.format].frame(dataclasses.replace(config, metadata=metadata), survey)
+    write_frame(stream, path, frame, slices)
+
+
+def store(path: PathLike, config: Configuration, force: bool) -> None:
+    with atomic.writing(path, force) as stream:
+        write_links(stream, path, config)
+
+
+def write(
+    path: PathLike,
+    links: Any,
+    format: str | None = None,
+    *,
+    precision: int | None = None,
+    metadata: Mapping[str, object] | None = None,
+    layout: str = arrays.DEFAULT_LAYOUT,
+    extents: checks.ExtentsLike | None = None,
+    force: bool = False,
+) -> None:
+    """Write a configuration. The file appears whole or not at all.
+
+    Parameters
+    ----------
+    links : array, Configuration or Result
+        A Configuration brings its own format, precision and metadata as defaults. A Result
+        brings a record of the fixing, and the format and metadata of what was fixed.
+    format : str, optional
+        "nersc", "ildg", "scidac", "milc", "openqcd", "ddalphaamg", "hirep", "bridge" or "npy".
+        By default the one that the name's suffix names; otherwise an array is written as "nersc".
+    precision : {32, 64}, optional
+        The bits of a real number; for an array or a Result 64, where the format allows it.
+    metadata : mapping, optional
+        Header entries to add, where the format has room.
+    layout, extents : optional
+        For arrays in another order; see `GaugeFixer`.
+    force : bool
+        Allow replacing an existing file.
+    """
+    if hasattr(links, "configuration"):
+        links, layout = links.configuration, arrays.DEFAULT_LAYOUT
+    config = links if isinstance(links, Configuration) else Configuration(links)
+    directions: Any = arrays.links_in(config.links, layout, extents)[0]
+    Inspection.of(directions).check_links()
+    added = tuple((str(key), str(value)) for key, value in (metadata or {}).items())
+    kept = tuple(entry for entry in config.metadata if entry[0] not in dict(added))
+    config = dataclasses.replace(config, links=directions, metadata=kept + added)
+    store(path, recast(config, path, format, precision, config.precision), force)

@@ -1,0 +1,71 @@
+"""Tells from links alone which gauge they are in, a time slice at a time."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ceasd import checks
+from ceasd.errors import OptionError
+from ceasd.gauge.condition import AXES, COULOMB, LANDAU, Gauge
+from ceasd.lattice.algebra import dagger
+from ceasd.lattice.arrays import Matrices
+from ceasd.lattice.configuration import Metadata
+from ceasd.lattice.inspection import Slices
+
+THETA = 1e-9  # lets in single-precision files, and the looser stopping rules of other codes
+
+
+def candidates(metadata: Metadata = ()) -> list[Gauge]:
+    """The weights that a header states, and the named gauges."""
+    named = [LANDAU, COULOMB, *(Gauge.of("coulomb", axis) for axis in AXES[:3])]
+    with contextlib.suppress(KeyError, OptionError):
+        return [Gauge.of(weights=dict(metadata)["CEASD_WEIGHTS"]), *named]
+    return named
+
+
+def _potential(field: Matrices) -> Matrices:
+    odd = np.asarray(field, np.complex128) - dagger(field)
+    diagonal = np.einsum("...ii->...i", odd)
+    diagonal -= diagonal.mean(axis=-1, keepdims=True)
+    return odd
+
+
+def thetas(plain: Slices, extents: checks.Extents, gauges: Sequence[Gauge]) -> dict[Gauge, float]:
+    """θ in each gauge, of the worst slice where it has slices."""
+    sums = {gauge: np.zeros(extents[AXES.index(gauge.axis or "t")]) for gauge in gauges}
+    earlier = _potential(plain(extents[3] - 1)[3])
+    for t in range(extents[3]):
+        *spatial, now = map(_potential, plain(t))
+        terms = [np.roll(a, 1, 2 - mu) - a for mu, a in enumerate(spatial)] + [earlier - now]
+        earlier = now
+        for gauge, found in sums.items():
+            pairs = zip(gauge.weights, terms, strict=True)
+            delta = np.asarray(sum(a if w == 1 else w * a for w, a in pairs if w))
+            parts = np.ascontiguousarray(delta).reshape(*delta.shape[:3], 9).view(np.float64)
+            if gauge.axis in (None, "t"):
+                found[t] = np.einsum("zyxk,zyxk->", parts, parts)
+            else:
+                found += np.einsum(f"zyxk,zyxk->{gauge.axis}", parts, parts)
+    return {
+        gauge: float(found.max() * len(found) if gauge.axis else found.sum())
+        / (3 * math.prod(extents))
+        for gauge, found in sums.items()
+    }
+
+
+def first_met(found: dict[Gauge, float], limit: float = THETA) -> Gauge | None:
+    return next((gauge for gauge, theta in found.items() if theta < limit), None)
+
+
+def axial_along(plain: Slices) -> str | None:
+    """The direction of an axial gauge, as far as the first time slice shows."""
+    for mu, field in reversed(list(enumerate(plain(0)))):
+        if np.allclose(
+            field if mu == 3 else np.moveaxis(field, 2 - mu, 0)[:-1], np.eye(3), 0, 1e-5
+        ):
+            return AXES[mu]
+    return None

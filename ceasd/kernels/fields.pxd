@@ -1,0 +1,44 @@
+# What one transformation g needs to move, and how threads share it out.
+
+from ceasd.kernels.lattice cimport Lattice
+from ceasd.kernels.modes cimport LineTransform
+from ceasd.kernels.optimisers cimport Measurement, Move
+from ceasd.kernels.simd cimport vec
+from ceasd.kernels.su3 cimport Algebra, Row
+
+
+cdef struct Fields:
+    const Lattice* lattice
+    Row* transform
+    Row* previous  # g before the last step of SD, so that a bad one can be taken back
+    Algebra* gradient  # Delta, on its way to P Delta
+    Algebra* direction
+    Algebra* older  # the direction before that
+    Move last  # the move that made `direction`
+    const Algebra* source  # added to Delta, or NULL; see correction.pxd
+    Py_ssize_t pitch  # from one plane of `gradient` to the next
+    const vec* bases[4]
+    const vec* factors  # NULL when FFTW does the transforms
+    Measurement* sums
+    double* column_sums
+    LineTransform transform_lines  # called through a pointer, or it would be inlined many times
+    int threads
+    int z_tiles  # the blocks of planes that `measure` gives to the threads
+    int t_tiles
+    Algebra* scratch  # [thread][scratch_size]
+    Py_ssize_t scratch_size
+
+cdef struct Span:
+    Py_ssize_t start
+    Py_ssize_t end
+
+
+cdef inline Span share(Py_ssize_t count, int part, int parts) noexcept nogil:
+    cdef Span span
+    span.start = count * part // parts
+    span.end = count * (part + 1) // parts
+    return span
+
+
+cdef inline Algebra* scratch_of(const Fields* f, int thread) noexcept nogil:
+    return f.scratch + thread * f.scratch_size

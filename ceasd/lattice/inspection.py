@@ -1,0 +1,165 @@
+"""Decides whether links are a configuration that can be fixed, and names what else they may be."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+
+import numpy as np
+
+from ceasd import checks
+from ceasd.errors import DataError
+from ceasd.lattice import arrays, means
+from ceasd.lattice.arrays import Directions, Matrices
+from ceasd.lattice.signs import Signs
+
+Slices = Callable[[int], Directions]  # the four directions of a time slice, from 0 to T - 1
+
+_SAMPLE_SITES = 512
+_SCATTER = 0.24  # of one plaquette of random links, and of no other links is it larger
+_CLOSE = 1e-3
+
+
+def _is_one_diagonal_matrix(links: Directions) -> bool:
+    """Whether each spatial direction of a slice is."""
+    diagonals = [np.diag(np.diag(field[0, 0, 0])) for field in links[:3]]
+    return all(
+        np.allclose(field[place], diagonal, 0, 1e-6)
+        for place in ((0, 0), ...)  # one line settles it for nearly all links
+        for field, diagonal in zip(links[:3], diagonals, strict=True)
+    )
+
+
+def _significant(difference: float, plaquettes: int) -> bool:
+    return difference > 6 * _SCATTER * math.sqrt(2 / plaquettes)
+
+
+class Inspection:
+    def __init__(self, slices: Slices, extents: checks.Extents) -> None:
+        self._stored, self._extents = slices, extents
+        self.signs = Signs.found_in(slices, extents)
+        self.is_open = not slices(extents[3] - 1)[3].any()
+
+    @classmethod
+    def of(cls, links: Directions) -> Inspection:
+        return cls(partial(arrays.time_slice, links), arrays.extents_of(links))
+
+    def plain(self, t: int) -> Directions:
+        """A slice without its signs."""
+        t %= self._extents[3]
+        return self.signs.turned_slice(self._stored(t), t)
+
+    def plaquette(self) -> float:
+        slices = map(self.plain, range(self._extents[3] + 1))
+        return means.overall(list(means.of_slices(slices))).plaquette
+
+    def check_boundaries(self) -> None:
+        constant = (_is_one_diagonal_matrix(self.plain(t)) for t in (0, 1, 2, -1))
+        if next(constant) and not any(constant):
+            raise DataError(
+                "these links have a Schroedinger-functional boundary (the spatial links at t = 0 "
+                "are one diagonal matrix), and ceasd fixes only periodic and open boundaries"
+            )
+
+    def check_slice(self, t: int, links: Directions | None = None, threads: int = 1) -> None:
+        """Refuse links outside SU(3), but for signs and the zero links of an open boundary."""
+        plain = self.plain(t) if links is None else self.signs.turned_slice(links, t)
+        for mu in range(3 if self.is_open and t == self._extents[3] - 1 else 4):
+            try:
+                what = f"the link at {{site}} in direction {'xyzt'[mu]}"
+                arrays.check_slice(plain[mu], t, what, threads)
+            except DataError:
+                _refuse_twist(plain[mu], mu)
+                raise
+
+    def check_links(self, threads: int = 1) -> None:
+        for t in range(self._extents[3]):
+            self.check_slice(t, None, threads)
+
+    def _sample(self) -> list[int]:
+        count = -(-_SAMPLE_SITES // math.prod(self._extents[:3]))
+        return list(range(min(count, self._extents[3] - 1)))
+
+    def _plaquettes(self, times: Iterable[int], transposed: bool = False) -> np.ndarray:
+        """(6, times, Z, Y, X)"""
+
+        def links(t: int) -> Directions:
+            return [field.swapaxes(-1, -2) if transposed else field for field in self.plain(t)]
+
+        return np.stack([means.plaquettes(links(t), links(t + 1)) for t in times], axis=1)
+
+    def doubts(self) -> Iterator[str]:
+        """What is odd about links that are in SU(3)."""
+        if self.signs:
+            yield (
+                f"the links carry {self.signs} (determinant -1), which fixing and measuring "
+                "take out, and the fixed links have again"
+            )
+        loops = self._plaquettes(self._sample())
+        found, planes = loops.mean(), loops.mean(axis=(1, 2, 3, 4))
+        other = self._plaquettes(self._sample(), True).mean()
+        if _significant(other - found, loops.size):
+            yield (
+                f"the matrices seem to be transposed: the plaquette is {found:.3f} as they "
+                f"stand, and {other:.3f} with rows and columns exchanged"
+            )
+        elif abs(found) < 0.02 + 0.3 / math.sqrt(loops.size / 6):
+            yield (
+                f"the plaquette is near zero ({found:.3f} on the first time slices): unless this "
+                "is a random field, the links are in another order than the layout says"
+            )
+        elif planes.min() < planes.max() / 6 and _significant(np.ptp(planes), loops.size // 6):
+            yield (
+                f"the plaquette is {planes.max():.3f} in one plane and {planes.min():.3f} in "
+                "another, so the extents or the directions seem to be in the wrong order"
+            )
+        elif axes := ", ".join(self._seams(loops)):
+            yield (
+                f"the plaquette falls where the lattice closes in {axes}, so the links are not "
+                "periodic there (charge-conjugate boundaries, wrong extents, or a part of a "
+                "larger lattice); they are treated as periodic all the same"
+            )
+
+    def _seams(self, loops: np.ndarray) -> Iterator[str]:
+        for mu in range(3 if self.is_open else 4):
+            crossing = [i for i, plane in enumerate(means.PLANES) if mu in plane]
+            along = np.moveaxis(loops[crossing], 4 - mu, 0)
+            bulk = along if mu == 3 else along[:-1]
+            seam = self._plaquettes([-1])[crossing] if mu == 3 else along[-1]
+            fall = bulk.mean() - seam.mean()
+            if fall > 0.4 * bulk.mean() > 0 and _significant(fall, seam.size):
+                yield "xyzt"[mu]
+
+
+def _refuse_twist(field: Matrices, mu: int) -> None:
+    """Name a phase that is on all the links of a slice which leave its last hyperplane."""
+    last = (field if mu == 3 else np.moveaxis(field, 2 - mu, 0)[-1]).astype(np.complex128)
+    if not np.isfinite(last).all():
+        return
+    with np.errstate(all="ignore"):
+        determinants = np.linalg.det(last) ** 2  # whatever signs there are besides
+        unitary = np.allclose(last @ last.conj().swapaxes(-1, -2), np.eye(3), 0, _CLOSE)
+    phase = determinants.flat[0]
+    if unitary and abs(phase - 1) > _CLOSE and np.allclose(determinants, phase, 0, _CLOSE):
+        raise DataError(
+            f"the links in direction {'xyzt'[mu]} carry a twist (a determinant of "
+            f"exp({np.angle(phase) / 2:.4g}i), up to a sign), which the links alone do not "
+            "determine; take the twisted boundary phases out first"
+        ) from None
+
+
+def better_order(
+    links_as: Callable[[checks.Extents], Inspection], given: checks.Extents
+) -> tuple[checks.Extents, float, float] | None:
+    """Another order of the extents that gives a clearly higher plaquette; that, and the given."""
+    found = {}
+    for x, y, z, t in set(itertools.permutations(given)):
+        inspection = links_as((x, y, z, t))
+        loops = inspection._plaquettes(inspection._sample())
+        found[x, y, z, t] = abs(float(loops.mean())), loops.size
+    best = max(found, key=found.__getitem__)
+    if _significant(found[best][0] - found[given][0], min(found[best][1], found[given][1])):
+        return best, found[best][0], found[given][0]
+    return None

@@ -1,0 +1,117 @@
+"""Launchers, CPU binding, quotas, a node's memory, and the drafts of killed runs."""
+
+import json
+import os
+import threading
+import time
+
+import pytest
+from support import spawn
+
+import ceasd
+from ceasd.machine import atomic, cgroups, cpus, executors, launchers, memory
+from ceasd.machine.crew import Crew
+from ceasd.search.dispatcher import Dispatcher
+from ceasd.search.work import Batch, Task, results_of
+
+WHERE_WORKERS_RUN = """
+import json, os, threading, ceasd
+from ceasd.machine import cpus
+search = ceasd.Search(ceasd.generate([4] * 4, 5.7, seed=1), method="multistart", starts=10**6)
+for _ in range(20):
+    search.step()
+workers = [each for each in threading.enumerate() if each is not threading.main_thread()]
+masks = [sorted(os.sched_getaffinity(each.native_id)) for each in workers]
+print(json.dumps([cpus.thread_count(None), masks]))
+search.result()
+"""
+
+
+@pytest.mark.skipif(len(cpus.usable()) < 2, reason="needs two CPUs")
+@pytest.mark.parametrize("setting", [{"OMP_PROC_BIND": "true"}, {"OMP_PLACES": "cores"}], ids=str)
+def test_workers_spread_although_openmp_binds(setting):
+    count, masks = json.loads(spawn("python", "-c", WHERE_WORKERS_RUN, env=setting).out)
+    assert count == cpus.thread_count(None)
+    assert count == 1 or max(map(len, masks)) > 1
+
+
+@pytest.mark.parametrize(
+    ("membership", "files"),
+    [
+        ("0::/job/step\n", {"job/cpu.max": "250000 100000", "job/step/cpu.max": "max 100000"}),
+        (
+            "4:cpu,cpuacct:/job\n",
+            {"cpu/job/cpu.cfs_quota_us": "250000", "cpu/job/cpu.cfs_period_us": "100000"},
+        ),
+    ],
+)
+def test_a_cpu_quota_is_respected(here, monkeypatch, membership, files):
+    for name, text in (files | {"membership": membership}).items():
+        (here / name).parent.mkdir(parents=True, exist_ok=True)
+        (here / name).write_text(text)
+    monkeypatch.setattr(cgroups, "_ROOT", here)
+    monkeypatch.setattr(cgroups, "_MEMBERSHIP", here / "membership")
+    monkeypatch.setattr(cpus, "usable", lambda: frozenset(range(64)))
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    assert (cpus.thread_count(None), cpus.thread_count(8)) == (3, 8)
+
+
+@pytest.mark.parametrize(
+    ("variables", "expected"),
+    [
+        ({}, (0, 1, True)),
+        ({"SLURM_PROCID": "0", "SLURM_NTASKS": "8"}, (0, 1, True)),
+        ({"SLURM_PROCID": "3", "SLURM_STEP_NUM_TASKS": "8"}, (3, 8, True)),
+        (
+            {"PMI_RANK": "5", "PMI_SIZE": "6", "SLURM_PROCID": "1", "SLURM_STEP_NUM_TASKS": "2"},
+            (5, 6, True),
+        ),
+        *(({name: "2"}, (2, 3, False)) for name in ("PMIX_RANK", "PALS_RANKID", "PMI_ID")),
+    ],
+)
+def test_launchers(monkeypatch, variables, expected):
+    monkeypatch.setattr(os, "environ", variables)
+    assert launchers.launch()[:3] == expected
+
+
+def test_ranks_divide_their_nodes_memory(monkeypatch):
+    for name in ("_ranks", "_ceiling"):
+        monkeypatch.setattr(memory, name, getattr(memory, name))
+    memory.require((16,) * 4, 2000)
+    memory.share(4 * 10**9, 64)
+    with pytest.raises(ceasd.CeasdError, match="each of the 64 ranks"):
+        memory.require((16,) * 4, 2000)
+
+
+def test_the_drafts_of_killed_runs_go_and_those_of_living_ones_stay(here, monkeypatch):
+    monkeypatch.delattr(os, "O_TMPFILE", raising=False)  # as on Lustre and NFS
+    killed = "import os; del os.O_TMPFILE; from ceasd.machine.atomic import *\n"
+    killed += "with writing('a', False) as f: f.write(b'x'); f.flush(); os.kill(os.getpid(), 9)"
+    assert spawn("python", "-c", killed).status == -9
+    (dead,) = here.glob(".ceasd-*.part")
+    old, foreign = here / ".ceasd-0123.part", here / ".ceasd-4567.part"
+    foreign.write_text("another node is writing this")
+    old.touch()
+    os.utime(old, (time.time() - 86400,) * 2)
+    with atomic.writing("b", False) as living:
+        living.write(b"y")
+        living.flush()
+        with atomic.writing("c", False):
+            assert not dead.exists()
+    assert sorted(os.listdir()) == [foreign.name, "b", "c"]
+
+
+def test_a_sequel_starts_while_another_task_is_slow():
+    second_round = threading.Event()
+
+    class Step(Task):
+        def __call__(self, held, crew):
+            if self.key == 1:
+                second_round.set()
+            return self.key != 10 or second_round.wait(30)
+
+    tasks = [Step(bool, "search", key=key) for key in (0, 10)]
+    batch = Batch(tasks, 2, sequel=lambda task, result: Step(bool, "search", key=task.key + 1))
+    dispatcher = Dispatcher(executors.Threads(None, 2))
+    assert dispatcher.run(results_of(batch), Crew(2)) == [True, True]
+    dispatcher.pause()
