@@ -14,6 +14,7 @@ from ceasd.search.certificate import SADDLE
 from ceasd.search.result import Result
 
 _COPIES_SHOWN = 5
+_LONG = 20.0  # seconds
 
 
 @dataclass
@@ -34,6 +35,8 @@ class Display:
     def follow(self, search: driver.Search, label: str, place: str = "") -> Result:
         if search.history:
             self.note(f"{label}: resuming after generation {search.history[-1].generation}")
+        if not self.quiet and (seconds := driver.expected_seconds(search)) > _LONG:
+            self.note(f"{label}: expected to take up to about {console.clock(seconds)}")
         with self.progress(label) as progress:
             return driver.follow(
                 search, lambda done, status: progress.show(done, f"{place}  {status}".strip())

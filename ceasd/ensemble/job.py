@@ -6,6 +6,7 @@ import contextlib
 import dataclasses
 import math
 import os
+import time
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -90,6 +91,7 @@ def _stamped(template: Configuration, result: Result, options: Options) -> Confi
 class _Work:
     def __init__(self, job: Job, settings: Settings) -> None:
         self.job, self.settings = job, settings
+        self.began = time.monotonic()
         self.ledger = None
         if job.state:
             extents = settings.extents and list(settings.extents)
@@ -155,6 +157,7 @@ class _Work:
             checkpoint=checkpoint or None,
             checkpoint_interval=settings.checkpoint_interval,
             _executor=settings.executor,
+            _began=self.began,
             **options,
         )
         return search, template

@@ -6,9 +6,11 @@ Arguments here are already checked, and arrays are native and in the default lay
 from __future__ import annotations
 
 import math
+import threading
+import time
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -23,7 +25,7 @@ from ceasd.machine.crew import Crew
 if TYPE_CHECKING:
     from ceasd.kernels.engine import Descent, Workspace
 
-_WIDTHS = {"mixed": (32, 64), "double": (64,)}
+_WIDTHS = {"mixed": (32, 64), "double": (64,), "single": (32,)}
 _CG_FIRST_STEP = 0.07  # near where its line searches end; they correct it at once
 _SINGLE_THETA = 1e-11  # float32 makes slow progress below this
 # A correction scales θ up to where float32 has room to lower it, and Δ is still linear in g.
@@ -50,6 +52,10 @@ class Refinement:
     stop_reason: str
     iterations: int
     gradient_evaluations: int
+
+    def after(self, work: float) -> Refinement:
+        """With the gradients that led up to it counted."""
+        return replace(self, gradient_evaluations=self.gradient_evaluations + round(work))
 
 
 def joined(ends: Sequence[Refinement]) -> Refinement:
@@ -80,6 +86,7 @@ class Domain:
         self.extents = arrays.extents_of(links)
         self.volume = math.prod(self.extents)
         self.weights = weights
+        self.lock = threading.Lock()  # for what is derived from the links
         reuse = not memory.is_large(self.volume)
         self.cores = [Core(self.extents, weights, bits, reuse) for bits in _WIDTHS[precision]]
         self.double = self.cores[-1]
@@ -104,6 +111,14 @@ class Domain:
         with self.holding(transform, crew) as workspace:
             found = self.double.engine.Descent(workspace, False, 0)
             return found.functional, found.theta
+
+    def seconds_an_iteration(self, crew: Crew) -> float:
+        with self.holding(arrays.native(arrays.identity(self.extents)), crew, False) as workspace:
+            descent = self.cores[0].engine.Descent(workspace, True, _CG_FIRST_STEP)
+            descent.advance(1, 0)  # which touches all its memory
+            began = time.perf_counter()
+            descent.advance(2, 0)
+            return (time.perf_counter() - began) / 2
 
     def anneal(
         self,

@@ -8,11 +8,12 @@ import time
 import warnings
 from collections.abc import Callable
 from contextlib import nullcontext
+from functools import cached_property
 from typing import Any
 
 from ceasd import checks
 from ceasd.errors import CeasdWarning, OptionError, PathLike
-from ceasd.gauge import fixer, intake
+from ceasd.gauge import coarse, fixer, intake
 from ceasd.lattice import arrays, seeds
 from ceasd.lattice.configuration import Configuration, blank
 from ceasd.machine import cpus, executors, memory
@@ -21,12 +22,17 @@ from ceasd.search import certificate, checkpointer, conclusion, progress
 from ceasd.search.checkpointer import Checkpointer, Snapshot
 from ceasd.search.dispatcher import Dispatcher
 from ceasd.search.options import Options
-from ceasd.search.problems import Problems
+from ceasd.search.problems import Place, Problems
 from ceasd.search.result import Generation, Result, Slice
 from ceasd.search.strategies import STRATEGIES, maker
+from ceasd.search.strategy import usual_descent
 from ceasd.search.work import Setting
 
 Callback = Callable[[Generation], object]
+
+_TIMED_FROM = 2**15  # sites
+_OVERHEAD = 1.5  # a search's time, over that of its gradients
+_LAST_DESCENT = 0.7  # of a usual one, with the forming of U^g
 
 
 def bytes_a_site(extents: checks.Extents, options: Options) -> int:
@@ -78,9 +84,11 @@ class Search:
         checkpoint_interval: float | str = checkpointer.INTERVAL,
         progress: bool = False,
         _executor: executors.Maker = executors.local,
+        _began: float | None = None,
         **options: Any,
     ) -> None:
         self._began = time.monotonic()
+        self._clock_began = _began or self._began  # the time limit covers reading the links too
         given = Options.of(options)
         self._wants_bar = checks.flag("progress", progress)
         interval = checks.duration("checkpoint_interval", checkpoint_interval, zero=True)
@@ -131,7 +139,7 @@ class Search:
     @property
     def progress(self) -> float:
         """How much of its budget or time limit the search has used, from 0 to 1."""
-        clock = (time.monotonic() - self._began) / (self._options.time_limit or math.inf)
+        clock = (time.monotonic() - self._clock_began) / (self._options.time_limit or math.inf)
         return min(1.0, max(clock, self._strategy.progress(self._snapshot.generations)))
 
     @property
@@ -177,7 +185,20 @@ class Search:
         return record
 
     def _deadline(self) -> float:
-        return self._began + (self._options.time_limit or math.inf)
+        """Early enough for the last descent, which goes on from a rough copy."""
+        limit = self._options.time_limit
+        if limit is None:
+            return math.inf
+        last = _LAST_DESCENT * usual_descent(self._strategy.setting.volume) * self._pace
+        return self._clock_began + limit - min(last, limit / 2)
+
+    @cached_property
+    def _pace(self) -> float:
+        """The seconds of a gradient over the whole lattice; 0 where that is too few to matter."""
+        parts = self._problems.parts(Place(), self._crew)
+        if self._strategy.setting.volume < _TIMED_FROM:
+            return 0
+        return len(parts) * parts[0].seconds_an_iteration(self._crew)
 
     def run(self, callback: Callback | None = None) -> Result:
         """Step to the end, or until `callback(generation)` returns True, and give the result."""
@@ -219,6 +240,7 @@ class Search:
         )
         if self.stop_reason:  # nothing more will be searched, and U^g needs the room
             for part in bench.parts:
+                coarse.forget(part)
                 part.keep_only_double()
         links = self._intake.links_out(bench.fixer.apply(end.transform))
         result = Result(
@@ -249,6 +271,15 @@ class Search:
         )
         self._last_result = result if self.stop_reason else None
         return result
+
+
+def expected_seconds(search: Search) -> float:
+    """Within a factor of two or so, unless the search ends early."""
+    work = search._strategy.expected_work() * (1 - search.progress)
+    work += usual_descent(search._strategy.setting.volume)
+    seconds = search._pace and _OVERHEAD * work * search._pace
+    limit = None if search._options.is_one_descent else search._options.time_limit
+    return 0 if search.stop_reason else min(seconds, limit or math.inf)
 
 
 def follow(search: Search, show: progress.Show | None, callback: Callback | None = None) -> Result:

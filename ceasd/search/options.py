@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import difflib
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
@@ -11,13 +12,14 @@ from typing import Any
 
 from ceasd import checks
 from ceasd.errors import OptionError
-from ceasd.gauge import condition, fixer
+from ceasd.gauge import coarse, condition, fixer
 from ceasd.gauge.condition import Gauge
 from ceasd.machine import cpus
 
-METHODS = ("auto", "splice", "ceasd", "multistart", "anneal", "local")
+METHODS = ("auto", "multilevel", "splice", "ceasd", "multistart", "anneal", "local")
 _CEASD = ("ceasd",)
-_SPLICE = ("splice",)
+_LINES = ("multilevel", "splice")  # what auto chooses between
+_MULTILEVEL_FROM = 12**4  # sites
 _ANNEAL = ("anneal",)
 _RESTARTS = ("multistart", "anneal")
 _OUTSIDE_THE_SEARCH = ("threads", "time_limit", "certify", "residual")
@@ -95,19 +97,24 @@ class Options:
         False, _FLAG, "also search the 81 Z(3) sectors, which changes the Polyakov loops"
     )
 
-    start: str = _option("identity", _one_of("identity", "random"), "where to begin", ("local",))
+    start: str | None = _option(
+        None,
+        _one_of("identity", "random", "coarse"),
+        "where to begin; default identity for local, and random for multistart",
+        ("local", "multistart"),
+    )
 
     effort: str = _option(
         "normal",
         _one_of("quick", "normal", "thorough"),
         "how much evidence to ask for, and how long to try",
-        _SPLICE,
+        _LINES,
     )
     islands: int | None = _option(
         None,
         _whole(1, 4096),
         "lines that run side by side; default 4 below 32768 sites, else 1",
-        _SPLICE,
+        _LINES,
     )
 
     starts: int = _option(100, _whole(1), "the number of random starts", _RESTARTS)
@@ -160,6 +167,8 @@ class Options:
         ):
             if value > limit:
                 raise OptionError(f"{name} ({value}) must not exceed {bound} ({limit})")
+        if self.start == "identity":
+            object.__setattr__(self, "start", None)  # which means the default, for any method
         for name in ("weights", "residual", "certify", "centre_flips"):
             if self.gauge == "axial" and getattr(self, name):
                 raise OptionError(f"{name} does not go with the axial gauge, which is not searched")
@@ -198,7 +207,7 @@ class Options:
         """The method. Until it is resolved, auto stands for any of its choices."""
         if self.gauge == "axial":
             return "axial"
-        return _SPLICE[0] if self.method == "auto" else self.method
+        return _LINES[0] if self.method == "auto" else self.method
 
     @property
     def is_one_descent(self) -> bool:
@@ -208,7 +217,12 @@ class Options:
         """With auto's choice for this lattice, or the method that a checkpoint has begun with."""
         if self.method != "auto" or self.gauge == "axial":
             return self
-        return dataclasses.replace(self, method=begun or "splice")
+        gauge = self.condition.upright
+        part = self.condition.part_extents(extents)
+        pays = (
+            math.prod(part) >= _MULTILEVEL_FROM and sum(coarse.blockable(part, gauge.weights)) > 2
+        )
+        return dataclasses.replace(self, method=begun or ("multilevel" if pays else "splice"))
 
     @property
     def population_size(self) -> int:
@@ -237,6 +251,8 @@ class Options:
         """The options that decide each step of the search."""
         read = (option.name for option in dataclasses.fields(self) if self._is_read(option))
         values = {name: getattr(self, name) for name in read if name not in _OUTSIDE_THE_SEARCH}
+        if "start" in values:
+            values["start"] = self.start or ("identity" if self.search == "local" else "random")
         gauge = self.condition  # the same, however it was named
         return values | {
             "method": self.search,
@@ -248,7 +264,7 @@ class Options:
     def differences(self, stored: Mapping[str, Any]) -> list[str]:
         """How these options depart from a stored identity. Without a seed, any seed will do."""
         now = self.identity()
-        if self.method == "auto" and self.gauge != "axial" and stored["method"] in _SPLICE:
+        if self.method == "auto" and self.gauge != "axial" and stored["method"] in _LINES:
             now["method"] = stored["method"]
         # An option that is newer than the stored identity had its default then.
         defaults = Options(method=self.method).identity()

@@ -49,6 +49,11 @@ class Final(NamedTuple):
     slices: Sequence[Final] = ()
 
 
+def usual_descent(volume: int) -> float:
+    """Roughly the gradients from a random start. Rough links take twice as many as smooth ones."""
+    return 160 * max(0.6, (volume / 16**4) ** 0.45)
+
+
 def _converge(
     bench: Bench, best: Matrices | None, purpose: tuple[int, ...], local: str
 ) -> Refinement:
@@ -81,6 +86,10 @@ class Strategy(ABC):
     def stored_transforms(cls, options: Options, volume: int) -> float:
         """The most complex128 transformations that the search keeps, for the memory check."""
         return 1
+
+    def expected_work(self) -> float:
+        """Roughly the gradients of the whole search, if it does not end early."""
+        return usual_descent(self.setting.volume)
 
     @abstractmethod
     def progress(self, generations: int) -> float:

@@ -1,4 +1,4 @@
-"""Breeds Gribov copies by exchanging whole defects. docs/splice.md explains the method."""
+"""Breeds Gribov copies by exchanging whole defects. docs/search.md explains the method."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from ceasd.gauge.domain import Refinement
 from ceasd.lattice import seeds
 from ceasd.lattice.arrays import Matrices
 from ceasd.machine import memory
-from ceasd.search.breeding import defects
+from ceasd.search.breeding import blend, defects
 from ceasd.search.census import SAME_COPY
 from ceasd.search.work import RANKING_THETA, Bench
 
@@ -61,12 +61,15 @@ class Maximum:
 
 
 class Breeder:
-    """One thread's breeding, with a count of its work and of the maxima that it passed."""
+    """One thread's breeding, with a count of its work and of the maxima that it passed.
 
-    def __init__(self, bench: Bench) -> None:
-        self._bench = bench
+    Unless it is `exact`, it takes no copy to its last digits, and ignores gains as small as those.
+    """
+
+    def __init__(self, bench: Bench, exact: bool = True) -> None:
+        self._bench, self._exact = bench, exact
         self._volume = bench.setting.volume
-        self.evaluations = 0
+        self.evaluations = 0.0
         self.passed: list[float] = []
 
     def _count(self, end: Refinement) -> Refinement:
@@ -84,6 +87,19 @@ class Breeder:
             seed=seeds.kernel_seed(rng),
         )
 
+    def blend(self, better: Maximum, worse: Maximum, width: float) -> Matrices:
+        self.evaluations += blend.GRADIENTS
+        weights, crew = self._bench.parts[0].weights, self._bench.crew
+        return blend.blend(better.transform, worse.transform, width, weights, crew)
+
+    def begin(self, start: Matrices, iterations: int) -> Maximum:
+        """A descent that is cut short."""
+        bench = self._bench
+        end = self._count(
+            bench.fixer.refine(start, bench.setting.rough_theta, max_iterations=iterations)
+        )
+        return Maximum(end.transform.astype(start.dtype, copy=False), end.functional, end.theta)
+
     def relax(self, start: Matrices, to_beat: float, contender: bool = True) -> Maximum:
         """Descend, and go on to the last digits of F only if those could matter.
 
@@ -92,7 +108,7 @@ class Breeder:
         bench = self._bench
         end = self._count(bench.descend(start, bench.setting.rough_theta))
         doubtful = bench.setting.may_reach(end, to_beat)
-        if end.functional > to_beat + SAME_COPY or (contender and doubtful):
+        if self._exact and (end.functional > to_beat + SAME_COPY or (contender and doubtful)):
             end = self._count(bench.descend(end.transform, RANKING_THETA))
             doubtful = False
         if end.converged and not doubtful:
@@ -128,19 +144,20 @@ class Breeder:
         Grafts that do not hold fall away as a child relaxes. The few that stay lie apart, where
         their gains can be estimated well, so a second graft keeps just the good ones.
         """
-        parent, donor = _ranked(parent, donor)
+        parent, donor = ranked(parent, donor)
         tried: list[NDArray[np.int32]] = []
         failures = 0
         while failures < _FAILURES and (child := self._child(parent, donor, _WORTH_TRYING, tried)):
-            best, other = _ranked(parent, child)
+            best, other = ranked(parent, child)
             if sifted := self._child(best, other, _WORTH_KEEPING, []):
-                best, _ = _ranked(best, sifted)
-            failures += best is parent
+                best, _ = ranked(best, sifted)
+            gain = 12 * self._volume * (best.functional - parent.functional)
+            failures += best is parent or not (self._exact or gain > _ALIKE)
             parent = best
         return parent
 
 
-def _ranked(holder: Maximum, challenger: Maximum) -> tuple[Maximum, Maximum]:
+def ranked(holder: Maximum, challenger: Maximum) -> tuple[Maximum, Maximum]:
     return (challenger, holder) if challenger.beats(holder) else (holder, challenger)
 
 

@@ -6,6 +6,7 @@ from ceasd.search.options import Options
 from ceasd.search.strategies.anneal import Anneal
 from ceasd.search.strategies.evolution import Evolution
 from ceasd.search.strategies.local import Axial, Local
+from ceasd.search.strategies.multilevel import Multilevel
 from ceasd.search.strategies.multistart import Multistart
 from ceasd.search.strategies.sectors import Sectors
 from ceasd.search.strategies.slices import Slices
@@ -13,6 +14,7 @@ from ceasd.search.strategies.splice import Splice
 from ceasd.search.strategy import Maker, Strategy
 
 STRATEGIES: dict[str, type[Strategy]] = {
+    "multilevel": Multilevel,
     "splice": Splice,
     "ceasd": Evolution,
     "multistart": Multistart,

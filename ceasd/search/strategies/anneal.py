@@ -11,9 +11,15 @@ from ceasd.search.work import Bench
 
 
 class Anneal(Multistart):
+    def expected_work(self) -> float:
+        sweeps = self.options.temperatures * (1 + self.options.microcanonical)
+        return (
+            super().expected_work() + 2 * self.options.starts * sweeps
+        )  # each takes twice as long
+
     @staticmethod
-    def starting_point(bench: Bench, rng: np.random.Generator) -> tuple[Matrices, float]:
-        options = bench.options
+    def starting_point(bench: Bench, index: int) -> tuple[Matrices, float]:
+        options, rng = bench.options, bench.rng(index)
         cooled = bench.fixer.anneal(
             bench.random_transform(rng),
             np.linspace(options.hot, options.cold, options.temperatures),

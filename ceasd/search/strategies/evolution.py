@@ -12,7 +12,7 @@ from ceasd.lattice.arrays import Matrices
 from ceasd.search.breeding import operators
 from ceasd.search.options import Options
 from ceasd.search.strategy import State, Strategy
-from ceasd.search.work import Batch, Bench, Task, Work, results_of
+from ceasd.search.work import Batch, Bench, Setting, Task, Work, results_of
 
 
 class Individual(NamedTuple):
@@ -25,6 +25,11 @@ def _ranked(individuals: Sequence[Individual]) -> list[Individual]:
     return sorted(individuals, key=lambda individual: -individual.cost)
 
 
+def _steps(setting: Setting) -> int:
+    usual = 100 if setting.volume <= 8**4 else 200
+    return usual if setting.options.steps is None else setting.options.steps
+
+
 def _score(
     bench: Bench, generation: int, index: int, parent: Matrices | None
 ) -> tuple[Individual, int]:
@@ -33,8 +38,7 @@ def _score(
     transform = (
         bench.random_transform(rng) if parent is None else operators.mutate(parent, rng, options)
     )
-    usual = 100 if bench.setting.volume <= 8**4 else 200
-    steps = usual if options.steps is None else options.steps
+    steps = _steps(bench.setting)
     end = bench.fixer.refine(transform, 0, local="sd", max_iterations=steps, alpha=options.alpha)
     return Individual(transform, end.functional, end.theta), end.gradient_evaluations
 
@@ -50,6 +54,11 @@ class Evolution(Strategy):
     def stored_transforms(cls, options: Options, volume: int) -> float:
         count = max(options.initial_population, 3 * options.population_size)
         return count if options.precision == "double" else count / 2
+
+    def expected_work(self) -> float:
+        options = self.options
+        mutants = options.generations * (options.population_size - options.elite)
+        return (options.initial_population + mutants) * _steps(self.setting)
 
     def progress(self, generations: int) -> float:
         return generations / (self.options.generations + 1)

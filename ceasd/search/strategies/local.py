@@ -6,6 +6,7 @@ import dataclasses
 
 from ceasd.gauge import axial
 from ceasd.gauge.domain import Refinement
+from ceasd.search import levels
 from ceasd.search.strategy import State, Strategy
 from ceasd.search.work import Bench, Work, result_of
 
@@ -17,6 +18,9 @@ class Local(Strategy):
 
     @staticmethod
     def climb(bench: Bench) -> Refinement:
+        if bench.options.start == "coarse":
+            coarse, work = levels.lone_start(bench, 0)
+            return bench.descend(coarse, bench.options.theta).after(work)
         random = bench.options.start == "random"
         start = bench.random_transform(bench.rng(0)) if random else None
         return bench.descend(start, bench.options.theta)

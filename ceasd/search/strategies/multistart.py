@@ -5,10 +5,9 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Sequence
 
-import numpy as np
-
 from ceasd.gauge.domain import Refinement
 from ceasd.lattice.arrays import Matrices
+from ceasd.search import levels
 from ceasd.search.census import Copy, led_by, tally
 from ceasd.search.strategy import Final, State, Strategy
 from ceasd.search.work import RANKING_THETA, Batch, Bench, Work, result_of, results_of
@@ -20,17 +19,22 @@ class Multistart(Strategy):
     best: Refinement | None = None
     census: Sequence[Copy] = ()
 
+    def expected_work(self) -> float:
+        return self.options.starts * super().expected_work()
+
     def progress(self, generations: int) -> float:
         return generations / self.options.starts
 
     @staticmethod
-    def starting_point(bench: Bench, rng: np.random.Generator) -> tuple[Matrices, float]:
+    def starting_point(bench: Bench, index: int) -> tuple[Matrices, float]:
         """Where a descent begins, and the gradient evaluations that it took to get there."""
-        return bench.random_transform(rng), 0
+        if bench.options.start == "coarse":
+            return levels.start(bench, bench.rng(index), levels.ROUNDS, first=index == 0)
+        return bench.random_transform(bench.rng(index)), 0
 
     @classmethod
     def attempt(cls, bench: Bench, index: int) -> tuple[Refinement, float]:
-        start, work = cls.starting_point(bench, bench.rng(index))
+        start, work = cls.starting_point(bench, index)
         end = bench.descend(
             start, bench.setting.rough_theta if bench.options.abandon else RANKING_THETA
         )

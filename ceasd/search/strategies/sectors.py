@@ -49,7 +49,7 @@ class Sectors(Strategy):
             search = self._search(setting)
         else:
             starts, seed = _ROUNDS[stage.round][0], setting.seed + (stage.round + 1 << 128)
-            options = dataclasses.replace(self.options, starts=starts, abandon=True)
+            options = dataclasses.replace(self.options, starts=starts, abandon=True, start=None)
             search = Multistart(dataclasses.replace(setting, options=options, seed=seed))
         if stage.state is not None:
             search.load(stage.state["search"])
@@ -91,6 +91,12 @@ class Sectors(Strategy):
             self.waiting = [stage, *later]
         assert self.leader.state is not None
         return self.leader.functional, self.leader.state["theta"]
+
+    def expected_work(self) -> float:
+        entrants = [len(self._sectors), *(kept for _, kept in _ROUNDS)]
+        starts = sum(count * each for count, (each, _) in zip(entrants, _ROUNDS, strict=False))
+        whole = (entrants[-1] + 1) * self._search(self.setting).expected_work()
+        return starts * super().expected_work() + whole
 
     def progress(self, generations: int) -> float:
         if not self.waiting:

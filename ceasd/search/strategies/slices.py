@@ -57,6 +57,9 @@ class Slices(Strategy):
         _, functionals, thetas = zip(*self.standings, strict=True)
         return fmean(functionals), max(thetas)
 
+    def expected_work(self) -> float:
+        return self._searches[0].expected_work()
+
     def progress(self, generations: int) -> float:
         return fmean(
             1 if reason else search.progress(standing.generations)

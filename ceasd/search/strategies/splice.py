@@ -45,6 +45,11 @@ class Line(NamedTuple):
     last_gain: int = 0  # its age at its last gain
     shared: bool = False  # whether the champion has had its present best
 
+    def after(self, best: Maximum) -> Line:
+        """The line when one more donor has left it with this."""
+        age = self.age + 1
+        return self._replace(age=age) if best is self.best else Line(best, age, age)
+
 
 class Growth(NamedTuple):
     line: Line
@@ -53,30 +58,10 @@ class Growth(NamedTuple):
     descent: float | None = None  # F of the donor, if that was a plain descent from a random start
 
 
-def _mutant(bench: Bench, breeder: Breeder, parent: Maximum, rng: np.random.Generator) -> Matrices:
+def mutant(bench: Bench, breeder: Breeder, parent: Maximum, rng: np.random.Generator) -> Matrices:
     if rng.random() < _WARMED_SHARE:
         return breeder.warm(parent.transform, rng)
     return operators.melt(parent.transform, bench.random_transform(rng), rng)
-
-
-def _grow(bench: Bench, generation: int, island: int, line: Line | None) -> Growth:
-    """The line after one more donor, or a new line."""
-    breeder, rng = Breeder(bench), bench.rng(generation, island)
-    # Mutants are cheaper, but only a random start can mend the largest defects.
-    if line is None or line.age < 2 or rng.random() >= _MUTANT_SHARE:
-        start, is_random = bench.random_transform(rng), True
-    else:
-        start, is_random = _mutant(bench, breeder, line.best, rng), False
-    donor = breeder.relax(start, line.best.functional if line else -math.inf)
-    del start
-    if line is None:
-        line = Line(donor)
-    else:
-        best, age = breeder.cross(line.best, donor), line.age + 1
-        line = line._replace(age=age) if best is line.best else Line(best, age, age)
-    return Growth(
-        line, breeder.evaluations, breeder.passed, donor.functional if is_random else None
-    )
 
 
 def _cross(bench: Bench, champion: Maximum, donor: Maximum) -> Growth:
@@ -97,6 +82,21 @@ class Splice(Strategy):
     descents: Sequence[float] = ()
 
     @staticmethod
+    def grow(bench: Bench, generation: int, island: int, line: Line | None) -> Growth:
+        """The line after one more donor, or a new line."""
+        breeder, rng = Breeder(bench), bench.rng(generation, island)
+        # Mutants are cheaper, but only a random start can mend the largest defects.
+        if line is None or line.age < 2 or rng.random() >= _MUTANT_SHARE:
+            start, is_random = bench.random_transform(rng), True
+        else:
+            start, is_random = mutant(bench, breeder, line.best, rng), False
+        donor = breeder.relax(start, line.best.functional if line else -math.inf)
+        del start
+        grown = line.after(breeder.cross(line.best, donor)) if line else Line(donor)
+        descent = donor.functional if is_random else None
+        return Growth(grown, breeder.evaluations, breeder.passed, descent)
+
+    @staticmethod
     def islands(options: Options, volume: int) -> int:
         return options.islands or (_ISLANDS if volume < _LARGEST_FOR_ISLANDS else 1)
 
@@ -110,21 +110,22 @@ class Splice(Strategy):
     def _effort(self) -> Effort:
         return EFFORTS[self.options.effort]
 
-    @property
-    def _budget(self) -> float:
-        if self.options.time_limit is not None:
-            return math.inf
+    def budget(self) -> float:
         return self._effort.budget * max(1, self.setting.volume / 8**4) ** 0.25
 
+    def expected_work(self) -> float:
+        """A time limit takes the place of the budget."""
+        return self.budget() if self.options.time_limit is None else math.inf
+
     def progress(self, generations: int) -> float:
-        return self.evaluations / self._budget
+        return self.evaluations / self.expected_work()
 
     def _has_ended(self, line: Line) -> bool:
         # A line that took long to get where it is waits as long again.
         return line.age - line.last_gain >= max(self._effort.patience, line.last_gain)
 
     def _growth(self, generation: int, island: int, line: Line | None) -> Task:
-        return self.task(_grow, generation, island, line, key=(generation, island))
+        return self.task(self.grow, generation, island, line, key=(generation, island))
 
     def _sequel(self, task: Task, growth: Growth) -> Task:
         generation, island, _ = task.arguments
@@ -183,7 +184,7 @@ class Splice(Strategy):
         best = self._best()
         if best and self._agreeing(best.functional) >= self._effort.agreement:
             return "agreement"
-        return "budget" if self.evaluations >= self._budget else None
+        return "budget" if self.evaluations >= self.expected_work() else None
 
     def finish(self) -> Work[Refinement]:
         best = self._best()

@@ -1,0 +1,91 @@
+"""The coarse lattice of a domain: smeared links, blocked by two, and the way back for its g."""
+
+from __future__ import annotations
+
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from ceasd import checks
+from ceasd.gauge.condition import Weights
+from ceasd.gauge.domain import Domain
+from ceasd.lattice.arrays import Matrices
+from ceasd.machine.crew import Crew
+
+_SHORTEST = 8  # a coarse extent below 4 holds no wave worth finding
+_LEAST_WEIGHT = 0.25  # g is not smooth along a direction that is coupled more weakly
+_ALPHA = 0.6
+# Smearing ends once a step raises the plaquette by less than this, which open boundaries allow too.
+_SMOOTH = 0.014
+_MOST_STEPS = 24
+# What a step of smearing costs, and blocking and prolongation together.
+STEP_GRADIENTS, TRANSFER_GRADIENTS = 8, 4
+
+
+def blockable(extents: checks.Extents, weights: Weights) -> tuple[bool, ...]:
+    pairs = zip(extents, weights, strict=True)
+    return tuple(n % 2 == 0 and n >= _SHORTEST and w >= _LEAST_WEIGHT for n, w in pairs)
+
+
+def _mask(flags: tuple[bool, ...] | tuple[int, ...]) -> int:
+    return sum(flag << mu for mu, flag in enumerate(flags))
+
+
+class Coarsening:
+    """An offset has a 0 or 1 for each direction, and says which sites the coarse lattice keeps."""
+
+    def __init__(self, part: Domain, crew: Crew) -> None:
+        self._extents, self._volume, self._core = part.extents, part.volume, part.cores[0]
+        self.blocked = blockable(part.extents, part.weights)
+        # A link twice as long holds twice the potential, and F is quadratic in that.
+        weights = [w / 4 if long else w for w, long in zip(part.weights, self.blocked, strict=True)]
+        self.weights = tuple(weight / max(weights) for weight in weights)
+        self._links, self.steps = self._core.links, 0
+        self._smear(crew)
+
+    def _smear(self, crew: Crew) -> None:
+        engine, true = self._core.engine, self._core.links
+        spare, earlier = true, -1.0
+        while self.steps < _MOST_STEPS:
+            target = engine.Links(true.layout, true.weights) if spare is true else spare
+            plaquette = engine.smear(self._links, target, _ALPHA, crew.on(self._volume))
+            spare, self._links, self.steps = self._links, target, self.steps + 1
+            if plaquette - earlier < _SMOOTH:
+                break
+            earlier = plaquette
+            crew.tell()
+
+    def links(self, offset: tuple[int, ...], crew: Crew) -> Matrices:
+        threads = crew.on(self._volume)
+        return self._core.engine.block(self._links, _mask(self.blocked), _mask(offset), threads)
+
+    def lattice(self, offset: tuple[int, ...], crew: Crew) -> Domain:
+        """It only chooses starts, so float32 will do."""
+        return Domain(self.links(offset, crew), self.weights, "single", crew)
+
+    def prolonged(self, transform: Matrices, offset: tuple[int, ...], crew: Crew) -> Matrices:
+        field = np.zeros((*self._extents[::-1], 3, 3), transform.dtype)
+        kept = [
+            np.s_[at::2] if long else np.s_[:]
+            for at, long in zip(offset, self.blocked, strict=True)
+        ]
+        field[tuple(kept[::-1])] = transform
+        with self._core.holding(field, crew.on(self._volume)) as workspace:
+            del field
+            self._core.engine.prolong(self._links, workspace, _mask(self.blocked), _mask(offset))
+            return workspace.export()
+
+
+_made: WeakKeyDictionary[Domain, Coarsening] = WeakKeyDictionary()
+
+
+def of(part: Domain, crew: Crew) -> Coarsening:
+    """Made once for each domain, however many threads ask."""
+    with part.lock:
+        if part not in _made:
+            _made[part] = Coarsening(part, crew)
+        return _made[part]
+
+
+def forget(part: Domain) -> None:
+    _made.pop(part, None)

@@ -1,0 +1,47 @@
+"""A child halfway between two copies, which keeps the long waves of the first.
+
+Where the parents agree, so does the child. Where they do not it is disordered, and as it relaxes
+it tends to fall to the better side.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ceasd.gauge.condition import Weights
+from ceasd.kernels import blends
+from ceasd.lattice.arrays import Matrices, reals
+from ceasd.machine.crew import Crew
+
+GRADIENTS = 3  # what a blend costs
+
+
+def _smoothed(field: NDArray[np.floating], axis: int, width: float) -> NDArray[np.floating]:
+    count = field.shape[axis]
+    apart = abs(np.subtract.outer(np.arange(count), np.arange(count)))
+    bell = np.exp(-0.5 * (np.minimum(apart, count - apart) / width) ** 2)
+    lines = field.reshape(math.prod(field.shape[:axis]), count, -1)
+    # Not matmul, whose BLAS may round differently from one thread count to the next.
+    return np.einsum("ij,ajb->aib", bell / bell[0].sum(), lines, order="C").reshape(field.shape)
+
+
+def blend(
+    first: Matrices, second: Matrices, width: float, weights: Weights, crew: Crew
+) -> Matrices:
+    """g_A + C g_B, reunitarised, with C the SU(3) part of g_A g_B† smoothed over `width` sites."""
+    shape, threads = first.shape[:4], crew.on(first.size // 9)
+    child = np.empty_like(first)
+    fields = (first, second.astype(first.dtype, copy=False), child)
+    a, b, out = (reals(field).reshape(*shape, 18) for field in fields)
+    # g is the less smooth, the more weakly a direction is coupled.
+    widths = [width * math.sqrt(weight) for weight in weights[::-1]]
+    shifts = [int(each >= 2) for each in widths]
+    turns = blends.quotients(a, b, shifts, threads)
+    for axis, (each, shift) in enumerate(zip(widths, shifts, strict=True)):
+        turns = _smoothed(turns, axis, each / 2**shift) if each else turns
+    blends.project(turns.reshape(-1, 18), threads)
+    blends.mix(a, b, turns, shifts, out, threads)
+    return child
