@@ -25,6 +25,7 @@ from ceasd.kernels import dispatch
 from ceasd.kernels.core import Core
 from ceasd.kernels.layout import Layout, aligned_zeros
 from ceasd.lattice import seeds
+from ceasd.machine.crew import Crew
 from ceasd.search.breeding.operators import random_transform
 
 HERE = Path(__file__).resolve().parent
@@ -71,11 +72,15 @@ def rate(loop: Callable[[int, int], float], count: int, data: np.ndarray) -> flo
 
 def time_passes(extents: tuple[int, int, int, int]) -> tuple[Layout, dict[str, float]]:
     """Seconds for a site. Random links cost the same as real ones."""
-    core, rng, volume = Core(extents, 32, reuse=False), seeds.generator(1), math.prod(extents)
+    core, rng, volume = (
+        Core(extents, (1, 1, 1, 1), 32, reuse=False),
+        seeds.generator(1),
+        math.prod(extents),
+    )
     for mu in range(4):
-        core.links.load(mu, random_transform(extents, rng, True, 1), 1)
+        core.links.load(mu, random_transform(extents, rng, True, Crew()), 1)
     move = {"reach": 1.0, "beta": 0.5, "step": 0.01, "correction": 0.001}
-    with core.holding(random_transform(extents, rng, False, 1), 1) as w:
+    with core.holding(random_transform(extents, rng, False, Crew()), 1) as w:
         rounds = [
             (seconds(w.measure, True), seconds(w.accelerate), seconds(w.move, move, True))
             for _ in range(max(15, 2**22 // volume))

@@ -128,3 +128,10 @@ def exponential(c):
 def gluon_field(links):
     """A^a, in an array (4, T, Z, Y, X, 8)."""
     return np.einsum("...ij,aji->...a", (links - dagger(links)) / 2j, gell_mann()).real
+
+
+def projected(m):
+    """The unitary factor of the polar decomposition, without the phase of its determinant."""
+    left, _, right = np.linalg.svd(m)
+    unitary = left @ right
+    return unitary / np.linalg.det(unitary)[..., None, None] ** (1 / 3)

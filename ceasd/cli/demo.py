@@ -1,4 +1,4 @@
-"""ceasd-run --demo: CEASD beside a single descent, on a configuration made on the spot."""
+"""ceasd-run --demo: a search beside restarts, on a configuration made on the spot."""
 
 from __future__ import annotations
 
@@ -12,59 +12,65 @@ from ceasd.lattice import quenched, seeds
 from ceasd.search.census import SAME_COPY
 from ceasd.search.driver import Search
 from ceasd.search.options import Options
+from ceasd.search.result import Result
 
-_EXTENTS = (8, 8, 8, 8)
 _BETA = 5.7
-_GENERATIONS = 50  # enough for nine of the paper's ten configurations of this kind
-_STARTS = 20
+_EXTENT, _UPDATES, _SECONDS = 16, 60, 10.0  # large enough for restarts to fail
+_PAPERS_EXTENT = 8
+_GENERATIONS = 50  # enough for nine of the paper's ten configurations of that size
+
+
+def _is_the_papers(chosen: dict[str, Any]) -> bool:
+    """By name, or by an option that only CEASD has."""
+    if "method" in chosen:
+        return Options.of(chosen).search == "ceasd"
+    return len(Options.of(chosen | {"method": "ceasd"}).ignored()) < len(
+        Options.of(chosen).ignored()
+    )
 
 
 def run(chosen: dict[str, Any], display: Display) -> int:
     chosen = {name: value for name, value in chosen.items() if value is not None}
     chosen["seed"] = seeds.checked_or_drawn(chosen.get("seed"))
-    if chosen.setdefault("method", "ceasd") == "ceasd":
-        chosen.setdefault("generations", _GENERATIONS)
-    options = Options.of(chosen)
-    shared: dict[str, Any] = {
-        "seed": options.seed,
-        "threads": options.threads,
-        "theta": options.theta,
+    if papers := _is_the_papers(chosen):
+        chosen = {"method": "ceasd", "generations": _GENERATIONS} | chosen
+    else:
+        chosen.setdefault("time_limit", _SECONDS)
+    extent = _PAPERS_EXTENT if papers else _EXTENT
+    options = Options.of(chosen).resolved((extent, extent, extent, extent))
+    shared = {
+        n: getattr(options, n) for n in ("seed", "threads", "theta", "gauge", "axis", "weights")
     }
-    shared |= {name: getattr(options, name) for name in ("gauge", "axis", "weights")}
 
-    display.note(f"Generating a quenched 8^4 configuration at beta = {_BETA}, seed {options.seed}")
-    chain = quenched.Chain(_EXTENTS, _BETA, options.seed, options.threads)
-    (config,) = sample(chain, 1, quenched.THERMALISATION, 1, display)
+    display.note(
+        f"Generating a quenched {extent}^4 configuration at beta = {_BETA}, seed {options.seed}"
+    )
+    chain = quenched.Chain([extent] * 4, _BETA, options.seed, options.threads)
+    (config,) = sample(chain, 1, quenched.THERMALISATION if papers else _UPDATES, 1, display)
+    display.note(f"\n{'':<14}{'F':>15}{'theta':>10}{'gradients':>11}{'seconds':>9}")
 
-    runs = {
-        "one descent": shared | {"method": "local"},
-        options.search.upper() if options.search == "ceasd" else options.search: chosen,
-        f"best of {_STARTS} starts": shared | {"method": "multistart", "starts": _STARTS},
-    }
-    results = []
-    display.note(f"\n{'':<18}{'F':>15}{'theta':>10}{'gradients':>11}{'seconds':>9}")
-    for label, keywords in runs.items():
-        result = display.follow(Search(config.links, **keywords), label)
-        results.append(result)
+    def shown(label: str, keywords: dict[str, Any]) -> Result:
+        result = display.follow(Search(config, **keywords), label, announce=False)
         if display.json:
             console.say_json(report.describe(result, "demo", None, None))
         display.note(
-            f"{label:<18}{result.functional:15.10f}{result.theta:10.1e}"
+            f"{label:<14}{result.functional:15.10f}{result.theta:10.1e}"
             f"{result.gradient_evaluations:11,.0f}{result.seconds:9.2f}"
         )
+        return result
 
-    descent, search, starts = results
-    gain = search.functional - descent.functional
-    if abs(gain) <= SAME_COPY:
-        verdict = "This time the single descent reached the same Gribov copy as the search."
-    else:
-        side = "higher" if gain > 0 else "lower"
-        verdict = (
-            f"The search ended on a Gribov copy {abs(gain):.1e} {side} than the single descent."
-        )
-    as_high = sum(c.count for c in starts.copies if c.functional >= search.functional - SAME_COPY)
+    shown("one descent", shared | {"method": "local"})
+    search = shown("CEASD" if papers else options.search, chosen)
+    restarts = {"method": "multistart", "starts": 10**6, "time_limit": search.seconds}
+    starts = shown("restarts", shared | restarts)
+
+    gain = search.functional - starts.functional
+    side = f"{abs(gain):.1e} {'above' if gain > 0 else 'below'}"
     display.note(
-        f"\n{verdict}\nDistinct copies among the {_STARTS} random starts: {len(starts.copies)}. "
-        f"Starts that got as high as the search: {as_high}."
+        f"\nIn the same time, {len(starts.history)} random starts found {len(starts.copies)} "
+        f"distinct copies.\nThe search ended on a Gribov copy "
+        f"{'level with' if abs(gain) <= SAME_COPY else side} the best of them."
     )
+    if not papers:
+        display.note("ceasd-run --demo --method ceasd shows the published algorithm.")
     return 0 if search.converged else 1

@@ -32,10 +32,12 @@ class Display:
             label, sys.stderr if self.json else sys.stdout, self.quiet, self.bar
         )
 
-    def follow(self, search: driver.Search, label: str, place: str = "") -> Result:
+    def follow(
+        self, search: driver.Search, label: str, place: str = "", announce: bool = True
+    ) -> Result:
         if search.history:
             self.note(f"{label}: resuming after generation {search.history[-1].generation}")
-        if not self.quiet and (seconds := driver.expected_seconds(search)) > _LONG:
+        if announce and not self.quiet and (seconds := driver.expected_seconds(search)) > _LONG:
             self.note(f"{label}: expected to take up to about {console.clock(seconds)}")
         with self.progress(label) as progress:
             return driver.follow(

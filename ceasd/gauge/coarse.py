@@ -14,7 +14,7 @@ from ceasd.machine.crew import Crew
 
 _SHORTEST = 8  # a coarse extent below 4 holds no wave worth finding
 _LEAST_WEIGHT = 0.25  # g is not smooth along a direction that is coupled more weakly
-_ALPHA = 0.6
+_STRENGTH = 0.8  # of the step at which the shortest waves would no longer die down
 # Smearing ends once a step raises the plaquette by less than this, which open boundaries allow too.
 _SMOOTH = 0.014
 _MOST_STEPS = 24
@@ -46,9 +46,10 @@ class Coarsening:
     def _smear(self, crew: Crew) -> None:
         engine, true = self._core.engine, self._core.links
         spare, earlier = true, -1.0
+        alpha = _STRENGTH * (1 - 1 / sum(true.weights))
         while self.steps < _MOST_STEPS:
             target = engine.Links(true.layout, true.weights) if spare is true else spare
-            plaquette = engine.smear(self._links, target, _ALPHA, crew.on(self._volume))
+            plaquette = engine.smear(self._links, target, alpha, crew.on(self._volume))
             spare, self._links, self.steps = self._links, target, self.steps + 1
             if plaquette - earlier < _SMOOTH:
                 break

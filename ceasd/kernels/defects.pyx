@@ -1,6 +1,6 @@
 """Finds where two Gribov copies differ, and what taking each difference would gain.
 
-Fields are in lexicographic order. docs/splice.md derives the estimate.
+Fields are in lexicographic order. docs/search.md derives the estimate.
 """
 
 import numpy as np

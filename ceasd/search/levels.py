@@ -17,16 +17,19 @@ from ceasd.machine.crew import Crew
 from ceasd.search.breeding.crossover import Breeder, Maximum, ranked
 from ceasd.search.work import Bench
 
-ROUNDS = 3  # of the tournament behind --start coarse
-_HEAT = 40  # iterations in an early round: enough for the long waves to form
+# A tournament has as many rounds as there are blocked directions, less these. With none less, its
+# entrants together have as many sites as the finer lattice.
+FULL, BRIEF, LEAST = 0, 1, 4
+_HEAT = 35  # iterations in an early round: enough for the long waves to form
 _WIDTH = 4.0  # of a blend, in coarse sites
-_RECURSES_FROM = 14**4  # sites
+_RECURSES_FROM = 12  # the mean extent
 
 
 def _entrant(bench: Bench, breeder: Breeder, rng: np.random.Generator) -> Matrices:
-    if bench.setting.volume < _RECURSES_FROM:
+    dimensions = sum(extent > 1 for extent in bench.setting.extents)
+    if bench.setting.volume < _RECURSES_FROM**dimensions:
         return bench.random_transform(rng)
-    transform, work = start(bench, rng, 1)
+    transform, work = _start(bench, rng, 1, first=not breeder.evaluations)
     breeder.evaluations += work
     return transform
 
@@ -51,9 +54,18 @@ def _search(bench: Bench, rng: np.random.Generator, rounds: int) -> tuple[Matric
 
 
 def start(
-    bench: Bench, rng: np.random.Generator, rounds: int, first: bool = True
+    bench: Bench, rng: np.random.Generator, fewer: int, first: bool = True
 ) -> tuple[Matrices, float]:
     """A start and its cost, which for the `first` includes the smearing that all share."""
+    (part,) = bench.parts
+    return _start(
+        bench, rng, max(0, sum(coarse.blockable(part.extents, part.weights)) - fewer), first
+    )
+
+
+def _start(
+    bench: Bench, rng: np.random.Generator, rounds: int, first: bool
+) -> tuple[Matrices, float]:
     (part,) = bench.parts
     if not any(coarse.blockable(part.extents, part.weights)):
         return bench.random_transform(rng), 0
@@ -75,7 +87,7 @@ def lone_start(bench: Bench, purpose: int) -> tuple[Matrices, float]:
     def one(t: int, crew: Crew) -> tuple[Matrices, float]:
         part = bench.parts[t]
         setting = dataclasses.replace(bench.setting, extents=part.extents)
-        found = start(Bench(setting, [part], crew), bench.rng(purpose, t), ROUNDS)
+        found = start(Bench(setting, [part], crew), bench.rng(purpose, t), BRIEF)
         coarse.forget(part)
         return found
 

@@ -29,7 +29,7 @@ class Multistart(Strategy):
     def starting_point(bench: Bench, index: int) -> tuple[Matrices, float]:
         """Where a descent begins, and the gradient evaluations that it took to get there."""
         if bench.options.start == "coarse":
-            return levels.start(bench, bench.rng(index), levels.ROUNDS, first=index == 0)
+            return levels.start(bench, bench.rng(index), levels.BRIEF, first=index == 0)
         return bench.random_transform(bench.rng(index)), 0
 
     @classmethod

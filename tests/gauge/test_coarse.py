@@ -1,0 +1,115 @@
+"""Smearing, blocking and prolongation, against numpy and under gauge transformations."""
+
+import itertools
+
+import numpy as np
+import pytest
+import reference as ref
+
+import ceasd
+from ceasd.gauge import coarse
+from ceasd.gauge.domain import Domain
+from ceasd.machine import cpus
+from ceasd.machine.crew import Crew
+
+pytestmark = pytest.mark.compiled
+# Extents, weights, the directions that can be blocked, and whether time is open.
+CASES = {
+    "landau": ((8, 10, 8, 8), (1, 1, 1, 1), (1, 1, 1, 1), False),
+    "open": ((8, 4, 4, 8), (1, 1, 1, 1), (1, 0, 0, 1), True),
+    "odd": ((9, 8, 5, 10), (1, 1, 1, 1), (0, 1, 0, 1), False),
+    "weights": ((8, 8, 4, 8), (0.5, 1, 1, 0.1), (1, 1, 0, 0), False),
+    "slice": ((8, 10, 8, 1), (1, 1, 1, 0), (1, 1, 1, 0), False),
+}
+each_case = pytest.mark.parametrize("case", CASES.values(), ids=CASES)
+
+
+def links_of(case):
+    links = ref.random_links(case[0], 1, 0.2)
+    links[3, -1] *= not case[3]
+    return links
+
+
+def smeared(links, weights, alpha):
+    result = links.copy()
+    for mu in np.flatnonzero(weights):
+        staples = 0
+        for nu in set(range(4)) - {mu}:
+            up = links[nu] @ ref.ahead(links[mu], nu) @ ref.dagger(ref.ahead(links[nu], mu))
+            down = ref.dagger(links[nu]) @ links[mu] @ ref.ahead(links[nu], mu)
+            staples += (
+                weights[nu] * (up + ref.ahead(down, nu, -1)) / (2 * (sum(weights) - weights[mu]))
+            )
+        result[mu] = ref.projected((1 - alpha) * links[mu] + alpha * staples)
+    return result * links.any(axis=(-2, -1))[..., None, None]
+
+
+def kept(blocked, offset):
+    return tuple(
+        slice(at, None, 2) if long else slice(None)
+        for long, at in zip(blocked, offset, strict=True)
+    )[::-1]
+
+
+def prolonged(g, links, weights, blocked, offset):
+    field = np.zeros(links.shape[1:], complex)
+    field[kept(blocked, offset)] = g
+    place = np.indices(field.shape[:4])[::-1]
+    odd = np.array([(place[mu] - offset[mu]) % 2 * blocked[mu] for mu in range(4)])
+    for count in range(1, 5):
+        asked = sum(
+            (weights[mu] * odd[mu])[..., None, None]
+            * (ref.ahead(field @ links[mu], mu, -1) + ref.ahead(field, mu) @ ref.dagger(links[mu]))
+            for mu in range(4)
+        )
+        field[odd.sum(axis=0) == count] = ref.projected(asked[odd.sum(axis=0) == count])
+    return field
+
+
+@each_case
+@pytest.mark.parametrize(("precision", "tolerance"), [("double", 1e-11), ("mixed", 2e-4)])
+def test_against_numpy(isa, monkeypatch, case, precision, tolerance):
+    monkeypatch.setattr(coarse, "_MOST_STEPS", 2)
+    (_, weights, blocked, _), links = case, links_of(case)
+    coarsening = coarse.Coarsening(Domain(links, weights, precision, Crew()), Crew())
+    assert coarsening.blocked == blocked
+    alpha = 0.8 * (1 - 1 / sum(weights))
+    smooth = smeared(smeared(links, weights, alpha), weights, alpha)
+    for offset in ((0, 0, 0, 0), (1, 0, 1, 1)):
+        found = coarsening.links(offset, Crew())
+        for mu in np.flatnonzero(weights):
+            long = smooth[mu] @ ref.ahead(smooth[mu], mu) if blocked[mu] else smooth[mu]
+            assert abs(found[mu] - long[kept(blocked, offset)]).max() < tolerance
+        g = ref.random_transform(found.shape[4:0:-1], 2, 0.2)
+        expected = prolonged(g, smooth, weights, blocked, offset)
+        assert (
+            np.quantile(abs(coarsening.prolonged(g, offset, Crew()) - expected), 0.99) < tolerance
+        )
+
+
+@each_case
+def test_covariance_and_any_number_of_threads(monkeypatch, case):
+    monkeypatch.setattr(cpus, "_SITES_FOR_A_THREAD", 1)
+    (extents, weights, blocked, _), links, offset = case, links_of(case), (0, 1, 1, 0)
+    turn = ref.random_transform(extents, 3)
+    few = turn[kept(blocked, offset)]
+    g, found = ref.random_transform(few.shape[3::-1], 4, 0.2), []
+    for field, start, crew in (
+        (links, g, Crew(1)),
+        (links, g, Crew(3)),
+        (ref.transformed(links, turn), g @ ref.dagger(few), Crew(1)),
+    ):
+        coarsening = coarse.Coarsening(Domain(field, weights, "double", crew), crew)
+        found.append((coarsening.links(offset, crew), coarsening.prolonged(start, offset, crew)))
+    plain, threaded, turned = found
+    assert all(itertools.starmap(np.array_equal, zip(plain, threaded, strict=True)))
+    assert abs(turned[0] - ref.transformed(plain[0], few)).max() < 1e-10
+    assert abs(turned[1] @ turn - plain[1]).max() < 1e-8
+
+
+def test_rougher_links_are_smeared_longer():
+    chains = (ceasd.generate([8] * 4, beta, seed=1, thermalisation=20) for beta in (4.0, 5.7, 12))
+    steps = [
+        coarse.of(Domain(c.links, (1, 1, 1, 1), "mixed", Crew()), Crew()).steps for c in chains
+    ]
+    assert steps[0] > steps[1] > steps[2]
