@@ -8,6 +8,7 @@ import argparse
 import ast
 import json
 import math
+import operator
 import time
 from pathlib import Path
 
@@ -22,13 +23,13 @@ def option(text):
         return name, value
 
 
-def curve(links, seed, options, seconds=math.inf, gradients=math.inf):
+def curve(links, seed, options, seconds=math.inf, gradients=math.inf, target=math.inf):
     """The trace is (CPU seconds, gradients, F) after each generation."""
     trace, began = [], time.process_time()
 
     def record(best):
         trace.append((time.process_time() - began, best.gradient_evaluations, best.functional))
-        return trace[-1][0] >= seconds or best.gradient_evaluations >= gradients
+        return any(map(operator.ge, trace[-1], (seconds, gradients, target - 1e-8)))
 
     result = ceasd.fix(links, seed=seed, threads=1, callback=record, **options)
     return {
@@ -54,15 +55,17 @@ def main():
     parser.add_argument("--seeds", type=int, default=1)
     parser.add_argument("--seconds", type=float, default=math.inf)
     parser.add_argument("--gradients", type=float, default=math.inf)
+    parser.add_argument("--target", type=float, default=math.inf, help="stop on reaching this F")
+    parser.add_argument("--slices", type=int, help="keep only so many, for Coulomb gauge")
     given = parser.parse_args()
-    options = dict(given.options)
+    options, cut = dict(given.options), f", {given.slices} slices" if given.slices else ""
     for path in given.files:
-        links = ceasd.read(path).links
+        links = ceasd.read(path).links[:, : given.slices]
         for seed in range(1, given.seeds + 1):
-            name = {"label": given.label, "lattice": path.name, "seed": seed}
+            name = {"label": given.label, "lattice": path.name + cut, "seed": seed}
             if any(name.items() <= run.items() for run in read_log(given.log)):
                 continue
-            run = curve(links, seed, options, given.seconds, given.gradients)
+            run = curve(links, seed, options, given.seconds, given.gradients, given.target)
             with given.log.open("a") as log:
                 print(json.dumps(name | {"options": options} | run), file=log)
             print(

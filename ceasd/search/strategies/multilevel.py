@@ -19,7 +19,7 @@ class Budget(NamedTuple):
     least: float  # gradients on 16^4; smaller lattices get as much time
 
 
-BUDGETS = {"quick": Budget(1, 1_000), "normal": Budget(8, 12_000), "thorough": Budget(36, 60_000)}
+BUDGETS = {"quick": Budget(1, 1_000), "normal": Budget(6, 12_000), "thorough": Budget(36, 60_000)}
 _COARSE_DONORS = 3  # in a row, as a line begins
 # Of the later donors. All coarse lattices share one smearing, and the others see past its faults.
 _COARSE_SHARE, _RANDOM_SHARE = 0.45, 0.1
