@@ -32,7 +32,9 @@ def read(data):
     for verify in (True, False):
         try:
             with np.errstate(all="ignore"):
-                links = reading.read_source(Source(io.BytesIO(data), verify=verify)).links
+                links = reading.whole(
+                    reading.open_links(Source(io.BytesIO(data), verify=verify))
+                ).links
         except ceasd.CeasdError:
             continue
         assert links.nbytes <= 3 * len(data)

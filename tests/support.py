@@ -23,6 +23,7 @@ METHODS = [
     {"method": "ceasd", "generations": 6, "steps": 30},
     {"method": "anneal", "starts": 3, "temperatures": 4, "abandon": True},
     {"method": "splice", "effort": "quick", "islands": 2},
+    {"method": "multilevel", "effort": "quick", "islands": 2},
 ]
 each_method = pytest.mark.parametrize("options", METHODS, ids=lambda options: options["method"])
 

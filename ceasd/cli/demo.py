@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from ceasd.cli import console
-from ceasd.cli.display import Display
+from ceasd.cli.display import Display, Following
 from ceasd.cli.generate import sample
 from ceasd.ensemble import report
 from ceasd.lattice import quenched, seeds
@@ -50,9 +50,9 @@ def run(chosen: dict[str, Any], display: Display) -> int:
     display.note(f"\n{'':<14}{'F':>15}{'theta':>10}{'gradients':>11}{'seconds':>9}")
 
     def shown(label: str, keywords: dict[str, Any]) -> Result:
-        result = display.follow(Search(config, **keywords), label, announce=False)
+        result = Following(display, label, announces=False).whole(Search(config, **keywords))
         if display.json:
-            console.say_json(report.describe(result, "demo", None, None))
+            console.say_json(report.describe(result, "demo", None, None, result.plaquette))
         display.note(
             f"{label:<14}{result.functional:15.10f}{result.theta:10.1e}"
             f"{result.gradient_evaluations:11,.0f}{result.seconds:9.2f}"

@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from ceasd import checks
 from ceasd.cli import console
+from ceasd.ensemble.outputs import Fixed
 from ceasd.ensemble.report import Report
+from ceasd.ensemble.streamed import StreamedSearch
 from ceasd.search import driver
 from ceasd.search.census import SAME_COPY
 from ceasd.search.certificate import SADDLE
+from ceasd.search.progress import Show
 from ceasd.search.result import Result
 
 _COPIES_SHOWN = 5
@@ -32,18 +37,6 @@ class Display:
             label, sys.stderr if self.json else sys.stdout, self.quiet, self.bar
         )
 
-    def follow(
-        self, search: driver.Search, label: str, place: str = "", announce: bool = True
-    ) -> Result:
-        if search.history:
-            self.note(f"{label}: resuming after generation {search.history[-1].generation}")
-        if announce and not self.quiet and (seconds := driver.expected_seconds(search)) > _LONG:
-            self.note(f"{label}: expected to take up to about {console.clock(seconds)}")
-        with self.progress(label) as progress:
-            return driver.follow(
-                search, lambda done, status: progress.show(done, f"{place}  {status}".strip())
-            )
-
     def report(self, report: Report) -> None:
         if self.json:
             console.say_json(report)
@@ -62,6 +55,40 @@ class Display:
             console.complain(
                 "not converged", f"{report['input']}: theta = {report['theta']:.2e}; {cause}"
             )
+
+
+@dataclass
+class Following:
+    """Runs the search of one input, in view."""
+
+    display: Display
+    label: str
+    place: str = ""  # in its ensemble
+    announces: bool = True
+
+    @contextmanager
+    def _showing(self) -> Iterator[Show]:
+        with self.display.progress(self.label) as progress:
+            yield lambda done, status: progress.show(done, f"{self.place}  {status}".strip())
+
+    def whole(self, search: driver.Search) -> Result:
+        note = self.display.note
+        if search.history:
+            note(f"{self.label}: resuming after generation {search.history[-1].generation}")
+        if (
+            self.announces
+            and not self.display.quiet
+            and (seconds := driver.expected_seconds(search)) > _LONG
+        ):
+            note(f"{self.label}: expected to take up to about {console.clock(seconds)}")
+        with self._showing() as show:
+            return driver.follow(search, show)
+
+    def streamed(self, search: StreamedSearch) -> Fixed:
+        if search.done:
+            self.display.note(f"{self.label}: resuming after {search.done} finished slices")
+        with self._showing() as show:
+            return search.run(show)
 
 
 def _summary(report: Report) -> str:

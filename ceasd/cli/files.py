@@ -1,21 +1,24 @@
-"""ceasd convert and apply."""
+"""ceasd convert and apply. Both hold only a few time slices at once."""
 
 from __future__ import annotations
 
 import argparse
 import math
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
-from ceasd.cli import arguments, console
+from ceasd import checks
+from ceasd.cli import arguments
 from ceasd.errors import CeasdWarning, DataError, about
-from ceasd.formats import reading, transforms, writing
-from ceasd.gauge import recognition
-from ceasd.gauge.fixer import GaugeFixer
+from ceasd.formats import reading, streaming, transforms, writing
+from ceasd.formats.streaming import Stream
+from ceasd.gauge import passing, recognition
 from ceasd.lattice import centre, configuration
-from ceasd.lattice.arrays import Matrices, extents_of
 from ceasd.lattice.configuration import Configuration
 from ceasd.lattice.inspection import Inspection
-from ceasd.machine import atomic
+from ceasd.machine import atomic, cpus
+from ceasd.machine.crew import Crew
 
 _SAME_TRACE = 1e-6  # wide enough for links that have been through single precision
 
@@ -39,26 +42,36 @@ def configure_apply(parser: argparse.ArgumentParser) -> None:
     arguments.add_writing(parser)
 
 
-def _read_for_writing(given: argparse.Namespace, usual_bits: int | None) -> Configuration:
+@contextmanager
+def _input(
+    given: argparse.Namespace, usual_bits: int | None
+) -> Iterator[tuple[Stream, Configuration]]:
+    """The links, and the description of the output."""
     atomic.check_writable(given.output, given.force)
-    config = reading.read(given.input, extents=given.extents, verify=given.verify)
-    with about(given.output):
-        bits = usual_bits or config.precision
-        return writing.recast(config, given.output, given.format, given.bits, bits)
+    extents = None if given.extents is None else checks.extents(given.extents)
+    with reading.opening(given.input, given_extents=extents, verify=given.verify) as source:
+        stream = streaming.verified(reading.open_links(source))
+        source.give_warnings()
+        with about(given.output):
+            bits = usual_bits or stream.description.precision
+            output = writing.recast(
+                stream.description, given.output, given.format, given.bits, bits
+            )
+        yield stream, output
 
 
 def _convert(given: argparse.Namespace) -> int:
-    writing.store(given.output, _read_for_writing(given, None), given.force)
+    with _input(given, None) as (stream, output):
+        writing.store(given.output, output, given.force, stream.slices)
     return 0
 
 
-def _check_belonging(links: Matrices, recorded: float | None, given: argparse.Namespace) -> None:
+def _check_belonging(links: Inspection, recorded: float | None, given: argparse.Namespace) -> None:
     """A g that is none of ours may be meant for any purpose, so it draws only a warning."""
-    extents, trace = extents_of(links), transforms.plain_trace(links)
+    trace = links.link_trace()
     if recorded is None:
-        plain = Inspection.of(links).plain
-        thetas = recognition.thetas(plain, extents, recognition.candidates())
-        if recognition.first_met(thetas) or recognition.axial_along(plain):
+        thetas = recognition.thetas(links.plain, links.extents, recognition.candidates())
+        if recognition.first_met(thetas) or recognition.axial_along(links.plain):
             return
         message = (
             f"it leaves {given.input} in no gauge (the link trace is {trace:.6f}), so it may "
@@ -78,18 +91,13 @@ def _check_belonging(links: Matrices, recorded: float | None, given: argparse.Na
 
 
 def _apply(given: argparse.Namespace) -> int:
-    with console.concerning(given.input):
-        config = _read_for_writing(given, 64)
-    with reading.opening(given.transform, verify=given.verify) as source:
-        transform, record = transforms.read_source(source)
-        sector, trace = transforms.sector_in(record), transforms.trace_in(record)
-    with about(given.input), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # reading has given them
-        fixer = GaugeFixer(centre.flip_in_place(config.links, sector), precision="double")
-    with about(given.transform):
-        links = fixer.apply(transform)
-        _check_belonging(links, trace, given)
-    writing.store(
-        given.output, configuration.transformed(config, links, centre.entries(sector)), given.force
-    )
+    with _input(given, 64) as (stream, output):
+        stream.require_sound()
+        with reading.opening(given.transform, verify=given.verify) as source:
+            transform, record = transforms.streamed(source, output.extents)
+            sector, crew = transforms.sector_in(record), Crew(cpus.thread_count(None))
+            links = passing.transformed(stream.links, transform, crew, sector)
+            _check_belonging(Inspection(links, output.extents), transforms.trace_in(record), given)
+            output = configuration.transformed(output, links, centre.entries(sector))
+            writing.store(given.output, output, given.force, links)
     return 0

@@ -11,13 +11,11 @@ from ceasd import checks
 from ceasd.cli import arguments, console
 from ceasd.ensemble import inputs, report
 from ceasd.ensemble.report import Report
-from ceasd.errors import CeasdError, about
-from ceasd.formats import reading, text
+from ceasd.errors import CeasdError
+from ceasd.formats import reading, streaming, text
 from ceasd.gauge import recognition
 from ceasd.gauge.condition import COULOMB, LANDAU
 from ceasd.lattice import means
-from ceasd.lattice.configuration import Configuration
-from ceasd.lattice.inspection import Inspection
 
 _ROWS = ("precision", "plaquette", "link_trace", "theta", "coulomb_theta")
 
@@ -30,13 +28,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
     arguments.add_reading(parser)
 
 
-def _describe(path: str, config: Configuration) -> Report:
-    links, extents = Inspection.of(config.links), config.extents
+def _describe(path: str, stream: streaming.Stream) -> Report:
+    config, links, extents = stream.description, stream.links, stream.links.extents
     with np.errstate(all="ignore"):  # --no-verify lets in any numbers
         thetas = recognition.thetas(links.plain, extents, recognition.candidates(config.metadata))
         values = {
-            "plaquette": links.plaquette(),
-            "link_trace": means.link_trace(config.links),
+            "plaquette": stream.plaquette(),
+            "link_trace": means.overall(stream.means).link_trace,
             "theta": thetas[LANDAU],
             "coulomb_theta": thetas[COULOMB],
         }
@@ -74,8 +72,8 @@ def _info(given: argparse.Namespace) -> int:
     status = 0
     for path in inputs.expanded(given.inputs):
         try:
-            with about(path), console.concerning(path):
-                facts = _describe(path, reading.read(path, extents=extents, verify=given.verify))
+            with reading.opening(path, given_extents=extents, verify=given.verify) as source:
+                facts = _describe(path, streaming.verified(reading.open_links(source)))
         except CeasdError as error:
             console.complain("error", str(error))
             facts, status = report.failure(path, str(error)), 2

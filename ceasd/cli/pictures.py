@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from ceasd.ensemble.report import is_census
 from ceasd.observables.momenta import HBAR_C
+from ceasd.observables.statistics import jackknife
 
 # Each report, with its name in the legend.
 Reports = Sequence[tuple[str, dict[str, Any]]]
@@ -225,8 +226,16 @@ def propagator(reports: Reports) -> Figure:
     return figure
 
 
+def _potential(samples: Any, shorter: Any, longer: Any) -> NDArray[np.float64]:
+    """With its jackknife error. The masks pick the correlators of two lengths."""
+    with np.errstate(all="ignore"):
+        return np.array(
+            jackknife(samples, lambda c: np.log((3 if shorter is None else c[shorter]) / c[longer]))
+        )
+
+
 def wilson_lines(reports: Reports) -> Figure:
-    """The correlators, and the potential log(C_n / C_{n+1}), with C_0 = 3."""
+    """The correlators, and the potential log(C_{n-1} / C_n), with C_0 = 3."""
     figure = Figure((7.2, 3))
     left, right = figure.subplots(1, 2)
     physical, many, index = all("spacing" in r for _, r in reports), len(reports) > 2, 0
@@ -236,16 +245,20 @@ def wilson_lines(reports: Reports) -> Figure:
         errors = np.array([each.get("error") for each in found], float)
         unit = report["spacing"] if physical else 1
         distances = unit * np.linalg.norm(_numbers(found, "separation"), axis=1)
-        shorter: Any = 3.0
+        samples = np.array(report.get("samples") or [values], float)
+        shorter: Any = None
         for length in np.unique(lengths):
             own = lengths == length
             name = f"{label}, " * (len(reports) > 1) + f"length {length:.0f}"
             _points(left, index, name, distances[own], values[own], errors[own], many)
-            with np.errstate(all="ignore"):
-                potential = np.log(shorter / values[own]) * (HBAR_C / unit if physical else 1)
+            potential, spread = _potential(samples, shorter, own) * (
+                HBAR_C / unit if physical else 1
+            )
             known = np.isfinite(potential)
-            _points(right, index, name, distances[own][known], potential[known], np.nan, many)
-            shorter, index = values[own], index + 1
+            _points(
+                right, index, name, distances[own][known], potential[known], spread[known], many
+            )
+            shorter, index = own, index + 1
     for axes, quantity in ((left, r"$\mathrm{Re\,Tr}\,L^\dagger(0)\,L(r)$"), (right, "$V(r)$")):
         axes.set(
             xlabel="$r$" + " (fm)" * physical,

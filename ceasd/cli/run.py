@@ -7,11 +7,12 @@ import dataclasses
 import traceback
 import warnings
 from collections.abc import Callable
+from contextlib import ExitStack
 from typing import Any
 
 from ceasd import checks
 from ceasd.cli import arguments, console, demo, launch
-from ceasd.cli.display import Display
+from ceasd.cli.display import Display, Following
 from ceasd.cli.tally import Tally
 from ceasd.ensemble import dealing, inputs, job, plan, report
 from ceasd.errors import CeasdError, OptionError
@@ -19,7 +20,7 @@ from ceasd.kernels import cpu, dispatch
 from ceasd.lattice import seeds
 from ceasd.machine import remote
 from ceasd.machine.ranks import World
-from ceasd.search import checkpointer, driver
+from ceasd.search import checkpointer, slicewise
 from ceasd.search.options import ALIASES, Options
 
 
@@ -87,7 +88,7 @@ def _run(given: argparse.Namespace) -> int:
     if not given.inputs:
         raise OptionError("give a configuration to fix, or try --demo (see --help)")
     options = Options.of(chosen)
-    settings = job.Settings(
+    settings = plan.Settings(
         options,
         seeds.checked_or_drawn(options.seed),
         None if given.extents is None else checks.extents(given.extents),
@@ -124,14 +125,14 @@ def _run(given: argparse.Namespace) -> int:
 
 
 def _process(
-    each: plan.Job, settings: job.Settings, display: Display, place: str = ""
+    each: plan.Job, settings: plan.Settings, display: Display, place: str = ""
 ) -> report.Report:
     with console.concerning(each.input):
-        return job.process(each, settings, lambda search: display.follow(search, each.input, place))
+        return job.process(each, settings, Following(display, each.input, place))
 
 
 def _run_on_ranks(
-    world: World, make_plan: Callable[[], list[plan.Job]], settings: job.Settings, display: Display
+    world: World, make_plan: Callable[[], list[plan.Job]], settings: plan.Settings, display: Display
 ) -> int:
     """Several files are dealt out whole. Of a single one, the tasks of its search are."""
     planned: Any = None
@@ -144,7 +145,7 @@ def _run_on_ranks(
     if isinstance(jobs, CeasdError):
         raise jobs
     options, tally = settings.options, Tally(display, len(jobs))
-    spread = len(jobs) == 1 and not options.is_one_descent
+    spread = len(jobs) == 1 and (not options.is_one_descent or slicewise.can_serve(options))
     threads = launch.own_threads(world, world.size if spread else len(jobs), options.threads)
     options = dataclasses.replace(options, threads=threads)
     settings = dataclasses.replace(settings, options=options, seed=seed)
@@ -167,7 +168,8 @@ def _run_on_ranks(
             tally.add(_process(jobs[0], dataclasses.replace(settings, executor=executor), display))
     else:
         warnings.simplefilter("ignore")  # rank 0 gives them
-        remote.serve(
-            world, lambda: driver.hold(job.read_input(jobs[0], settings), options), threads
-        )
+        with ExitStack() as closing:
+            remote.serve(
+                world, lambda task: job.held_for(task, jobs[0], settings, closing), threads
+            )
     return 0 if world.rank else tally.close()

@@ -6,86 +6,63 @@ import contextlib
 import dataclasses
 import math
 import os
+import tempfile
 import time
-import warnings
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Iterator
+from typing import Any, Protocol
 
-import numpy as np
-
-from ceasd import checks
-from ceasd.ensemble import earlier, receipt, report
-from ceasd.ensemble.plan import Job
+from ceasd.ensemble import earlier, outputs, receipt, report, shelf, streamed
+from ceasd.ensemble.outputs import Fixed
+from ceasd.ensemble.plan import Job, Settings
 from ceasd.ensemble.report import Report
-from ceasd.errors import CeasdError, CeasdWarning, about
-from ceasd.formats import reading, transforms, writing
-from ceasd.gauge import recognition
+from ceasd.ensemble.shelf import Shelf
+from ceasd.errors import CeasdError, about
+from ceasd.formats import reading, writing
+from ceasd.formats.field import Field
 from ceasd.lattice import configuration
 from ceasd.lattice.configuration import Configuration
-from ceasd.lattice.inspection import Inspection
-from ceasd.machine import atomic, executors
-from ceasd.search import checkpointer, driver
-from ceasd.search.options import Options
-from ceasd.search.result import Result, provenance
-
-Runner = Callable[[driver.Search], Result]
+from ceasd.machine import atomic
+from ceasd.search import driver
+from ceasd.search.result import Result
+from ceasd.search.slicewise import SliceTask
 
 
-@dataclass(frozen=True)
-class Settings:
-    """What all the jobs of a command share."""
+class Runner(Protocol):
+    """Takes a search to its end, and may show it meanwhile."""
 
-    options: Options
-    seed: int  # options.seed, or else the one that was drawn
-    extents: checks.Extents | None = None
-    verify: bool = True
-    format: str | None = None
-    bits: int | None = None
-    force: bool = False
-    checkpoint_interval: float = checkpointer.INTERVAL
-    executor: executors.Maker = executors.local
+    def whole(self, search: driver.Search) -> Result: ...
+
+    def streamed(self, search: streamed.StreamedSearch) -> Fixed: ...
 
 
-def process(job: Job, settings: Settings, run: Runner = driver.Search.run) -> Report:
+def process(job: Job, settings: Settings, runner: Runner) -> Report:
     """The job's report. Bad input gives a report too, so that other jobs go on."""
     try:
         with about(job.input):
-            return _Work(job, settings).do(run)
+            return _Work(job, settings).do(runner)
     except CeasdError as error:
         return report.failure(job.input, str(error))
     except MemoryError:
         return report.failure(job.input, f"{job.input}: out of memory")
 
 
-def read_input(job: Job, settings: Settings) -> Configuration:
+@contextlib.contextmanager
+def _opened(job: Job, settings: Settings) -> Iterator[Field]:
     with reading.opening(
         job.input,
         given_extents=settings.extents,
         verify=settings.verify,
         reserve=lambda extents: driver.bytes_a_site(extents, settings.options),
     ) as source:
-        return reading.read_source(source)
+        yield reading.open_links(source)
 
 
-def _stamped(template: Configuration, result: Result, options: Options) -> Configuration:
-    """The output, with the θ of the links as they are stored."""
-    links = result.links
-    if template.precision == 32 and result.gauge != "axial":
-        links, gauge = links.astype(np.complex64), options.condition
-        theta = recognition.thetas(Inspection.of(links).plain, result.extents, [gauge])[gauge]
-        if result.converged and theta >= options.theta:
-            warnings.warn(
-                f"the output is in single precision, which cannot hold theta < {options.theta:g}: "
-                f"the stored links have theta = {theta:.1e}. Use a 64-bit format, or "
-                "--save-transform",
-                CeasdWarning,
-                stacklevel=2,
-            )
-        result = dataclasses.replace(result, theta=theta)
-    entries = provenance(result) + earlier.options_entry(
-        options.resolved(result.extents, result.method)
-    )
-    return configuration.transformed(template, links, entries)
+def held_for(task: object, job: Job, settings: Settings, closing: contextlib.ExitStack) -> Any:
+    """What another rank needs to run such tasks of this job."""
+    field = closing.enter_context(_opened(job, settings))
+    if isinstance(task, SliceTask):
+        return streamed.held(field)
+    return driver.hold(reading.whole(field), settings.options)
 
 
 class _Work:
@@ -97,26 +74,88 @@ class _Work:
             extents = settings.extents and list(settings.extents)
             others = {"extents": extents, "format": settings.format, "bits": settings.bits}
             self.ledger = earlier.Ledger(job, job.state, settings.options, others)
+        stem = job.checkpoint or job.state
+        if not stem and job.results:
+            folder, name = os.path.split(job.results[0])
+            stem = os.path.join(folder, f".{name}.ceasd")
+        self.shelf = Shelf(stem + shelf.SUFFIX, named=bool(job.checkpoint)) if stem else None
 
-    def do(self, run: Runner) -> Report:
+    def do(self, runner: Runner) -> Report:
         job, ledger = self.job, self.ledger
         if ledger and ledger.finished:
-            ledger.drop_checkpoints()
+            self._tidy()
             return ledger.finished
-        if not (
+        begun = (
             os.path.isfile(job.checkpoint) if job.checkpoint else ledger and ledger.has_checkpoints
-        ):
+        )
+        if not begun and not (self.shelf and os.path.isdir(self.shelf.folder)):
             self._check_results()
-        search, template = self._prepare()
+        with contextlib.ExitStack() as closing:
+            field = closing.enter_context(_opened(job, self.settings))
+            if not begun and streamed.suits(field, self.settings.options):
+                template, fixed = self._stream(field, runner, closing)
+            else:
+                template, fixed = self._hold(field, runner, closing)
+            done = report.describe(
+                fixed.result, job.input, job.output, job.transform, fixed.plaquette
+            )
+            self._publish(template, fixed, done)
+        self._tidy()
+        return done
+
+    def _tidy(self) -> None:
+        if self.ledger:
+            self.ledger.drop_checkpoints()
+        if self.shelf:
+            self.shelf.drop()
+
+    def _stream(
+        self, field: Field, runner: Runner, closing: contextlib.ExitStack
+    ) -> tuple[Configuration, Fixed]:
+        own = self.shelf or Shelf(closing.enter_context(tempfile.TemporaryDirectory()), False)
+        closing.callback(own.drop, unless_used=True)
+        self._template(field.description)  # whose faults should not wait for a pass over the file
+        search = streamed.StreamedSearch(field, own, self.settings, self.began)
+        field.source.give_warnings()
+        search.stream.require_sound()
+        template = self._template(search.stream.description)
+        self._check_results(template, may_exist=search.is_over)
+        return template, runner.streamed(search)
+
+    def _hold(
+        self, field: Field, runner: Runner, closing: contextlib.ExitStack
+    ) -> tuple[Configuration, Fixed]:
+        job, settings = self.job, self.settings
+        config = reading.whole(field)
+        closing.close()
+        template = self._template(config)
+        checkpoint = job.checkpoint or (self.ledger and self.ledger.checkpoint_for(config.links))
+        options = dataclasses.asdict(settings.options)
+        if not (checkpoint and os.path.isfile(checkpoint)):
+            options["seed"] = settings.seed
+        search = driver.Search(
+            config,
+            checkpoint=checkpoint or None,
+            checkpoint_interval=settings.checkpoint_interval,
+            _executor=settings.executor,
+            _began=self.began,
+            **options,
+        )
+        del config  # the search has its own copy
         # A finished search may have been killed just after writing; _publish compares the bytes.
         self._check_results(template, may_exist=search.stop_reason is not None)
-        result = run(search)
-        del search  # frees the fixer before writing
-        done = report.describe(result, job.input, job.output, job.transform)
-        self._publish(template, result, done)
-        if ledger:
-            ledger.drop_checkpoints()
-        return done
+        return template, Fixed.of(runner.whole(search))
+
+    def _template(self, config: Configuration) -> Configuration:
+        """The description of the output."""
+        job, settings = self.job, self.settings
+        template = dataclasses.replace(config, links=configuration.blank(config.extents))
+        if not job.output:
+            return template
+        # In a directory the name is the input's, whose suffix chooses nothing.
+        name = settings.format or (config.format if job.inherits_name else None)
+        with about(job.output):
+            return writing.recast(template, job.output, name, settings.bits, 64)
 
     def _may_replace(self, path: str) -> bool:
         return self.settings.force or bool(self.ledger and path in self.ledger.replaceable)
@@ -138,44 +177,16 @@ class _Work:
                     error.args = (f"{path}: {since}; --force allows replacing it",)
                 raise
 
-    def _prepare(self) -> tuple[driver.Search, Configuration]:
-        """The search, and the output's description. The input's array is freed on return."""
-        job, settings = self.job, self.settings
-        config = read_input(job, settings)
-        template = dataclasses.replace(config, links=configuration.blank(config.extents))
-        if job.output:
-            # In a directory the name is the input's, whose suffix chooses nothing.
-            name = settings.format or (config.format if job.inherits_name else None)
-            with about(job.output):
-                template = writing.recast(template, job.output, name, settings.bits, 64)
-        checkpoint = job.checkpoint or (self.ledger and self.ledger.checkpoint_for(config.links))
-        options = dataclasses.asdict(settings.options)
-        if not (checkpoint and os.path.isfile(checkpoint)):
-            options["seed"] = settings.seed
-        search = driver.Search(
-            config,
-            checkpoint=checkpoint or None,
-            checkpoint_interval=settings.checkpoint_interval,
-            _executor=settings.executor,
-            _began=self.began,
-            **options,
-        )
-        return search, template
-
-    def _publish(self, template: Configuration, result: Result, done: Report) -> None:
+    def _publish(self, template: Configuration, fixed: Fixed, done: Report) -> None:
         """Write every result in full before any of them appears."""
         with contextlib.ExitStack() as stack:
             drafts = {}
             for path in self.job.results:
                 drafts[path] = draft = stack.enter_context(atomic.drafting(path, force=True))
                 if path == self.job.output:
-                    config = _stamped(template, result, self.settings.options)
-                    writing.write_links(draft.stream, path, config)
+                    outputs.write_links(draft.stream, path, template, fixed, self.settings.options)
                 else:
-                    record = transforms.record(
-                        result.centre_flips, transforms.plain_trace(result.links)
-                    )
-                    transforms.write_to(draft.stream, path, result.transform, record)
+                    outputs.write_transform(draft.stream, path, fixed)
                 draft.stream.flush()
             if self.ledger:
                 self.ledger.vouch([receipt.stream_digest(d.stream) for d in drafts.values()], done)

@@ -6,10 +6,13 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from ceasd import checks
 from ceasd.ensemble.inputs import TRANSFORM_SUFFIXES, expanded
 from ceasd.errors import OptionError
 from ceasd.formats import compression
-from ceasd.machine import atomic
+from ceasd.machine import atomic, executors
+from ceasd.search import checkpointer
+from ceasd.search.options import Options
 
 STATE_FOLDER = ".ceasd"
 
@@ -27,6 +30,21 @@ class Job:
     @property
     def results(self) -> list[str]:
         return [path for path in (self.output, self.transform) if path is not None]
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What all the jobs of a command share."""
+
+    options: Options
+    seed: int  # options.seed, or else the one that was drawn
+    extents: checks.Extents | None = None
+    verify: bool = True
+    format: str | None = None
+    bits: int | None = None
+    force: bool = False
+    checkpoint_interval: float = checkpointer.INTERVAL
+    executor: executors.Maker = executors.local
 
 
 def plan(

@@ -14,7 +14,9 @@ Report = dict[str, Any]
 FORMAT_VERSION = 1
 
 
-def describe(result: Result, source: str, output: str | None, transform: str | None) -> Report:
+def describe(
+    result: Result, source: str, output: str | None, transform: str | None, plaquette: float
+) -> Report:
     return {
         "input": source,
         "output": output,
@@ -27,7 +29,7 @@ def describe(result: Result, source: str, output: str | None, transform: str | N
         "seed": result.seed,
         "functional": result.functional,
         "theta": result.theta,
-        "plaquette": result.plaquette,
+        "plaquette": plaquette,
         "converged": result.converged,
         "stop_reason": result.stop_reason,
         "gradient_evaluations": result.gradient_evaluations,

@@ -6,8 +6,7 @@ import dataclasses
 import math
 import os
 import stat
-import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache, partial
 from typing import Any
@@ -17,7 +16,6 @@ import numpy as np
 from ceasd import checks
 from ceasd.errors import (
     CeasdError,
-    CeasdWarning,
     DataError,
     FileError,
     OptionError,
@@ -25,7 +23,7 @@ from ceasd.errors import (
     about,
 )
 from ceasd.formats import compression
-from ceasd.formats.field import Field
+from ceasd.formats.field import Field, Survey
 from ceasd.formats.registry import detect
 from ceasd.formats.source import Source
 from ceasd.lattice import arrays, inspection, means
@@ -43,10 +41,14 @@ def opening(path: PathLike, **settings: Any) -> Iterator[Source]:
         mode = os.stat(path).st_mode
         if not stat.S_ISREG(mode):
             raise FileError("is a directory" if stat.S_ISDIR(mode) else "is not a regular file")
-        source = Source(closing.enter_context(open(path, "rb")), closing=closing, **settings)
+        source = Source(
+            closing.enter_context(open(path, "rb")),
+            name=os.fspath(path),
+            closing=closing,
+            **settings,
+        )
         yield compression.unpacked(source)
-    for message in source.warnings:
-        warnings.warn(f"{os.fspath(path)}: {message}", CeasdWarning, stacklevel=4)
+    source.give_warnings()
 
 
 def open_links(source: Source) -> Field:
@@ -66,36 +68,32 @@ def open_links(source: Source) -> Field:
     return field
 
 
-def _passes(source: Source, test: Callable[[], object]) -> bool:
-    """Whether the links pass. Without verification, a failure is only a warning."""
-    try:
-        test()
-    except DataError as error:
-        if source.verify:
-            raise
-        source.warn(str(error))
-        return False
-    return True
-
-
-def _remark_on(source: Source, links: Inspection, extents: checks.Extents) -> None:
+def judge(field: Field, links: Inspection, fault: DataError | None, survey: Survey) -> None:
+    """`fault` says why the links are not in SU(3). Without verification, that is only a warning."""
+    source = field.source
+    if source.verify:  # otherwise it may be converted, and fixing still refuses it
+        links.check_boundaries()
+        if fault:
+            raise fault
+    field.verify_means(survey)
+    if fault:
+        source.warn(str(fault))
+        return
     # A random field is a fair thing to store. Fixing one draws that warning.
     source.warnings += [doubt for doubt in links.doubts() if "near zero" not in doubt]
     if links.is_open:
-        count = math.prod(extents[:3])
+        count = math.prod(links.extents[:3])
         source.warn(f"{count} links are zero (open boundaries in time), and they stay zero")
 
 
-def read_source(source: Source) -> Configuration:
-    field = open_links(source)
-    links = field.read_all()
+def whole(field: Field) -> Configuration:
+    links, fault = field.read_all(), None
     found = Inspection.of(links)
-    if source.verify:  # otherwise it may be converted, and fixing still refuses it
-        found.check_boundaries()
-    sound = _passes(source, found.check_links)
-    field.verify_means(cache(lambda: means.by_slice(links)))
-    if sound:
-        _remark_on(source, found, field.order.extents)
+    try:
+        found.check_links()
+    except DataError as error:
+        fault = DataError(str(error))
+    judge(field, found, fault, cache(lambda: means.by_slice(links)))
     origin = Origin.of(partial(arrays.time_slice, links), -1)
     return dataclasses.replace(field.description, links=links, _origin=origin)
 
@@ -114,7 +112,7 @@ def read(
     """
     given = None if extents is None else checks.extents(extents)
     with opening(path, given_extents=given, verify=verify) as source:
-        return read_source(source)
+        return whole(open_links(source))
 
 
 def metadata_of(path: PathLike) -> Metadata:

@@ -6,6 +6,7 @@ import dataclasses
 import os
 import tempfile
 import threading
+import warnings
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from dataclasses import dataclass, field
@@ -15,7 +16,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from ceasd import checks
-from ceasd.errors import DataError, FileError
+from ceasd.errors import CeasdWarning, DataError, FileError
 from ceasd.lattice.arrays import Matrices
 from ceasd.machine import memory
 
@@ -29,6 +30,7 @@ class Source:
     verify: bool = True
     # Bytes a site that the caller will need next, so that a hopeless job ends before reading.
     reserve: Callable[[checks.Extents], int] = lambda extents: 0
+    name: str = ""
     warnings: list[str] = field(default_factory=list)
     closing: ExitStack = field(default_factory=ExitStack)
 
@@ -103,6 +105,10 @@ class Source:
 
     def warn(self, message: str) -> None:
         self.warnings.append(message)
+
+    def give_warnings(self) -> None:
+        while self.warnings:
+            warnings.warn(f"{self.name}: {self.warnings.pop(0)}", CeasdWarning, stacklevel=5)
 
     def mismatch(self, message: str) -> None:
         """A failed check, which the caller may choose to pass over."""

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import re
 import warnings
-from collections.abc import Sequence
-from typing import Any, BinaryIO
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from ceasd.errors import CeasdWarning, DataError, OptionError, PathLike
 from ceasd.formats import lime, npy, reading, scidac, scidac_frames, text, writing
 from ceasd.formats.field import Field, Frame
 from ceasd.formats.source import Source
-from ceasd.lattice import arrays, centre, means
+from ceasd.lattice import arrays, centre
 from ceasd.lattice.centre import UNFLIPPED, Sector
 from ceasd.lattice.configuration import Metadata
 from ceasd.lattice.inspection import Inspection
@@ -26,11 +26,6 @@ _TRACE = "CEASD_FIXED_TRACE"
 def record(sector: Sector, trace: float | None) -> Metadata:
     """`trace` is the mean Re Tr / 3 of U^g without its signs, which no other U would give."""
     return centre.entries(sector) + (() if trace is None else ((_TRACE, f"{trace:.12f}"),))
-
-
-def plain_trace(links: arrays.Directions) -> float:
-    plain, count = Inspection.of(links).plain, len(links[0])
-    return sum(means.link_trace(plain(t)) for t in range(count)) / count
 
 
 def sector_in(metadata: Metadata) -> Sector:
@@ -53,18 +48,28 @@ def open_transform(source: Source) -> Field:
     return (npy if npy.recognises(source) else scidac).open_transform(source)
 
 
-def read_source(source: Source) -> tuple[arrays.Matrices, Metadata]:
+def streamed(
+    source: Source, extents: checks.Extents
+) -> tuple[Callable[[int], arrays.Matrices], Metadata]:
+    """The time slices of a verified g for this lattice."""
     field = open_transform(source)
-    fields = field.read_all()
-    arrays.check_transform(fields[0])
-    return fields.reshape(fields.shape[1:]), field.metadata
+    if field.order.extents != extents:
+        shapes = [(*each[::-1], 3, 3) for each in (extents, field.order.extents)]
+        raise DataError("a transformation of this lattice has shape {}, not {}".format(*shapes))
+    here, slices = np.empty((1, *extents[2::-1], 3, 3), np.complex128), field.slices()
+    field.verify_sums(field.checksum.joined([field.read(t, here) for t in range(extents[3])]))
+    for t in range(extents[3]):
+        arrays.check_transform(np.asarray(slices(t)), t)
+    return (lambda t: slices(t)[0]), field.metadata
 
 
 def read_transform(path: PathLike, *, verify: bool = True) -> arrays.Matrices:
     """Read g(x), of shape (T, Z, Y, X, 3, 3), from a .npy or SciDAC colour-matrix file."""
     with reading.opening(path, verify=verify) as source:
-        transform, metadata = read_source(source)
-        if any(sector := sector_in(metadata)):
+        field = open_transform(source)
+        (transform,) = field.read_all()
+        arrays.check_transform(transform)
+        if any(sector := sector_in(field.metadata)):
             source.warn(f"this g belongs to links with the centre flips {sector}")
         return transform
 
@@ -75,11 +80,6 @@ def frame(path: PathLike, extents: checks.Extents, metadata: Metadata) -> Frame:
         message = f"the {named} format holds no g(x), so {path} is written as a SciDAC file"
         warnings.warn(message, CeasdWarning, stacklevel=2)
     return (npy if named == "npy" else scidac_frames).transform_frame(extents, metadata)
-
-
-def write_to(stream: BinaryIO, path: PathLike, field: arrays.Matrices, metadata: Metadata) -> None:
-    chosen = frame(path, arrays.extents_of([field]), metadata)
-    writing.write_frame(stream, path, chosen, lambda t: [field[t]])
 
 
 def write_transform(
@@ -97,7 +97,7 @@ def write_transform(
     trace = None
     if hasattr(transform, "transform"):
         links, layout = arrays.links_in(transform)
-        centre_flips, trace = transform.centre_flips, plain_trace(links)
+        centre_flips, trace = transform.centre_flips, Inspection.of(links).link_trace()
         transform = layout.field_in(transform)
     sector = tuple(checks.whole("a centre flip", k, 0, 2) for k in centre_flips)
     if sector not in centre.SECTORS:
@@ -110,4 +110,5 @@ def write_transform(
         )
     arrays.check_transform(field)
     with atomic.writing(path, force) as stream:
-        write_to(stream, path, field, record(sector, trace))
+        chosen = frame(path, arrays.extents_of([field]), record(sector, trace))
+        writing.write_frame(stream, path, chosen, lambda t: [field[t]])

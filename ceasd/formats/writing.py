@@ -95,8 +95,11 @@ def write_frame(stream: BinaryIO, path: PathLike, frame: Frame, slices: Slices) 
         close_frame(plain, frame, fill(plain, frame, slices, range(frame.order.extents[3])))
 
 
-def write_links(stream: BinaryIO, path: PathLike, config: Configuration) -> None:
-    slices, count = partial(arrays.time_slice, config.links), config.extents[3]
+def write_links(
+    stream: BinaryIO, path: PathLike, config: Configuration, slices: Slices | None = None
+) -> None:
+    """`slices` stands for the links of a configuration that is only a description."""
+    slices, count = slices or partial(arrays.time_slice, config.links), config.extents[3]
     if Signs.found_in(slices, config.extents):  # a rebuilt row would lose them
         config = dataclasses.replace(config, rows=3)
 
@@ -110,9 +113,9 @@ def write_links(stream: BinaryIO, path: PathLike, config: Configuration) -> None
     write_frame(stream, path, frame, slices)
 
 
-def store(path: PathLike, config: Configuration, force: bool) -> None:
+def store(path: PathLike, config: Configuration, force: bool, slices: Slices | None = None) -> None:
     with atomic.writing(path, force) as stream:
-        write_links(stream, path, config)
+        write_links(stream, path, config, slices)
 
 
 def write(

@@ -45,10 +45,10 @@ cdef void randomise_site(stored* site, uint64_t state) noexcept nogil:
     store_unitary(a, site)
 
 
-def randomise(stored[:, ::1] field, uint64_t seed, int threads):
+def randomise(stored[:, ::1] field, uint64_t seed, Py_ssize_t first, int threads):
     cdef Py_ssize_t x
     for x in prange(field.shape[0], nogil=True, num_threads=threads, schedule="static"):
-        randomise_site(&field[x, 0], stream_at(seed, x))
+        randomise_site(&field[x, 0], stream_at(seed, first + x))
 
 
 def swap(stored[:, ::1] first, stored[:, ::1] second, const Py_ssize_t[::1] sites):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from typing import TypeVar
 
 import numpy as np
 
@@ -14,6 +15,7 @@ Sector = tuple[int, ...]
 
 UNFLIPPED: Sector = (0, 0, 0, 0)
 SECTORS: list[Sector] = list(itertools.product(range(3), repeat=4))
+Links = TypeVar("Links", Matrices, list[Matrices])
 KEY = "CEASD_CENTRE_FLIPS"
 
 
@@ -21,7 +23,7 @@ def entries(sector: Sector) -> Metadata:
     return ((KEY, " ".join(map(str, sector))),) if any(sector) else ()
 
 
-def flip_in_place(links: Matrices, sector: Sector) -> Matrices:
+def flip_in_place(links: Links, sector: Sector) -> Links:
     """Turn the links that leave the last hyperplane of each direction."""
     for mu, k in enumerate(sector):
         if k:

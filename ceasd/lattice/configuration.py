@@ -76,9 +76,10 @@ class Configuration:
 
 
 def transformed(
-    config: Configuration, links: arrays.Matrices, provenance: Metadata = ()
+    config: Configuration, slices: Callable[[int], arrays.Directions], provenance: Metadata = ()
 ) -> Configuration:
-    """The configuration with other links, and with this in place of an earlier provenance."""
-    origin = Origin.of(lambda t: arrays.time_slice(links, t), -1)._replace(transformed=True)
-    metadata = without_provenance(config.metadata) + provenance
-    return replace(config, links=links, metadata=metadata, _origin=origin)
+    """The description of these transformed links, with this in place of an earlier provenance."""
+    origin = Origin.of(slices, config.extents[3] - 1)._replace(transformed=True)
+    return replace(
+        config, metadata=without_provenance(config.metadata) + provenance, _origin=origin
+    )

@@ -38,7 +38,7 @@ def _significant(difference: float, plaquettes: int) -> bool:
 
 class Inspection:
     def __init__(self, slices: Slices, extents: checks.Extents) -> None:
-        self._stored, self._extents = slices, extents
+        self._stored, self.extents = slices, extents
         self.signs = Signs.found_in(slices, extents)
         self.is_open = not slices(extents[3] - 1)[3].any()
 
@@ -48,12 +48,16 @@ class Inspection:
 
     def plain(self, t: int) -> Directions:
         """A slice without its signs."""
-        t %= self._extents[3]
+        t %= self.extents[3]
         return self.signs.turned_slice(self._stored(t), t)
 
     def plaquette(self) -> float:
-        slices = map(self.plain, range(self._extents[3] + 1))
+        slices = map(self.plain, range(self.extents[3] + 1))
         return means.overall(list(means.of_slices(slices))).plaquette
+
+    def link_trace(self) -> float:
+        count = self.extents[3]
+        return sum(means.link_trace(self.plain(t)) for t in range(count)) / count
 
     def check_boundaries(self) -> None:
         constant = (_is_one_diagonal_matrix(self.plain(t)) for t in (0, 1, 2, -1))
@@ -66,7 +70,7 @@ class Inspection:
     def check_slice(self, t: int, links: Directions | None = None, threads: int = 1) -> None:
         """Refuse links outside SU(3), but for signs and the zero links of an open boundary."""
         plain = self.plain(t) if links is None else self.signs.turned_slice(links, t)
-        for mu in range(3 if self.is_open and t == self._extents[3] - 1 else 4):
+        for mu in range(3 if self.is_open and t == self.extents[3] - 1 else 4):
             try:
                 what = f"the link at {{site}} in direction {'xyzt'[mu]}"
                 arrays.check_slice(plain[mu], t, what, threads)
@@ -75,12 +79,12 @@ class Inspection:
                 raise
 
     def check_links(self, threads: int = 1) -> None:
-        for t in range(self._extents[3]):
+        for t in range(self.extents[3]):
             self.check_slice(t, None, threads)
 
     def _sample(self) -> list[int]:
-        count = -(-_SAMPLE_SITES // math.prod(self._extents[:3]))
-        return list(range(min(count, self._extents[3] - 1)))
+        count = -(-_SAMPLE_SITES // math.prod(self.extents[:3]))
+        return list(range(min(count, self.extents[3] - 1)))
 
     def _plaquettes(self, times: Iterable[int], transposed: bool = False) -> np.ndarray:
         """(6, times, Z, Y, X)"""

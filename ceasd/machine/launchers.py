@@ -57,7 +57,9 @@ def launch() -> Launch:
     slurm_rank, slurm_size = map(_number, _SLURM)
     if stated:
         name, rank, _ = stated[0]
-        return Launch(rank, max(rank + 1, slurm_size or 1), False, name)
+        found = Launch(rank, max(rank + 1, slurm_size or 1), False, name)
+        # A shell from srun --pty has these too, and MPI can be started only once in it.
+        return Launch() if (rank, slurm_size) == (0, 1) and found.is_wrapped else found
     if slurm_rank is not None and slurm_size:  # a batch script itself has only the first
         return Launch(slurm_rank, slurm_size, True, _SLURM[0])
     return Launch()

@@ -12,10 +12,10 @@ from ceasd.gauge.domain import Refinement
 from ceasd.machine import executors
 from ceasd.machine.crew import Crew
 from ceasd.search import certificate
-from ceasd.search.census import SAME_COPY
+from ceasd.search.census import SAME_COPY, Copy
 from ceasd.search.problems import Place, Problems
-from ceasd.search.strategy import Final
-from ceasd.search.work import Bench, Setting
+from ceasd.search.strategy import Evidence, Final, Strategy
+from ceasd.search.work import Bench
 
 # Links in a random gauge have F near 0. A descent from there would be one more random start.
 _ORDERED = 0.5  # of the search's F
@@ -24,7 +24,9 @@ _ORDERED = 0.5  # of the search's F
 class Conclusion(NamedTuple):
     bench: Bench  # of the sector that the copy lies in
     end: Refinement
-    final: Final
+    copies: list[Copy]
+    evidence: Evidence | None
+    kept_input: bool
     slices: list[tuple[float, float]]  # F and θ
     eigenvalue: float | None
     residual_functional: float | None
@@ -70,8 +72,8 @@ def _with_input(
     return bench, dataclasses.replace(end, gradient_evaluations=work), found
 
 
-def conclude(problems: Problems, setting: Setting, end: Refinement, crew: Crew) -> Conclusion:
-    options = setting.options
+def conclude(problems: Problems, winner: Strategy, end: Refinement, crew: Crew) -> Conclusion:
+    setting, options = winner.setting, winner.options
     bench = Bench(setting, problems.parts(setting.place, crew), crew)
     from_input = [False] * len(bench.parts)
     if not options.is_one_descent:
@@ -94,4 +96,13 @@ def conclude(problems: Problems, setting: Setting, end: Refinement, crew: Crew) 
         Final(f, end.converged, not kept) for (f, _), kept in zip(slices, from_input, strict=False)
     ]
     final = Final(end.functional, end.converged, not any(from_input), each)
-    return Conclusion(bench, end, final, slices, eigenvalue, residual_functional)
+    return Conclusion(
+        bench,
+        end,
+        winner.copies(final),
+        winner.evidence(final),
+        not final.found,
+        slices,
+        eigenvalue,
+        residual_functional,
+    )

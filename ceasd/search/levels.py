@@ -86,8 +86,10 @@ def lone_start(bench: Bench, purpose: int) -> tuple[Matrices, float]:
 
     def one(t: int, crew: Crew) -> tuple[Matrices, float]:
         part = bench.parts[t]
-        setting = dataclasses.replace(bench.setting, extents=part.extents)
-        found = start(Bench(setting, [part], crew), bench.rng(purpose, t), BRIEF)
+        setting = dataclasses.replace(bench.setting, extents=part.extents, first=0)
+        found = start(
+            Bench(setting, [part], crew), bench.rng(purpose, bench.setting.first + t), BRIEF
+        )
         coarse.forget(part)
         return found
 

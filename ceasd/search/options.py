@@ -224,6 +224,13 @@ class Options:
         )
         return dataclasses.replace(self, method=begun or ("multilevel" if pays else "splice"))
 
+    def continuing(self, stored: Mapping[str, Any]) -> Options:
+        """With the seed, and auto's choice, of a stored identity that fits these options."""
+        chosen = self.method == "auto" and self.gauge != "axial"
+        return dataclasses.replace(
+            self, seed=stored["seed"], method=stored["method"] if chosen else self.method
+        )
+
     @property
     def population_size(self) -> int:
         return self.population or max(2, round(self.initial_population / 2.5))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -122,8 +122,10 @@ class Result:
         links: Any = self.links
         if self.layout != arrays.DEFAULT_LAYOUT:
             links = np.stack(arrays.links_in(self)[0])
-        source = replace(self._source or Configuration(links), precision=64)
-        return configuration.transformed(source, links, provenance(self))
+        source = replace(self._source or Configuration(links), links=links, precision=64)
+        return configuration.transformed(
+            source, partial(arrays.time_slice, links), provenance(self)
+        )
 
 
 def provenance(result: Result) -> Metadata:

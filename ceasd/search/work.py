@@ -39,6 +39,7 @@ class Setting:
     seed: int
     extents: checks.Extents
     place: Place = field(default_factory=Place)
+    first: int = 0  # where slices stand for a larger lattice, the t at which they begin
 
     @property
     def volume(self) -> int:
@@ -66,7 +67,8 @@ class Bench:
 
     def random_transform(self, rng: np.random.Generator) -> Matrices:
         double = self.options.precision == "double"
-        return operators.random_transform(self.fixer.extents, rng, double, self.crew)
+        extents, first = self.fixer.extents, self.setting.first
+        return operators.random_transform(extents, rng, double, self.crew, first)
 
     def descend(self, start: Matrices | None, theta: float, local: str = "") -> Refinement:
         options = self.options

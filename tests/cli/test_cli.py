@@ -13,7 +13,7 @@ from support import BIN, QUICK, spawn
 
 import ceasd
 from ceasd.kernels import dispatch
-from ceasd.search import driver
+from ceasd.search import stepper
 
 
 def test_run_writes_what_it_reports(cli, config, rough):
@@ -120,7 +120,7 @@ def test_bad_input_is_one_line_before_any_work(
     np.save("fat.npy", rough * 1.1)
     np.save("shape.npy", rough[0])
     before = {path: path.read_bytes() for path in here.iterdir()}
-    monkeypatch.delattr(driver.Search, "_step")
+    monkeypatch.delattr(stepper.Stepper, "step")
     cli("run", *arguments).refused(words)
     assert {path: path.read_bytes() for path in here.iterdir()} == before
 

@@ -197,8 +197,6 @@ def test_the_manual_has_every_option_and_no_other():
     parser.parse([])
     offered = {action.option_strings[-1] for action in parser._actions if action.option_strings}
     pages = [ROOT / f"docs/{name}.md" for name in ("command-line", "methods", "search")]
-    cells = [
-        re.findall(r"^\| (`-.*?) \| ", page.read_text(), re.M) for page in pages if page.exists()
-    ]
+    cells = [re.findall(r"^\| (`-.*?) \| ", page.read_text(), re.M) for page in pages]
     listed = set(re.findall(r"--[a-z-]+", str(cells)))
     assert listed - {"--centre-flips"} == offered - {"--help"}

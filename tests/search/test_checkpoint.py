@@ -42,10 +42,11 @@ def test_an_interrupted_step_is_taken_back(here, rough, options):
             raise KeyboardInterrupt
 
     search = ceasd.Search(rough, seed=1, threads=1, checkpoint="state", **options)
-    crew, search._crew = search._crew, search._crew.watched_by(interrupt)
+    crew = search._stepper.crew
+    search._stepper.crew = crew.watched_by(interrupt)
     with pytest.raises(KeyboardInterrupt):
         search.run()
-    search._crew = crew
+    search._stepper.crew = crew
     whole = ceasd.fix(rough, seed=1, **options)
     assert_same(ceasd.fix(rough, seed=1, checkpoint="state", **options), whole)
     assert_same(search.run(), whole)

@@ -9,7 +9,7 @@ from support import STORED, assert_same
 
 import ceasd
 from ceasd.machine.crew import Crew
-from ceasd.search import driver, levels
+from ceasd.search import driver, levels, stepper
 from ceasd.search.breeding.blend import blend
 from ceasd.search.options import Options
 
@@ -124,7 +124,7 @@ def test_what_auto_chooses(extents, gauge, method):
 def test_a_time_limit_leaves_room_for_the_last_descent(large, monkeypatch):
     now = [0.0]
     monkeypatch.setattr(driver.time, "monotonic", lambda: now[0])
-    monkeypatch.setattr(driver.Search, "_pace", 0.2)  # so the last descent takes over 10 s
+    monkeypatch.setattr(stepper.Stepper, "_pace", 0.2)  # so the last descent takes over 10 s
     search = ceasd.Search(large, time_limit=100, seed=1, islands=1)
     assert driver.expected_seconds(search) == 100
     search.step()
@@ -134,7 +134,7 @@ def test_a_time_limit_leaves_room_for_the_last_descent(large, monkeypatch):
 
 
 def test_a_long_run_says_how_long(cli, config, monkeypatch):
-    monkeypatch.setattr(driver.Search, "_pace", 0.1)
+    monkeypatch.setattr(stepper.Stepper, "_pace", 0.1)
     assert "expected to take up to about 7:" in cli("run", config, "--effort", "quick").out
 
 

@@ -20,11 +20,12 @@ _MELTED_EDGES = (6, 12)
 
 
 def random_transform(
-    extents: checks.Extents, rng: np.random.Generator, double: bool, crew: Crew
+    extents: checks.Extents, rng: np.random.Generator, double: bool, crew: Crew, first: int = 0
 ) -> Matrices:
-    """A Haar-random matrix on every site."""
+    """A Haar-random matrix on every site; of a longer lattice, the slices from `first` on."""
     field = np.empty((*extents[::-1], 3, 3), np.complex128 if double else np.complex64)
-    kernels.randomise(reals(field), kernel_seed(rng), crew.on(math.prod(extents)))
+    before = first * math.prod(extents[:3])
+    kernels.randomise(reals(field), kernel_seed(rng), before, crew.on(math.prod(extents)))
     return field
 
 

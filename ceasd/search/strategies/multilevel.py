@@ -17,9 +17,14 @@ from ceasd.search.work import Bench, Work, result_of
 class Budget(NamedTuple):
     descents: float  # usual ones
     least: float  # gradients on 16^4; smaller lattices get as much time
+    most: float  # gradients; unlike a random descent, a generation needs no more on a large lattice
 
 
-BUDGETS = {"quick": Budget(1, 1_000), "normal": Budget(6, 12_000), "thorough": Budget(36, 60_000)}
+BUDGETS = {
+    "quick": Budget(1, 1_000, 300),
+    "normal": Budget(6, 12_000, 4_000),
+    "thorough": Budget(36, 60_000, 30_000),
+}
 _COARSE_DONORS = 3  # in a row, as a line begins
 # Of the later donors. All coarse lattices share one smearing, and the others see past its faults.
 _COARSE_SHARE, _RANDOM_SHARE = 0.45, 0.1
@@ -66,7 +71,7 @@ class Multilevel(Splice):
         plan, (x, y, z, t) = BUDGETS[self.options.effort], self.setting.extents
         sites = x * y * z * (t if t > 1 else max(x, y, z))  # a slice is one of many
         least = min(plan.least * 16**4 / sites, super().budget())
-        return max(least, plan.descents * usual_descent(self.setting.volume))
+        return max(least, min(plan.descents * usual_descent(self.setting.volume), plan.most))
 
     def finish(self) -> Work[Refinement]:
         return super().finish() if self._best() else result_of(self.task(_at_once))

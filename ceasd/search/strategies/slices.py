@@ -20,6 +20,23 @@ class Standing(NamedTuple):
     theta: float = -1.0
 
 
+def seed_of(seed: int, t: int) -> int:
+    return seed + (t + 1 << 192)
+
+
+def least_certain(found: Sequence[Evidence]) -> Evidence | None:
+    """The lines of the least certain slice, with the gap and the gain in the whole F."""
+    if not found:
+        return None
+    gaps = [each.gap for each in found if each.gap is not None]
+    gains = [each.gain for each in found if each.gain is not None]
+    return dataclasses.replace(
+        min(found, key=lambda each: (each.agreeing_lines, -each.lines)),
+        gap=min(gaps) / len(found) if gaps else None,
+        gain=fmean(gains) if len(gains) == len(found) else None,
+    )
+
+
 class Slices(Strategy):
     """Each generation is one generation of every slice whose search is not over."""
 
@@ -30,7 +47,7 @@ class Slices(Strategy):
             search(
                 Setting(
                     self.options,
-                    setting.seed + (t + 1 << 192),
+                    seed_of(setting.seed, t),
                     (x, y, z, 1),
                     setting.place._replace(part=t),
                 )
@@ -86,15 +103,8 @@ class Slices(Strategy):
         return [Copy(final.functional, visits)]
 
     def evidence(self, final: Final) -> Evidence | None:
-        found = [e for search, end in self._finals(final) if (e := search.evidence(end))]
-        if not found:
-            return None
-        gaps = [each.gap for each in found if each.gap is not None]
-        gains = [each.gain for each in found if each.gain is not None]
-        return dataclasses.replace(
-            min(found, key=lambda each: (each.agreeing_lines, -each.lines)),
-            gap=min(gaps) / len(found) if gaps else None,
-            gain=fmean(gains) if len(gains) == len(found) else None,
+        return least_certain(
+            [e for search, end in self._finals(final) if (e := search.evidence(end))]
         )
 
     def save(self) -> State:
