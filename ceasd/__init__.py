@@ -16,7 +16,8 @@ from ceasd.observables.propagators import Propagator, ghost_propagator, gluon_pr
 from ceasd.observables.statistics import jackknife
 from ceasd.observables.wilson_lines import WilsonLines, wilson_lines
 from ceasd.search.census import Copy
-from ceasd.search.driver import Search, fix
+from ceasd.search.driver import Search
+from ceasd.search.entry import fix
 from ceasd.search.result import Generation, Result, Slice
 from ceasd.search.strategy import Evidence
 from ceasd.version import __version__

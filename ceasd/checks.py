@@ -105,18 +105,18 @@ def duration(name: str, value: object, zero: bool = False) -> float:
     return seconds
 
 
-def extents(value: ExtentsLike) -> Extents:
+def extents(value: ExtentsLike, least: int = 2) -> Extents:
     """Four extents from numbers, or from text such as '8,8,8,16', '8x8x8x16' or '8^3x16'."""
     try:
         if isinstance(value, str):
             plain = re.sub(r"(\d+)\^([1-4])", lambda n: ",".join([n[1]] * int(n[2])), value)
             parts = re.split(r"\s*[,xX×]\s*|\s+", plain.strip(" \t\r\n[]()"))
-            x, y, z, t = (whole("", int(part), 2) for part in parts)
+            x, y, z, t = (whole("", int(part), least) for part in parts)
         else:
-            x, y, z, t = (whole("", part, 2) for part in value)
+            x, y, z, t = (whole("", part, least) for part in value)
     except (TypeError, ValueError):
         raise OptionError(
-            f"extents must be four whole numbers X,Y,Z,T of at least 2, not {value!r}"
+            f"extents must be four whole numbers X,Y,Z,T of at least {least}, not {value!r}"
         ) from None
     return x, y, z, t
 

@@ -26,6 +26,12 @@ METHODS = [
     {"method": "multilevel", "effort": "quick", "islands": 2},
 ]
 each_method = pytest.mark.parametrize("options", METHODS, ids=lambda options: options["method"])
+needs_mpi = pytest.mark.skipif(not (BIN / "mpiexec").exists(), reason="needs the mpich wheel")
+
+
+def flags(options):
+    for name, value in options.items():
+        yield from [f"--{name}"] if value is True else [f"--{name}", value]
 
 
 def shared(name):
@@ -61,6 +67,10 @@ def spawn(*command, env=None, **settings):
         **settings,
     )
     return Outcome(done.returncode, done.stdout, done.stderr)
+
+
+def on_ranks(count, *arguments, **settings):
+    return spawn("mpiexec", "-n", count, BIN / "ceasd-run", *arguments, **settings)
 
 
 def start(*arguments):

@@ -50,7 +50,7 @@ def run(chosen: dict[str, Any], display: Display) -> int:
     display.note(f"\n{'':<14}{'F':>15}{'theta':>10}{'gradients':>11}{'seconds':>9}")
 
     def shown(label: str, keywords: dict[str, Any]) -> Result:
-        result = Following(display, label, announces=False).whole(Search(config, **keywords))
+        result = Following(display, label).whole(Search(config, **keywords))
         if display.json:
             console.say_json(report.describe(result, "demo", None, None, result.plaquette))
         display.note(

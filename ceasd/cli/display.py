@@ -64,7 +64,7 @@ class Following:
     display: Display
     label: str
     place: str = ""  # in its ensemble
-    announces: bool = True
+    announces: bool = False  # how long it will take
 
     @contextmanager
     def _showing(self) -> Iterator[Show]:
@@ -75,11 +75,7 @@ class Following:
         note = self.display.note
         if search.history:
             note(f"{self.label}: resuming after generation {search.history[-1].generation}")
-        if (
-            self.announces
-            and not self.display.quiet
-            and (seconds := driver.expected_seconds(search)) > _LONG
-        ):
+        if self.announces and (seconds := driver.expected_seconds(search)) > _LONG:
             note(f"{self.label}: expected to take up to about {console.clock(seconds)}")
         with self._showing() as show:
             return driver.follow(search, show)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ceasd.cli import console
-from ceasd.machine import cpus, launchers
+from ceasd.machine import cpus, launchers, memory, nodes
 from ceasd.machine.ranks import NoMpiError, World
 
 
@@ -38,5 +38,8 @@ def role(command: Sequence[str], shares: bool, needs_mpi: bool) -> Role:
 
 def own_threads(world: World, working: int, asked: int | None) -> int:
     """Collective. Ranks that share a node divide its memory, and by default its CPUs."""
-    share = world.divide_node(working)
-    return asked or cpus.threads_asked_for() or share
+    share = nodes.share(world.team, working)
+    memory.share(share.room, share.ranks)
+    if share.crowded:
+        cpus.unbind_main_thread()
+    return asked or share.threads

@@ -4,23 +4,17 @@ from __future__ import annotations
 
 import argparse
 import dataclasses
-import traceback
 import warnings
-from collections.abc import Callable
-from contextlib import ExitStack
-from typing import Any
 
 from ceasd import checks
-from ceasd.cli import arguments, console, demo, launch
-from ceasd.cli.display import Display, Following
-from ceasd.cli.tally import Tally
-from ceasd.ensemble import dealing, inputs, job, plan, report
-from ceasd.errors import CeasdError, OptionError
+from ceasd.cli import arguments, console, demo, running
+from ceasd.cli.display import Display
+from ceasd.ensemble import inputs, plan
+from ceasd.errors import OptionError
 from ceasd.kernels import cpu, dispatch
 from ceasd.lattice import seeds
-from ceasd.machine import remote
-from ceasd.machine.ranks import World
-from ceasd.search import checkpointer, slicewise
+from ceasd.machine.team import ALONE
+from ceasd.search import checkpointer, split
 from ceasd.search.options import ALIASES, Options
 
 
@@ -37,6 +31,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--demo", action="store_true", help="generate a configuration and fix it")
     parser.add_argument("--json", action="store_true", help="one JSON object a line on stdout")
     parser.add_argument("-q", "--quiet", action="store_true", help="no progress and no summary")
+    parser.add_argument("--split", action="store_true", help="divide each lattice over all ranks")
 
     files = parser.add_argument_group("files (with several inputs, each PATH is a directory)")
     files.add_argument("-o", "--output", metavar="PATH", help="the fixed links")
@@ -88,6 +83,8 @@ def _run(given: argparse.Namespace) -> int:
     if not given.inputs:
         raise OptionError("give a configuration to fix, or try --demo (see --help)")
     options = Options.of(chosen)
+    if given.split:
+        split.require_possible(options)
     settings = plan.Settings(
         options,
         seeds.checked_or_drawn(options.seed),
@@ -115,61 +112,6 @@ def _run(given: argparse.Namespace) -> int:
 
     warnings.filterwarnings("ignore", ".* has no effect on the method")  # said once, above
     if given.world:
-        return _run_on_ranks(given.world, make_plan, settings, display)
-    jobs = make_plan()
-    tally = Tally(display, len(jobs))
-    for number, each in enumerate(jobs, 1):
-        tally.announce(each.input)
-        tally.add(_process(each, settings, display, tally.place(number)))
-    return tally.close()
-
-
-def _process(
-    each: plan.Job, settings: plan.Settings, display: Display, place: str = ""
-) -> report.Report:
-    with console.concerning(each.input):
-        return job.process(each, settings, Following(display, each.input, place))
-
-
-def _run_on_ranks(
-    world: World, make_plan: Callable[[], list[plan.Job]], settings: plan.Settings, display: Display
-) -> int:
-    """Several files are dealt out whole. Of a single one, the tasks of its search are."""
-    planned: Any = None
-    if world.rank == 0:
-        try:
-            planned = make_plan()
-        except CeasdError as error:
-            planned = error
-    jobs, seed = world.from_root((planned, settings.seed))
-    if isinstance(jobs, CeasdError):
-        raise jobs
-    options, tally = settings.options, Tally(display, len(jobs))
-    spread = len(jobs) == 1 and (not options.is_one_descent or slicewise.can_serve(options))
-    threads = launch.own_threads(world, world.size if spread else len(jobs), options.threads)
-    options = dataclasses.replace(options, threads=threads)
-    settings = dataclasses.replace(settings, options=options, seed=seed)
-
-    def work(index: int) -> report.Report:
-        try:
-            return _process(jobs[index], settings, Display(json=False, quiet=True))
-        except Exception as error:  # a fault of ours on one rank must not cost the others' work
-            traceback.print_exc()
-            return report.failure(jobs[index].input, f"{jobs[index].input}: {error!r}")
-
-    def gather(done: report.Report) -> None:
-        tally.add(done)
-        tally.announce(done["input"], done=True)
-
-    if not spread:
-        dealing.share(world, len(jobs), work, gather)
-    elif world.rank == 0:
-        with remote.leading(world) as executor:
-            tally.add(_process(jobs[0], dataclasses.replace(settings, executor=executor), display))
-    else:
-        warnings.simplefilter("ignore")  # rank 0 gives them
-        with ExitStack() as closing:
-            remote.serve(
-                world, lambda task: job.held_for(task, jobs[0], settings, closing), threads
-            )
-    return 0 if world.rank else tally.close()
+        return running.on_ranks(given.world, make_plan, settings, display, given.split)
+    team = ALONE if given.split else None
+    return running.in_turn(make_plan(), dataclasses.replace(settings, team=team), display)

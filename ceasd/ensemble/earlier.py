@@ -42,6 +42,10 @@ def changes_since(output: str, options: Options) -> list[str]:
     return []
 
 
+def checkpoints(state: str) -> list[str]:
+    return sorted(glob.glob(f"{glob.escape(state)}.{'[0-9a-f]' * 16}.checkpoint"))
+
+
 class Ledger:
     """The receipt and the checkpoints of one input of an ensemble.
 
@@ -83,18 +87,12 @@ class Ledger:
             paths = {"input": job.input, "output": job.output, "transform": job.transform}
             self.finished = completed(report) | paths | {"skipped": True}
 
-    def _checkpoints(self) -> list[str]:
-        return sorted(glob.glob(f"{glob.escape(self._state)}.{'[0-9a-f]' * 16}.checkpoint"))
-
-    @property
-    def has_checkpoints(self) -> bool:
-        return bool(self._checkpoints())
-
     def checkpoint_for(self, links: Matrices) -> str:
         """The furthest one of this search, or else a name for a new one."""
         fitting, remarks = {}, []
-        digest = self.has_checkpoints and checkpointer.links_digest(links)
-        for path in self._checkpoints():
+        paths = checkpoints(self._state)
+        digest = paths and checkpointer.links_digest(links)
+        for path in paths:
             try:
                 stored = checkpoint.load(path, arrays=False)
             except CeasdError as error:
@@ -127,5 +125,5 @@ class Ledger:
 
     def drop_checkpoints(self) -> None:
         """Once a receipt stands, the checkpoints that nobody asked for have done their job."""
-        for path in self._checkpoints():
+        for path in checkpoints(self._state):
             Path(path).unlink(missing_ok=True)

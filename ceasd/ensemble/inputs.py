@@ -53,3 +53,7 @@ def _listed(folder: str) -> list[str]:
 def expanded(paths: Sequence[str]) -> list[str]:
     """Each directory gives way to its files, with cfg.9 before cfg.10."""
     return [file for path in paths for file in (_listed(path) if os.path.isdir(path) else [path])]
+
+
+def size(path: str) -> int:
+    return os.path.getsize(path) if os.path.isfile(path) else 0

@@ -6,25 +6,29 @@ import contextlib
 import dataclasses
 import math
 import os
+import shutil
 import tempfile
 import time
+import warnings
 from collections.abc import Iterator
-from typing import Any, Protocol
+from typing import Protocol
 
-from ceasd.ensemble import earlier, outputs, receipt, report, shelf, streamed
+from ceasd.ensemble import earlier, report, streamed
 from ceasd.ensemble.outputs import Fixed
 from ceasd.ensemble.plan import Job, Settings
+from ceasd.ensemble.publishing import Publisher
 from ceasd.ensemble.report import Report
 from ceasd.ensemble.shelf import Shelf
-from ceasd.errors import CeasdError, about
-from ceasd.formats import reading, writing
+from ceasd.ensemble.slabs import SplitFile
+from ceasd.errors import CeasdError, CeasdWarning, DataError, about
+from ceasd.formats import reading
 from ceasd.formats.field import Field
-from ceasd.lattice import configuration
 from ceasd.lattice.configuration import Configuration
-from ceasd.machine import atomic
-from ceasd.search import driver
+from ceasd.machine import memory
+from ceasd.machine.team import ALONE
+from ceasd.search import driver, slicewise, split, split_checkpoint
+from ceasd.search.problems import Problems
 from ceasd.search.result import Result
-from ceasd.search.slicewise import SliceTask
 
 
 class Runner(Protocol):
@@ -38,7 +42,7 @@ class Runner(Protocol):
 def process(job: Job, settings: Settings, runner: Runner) -> Report:
     """The job's report. Bad input gives a report too, so that other jobs go on."""
     try:
-        with about(job.input):
+        with (settings.team or ALONE).agreeing(), about(job.input):
             return _Work(job, settings).do(runner)
     except CeasdError as error:
         return report.failure(job.input, str(error))
@@ -57,70 +61,140 @@ def _opened(job: Job, settings: Settings) -> Iterator[Field]:
         yield reading.open_links(source)
 
 
-def held_for(task: object, job: Job, settings: Settings, closing: contextlib.ExitStack) -> Any:
-    """What another rank needs to run such tasks of this job."""
-    field = closing.enter_context(_opened(job, settings))
-    if isinstance(task, SliceTask):
-        return streamed.held(field)
-    return driver.hold(reading.whole(field), settings.options)
+def held_for(job: Job, settings: Settings) -> Problems:
+    """What another rank needs to run the tasks of this job."""
+    with _opened(job, settings) as field:
+        return driver.hold(reading.whole(field), settings.options)
+
+
+def _folder(job: Job, suffix: str) -> str | None:
+    """Where the progress of a lattice that is not held whole is kept."""
+    stem = job.checkpoint or job.state
+    if not stem and job.results:
+        folder, name = os.path.split(job.results[0])
+        stem = os.path.join(folder, f".{name}.ceasd")
+    return stem and stem + suffix
+
+
+def _has_begun_whole(job: Job) -> bool:
+    if job.checkpoint:
+        return os.path.isfile(job.checkpoint)
+    return bool(job.state and earlier.checkpoints(job.state))
+
+
+def _has_begun_split(job: Job, settings: Settings) -> bool:
+    folder = _folder(job, split_checkpoint.SUFFIX)
+    return bool(folder and split_checkpoint.has_begun(folder, settings.options))
+
+
+def needs_a_team(job: Job, settings: Settings, only: bool) -> bool:
+    """Whether ranks should split this lattice unasked; `only` if there is no other to share out."""
+    options = settings.options
+    if split.obstacle(options):
+        return False
+    with contextlib.suppress(CeasdError), _opened(job, settings) as field:
+        field.source.warnings.clear()
+        if streamed.suits(field, options):
+            return only and not _has_begun_whole(job)
+        size = memory.LINK_BYTES + driver.bytes_a_site(field.order.extents, options)
+        fits = size * math.prod(field.order.extents) <= memory.available()
+        return not fits or (only and _has_begun_split(job, settings))
+    return False
 
 
 class _Work:
     def __init__(self, job: Job, settings: Settings) -> None:
-        self.job, self.settings = job, settings
+        self.job, self.settings, self.team = job, settings, settings.team or ALONE
         self.began = time.monotonic()
         self.ledger = None
-        if job.state:
+        if job.state and self.team.rank == 0:
             extents = settings.extents and list(settings.extents)
             others = {"extents": extents, "format": settings.format, "bits": settings.bits}
             self.ledger = earlier.Ledger(job, job.state, settings.options, others)
-        stem = job.checkpoint or job.state
-        if not stem and job.results:
-            folder, name = os.path.split(job.results[0])
-            stem = os.path.join(folder, f".{name}.ceasd")
-        self.shelf = Shelf(stem + shelf.SUFFIX, named=bool(job.checkpoint)) if stem else None
+        self.results = Publisher(job, settings, self.ledger)
+        self.folders = [_folder(job, kind.SUFFIX) for kind in (slicewise, split_checkpoint)]
+
+    def _look_back(self) -> Report | None:
+        """The report of an earlier run that has finished the job."""
+        job = self.job
+        if self.ledger and self.ledger.finished:
+            self._tidy()
+            return self.ledger.finished
+        if self.settings.team and job.checkpoint and _has_begun_whole(job):
+            with about(job.checkpoint):
+                raise DataError("is no checkpoint of a split lattice; resume it without --split")
+        if not _has_begun_whole(job) and not any(map(os.path.isdir, filter(None, self.folders))):
+            self.results.check()
+        return None
 
     def do(self, runner: Runner) -> Report:
-        job, ledger = self.job, self.ledger
-        if ledger and ledger.finished:
-            self._tidy()
-            return ledger.finished
-        begun = (
-            os.path.isfile(job.checkpoint) if job.checkpoint else ledger and ledger.has_checkpoints
-        )
-        if not begun and not (self.shelf and os.path.isdir(self.shelf.folder)):
-            self._check_results()
+        job, settings = self.job, self.settings
+        if finished := self.team.from_first(self._look_back):
+            return finished
         with contextlib.ExitStack() as closing:
-            field = closing.enter_context(_opened(job, self.settings))
-            if not begun and streamed.suits(field, self.settings.options):
-                template, fixed = self._stream(field, runner, closing)
+            field = closing.enter_context(_opened(job, settings))
+            if self.team.size > (count := field.order.extents[3]):
+                warnings.warn(split.idle_ranks(count, self.team), CeasdWarning, stacklevel=2)
+            if not (team := closing.enter_context(self.team.narrowed(count))):
+                return {}
+            self.team = team
+            closing.callback(self._drop_empty_folders)
+            if settings.team:
+                way = self._stream if slicewise.can_serve(settings.options) else self._split
+            elif _has_begun_whole(job):
+                way = self._hold
+            elif streamed.suits(field, settings.options):
+                way = self._stream
             else:
-                template, fixed = self._hold(field, runner, closing)
+                way = self._split if _has_begun_split(job, settings) else self._hold
+            template, fixed = way(field, runner, closing)
             done = report.describe(
                 fixed.result, job.input, job.output, job.transform, fixed.plaquette
             )
-            self._publish(template, fixed, done)
-        self._tidy()
+            self.results.publish(template, fixed, done)
+            team.from_first(self._tidy)
         return done
+
+    def _drop_empty_folders(self) -> None:
+        for folder in filter(None, self.folders):
+            with contextlib.suppress(OSError):
+                os.rmdir(folder)
 
     def _tidy(self) -> None:
         if self.ledger:
             self.ledger.drop_checkpoints()
-        if self.shelf:
-            self.shelf.drop()
+        if not self.job.checkpoint:
+            for folder in filter(None, self.folders):
+                shutil.rmtree(folder, ignore_errors=True)
+
+    def _check(self, template: Configuration, is_over: bool) -> None:
+        # A finished search may have been killed just after writing; publishing compares the bytes.
+        self.team.from_first(lambda: self.results.check(template, may_exist=is_over))
 
     def _stream(
         self, field: Field, runner: Runner, closing: contextlib.ExitStack
     ) -> tuple[Configuration, Fixed]:
-        own = self.shelf or Shelf(closing.enter_context(tempfile.TemporaryDirectory()), False)
-        closing.callback(own.drop, unless_used=True)
-        self._template(field.description)  # whose faults should not wait for a pass over the file
-        search = streamed.StreamedSearch(field, own, self.settings, self.began)
+        folder = self.folders[0] or closing.enter_context(tempfile.TemporaryDirectory())
+        shelf = Shelf(folder, named=bool(self.job.checkpoint))
+        self.results.template(field.description)  # whose faults should not wait for the whole file
+        search = streamed.StreamedSearch(field, shelf, self.settings, self.team, self.began)
         field.source.give_warnings()
         search.stream.require_sound()
-        template = self._template(search.stream.description)
-        self._check_results(template, may_exist=search.is_over)
+        template = self.results.template(search.stream.description)
+        self._check(template, search.is_over)
         return template, runner.streamed(search)
+
+    def _split(
+        self, field: Field, runner: Runner, closing: contextlib.ExitStack
+    ) -> tuple[Configuration, Fixed]:
+        self.results.template(field.description)
+        file = SplitFile(field, self.settings, self.team)
+        field.source.give_warnings()
+        file.stream.require_sound()
+        template = self.results.template(file.stream.description)
+        search = file.search(self.folders[1], bool(self.job.checkpoint), self.began)
+        self._check(template, search.stop_reason is not None)
+        return template, file.fixed(runner.whole(search))
 
     def _hold(
         self, field: Field, runner: Runner, closing: contextlib.ExitStack
@@ -128,7 +202,7 @@ class _Work:
         job, settings = self.job, self.settings
         config = reading.whole(field)
         closing.close()
-        template = self._template(config)
+        template = self.results.template(config)
         checkpoint = job.checkpoint or (self.ledger and self.ledger.checkpoint_for(config.links))
         options = dataclasses.asdict(settings.options)
         if not (checkpoint and os.path.isfile(checkpoint)):
@@ -142,61 +216,5 @@ class _Work:
             **options,
         )
         del config  # the search has its own copy
-        # A finished search may have been killed just after writing; _publish compares the bytes.
-        self._check_results(template, may_exist=search.stop_reason is not None)
+        self._check(template, search.stop_reason is not None)
         return template, Fixed.of(runner.whole(search))
-
-    def _template(self, config: Configuration) -> Configuration:
-        """The description of the output."""
-        job, settings = self.job, self.settings
-        template = dataclasses.replace(config, links=configuration.blank(config.extents))
-        if not job.output:
-            return template
-        # In a directory the name is the input's, whose suffix chooses nothing.
-        name = settings.format or (config.format if job.inherits_name else None)
-        with about(job.output):
-            return writing.recast(template, job.output, name, settings.bits, 64)
-
-    def _may_replace(self, path: str) -> bool:
-        return self.settings.force or bool(self.ledger and path in self.ledger.replaceable)
-
-    def _check_results(
-        self, template: Configuration | None = None, may_exist: bool = False
-    ) -> None:
-        for path in self.job.results:
-            size = 0
-            if template is not None:
-                links = path == self.job.output
-                size = writing.stored_size(template) if links else 144 * math.prod(template.extents)
-            try:
-                atomic.check_writable(path, may_exist or self._may_replace(path), size)
-            except atomic.ExistsError as error:
-                changes = self.ledger and self.ledger.changes
-                if changes := changes or earlier.changes_since(path, self.settings.options):
-                    since = f"exists already, from another run: {'; '.join(changes)}"
-                    error.args = (f"{path}: {since}; --force allows replacing it",)
-                raise
-
-    def _publish(self, template: Configuration, fixed: Fixed, done: Report) -> None:
-        """Write every result in full before any of them appears."""
-        with contextlib.ExitStack() as stack:
-            drafts = {}
-            for path in self.job.results:
-                drafts[path] = draft = stack.enter_context(atomic.drafting(path, force=True))
-                if path == self.job.output:
-                    outputs.write_links(draft.stream, path, template, fixed, self.settings.options)
-                else:
-                    outputs.write_transform(draft.stream, path, fixed)
-                draft.stream.flush()
-            if self.ledger:
-                self.ledger.vouch([receipt.stream_digest(d.stream) for d in drafts.values()], done)
-            for path, draft in drafts.items():
-                if self._may_replace(path) or not _holds(path, draft):
-                    with about(path):
-                        draft.publish(self._may_replace(path))
-
-
-def _holds(path: str, draft: atomic.Draft) -> bool:
-    """Whether the file is there already, with these very bytes."""
-    existing = receipt.file_digest(path)
-    return existing is not None and existing == receipt.stream_digest(draft.stream)

@@ -12,11 +12,12 @@ import numpy as np
 
 from ceasd.ensemble import earlier
 from ceasd.errors import CeasdWarning
-from ceasd.formats import transforms, writing
+from ceasd.formats import filling, transforms, writing
 from ceasd.gauge import recognition
 from ceasd.lattice import arrays, configuration
 from ceasd.lattice.configuration import Configuration
-from ceasd.lattice.inspection import Inspection, Slices
+from ceasd.lattice.inspection import Inspection, Slices, corners
+from ceasd.machine.team import ALONE, Team
 from ceasd.search.options import Options
 from ceasd.search.result import Result, provenance
 
@@ -28,6 +29,7 @@ class Fixed(NamedTuple):
     links: Slices
     transform: Callable[[int], arrays.Matrices]
     plaquette: float
+    team: Team = ALONE  # each rank has its own slices, and the links of one more on each side
 
     @classmethod
     def of(cls, result: Result) -> Fixed:
@@ -36,17 +38,17 @@ class Fixed(NamedTuple):
 
 
 def write_links(
-    stream: BinaryIO, path: str, template: Configuration, fixed: Fixed, options: Options
+    stream: BinaryIO | None, path: str, template: Configuration, fixed: Fixed, options: Options
 ) -> None:
     """The record has the θ of the links as they are stored."""
-    result, links = fixed.result, fixed.links
+    result, links, team = fixed.result, fixed.links, fixed.team
     if template.precision == 32 and result.gauge != "axial":
 
         def links(t: int) -> arrays.Directions:
             return [field.astype(np.complex64) for field in fixed.links(t)]
 
-        plain, gauge = Inspection(links, result.extents).plain, options.condition
-        theta = recognition.thetas(plain, result.extents, [gauge])[gauge]
+        plain, gauge = Inspection(links, result.extents, team).plain, options.condition
+        theta = recognition.thetas(plain, result.extents, [gauge], team)[gauge]
         if result.converged and theta >= options.theta:
             warnings.warn(
                 f"the output is in single precision, which cannot hold theta < {options.theta:g}: "
@@ -59,11 +61,12 @@ def write_links(
     record = provenance(result) + earlier.options_entry(
         options.resolved(result.extents, result.method)
     )
-    writing.write_links(stream, path, configuration.transformed(template, links, record), links)
+    config = configuration.transformed(template, corners(links, result.extents[3], team), record)
+    writing.write_links(stream, path, config, links, team)
 
 
-def write_transform(stream: BinaryIO, path: str, fixed: Fixed) -> None:
+def write_transform(stream: BinaryIO | None, path: str, fixed: Fixed) -> None:
     extents = fixed.result.extents
-    trace = Inspection(fixed.links, extents).link_trace()
+    trace = Inspection(fixed.links, extents, fixed.team).link_trace()
     frame = transforms.frame(path, extents, transforms.record(fixed.result.centre_flips, trace))
-    writing.write_frame(stream, path, frame, lambda t: [fixed.transform(t)])
+    filling.write_frame(stream, path, frame, lambda t: [fixed.transform(t)], fixed.team)

@@ -11,6 +11,7 @@ from ceasd.ensemble.inputs import TRANSFORM_SUFFIXES, expanded
 from ceasd.errors import OptionError
 from ceasd.formats import compression
 from ceasd.machine import atomic, executors
+from ceasd.machine.team import Team
 from ceasd.search import checkpointer
 from ceasd.search.options import Options
 
@@ -45,6 +46,7 @@ class Settings:
     force: bool = False
     checkpoint_interval: float = checkpointer.INTERVAL
     executor: executors.Maker = executors.local
+    team: Team | None = None  # the ranks that each lattice is split over
 
 
 def plan(

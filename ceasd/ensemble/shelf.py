@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import contextlib
 import os
-import shutil
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -12,11 +10,10 @@ from typing import Any
 from ceasd.errors import CeasdError, CeasdWarning, DataError, about
 from ceasd.lattice.arrays import Matrices
 from ceasd.machine import atomic
-from ceasd.search import checkpoint
+from ceasd.machine.team import Team
+from ceasd.search import checkpoint, slicewise
 from ceasd.search.options import Options
-from ceasd.search.slicewise import Record
-
-SUFFIX = ".slices"
+from ceasd.search.slice_records import Record
 
 
 class Shelf:
@@ -30,9 +27,6 @@ class Shelf:
 
     def _path(self, t: int) -> str:
         return os.path.join(self.folder, f"{t}.slice")
-
-    def search_checkpoint(self, t: int) -> str:
-        return os.path.join(self.folder, f"{t}.checkpoint")
 
     def _fitting(self, options: Options, digests: Sequence[str]) -> dict[int, dict[str, Any]]:
         found, remarks = {}, []
@@ -57,20 +51,20 @@ class Shelf:
             warnings.warn(f"not resuming finished slices, since {causes}", CeasdWarning, 2)
         return found
 
-    def open(self, options: Options, digests: Sequence[str]) -> Options:
+    def open(self, options: Options, digests: Sequence[str], team: Team) -> Options:
         """Take up the slices that fit, and return the options that they were searched with."""
         atomic.make_directory(self.folder)
         self._digests = digests
-        for t, stored in self._fitting(options, digests).items():
+        options, self.records = team.from_first(lambda: (self._take_up(options), self.records))
+        return options
+
+    def _take_up(self, options: Options) -> Options:
+        for t, stored in self._fitting(options, self._digests).items():
             options, record = options.continuing(stored["options"]), Record(**stored["slice"])
             goes_on = self.named and record.stop_reason == "time_limit"
             if not goes_on and (stored["certified"] or not options.certify):
                 self.records[t] = record
-        begun = map(self.search_checkpoint, range(len(digests)))
-        for path in filter(os.path.exists, begun):
-            stored = checkpoint.load(path, arrays=False)["options"]
-            return options if options.differences(stored) else options.continuing(stored)
-        return options
+        return slicewise.continuing(options, self.folder, len(self._digests))
 
     def put(self, t: int, options: Options, record: Record, transform: Matrices) -> None:
         content: dict[str, Any] = {"links_sha256": self._digests[t], "options": options.identity()}
@@ -80,10 +74,3 @@ class Shelf:
 
     def transform(self, t: int) -> Matrices:
         return checkpoint.load(self._path(t))["transform"][0]
-
-    def drop(self, unless_used: bool = False) -> None:
-        if unless_used:
-            with contextlib.suppress(OSError):
-                os.rmdir(self.folder)
-        elif not self.named:
-            shutil.rmtree(self.folder, ignore_errors=True)

@@ -7,7 +7,6 @@ import gzip
 import lzma
 import os
 import shutil
-import tempfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -15,6 +14,7 @@ from typing import Any, BinaryIO, NamedTuple
 
 from ceasd.errors import DataError, PathLike
 from ceasd.formats.source import Source
+from ceasd.machine import atomic
 
 
 class _Kind(NamedTuple):
@@ -55,13 +55,13 @@ def unpacked(source: Source) -> Source:
 
 
 @contextmanager
-def packing(stream: BinaryIO, path: PathLike) -> Iterator[BinaryIO]:
+def packing(stream: BinaryIO, path: PathLike, named: bool = False) -> Iterator[BinaryIO]:
     """Where to write what `stream` is to hold, compressed if the name `path` says so."""
     kind = _KINDS.get(os.path.splitext(path)[1].lower())
     if kind is None:
         yield stream
         return
-    with tempfile.TemporaryFile(dir=os.path.dirname(os.path.realpath(path))) as plain:
+    with atomic.scratch(path, named) as plain:
         yield plain
         plain.seek(0)
         with kind.open(stream, "wb") as packed:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ceasd import checks
 from ceasd.errors import CeasdWarning, DataError, OptionError, PathLike
-from ceasd.formats import lime, npy, reading, scidac, scidac_frames, text, writing
+from ceasd.formats import filling, lime, npy, reading, scidac, scidac_frames, text, writing
 from ceasd.formats.field import Field, Frame
 from ceasd.formats.source import Source
 from ceasd.lattice import arrays, centre
@@ -111,4 +111,4 @@ def write_transform(
     arrays.check_transform(field)
     with atomic.writing(path, force) as stream:
         chosen = frame(path, arrays.extents_of([field]), record(sector, trace))
-        writing.write_frame(stream, path, chosen, lambda t: [field[t]])
+        filling.write_frame(stream, path, chosen, lambda t: [field[t]])

@@ -1,11 +1,11 @@
-"""Writes links: choosing the format, and filling its frame slice by slice."""
+"""Writes links: choosing the format, and making its frame."""
 
 from __future__ import annotations
 
 import dataclasses
 import math
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache, partial
 from typing import Any, BinaryIO
 
@@ -13,18 +13,17 @@ import numpy as np
 
 from ceasd import checks
 from ceasd.errors import OptionError, PathLike
-from ceasd.formats import carried, compression, orders
-from ceasd.formats.checksums import Sums
-from ceasd.formats.field import Frame
+from ceasd.formats import carried, compression, filling, orders
 from ceasd.formats.registry import FORMATS
 from ceasd.kernels import survey
-from ceasd.lattice import arrays, means
+from ceasd.lattice import arrays, inspection, means
 from ceasd.lattice.arrays import Directions, Matrices
 from ceasd.lattice.configuration import Configuration, Origin
 from ceasd.lattice.inspection import Inspection, Slices
 from ceasd.lattice.means import Means
 from ceasd.lattice.signs import Signs
 from ceasd.machine import atomic
+from ceasd.machine.team import ALONE, Team
 
 
 def format_named_by(path: PathLike, usual: str = "") -> str | None:
@@ -72,45 +71,30 @@ def _as_read_back(links: Directions, config: Configuration) -> list[Matrices]:
     return fields
 
 
-def fill(stream: BinaryIO, frame: Frame, slices: Slices, times: Iterable[int]) -> list[Sums]:
-    """Write the data of some slices, and return their parts of the checksum."""
-    start, parts = len(frame.head(())), []
-    for t in times:
-        for offset, piece in frame.order.pieces(slices, t):
-            stream.seek(start + offset)
-            stream.write(piece.reshape(-1).view(np.uint8).data)
-            parts.append(frame.checksum.of(piece, t))
-    return parts
-
-
-def close_frame(stream: BinaryIO, frame: Frame, parts: Iterable[Sums]) -> None:
-    sums = frame.checksum.joined(parts)
-    stream.seek(0)
-    stream.seek(stream.write(frame.head(sums)) + frame.order.size)
-    stream.write(frame.tail(sums))
-
-
-def write_frame(stream: BinaryIO, path: PathLike, frame: Frame, slices: Slices) -> None:
-    with compression.packing(stream, path) as plain:
-        close_frame(plain, frame, fill(plain, frame, slices, range(frame.order.extents[3])))
-
-
 def write_links(
-    stream: BinaryIO, path: PathLike, config: Configuration, slices: Slices | None = None
+    stream: BinaryIO | None,
+    path: PathLike,
+    config: Configuration,
+    slices: Slices | None = None,
+    team: Team = ALONE,
 ) -> None:
-    """`slices` stands for the links of a configuration that is only a description."""
+    """`slices` stands for the links of a configuration that is only a description.
+
+    A rank needs its own share of them, and one more on each side.
+    """
     slices, count = slices or partial(arrays.time_slice, config.links), config.extents[3]
-    if Signs.found_in(slices, config.extents):  # a rebuilt row would lose them
+    corners, times = inspection.corners(slices, count, team), team.share(count)
+    if Signs.found_in(corners, config.extents):  # a rebuilt row would lose them
         config = dataclasses.replace(config, rows=3)
 
     @cache
     def survey() -> Sequence[Means]:
-        stored = (_as_read_back(slices(t % count), config) for t in range(count + 1))
-        return list(means.of_slices(stored))
+        stored = (_as_read_back(slices(t % count), config) for t in (*times, times.stop))
+        return team.joined(means.of_slices(stored))
 
-    metadata = carried.true_of(config, Origin.of(slices, count - 1), survey)
+    metadata = carried.true_of(config, Origin.of(corners, count - 1), survey)
     frame = FORMATS[config.format].frame(dataclasses.replace(config, metadata=metadata), survey)
-    write_frame(stream, path, frame, slices)
+    filling.write_frame(stream, path, frame, slices, team)
 
 
 def store(path: PathLike, config: Configuration, force: bool, slices: Slices | None = None) -> None:

@@ -36,7 +36,8 @@ class Coarsening:
 
     def __init__(self, part: Domain, crew: Crew) -> None:
         self._extents, self._volume, self._core = part.extents, part.volume, part.cores[0]
-        self.blocked = blockable(part.extents, part.weights)
+        self._team, self._first = part.team, part.times.start
+        self.blocked = blockable(part.whole_extents, part.weights)
         # A link twice as long holds twice the potential, and F is quadratic in that.
         weights = [w / 4 if long else w for w, long in zip(part.weights, self.blocked, strict=True)]
         self.weights = tuple(weight / max(weights) for weight in weights)
@@ -48,17 +49,23 @@ class Coarsening:
         spare, earlier = true, -1.0
         alpha = _STRENGTH * (1 - 1 / sum(true.weights))
         while self.steps < _MOST_STEPS:
-            target = engine.Links(true.layout, true.weights) if spare is true else spare
-            plaquette = engine.smear(self._links, target, alpha, crew.on(self._volume))
-            spare, self._links, self.steps = self._links, target, self.steps + 1
+            if spare is true:
+                spare = engine.Links(true.layout, true.weights, true.exchange)
+            plaquette = engine.smear(self._links, spare, alpha, crew.on(self._volume))
+            spare, self._links, self.steps = self._links, spare, self.steps + 1
             if plaquette - earlier < _SMOOTH:
                 break
             earlier = plaquette
             crew.tell()
 
+    def _local(self, offset: tuple[int, ...]) -> tuple[int, ...]:
+        return (*offset[:3], (offset[3] + self._first) % 2)
+
     def links(self, offset: tuple[int, ...], crew: Crew) -> Matrices:
-        threads = crew.on(self._volume)
-        return self._core.engine.block(self._links, _mask(self.blocked), _mask(offset), threads)
+        """The whole coarse lattice, even of a split one."""
+        masks = _mask(self.blocked), _mask(self._local(offset))
+        own = self._core.engine.block(self._links, *masks, crew.on(self._volume))
+        return self._team.gathered(own, axis=1)
 
     def lattice(self, offset: tuple[int, ...], crew: Crew) -> Domain:
         """It only chooses starts, so float32 will do."""
@@ -66,13 +73,16 @@ class Coarsening:
 
     def prolonged(self, transform: Matrices, offset: tuple[int, ...], crew: Crew) -> Matrices:
         field = np.zeros((*self._extents[::-1], 3, 3), transform.dtype)
+        first = (self._first + 1 - offset[3]) // 2 if self.blocked[3] else self._first
+        offset = self._local(offset)
         kept = [
             np.s_[at::2] if long else np.s_[:]
             for at, long in zip(offset, self.blocked, strict=True)
         ]
-        field[tuple(kept[::-1])] = transform
+        sites = field[tuple(kept[::-1])]
+        sites[...] = transform[first : first + len(sites)]
         with self._core.holding(field, crew.on(self._volume)) as workspace:
-            del field
+            del field, sites
             self._core.engine.prolong(self._links, workspace, _mask(self.blocked), _mask(offset))
             return workspace.export()
 

@@ -16,11 +16,13 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ceasd.gauge.condition import Gauge, Weights
+from ceasd.gauge.slab import Slab
 from ceasd.kernels.core import Core
 from ceasd.lattice import arrays, seeds
 from ceasd.lattice.arrays import Matrices
 from ceasd.machine import memory
 from ceasd.machine.crew import Crew
+from ceasd.machine.team import ALONE
 
 if TYPE_CHECKING:
     from ceasd.kernels.engine import Descent, Workspace
@@ -80,20 +82,32 @@ class Goal(NamedTuple):
 
 
 class Domain:
+    """With a slab, the links and all fields are this rank's slices, and calls are collective."""
+
     def __init__(
-        self, links: arrays.Directions, weights: Weights, precision: str, crew: Crew
+        self,
+        links: arrays.Directions,
+        weights: Weights,
+        precision: str,
+        crew: Crew,
+        slab: Slab | None = None,
     ) -> None:
-        self.extents = arrays.extents_of(links)
+        self.extents = x, y, z, t = arrays.extents_of(links)
+        self.whole_extents = x, y, z, slab.count if slab else t
+        self.slab, self.team = slab, slab.team if slab else ALONE
+        self.times = slab.times if slab else range(t)
         self.volume = math.prod(self.extents)
         self.weights = weights
         self.lock = threading.Lock()  # for what is derived from the links
         reuse = not memory.is_large(self.volume)
-        self.cores = [Core(self.extents, weights, bits, reuse) for bits in _WIDTHS[precision]]
+        self.cores = [Core(self.extents, weights, bits, reuse, slab) for bits in _WIDTHS[precision]]
         self.double = self.cores[-1]
         for mu, direction in enumerate(links):
             matrices = np.require(direction, np.complex128, ["C", "A"])
             for core in self.cores:
                 core.links.load(mu, matrices, crew.on(self.volume))
+        for core in self.cores:
+            core.links.fill_ghosts()
 
     def keep_only_double(self) -> None:
         """Free the float32 links, and the workspaces that go with them."""
@@ -203,9 +217,11 @@ class Domain:
             yield
 
 
-def domains(links: arrays.Directions, gauge: Gauge, precision: str, crew: Crew) -> list[Domain]:
+def domains(
+    links: arrays.Directions, gauge: Gauge, precision: str, crew: Crew, slab: Slab | None = None
+) -> list[Domain]:
     """The links and the gauge are upright."""
     if gauge.axis is None:
-        return [Domain(links, gauge.weights, precision, crew)]
+        return [Domain(links, gauge.weights, precision, crew, slab)]
     slices = ([field[t : t + 1] for field in links] for t in range(len(links[0])))
     return [Domain(piece, gauge.weights, precision, crew) for piece in slices]

@@ -9,7 +9,7 @@ from ceasd.gauge.condition import COULOMB
 from ceasd.gauge.domain import Domain
 from ceasd.lattice import arrays, centre
 from ceasd.lattice.arrays import Matrices
-from ceasd.lattice.inspection import Inspection, Slices
+from ceasd.lattice.inspection import Inspection
 from ceasd.machine.crew import Crew
 
 
@@ -18,7 +18,7 @@ def transformed(
     transform: Callable[[int], Matrices],
     crew: Crew,
     sector: centre.Sector = centre.UNFLIPPED,
-) -> Slices:
+) -> Callable[[int], Matrices]:
     """U^g, with the signs of U. `transform` gives g on a slice, (Z, Y, X, 3, 3)."""
     count = links.extents[3]
 

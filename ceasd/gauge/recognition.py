@@ -15,6 +15,7 @@ from ceasd.lattice.algebra import dagger
 from ceasd.lattice.arrays import Matrices
 from ceasd.lattice.configuration import Metadata
 from ceasd.lattice.inspection import Slices
+from ceasd.machine.team import ALONE, Team
 
 THETA = 1e-9  # lets in single-precision files, and the looser stopping rules of other codes
 
@@ -34,11 +35,14 @@ def _potential(field: Matrices) -> Matrices:
     return odd
 
 
-def thetas(plain: Slices, extents: checks.Extents, gauges: Sequence[Gauge]) -> dict[Gauge, float]:
+def thetas(
+    plain: Slices, extents: checks.Extents, gauges: Sequence[Gauge], team: Team = ALONE
+) -> dict[Gauge, float]:
     """θ in each gauge, of the worst slice where it has slices."""
     sums = {gauge: np.zeros(extents[AXES.index(gauge.axis or "t")]) for gauge in gauges}
-    earlier = _potential(plain(extents[3] - 1)[3])
-    for t in range(extents[3]):
+    times = team.share(extents[3])
+    earlier = _potential(plain((times.start - 1) % extents[3])[3])
+    for t in times:
         *spatial, now = map(_potential, plain(t))
         terms = [np.roll(a, 1, 2 - mu) - a for mu, a in enumerate(spatial)] + [earlier - now]
         earlier = now
@@ -50,6 +54,7 @@ def thetas(plain: Slices, extents: checks.Extents, gauges: Sequence[Gauge]) -> d
                 found[t] = np.einsum("zyxk,zyxk->", parts, parts)
             else:
                 found += np.einsum(f"zyxk,zyxk->{gauge.axis}", parts, parts)
+    sums = {gauge: np.sum(team.from_all(found), axis=0) for gauge, found in sums.items()}
     return {
         gauge: float(found.max() * len(found) if gauge.axis else found.sum())
         / (3 * math.prod(extents))

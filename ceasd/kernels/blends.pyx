@@ -36,7 +36,9 @@ cdef void mix_site(
     store_unitary(m, child)
 
 
-def quotients(const stored[:, :, :, :, ::1] a, const stored[:, :, :, :, ::1] b, shifts, int threads):
+def quotients(
+    const stored[:, :, :, :, ::1] a, const stored[:, :, :, :, ::1] b, shifts, int threads
+):
     """The sum of a b^+ over each block."""
     cdef int[4] s = shifts
     result = np.zeros([(a.shape[mu] + s[mu]) >> s[mu] for mu in range(4)] + [18])

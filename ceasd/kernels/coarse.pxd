@@ -49,6 +49,7 @@ cdef inline void block_cell(
     const uint8_t* parities,  # IN
     int blocked, int offset,
     const Py_ssize_t* extents,  # IN
+    Py_ssize_t coarse_volume,
     double* links,  # OUT
 ) noexcept nogil:
     """V_mu = U_mu(x) U_mu(x + mu), or U_mu(x) where mu is not blocked, in lexicographic order."""
@@ -73,7 +74,7 @@ cdef inline void block_cell(
         for i in range(LANES):
             if sites[i] >= 0:
                 for k in range(18):
-                    links[18 * (mu * volume + sites[i]) + k] = lane((<vec*>first)[k], i)
+                    links[18 * (mu * coarse_volume + sites[i]) + k] = lane((<vec*>first)[k], i)
 
 
 cdef inline void prolong_cell(

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ceasd.kernels import dispatch, fourier
+from ceasd.kernels.exchange import Exchange
 from ceasd.kernels.layout import Layout
 
 if TYPE_CHECKING:
@@ -23,14 +24,22 @@ _dense_tables = lru_cache(maxsize=8)(fourier.DenseTables)
 
 class Core:
     def __init__(
-        self, extents: Sequence[int], weights: tuple[float, ...], bits: int, reuse: bool
+        self,
+        extents: Sequence[int],
+        weights: tuple[float, ...],
+        bits: int,
+        reuse: bool,
+        exchange: Exchange | None = None,
     ) -> None:
         self._reuse = reuse
-        self.engine = dispatch.engine_for(extents, bits)
-        layout = _layout(tuple(extents), self.engine.lanes)
-        self.links = self.engine.Links(layout, weights)
-        dense = fourier.dense_is_faster(layout)
-        self._tables = _dense_tables(layout, weights, self.engine.dtype) if dense else None
+        self.engine = dispatch.engine_for(extents[:3] if exchange else extents, bits)
+        layout = _layout(tuple(extents), self.engine.lanes, exchange is not None)
+        self.links = self.engine.Links(layout, weights, exchange)
+        self._tables = None
+        if exchange:
+            self._tables = fourier.DenseTables(layout, weights, self.engine.dtype, exchange)
+        elif fourier.dense_is_faster(layout):
+            self._tables = _dense_tables(layout, weights, self.engine.dtype)
         self._idle: list[Workspace] = []
 
     @contextmanager

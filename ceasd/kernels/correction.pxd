@@ -6,8 +6,8 @@
 #
 # Only Delta[g] needs float64. The rounding errors of h are divided by 1 + s.
 
-from ceasd.kernels.fields cimport Fields, Span
-from ceasd.kernels.lattice cimport gather
+from ceasd.kernels.fields cimport Fields
+from ceasd.kernels.lattice cimport Span, gather
 from ceasd.kernels.passes cimport back_to_sites
 from ceasd.kernels.simd cimport LANES, real, splat, vec
 from ceasd.kernels.su3 cimport Algebra, Row, reunitarise

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ceasd.kernels.exchange import Exchange
 from ceasd.kernels.fourier import DenseTables
 from ceasd.kernels.layout import Layout
 
@@ -14,7 +15,11 @@ _Vector = NDArray[np.float64]
 class Links:
     layout: Layout
     weights: tuple[float, ...]
-    def __init__(self, layout: Layout, weights: tuple[float, ...]) -> None: ...
+    exchange: Exchange | None
+    def __init__(
+        self, layout: Layout, weights: tuple[float, ...], exchange: Exchange | None = None
+    ) -> None: ...
+    def fill_ghosts(self) -> None: ...
     def load(self, mu: int, matrices: _Matrices, threads: int) -> None: ...
     def export(self, threads: int) -> _Matrices: ...
 

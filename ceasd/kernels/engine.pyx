@@ -17,6 +17,9 @@ of which cimports what it needs. Their pointers are marked IN, OUT or INOUT, or 
     wilson_sweep ------------> wilson.update_links -> sum_staples -----> heatbath.update_subgroups
     smear -------------------> coarse.smear_cell ---> wilson.sum_staples, polar.nearest_su3
     block, prolong ----------> coarse.block_cell, prolong_cell --------> polar.nearest_su3
+
+On a split lattice, the `Exchange` of exchange.py is called between the passes. The Hessian and the
+Monte Carlo sweeps do not call it, and so serve whole lattices only.
 """
 
 cimport cython
@@ -27,7 +30,7 @@ from ceasd.kernels cimport coarse, passes
 from ceasd.kernels.correction cimport shift_cell, write_gradient
 from ceasd.kernels.fields cimport Fields, scratch_of, share
 from ceasd.kernels.hessian cimport hessian_at
-from ceasd.kernels.lattice cimport Lattice, gather, link_at, scatter
+from ceasd.kernels.lattice cimport Lattice, Span, gather, link_at, scatter
 from ceasd.kernels.links cimport Gauge, store_matrices, store_parts
 from ceasd.kernels.modes cimport transform_lines
 from ceasd.kernels.optimisers cimport Measurement, Move, Optimiser, accept, begin, next_move
@@ -54,11 +57,11 @@ cdef class Links:
     """A gauge field in vector layout, which any number of workspaces may read at once."""
 
     cdef Lattice lattice
-    cdef readonly object layout, weights
+    cdef readonly object layout, weights, exchange
     cdef object storage
 
-    def __init__(self, layout, weights):
-        self.layout, self.weights = layout, weights
+    def __init__(self, layout, weights, exchange=None):
+        self.layout, self.weights, self.exchange = layout, weights, exchange
         self.lattice.weights = weights
         self.lattice.weighted = min(weights[:layout.dimensions]) < 1
         self.lattice.size = layout.size
@@ -66,7 +69,14 @@ cdef class Links:
         self.lattice.plane = layout.size[0] * layout.size[1]
         self.lattice.planes = layout.size[2] * layout.size[3]
         self.lattice.cells = self.lattice.plane * self.lattice.planes
-        self.lattice.volume = self.lattice.cells * LANES
+        first, end = layout.ghosts, layout.size[3] - layout.ghosts
+        self.lattice.own_times = Span(first, end)
+        self.lattice.own_planes = Span(first * layout.size[2], end * layout.size[2])
+        cells = self.lattice.plane * layout.size[2]
+        self.lattice.own_cells = Span(first * cells, end * cells)
+        self.lattice.volume = self.lattice.whole_volume = (end - first) * cells * LANES
+        if exchange is not None:
+            self.lattice.whole_volume = exchange.count * cells * LANES
         self.lattice.neighbours = <Py_ssize_t*>address(layout.neighbours)
         self.lattice.first_site = <Py_ssize_t*>address(layout.first_site)
         self.lattice.lane_offset = <Py_ssize_t*>address(layout.lane_offset)
@@ -77,24 +87,32 @@ cdef class Links:
         """Take and reunitarise one direction from a contiguous complex128 array."""
         cdef const double* source = <double*>address(matrices)
         cdef Lattice* lattice = &self.lattice
+        cdef Span own = lattice.own_cells
         cdef Py_ssize_t cell
-        for cell in prange(lattice.cells, nogil=True, num_threads=threads, schedule="static"):
+        for cell in prange(own.start, own.end, nogil=True, num_threads=threads, schedule="static"):
             gather(lattice, cell, source, link_at(lattice, cell, mu))
             reunitarise(link_at(lattice, cell, mu), link_at(lattice, cell, mu))
+
+    def fill_ghosts(self):
+        """Once all four directions are there."""
+        if self.exchange is not None:
+            self.exchange.fill_ghosts(self.storage.reshape(self.lattice.size[3], -1))
 
     cdef object transformed(self, Gauge g, int threads):
         out = np.empty((4, *self.layout.extents[::-1], 3, 3), np.complex128)
         cdef double* target = <double*>address(out)
+        cdef Span own = self.lattice.own_cells
         cdef Py_ssize_t cell
-        for cell in prange(self.lattice.cells, nogil=True, num_threads=threads, schedule="static"):
+        for cell in prange(own.start, own.end, nogil=True, num_threads=threads, schedule="static"):
             store_matrices(&self.lattice, g, cell, target)
         return out
 
     cdef object decomposed(self, Gauge g, int threads):
         out = np.empty((4, *self.layout.extents[::-1], 9), np.float32)
         cdef float* target = <float*>address(out)
+        cdef Span own = self.lattice.own_cells
         cdef Py_ssize_t cell
-        for cell in prange(self.lattice.cells, nogil=True, num_threads=threads, schedule="static"):
+        for cell in prange(own.start, own.end, nogil=True, num_threads=threads, schedule="static"):
             store_parts(&self.lattice, g, cell, target)
         return out
 
@@ -108,16 +126,20 @@ cdef class Workspace:
 
     cdef Fields fields
     cdef Links links
-    cdef object fftw
-    cdef list storage
+    cdef object fftw, tables, exchange
+    cdef bint split
+    # This rank's share of the z-t columns of a split lattice, as a lattice of their own.
+    cdef Lattice column_lattice
+    cdef Fields columns
+    cdef dict storage  # by address
     cdef object scratch_storage, source_storage
 
     def __init__(self, Links links, tables):
         """`tables` are the DenseTables of the layout, or None for FFTW."""
         cdef const Lattice* lattice = &links.lattice
         cdef Fields* f = &self.fields
-        self.links = links
-        self.storage = [tables]
+        self.links, self.tables, self.exchange, self.storage = links, tables, links.exchange, {}
+        self.split = self.exchange is not None
         f.lattice = lattice
         f.transform_lines = transform_lines
         # One cell of padding keeps a column's cells out of a single cache set.
@@ -135,24 +157,48 @@ cdef class Workspace:
             f.factors = <vec*>address(tables.factors)
             for mu in range(4):
                 f.bases[mu] = <vec*>address(tables.bases[mu])
+        if self.split:
+            self.allocate_columns()
         self.set_threads(1)
 
     cdef void* allocate(self, Py_ssize_t size) except NULL:
-        self.storage.append(aligned_zeros((size,), np.uint8))
-        return address(self.storage[len(self.storage) - 1])
+        array = aligned_zeros((size,), np.uint8)
+        self.storage[array.ctypes.data] = array
+        return address(array)
+
+    cdef object array_at(self, const void* start):
+        return self.storage[<size_t>start]
+
+    cdef int allocate_columns(self) except -1:
+        cdef Lattice* lattice = &self.column_lattice
+        cdef Fields* f = &self.columns
+        lattice[0], f[0] = self.links.lattice, self.fields
+        lattice.plane = len(self.exchange.columns(lattice.plane))
+        lattice.size[3] = self.exchange.count
+        lattice.planes = lattice.size[2] * lattice.size[3]
+        f.lattice, f.pitch = lattice, lattice.plane + 1
+        f.gradient = <Algebra*>self.allocate(lattice.planes * f.pitch * sizeof(Algebra))
 
     def set_threads(self, int threads):
         cdef const Lattice* lattice = self.fields.lattice
         if threads == self.fields.threads:
             return
-        t_tiles = min(threads, lattice.size[3])
+        cdef const Lattice* column = &self.column_lattice if self.split else lattice
+        t_tiles = min(threads, lattice.own_times.end - lattice.own_times.start)
         z_tiles = min(threads // t_tiles, lattice.size[2])
         carries = 1 + (lattice.size[2] + z_tiles - 1) // z_tiles
-        size = max((1 + carries) * lattice.plane, lattice.planes + lattice.size[3])
+        size = max((1 + carries) * lattice.plane, column.planes + column.size[3])
         self.scratch_storage = aligned_zeros((threads, size, 8, LANES), dtype)
         self.fields.scratch = <Algebra*>address(self.scratch_storage)
         self.fields.scratch_size = size
         self.fields.threads, self.fields.z_tiles, self.fields.t_tiles = threads, z_tiles, t_tiles
+        self.columns.threads, self.columns.scratch = threads, self.fields.scratch
+        self.columns.scratch_size = size
+
+    cdef int fill_ghosts(self) except -1:
+        if self.split:
+            field = self.array_at(self.fields.transform)
+            self.exchange.fill_ghosts(field.reshape(self.fields.lattice.size[3], -1))
 
     def load(self, matrices):
         """Take and reunitarise g from a contiguous complex64 or complex128 array."""
@@ -160,8 +206,9 @@ cdef class Workspace:
         cdef bint single = matrices.dtype == np.complex64
         cdef Fields* f = &self.fields
         cdef Py_ssize_t i
+        cdef Span own = f.lattice.own_cells
         f.source, self.source_storage = NULL, None
-        for i in prange(f.lattice.cells, nogil=True, num_threads=f.threads, schedule="static"):
+        for i in prange(own.start, own.end, nogil=True, num_threads=f.threads, schedule="static"):
             if single:
                 gather(f.lattice, i, <const float*>source, f.transform + 2 * i)
             else:
@@ -173,8 +220,9 @@ cdef class Workspace:
         out = np.empty((*self.links.layout.extents[::-1], 3, 3), f"c{2 * sizeof(real)}")
         cdef void* target = address(out)
         cdef Fields* f = &self.fields
+        cdef Span own = f.lattice.own_cells
         cdef Py_ssize_t i
-        for i in prange(f.lattice.cells, nogil=True, num_threads=f.threads, schedule="static"):
+        for i in prange(own.start, own.end, nogil=True, num_threads=f.threads, schedule="static"):
             if sizeof(real) == sizeof(float):
                 scatter(f.lattice, i, f.transform + 2 * i, <float*>target)
             else:
@@ -183,22 +231,59 @@ cdef class Workspace:
 
     def transformed_links(self, Workspace later not None):
         cdef Gauge g = Gauge(self.fields.transform, later.fields.transform)
+        later.fill_ghosts()
         return self.links.transformed(g, self.fields.threads)
 
     def decomposed_links(self, Workspace later not None):
         cdef Gauge g = Gauge(self.fields.transform, later.fields.transform)
+        later.fill_ghosts()
         return self.links.decomposed(g, self.fields.threads)
 
-    # The passes are cpdef so that benchmarks/roofline.py can time each.
+    # Python can call the passes so that benchmarks/roofline.py can time each.
 
-    cpdef Measurement measure(self, bint conjugate) noexcept nogil:
-        return passes.measure(&self.fields, conjugate)
+    def measure(self, bint conjugate):
+        cdef Measurement found
+        self.measure_into(&found, conjugate)
+        return found
+
+    cdef int measure_into(self, Measurement* found, bint conjugate) except -1 nogil:
+        cdef const Fields* f = &self.fields
+        if self.split:
+            with gil:
+                return self.measure_across(found, conjugate)
+        passes.measure(f, conjugate)
+        found[0] = passes.added(f.lattice, f.sums, f.lattice.planes)
+
+    cdef int measure_across(self, Measurement* found, bint conjugate) except -1:
+        cdef const Fields* f = &self.fields
+        self.fill_ghosts()
+        with nogil:
+            passes.measure(f, conjugate)
+        sums = self.array_at(f.sums).view(np.float64).reshape(f.lattice.planes, -1)
+        sums = self.exchange.joined(sums[f.lattice.own_planes.start : f.lattice.own_planes.end])
+        found[0] = passes.added(f.lattice, <Measurement*>address(sums), len(sums))
 
     cpdef double accelerate(self) except -1 nogil:
-        if self.fields.factors != NULL:
+        if self.fields.factors != NULL and not self.split:
             return passes.accelerate(&self.fields)
         with gil:
-            return self.accelerate_with_fftw()
+            return self.accelerate_across() if self.split else self.accelerate_with_fftw()
+
+    cdef object gradient_of(self, const Fields* f):
+        """(t, z, column, byte), without the padding."""
+        shape = f.lattice.size[3], f.lattice.size[2], f.pitch, sizeof(Algebra)
+        return self.array_at(f.gradient).reshape(shape)[:, :, : f.lattice.plane]
+
+    cdef double accelerate_across(self) except -1:
+        cdef Span own = self.fields.lattice.own_times
+        planes = self.gradient_of(&self.fields)[own.start : own.end]
+        columns = self.gradient_of(&self.columns)
+        self.exchange.transpose(planes, columns, False)
+        with nogil:
+            passes.accelerate(&self.columns)
+        self.exchange.transpose(planes, columns, True)
+        sums = self.array_at(self.columns.column_sums).view(np.float64)[: self.column_lattice.plane]
+        return self.exchange.joined(sums).cumsum().max()  # which adds them in order
 
     cdef double accelerate_with_fftw(self) except -1:
         cdef real* field = <real*>address(self.fftw.field)
@@ -234,7 +319,7 @@ cdef class Descent:
         with nogil:
             self.restart()
 
-    cdef void restart(self) noexcept nogil:
+    cdef int restart(self) except -1 nogil:
         begin(&self.optimiser, self.optimiser.conjugate, self.optimiser.first_step)
         self.evaluate()
         self.lowest_theta = self.now.theta
@@ -259,8 +344,9 @@ cdef class Descent:
     cdef bint is_stalled(self) noexcept nogil:
         return self.lowest_theta < 1e6 * EPSILON**2 and self.iterations > self.lowest_at + 30
 
-    cdef bint evaluate(self) noexcept nogil:
-        self.now = self.workspace.measure(self.optimiser.conjugate and not self.optimiser.fresh)
+    cdef bint evaluate(self) except -1 nogil:
+        cdef bint conjugate = self.optimiser.conjugate and not self.optimiser.fresh
+        self.workspace.measure_into(&self.now, conjugate)
         self.gradient_evaluations += 1
         # With a source, Delta is not the gradient of F.
         return self.workspace.fields.source != NULL or accept(&self.optimiser, self.now.functional)
@@ -292,7 +378,7 @@ def residual(Descent descent, double scale):
     cdef int part, threads = workspace.fields.threads
     for part in prange(threads, nogil=True, num_threads=threads, schedule="static"):
         write_gradient(
-            f, share(f.lattice.planes, part, threads), scratch_of(f, part), scale, target
+            f, share(f.lattice.own_planes, part, threads), scratch_of(f, part), scale, target
         )
     return result
 
@@ -304,7 +390,8 @@ def set_source(Workspace workspace, const double[::1] vector):
     cdef Algebra* source = <Algebra*>address(workspace.source_storage)
     cdef Py_ssize_t plane
     cdef int threads = workspace.fields.threads
-    for plane in prange(f.lattice.planes, nogil=True, num_threads=threads, schedule="static"):
+    cdef Span own = f.lattice.own_planes
+    for plane in prange(own.start, own.end, nogil=True, num_threads=threads, schedule="static"):
         read_plane(f.lattice, plane, &vector[0], source + plane * f.lattice.plane)
     f.source = source
 
@@ -316,9 +403,10 @@ def correct(Descent descent, const float[:, ::1] h, double scale):
     cdef double before = descent.now.theta
     cdef Py_ssize_t cell
     cdef int threads = workspace.fields.threads
+    cdef Span own = f.lattice.own_cells
     with nogil:
         passes.swap_transforms(&workspace.fields)
-        for cell in prange(f.lattice.cells, num_threads=threads, schedule="static"):
+        for cell in prange(own.start, own.end, num_threads=threads, schedule="static"):
             shift_cell(f, cell, &h[0, 0], <real>(1 / (1 + scale)))
         descent.restart()
         if not descent.now.theta < before:
@@ -388,22 +476,30 @@ def smear(Links links, Links smeared, double alpha, int threads):
     sums = np.zeros(lattice.planes)
     cdef double[::1] plaquettes = sums
     cdef Py_ssize_t plane, cell
-    for plane in prange(lattice.planes, nogil=True, num_threads=threads, schedule="static"):
+    cdef Span own = lattice.own_planes
+    for plane in prange(own.start, own.end, nogil=True, num_threads=threads, schedule="static"):
         for cell in range(plane * lattice.plane, (plane + 1) * lattice.plane):
             plaquettes[plane] += coarse.smear_cell(lattice, cell, alpha, smeared.lattice.links)
-    return sums.sum() / (lattice.dimensions * lattice.volume)
+    smeared.fill_ghosts()
+    if links.exchange is not None:
+        sums = links.exchange.joined(sums[own.start : own.end])
+    return sums.sum() / (lattice.dimensions * lattice.whole_volume)
 
 
 def block(Links links, int blocked, int offset, int threads):
     """The links of the coarse lattice, as an array. The masks are those of coarse.pxd."""
     cdef const uint8_t* parities = <uint8_t*>address(links.layout.parities)
     cdef Py_ssize_t[4] extents = links.layout.extents
-    shape = [extents[mu] >> (blocked >> mu & 1) for mu in (3, 2, 1, 0)]
+    shape = [
+        len(range(offset >> mu & 1, extents[mu], 2)) if blocked >> mu & 1 else extents[mu]
+        for mu in (3, 2, 1, 0)
+    ]
     out = np.empty((4, *shape, 3, 3), np.complex128)
     cdef double* target = <double*>address(out)
-    cdef Py_ssize_t cell
-    for cell in prange(links.lattice.cells, nogil=True, num_threads=threads, schedule="static"):
-        coarse.block_cell(&links.lattice, cell, parities, blocked, offset, extents, target)
+    cdef Py_ssize_t cell, volume = out.size // 36
+    cdef Span own = links.lattice.own_cells
+    for cell in prange(own.start, own.end, nogil=True, num_threads=threads, schedule="static"):
+        coarse.block_cell(&links.lattice, cell, parities, blocked, offset, extents, volume, target)
     return out
 
 
@@ -412,8 +508,10 @@ def prolong(Links links, Workspace workspace, int blocked, int offset):
     cdef const uint8_t* parities = <uint8_t*>address(links.layout.parities)
     cdef const Lattice* lattice = &links.lattice
     cdef Fields* f = &workspace.fields
-    cdef Py_ssize_t cell
+    cdef Span own = lattice.own_cells
+    cdef Py_ssize_t i
     cdef int odd
     for odd in range(1, 5):
-        for cell in prange(lattice.cells, nogil=True, num_threads=f.threads, schedule="static"):
-            coarse.prolong_cell(lattice, cell, parities, blocked, offset, odd, f.transform)
+        workspace.fill_ghosts()
+        for i in prange(own.start, own.end, nogil=True, num_threads=f.threads, schedule="static"):
+            coarse.prolong_cell(lattice, i, parities, blocked, offset, odd, f.transform)

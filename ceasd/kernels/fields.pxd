@@ -1,6 +1,6 @@
 # What one transformation g needs to move, and how threads share it out.
 
-from ceasd.kernels.lattice cimport Lattice
+from ceasd.kernels.lattice cimport Lattice, Span
 from ceasd.kernels.modes cimport LineTransform
 from ceasd.kernels.optimisers cimport Measurement, Move
 from ceasd.kernels.simd cimport vec
@@ -28,16 +28,10 @@ cdef struct Fields:
     Algebra* scratch  # [thread][scratch_size]
     Py_ssize_t scratch_size
 
-cdef struct Span:
-    Py_ssize_t start
-    Py_ssize_t end
 
-
-cdef inline Span share(Py_ssize_t count, int part, int parts) noexcept nogil:
-    cdef Span span
-    span.start = count * part // parts
-    span.end = count * (part + 1) // parts
-    return span
+cdef inline Span share(Span whole, int part, int parts) noexcept nogil:
+    cdef Py_ssize_t count = whole.end - whole.start
+    return Span(whole.start + count * part // parts, whole.start + count * (part + 1) // parts)
 
 
 cdef inline Algebra* scratch_of(const Fields* f, int thread) noexcept nogil:

@@ -14,11 +14,12 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from ceasd.kernels import places
+from ceasd.kernels.exchange import Exchange
 from ceasd.kernels.layout import Layout, aligned_copy
 
 Real = NDArray[np.floating]
 
-LONGEST_LINE = 128  # as in modes.pxd
+LONGEST_LINE = 256  # as in modes.pxd
 _PLANNING = threading.Lock()  # FFTW's planner is not thread-safe
 
 
@@ -26,15 +27,15 @@ def dense_is_faster(layout: Layout) -> bool:
     """Whether the dense transform beats FFTW here; benchmarks/fourier.py compares them."""
     # Its work grows with the length of the lines, and without vectors it soon falls behind.
     longest_sum = 32 if layout.lanes == 1 else 64 * layout.lanes
-    return max(layout.size) <= LONGEST_LINE and sum(layout.size) <= longest_sum
+    return max(layout.size) <= 128 and sum(layout.size) <= longest_sum
 
 
 def _momenta(extent: int, wave_numbers: NDArray[np.integer]) -> Real:
     return 4 * np.sin(np.pi * wave_numbers / extent) ** 2
 
 
-def _acceleration(p2: Real) -> Real:
-    return np.divide(p2.max(), p2, out=np.zeros_like(p2), where=p2 > 0)
+def _acceleration(p2: Real, largest: float) -> Real:
+    return np.divide(largest, p2, out=np.zeros_like(p2), where=p2 > 0)
 
 
 def _line_modes(extent: int, n: int, wave_numbers: range) -> tuple[Real, Real]:
@@ -58,19 +59,31 @@ class DenseTables:
     difference the odd ones, so the two halves of the lanes get different matrices.
     """
 
-    def __init__(self, layout: Layout, weights: Sequence[float], dtype: DTypeLike) -> None:
+    def __init__(
+        self,
+        layout: Layout,
+        weights: Sequence[float],
+        dtype: DTypeLike,
+        exchange: Exchange | None = None,
+    ) -> None:
+        """With an exchange, the factors are those of this rank's columns."""
         self.bases: list[Real] = []
         momenta = []
-        for extent, n, bit in zip(layout.extents, layout.size, layout.lane_bit, strict=True):
-            cuts = extent // n
+        extents = (*layout.extents[:3], exchange.count) if exchange else layout.extents
+        for extent, bit in zip(extents, layout.lane_bit, strict=True):
+            cuts = 2 if bit else 1
+            n = extent // cuts
             kinds = [_line_modes(extent, n, range(k, extent // 2 + 1, cuts)) for k in range(cuts)]
             lanes = [kinds[lane & bit != 0] for lane in range(layout.lanes)]
             self.bases.append(aligned_copy(np.stack([waves for waves, _ in lanes], -1), dtype))
             momenta.append(np.stack([p2 for _, p2 in lanes], -1))
         x, y, z, t = map(np.multiply, weights, momenta)
-        p2 = y[:, None, None, None] + x[:, None, None] + t[:, None] + z
+        columns = (y[:, None] + x).reshape(-1, layout.lanes)
+        largest = columns.max() + t.max() + z.max()
+        columns = columns[exchange.columns(len(columns))] if exchange else columns
+        p2 = columns[:, None, None] + t[:, None] + z
         # Two Hadamard transforms multiply by the number of lanes.
-        self.factors = aligned_copy(_acceleration(p2) / layout.lanes, dtype)
+        self.factors = aligned_copy(_acceleration(p2, largest) / layout.lanes, dtype)
 
 
 class FftwSolver:
@@ -82,7 +95,7 @@ class FftwSolver:
         shape = tuple(extents[::-1])
         numbers = [np.arange(n) for n in (*shape[:3], shape[3] // 2 + 1)]
         p2 = reduce(np.add.outer, map(np.multiply, weights[::-1], map(_momenta, shape, numbers)))
-        self._factors = (_acceleration(p2) / np.prod(shape)).astype(dtype)
+        self._factors = (_acceleration(p2, p2.max()) / np.prod(shape)).astype(dtype)
         self.field: Real = pyfftw.zeros_aligned((8, *shape), dtype)
         self._plans = []
         # Measured or threaded plans would make the rounding differ from run to run.

@@ -6,6 +6,10 @@ from ceasd.kernels.simd cimport LANES, lane, set_lane, swap_lanes, vec
 from ceasd.kernels.su3 cimport Row, expand
 
 
+cdef struct Span:
+    Py_ssize_t start
+    Py_ssize_t end
+
 cdef struct Lattice:
     Py_ssize_t[4] size  # cells along x, y, z, t
     int dimensions  # 3 on one time slice, where the links along t are no part of F
@@ -14,7 +18,11 @@ cdef struct Lattice:
     Py_ssize_t plane  # cells in an x-y plane
     Py_ssize_t planes
     Py_ssize_t cells
-    Py_ssize_t volume
+    Span own_times  # all but the two ghost slices, where other ranks hold the rest of the lattice
+    Span own_planes
+    Span own_cells
+    Py_ssize_t volume  # the sites in those, which are the ones that arrays hold
+    Py_ssize_t whole_volume
     const Py_ssize_t* neighbours  # [cell][8] places: forward x, y, z, t, then backward
     const Py_ssize_t* first_site  # [cell]: the lexicographic index of lane 0
     const Py_ssize_t* lane_offset  # [lane]: what each lane adds to that

@@ -3,6 +3,9 @@
 Each bit of the lane index cuts one direction in half, so each lane holds one block of the
 lattice, and a *cell* holds the same site of every block. Neighbouring sites are then in
 neighbouring cells, and only a step over the edge of a block has to swap lanes.
+
+A *slab* is some time slices of a lattice, between two ghost slices that copy those of its
+neighbours. Its t is never cut, so a site's lane does not depend on the rank that holds it.
 """
 
 from __future__ import annotations
@@ -41,14 +44,15 @@ def foldable(extents: Sequence[int]) -> list[int]:
 class Layout:
     """The index tables of one lattice on vectors of `lanes` lanes; see lattice.pxd."""
 
-    def __init__(self, extents: Sequence[int], lanes: int) -> None:
-        self.extents = tuple(extents)
-        self.dimensions = 3 if extents[3] == 1 else 4
+    def __init__(self, extents: Sequence[int], lanes: int, slab: bool = False) -> None:
+        self.extents, self.ghosts = tuple(extents), int(slab)
+        self.dimensions = 3 if extents[3] == 1 and not slab else 4
         self.lanes = lanes
         self.lane_bit = [0, 0, 0, 0]
-        for bit, mu in enumerate(foldable(extents)[: lanes.bit_length() - 1]):
+        for bit, mu in enumerate(foldable(extents[: 4 - slab])[: lanes.bit_length() - 1]):
             self.lane_bit[mu] = 1 << bit
         self.size = [n // 2 if bit else n for n, bit in zip(extents, self.lane_bit, strict=True)]
+        self.size[3] += 2 * self.ghosts
 
         cell = np.arange(math.prod(self.size), dtype=np.intp).reshape(self.size[::-1])
         coordinates = np.ix_(*map(np.arange, cell.shape))[::-1]
@@ -61,6 +65,7 @@ class Layout:
             stride = math.prod(extents[:mu])
             self.first_site += stride * x
             self.lane_offset += stride * n * (np.arange(lanes) & bit != 0)
+        self.first_site -= self.ghosts * math.prod(extents[:3])
 
     @cached_property
     def parities(self) -> NDArray[np.uint8]:
@@ -73,7 +78,7 @@ class Layout:
         x, y, z, t = (
             ((c[..., None] + h) % 2).astype(np.uint8) for c, h in zip(cell, halves, strict=True)
         )
-        return x | y << 1 | z << 2 | t << 3
+        return x | y << 1 | z << 2 | (t ^ self.ghosts) << 3
 
     @cached_property
     def plane_colours(self) -> list[NDArray[np.intp]]:

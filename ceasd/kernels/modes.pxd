@@ -8,7 +8,7 @@ from ceasd.kernels.su3 cimport Algebra
 
 
 cdef enum:
-    LONGEST_LINE = 128
+    LONGEST_LINE = 256
 
 # Lines of cells: cell j of line i is at start[i * gap + j * step].
 cdef struct Lines:

@@ -5,14 +5,14 @@
 #   move        by x-y planes:  back to sites, the new direction, and the step in g
 #
 # Sums are kept for each plane or column and added in order, so that no result depends on
-# how the work was shared among threads.
+# how the work was shared among threads or ranks.
 
 from cython.parallel cimport prange
 from libc.string cimport memcpy, memset
 
-from ceasd.kernels.fields cimport Fields, Span, scratch_of, share
+from ceasd.kernels.fields cimport Fields, scratch_of, share
 from ceasd.kernels.gradient cimport plane_gradient
-from ceasd.kernels.lattice cimport Lattice, site_of
+from ceasd.kernels.lattice cimport Lattice, Span, site_of
 from ceasd.kernels.modes cimport Lines, lines
 from ceasd.kernels.optimisers cimport Measurement, Move
 from ceasd.kernels.simd cimport LANES, hadamard, lane, prefetch, real, set_lane, splat, total, vec
@@ -237,7 +237,7 @@ cdef inline double exchange_plane(
     return product
 
 
-cdef inline Measurement measure(
+cdef inline void measure(
     const Fields* f,  # OUT: gradient, sums
     bint conjugate,
 ) noexcept nogil:
@@ -245,22 +245,29 @@ cdef inline Measurement measure(
     cdef int tile, tiles = f.z_tiles * f.t_tiles
     cdef Span zs, ts
     for tile in prange(tiles, num_threads=f.threads, schedule="static"):
-        zs = share(lattice.size[2], tile % f.z_tiles, f.z_tiles)
-        ts = share(lattice.size[3], tile // f.z_tiles, f.t_tiles)
+        zs = share(Span(0, lattice.size[2]), tile % f.z_tiles, f.z_tiles)
+        ts = share(lattice.own_times, tile // f.z_tiles, f.t_tiles)
         if lattice.weighted:  # a constant argument, so that equal weights cost nothing
             measure_tile(f, zs, ts, scratch_of(f, tile), conjugate, True)
         else:
             measure_tile(f, zs, ts, scratch_of(f, tile), conjugate, False)
-    cdef Measurement m = f.sums[0]
+
+
+cdef inline Measurement added(
+    const Lattice* lattice,  # IN
+    const Measurement* sums,  # IN: of all the planes of the whole lattice
+    Py_ssize_t planes,
+) noexcept nogil:
+    cdef Measurement m = sums[0]
     cdef Py_ssize_t plane
-    for plane in range(1, lattice.planes):
-        m.functional += f.sums[plane].functional
-        m.theta += f.sums[plane].theta
-        m.slope += f.sums[plane].slope
-        m.overlap += f.sums[plane].overlap
+    for plane in range(1, planes):
+        m.functional += sums[plane].functional
+        m.theta += sums[plane].theta
+        m.slope += sums[plane].slope
+        m.overlap += sums[plane].overlap
     cdef const double* w = lattice.weights
-    m.functional = 1 - m.functional / (3 * (w[0] + w[1] + w[2] + w[3]) * lattice.volume)
-    m.theta = 2 * m.theta / (3 * lattice.volume)
+    m.functional = 1 - m.functional / (3 * (w[0] + w[1] + w[2] + w[3]) * lattice.whole_volume)
+    m.theta = 2 * m.theta / (3 * lattice.whole_volume)
     return m
 
 
@@ -269,8 +276,9 @@ cdef inline double accelerate(
 ) noexcept nogil:
     """Apply P to the Delta just measured, and return Delta . P Delta."""
     cdef int part
+    cdef Span columns = Span(0, f.lattice.plane)
     for part in prange(f.threads, num_threads=f.threads, schedule="static"):
-        accelerate_columns(f, share(f.lattice.plane, part, f.threads), scratch_of(f, part))
+        accelerate_columns(f, share(columns, part, f.threads), scratch_of(f, part))
     cdef double power = 0
     cdef Py_ssize_t column
     for column in range(f.lattice.plane):
@@ -293,7 +301,7 @@ cdef inline void make_move(
         swap_transforms(f)
     for part in prange(f.threads, num_threads=f.threads, schedule="static"):
         move_planes(
-            f, share(f.lattice.planes, part, f.threads), scratch_of(f, part), move, conjugate
+            f, share(f.lattice.own_planes, part, f.threads), scratch_of(f, part), move, conjugate
         )
     if conjugate:
         f.direction, f.older, f.last = f.older, f.direction, move
@@ -305,8 +313,9 @@ cdef inline void take_back(
 ) noexcept nogil:
     """Undo the last move. The conjugate gradient moves g in place, to spare the memory bus."""
     cdef Py_ssize_t cell
+    cdef Span own = f.lattice.own_cells
     if not conjugate:  # a user's step may be so long that g is lost in rounding
         swap_transforms(f)
         return
-    for cell in prange(f.lattice.cells, num_threads=f.threads, schedule="static"):
+    for cell in prange(own.start, own.end, num_threads=f.threads, schedule="static"):
         retreat_cell(f, cell)

@@ -46,8 +46,9 @@ def _numbers(array: ArrayLike, what: str) -> Matrices:
 class ArrayLayout:
     """Converts between one caller's arrays and the default layout, by views where it can."""
 
-    def __init__(self, name: str, extents: checks.Extents) -> None:
-        self.name = name
+    def __init__(self, name: str, extents: checks.Extents, parity: int = 0) -> None:
+        """`parity` is that of the first site."""
+        self.name, self._parity = name, parity
         self.extents = extents
         x, y, z, t = extents
         shapes = {
@@ -60,7 +61,7 @@ class ArrayLayout:
 
     def _even_odd_index(self) -> tuple[NDArray[np.intp], ...]:
         t, z, y, x = np.indices(self.extents[::-1], sparse=True)
-        return (x + y + z + t) % 2, t, z, y, x // 2
+        return (x + y + z + t + self._parity) % 2, t, z, y, x // 2
 
     def field_in(self, field: ArrayLike) -> Matrices:
         """One matrix a site, from the caller's layout."""
@@ -128,18 +129,25 @@ def _split(links: Any, layout: str) -> list[Matrices]:
 
 
 def links_in(
-    links: Any, layout: str = DEFAULT_LAYOUT, extents: checks.ExtentsLike | None = None
+    links: Any,
+    layout: str = DEFAULT_LAYOUT,
+    extents: checks.ExtentsLike | None = None,
+    origin: Sequence[int] | None = None,
 ) -> tuple[list[Matrices], ArrayLayout]:
     """The four directions in the default site order, and the way back to the caller's.
 
-    A Configuration or a Result stands for its links, and knows their layout itself.
+    A Configuration or a Result stands for its links, and knows their layout itself. With an
+    origin, the links are a block of a lattice.
     """
+    if getattr(links, "_is_block", False):
+        raise DataError("this result holds only one rank's block of its lattice")
     if hasattr(links, "links"):
         layout = getattr(links, "layout", layout)
         extents = links.extents if layout == "gpt" and extents is None else extents
         links = links.links
     layout = checks.choice("layout", layout, _LINK_AXES)
-    stated = None if extents is None else checks.extents(extents)
+    least = 2 if origin is None else 1
+    stated = None if extents is None else checks.extents(extents, least)
     fields = _split(links, layout)
     sites = fields[0].shape[:-2]
     if layout == "gpt":
@@ -155,11 +163,11 @@ def links_in(
     else:
         t, z, y, x = sites
     found = (x, y, z, t)
-    if min(found) < 2:
-        raise DataError(f"every extent must be at least 2, not {checks.spell(found)}")
+    if min(found) < least:
+        raise DataError(f"every extent must be at least {least}, not {checks.spell(found)}")
     if stated not in (None, found):
         raise DataError(f"the links are {checks.spell(found)}, not the extents given, {extents}")
-    converter = ArrayLayout(layout, found)
+    converter = ArrayLayout(layout, found, sum(origin or ()))
     return [converter.field_in(field) for field in fields], converter
 
 

@@ -14,6 +14,7 @@ from ceasd.errors import DataError
 from ceasd.lattice import arrays, means
 from ceasd.lattice.arrays import Directions, Matrices
 from ceasd.lattice.signs import Signs
+from ceasd.machine.team import ALONE, Team
 
 Slices = Callable[[int], Directions]  # the four directions of a time slice, from 0 to T - 1
 
@@ -36,11 +37,35 @@ def _significant(difference: float, plaquettes: int) -> bool:
     return difference > 6 * _SCATTER * math.sqrt(2 / plaquettes)
 
 
+def _sample(extents: checks.Extents) -> range:
+    return range(min(-(-_SAMPLE_SITES // math.prod(extents[:3])), extents[3] - 1))
+
+
+def landmarks(extents: checks.Extents) -> tuple[range, range]:
+    """The slices that tell what kind of links these are."""
+    count = extents[3]
+    return range(min(count, max(3, len(_sample(extents)) + 1))), range(count - 1, count)
+
+
+def corners(slices: Slices, count: int, team: Team) -> Slices:
+    """The first two slices and the last, with only the two sites at each end of a line."""
+    ends, times = np.ix_(*[[0, 1, -2, -1]] * 3), team.share(count)
+    own = [(t, [field[ends] for field in slices(t)]) for t in (0, 1, count - 1) if t in times]
+    return dict(team.joined(own)).__getitem__
+
+
 class Inspection:
-    def __init__(self, slices: Slices, extents: checks.Extents) -> None:
-        self._stored, self.extents = slices, extents
-        self.signs = Signs.found_in(slices, extents)
-        self.is_open = not slices(extents[3] - 1)[3].any()
+    """In a team, each rank looks at its own `times` and the slice after them.
+
+    `check_boundaries` and `doubts` are then for one rank alone, which has the `landmarks` too.
+    """
+
+    def __init__(self, slices: Slices, extents: checks.Extents, team: Team = ALONE) -> None:
+        self._stored, self.extents, self.team = slices, extents, team
+        self.times, last = team.share(extents[3]), extents[3] - 1
+        self.corners = corners(slices, extents[3], team)
+        self.signs = Signs.found_in(self.corners, extents)
+        self.is_open = team.any(last in self.times and not slices(last)[3].any())
 
     @classmethod
     def of(cls, links: Directions) -> Inspection:
@@ -52,12 +77,12 @@ class Inspection:
         return self.signs.turned_slice(self._stored(t), t)
 
     def plaquette(self) -> float:
-        slices = map(self.plain, range(self.extents[3] + 1))
-        return means.overall(list(means.of_slices(slices))).plaquette
+        slices = map(self.plain, (*self.times, self.times.stop))
+        return means.overall(self.team.joined(means.of_slices(slices))).plaquette
 
     def link_trace(self) -> float:
-        count = self.extents[3]
-        return sum(means.link_trace(self.plain(t)) for t in range(count)) / count
+        traces = self.team.joined(means.link_trace(self.plain(t)) for t in self.times)
+        return sum(traces) / len(traces)
 
     def check_boundaries(self) -> None:
         constant = (_is_one_diagonal_matrix(self.plain(t)) for t in (0, 1, 2, -1))
@@ -79,12 +104,8 @@ class Inspection:
                 raise
 
     def check_links(self, threads: int = 1) -> None:
-        for t in range(self.extents[3]):
+        for t in self.times:
             self.check_slice(t, None, threads)
-
-    def _sample(self) -> list[int]:
-        count = -(-_SAMPLE_SITES // math.prod(self.extents[:3]))
-        return list(range(min(count, self.extents[3] - 1)))
 
     def _plaquettes(self, times: Iterable[int], transposed: bool = False) -> np.ndarray:
         """(6, times, Z, Y, X)"""
@@ -101,9 +122,9 @@ class Inspection:
                 f"the links carry {self.signs} (determinant -1), which fixing and measuring "
                 "take out, and the fixed links have again"
             )
-        loops = self._plaquettes(self._sample())
+        loops = self._plaquettes(_sample(self.extents))
         found, planes = loops.mean(), loops.mean(axis=(1, 2, 3, 4))
-        other = self._plaquettes(self._sample(), True).mean()
+        other = self._plaquettes(_sample(self.extents), True).mean()
         if _significant(other - found, loops.size):
             yield (
                 f"the matrices seem to be transposed: the plaquette is {found:.3f} as they "
@@ -161,7 +182,7 @@ def better_order(
     found = {}
     for x, y, z, t in set(itertools.permutations(given)):
         inspection = links_as((x, y, z, t))
-        loops = inspection._plaquettes(inspection._sample())
+        loops = inspection._plaquettes(_sample((x, y, z, t)))
         found[x, y, z, t] = abs(float(loops.mean())), loops.size
     best = max(found, key=found.__getitem__)
     if _significant(found[best][0] - found[given][0], min(found[best][1], found[given][1])):

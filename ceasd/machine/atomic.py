@@ -76,13 +76,14 @@ def _target(path: PathLike, force: bool) -> Path:
 class Draft:
     """A file being written. Where it can have no name yet, even SIGKILL leaves nothing."""
 
-    def __init__(self, target: Path) -> None:
+    def __init__(self, target: Path, named: bool = False) -> None:
+        """The stream of a `named` one has a name by which other processes can open it."""
         self._target = target
         _sweep(target.parent, target.name)
         tags = _tag(socket.gethostname()), _tag(target.name), secrets.token_hex(8)
         self._spare = target.with_name(f".ceasd-{'-'.join(tags)}.part")
         try:
-            if not os.path.isdir("/proc/self/fd"):
+            if named or not os.path.isdir("/proc/self/fd"):
                 raise OSError
             descriptor = os.open(target.parent, os.O_TMPFILE | os.O_RDWR, 0o666)
             self._named = False
@@ -91,7 +92,7 @@ class Draft:
             self._named = True
         with contextlib.suppress(OSError):
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        self.stream: BinaryIO = open(descriptor, "w+b")  # noqa: SIM115
+        self.stream: BinaryIO = open(self._spare, "w+b", opener=lambda *_: descriptor)  # noqa: SIM115
 
     def _link(self, name: Path) -> None:
         if self._named:
@@ -123,14 +124,23 @@ class Draft:
 
 
 @contextlib.contextmanager
-def drafting(path: PathLike, force: bool) -> Iterator[Draft]:
+def drafting(path: PathLike, force: bool, named: bool = False) -> Iterator[Draft]:
     """A draft of `path`, which vanishes unless it is published inside the block."""
     with about(path):
-        draft = Draft(_target(path, force))
+        draft = Draft(_target(path, force), named)
         try:
             yield draft
         finally:
             draft.discard()
+
+
+@contextlib.contextmanager
+def scratch(beside: PathLike, named: bool) -> Iterator[BinaryIO]:
+    draft = Draft(Path(os.path.realpath(beside) + ".scratch"), named)
+    try:
+        yield draft.stream
+    finally:
+        draft.discard()
 
 
 @contextlib.contextmanager

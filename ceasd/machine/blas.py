@@ -1,12 +1,33 @@
-"""BLAS threads would spin against ours, and make rounding depend on their number."""
+"""What SciPy's solvers need changed for the whole process, while any thread is in one."""
 
 from __future__ import annotations
 
-from contextlib import AbstractContextManager
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+_lock, _changes, _users = threading.Lock(), ExitStack(), 0
 
 
-def serial() -> AbstractContextManager[object]:
+@contextmanager
+def serial() -> Iterator[None]:
+    """BLAS threads would spin against ours, and make rounding depend on their number."""
     import scipy.linalg  # noqa: F401 (only a library that is loaded can be limited)
     from threadpoolctl import threadpool_limits
 
-    return threadpool_limits(1, user_api="blas")
+    global _users
+    with _lock:
+        if not _users:
+            _changes.enter_context(threadpool_limits(1, user_api="blas"))
+            _changes.enter_context(warnings.catch_warnings())
+            # LOBPCG warns when spare modes lag, and its callers judge the residuals themselves.
+            warnings.filterwarnings("ignore", "(?!the Faddeev)", module=".*(lobpcg|faddeev_popov)$")
+        _users += 1
+    try:
+        yield
+    finally:
+        with _lock:
+            _users -= 1
+            if not _users:
+                _changes.close()

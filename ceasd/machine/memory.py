@@ -6,6 +6,7 @@ import contextlib
 import math
 import os
 import resource
+from collections.abc import Iterator
 from pathlib import Path
 
 from ceasd import checks
@@ -31,6 +32,18 @@ def share(room: int, ranks: int) -> None:
     """Keep to an equal share of `room`. What is free now says nothing of what the others want."""
     global _ranks, _ceiling
     _ranks, _ceiling = ranks, _held() + room // ranks
+
+
+@contextlib.contextmanager
+def shared(room: int, ranks: int) -> Iterator[None]:
+    """The same for a while, in a process that is not ours."""
+    global _ranks, _ceiling
+    before = _ranks, _ceiling
+    share(room, ranks)
+    try:
+        yield
+    finally:
+        _ranks, _ceiling = before
 
 
 def available() -> int:

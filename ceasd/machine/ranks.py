@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import socket
 import threading
 import time
 from collections.abc import Callable
 from typing import Any
 
 from ceasd.errors import OptionError
-from ceasd.machine import cpus, memory
 from ceasd.machine.launchers import Launch
+from ceasd.machine.mpi_team import MpiTeam
 
 _LONGEST_POLL = 0.005  # seconds; a blocking MPI call would spin on a core that a search needs
 _ALONE = "or give --no-mpi to run each process alone"
@@ -44,30 +43,13 @@ class World:
             )
         if MPI.Query_thread() < MPI.THREAD_SERIALIZED:
             raise OptionError("this MPI library does not allow threads (MPI_THREAD_SERIALIZED)")
+        self.team = MpiTeam(MPI.COMM_WORLD.Dup())
 
     def from_root(self, value: Any) -> Any:
         return self._comm.bcast(value)
 
     def from_all(self, value: Any) -> list[Any]:
         return self._comm.allgather(value)
-
-    def divide_node(self, working: int) -> int:
-        """Take this rank's share of its node's memory, and return its share of the CPUs.
-
-        Only the first `working` ranks will have anything to do.
-        """
-        host, own = socket.gethostname(), cpus.usable()
-        places = self.from_all((host, own, memory.available()))
-        near = [
-            place
-            for rank, place in enumerate(places)
-            if place[0] == host and (rank < working or rank == self.rank)
-        ]
-        memory.share(min(room for _, _, room in near), len(near))
-        sharers = sum(1 for _, theirs, _ in near if theirs & own)
-        if sharers > 1:
-            cpus.unbind_main_thread()
-        return max(1, min(len(own) // sharers, round(cpus.quota() / len(near))))
 
     def send(self, message: Any, rank: int) -> None:
         with self._calling:

@@ -53,8 +53,8 @@ def leading(world: World) -> Iterator[executors.Maker]:
             world.send(None, rank)
 
 
-def serve(world: World, load: Callable[[Task], Any], threads: int) -> None:
-    """On the other ranks: run tasks until rank 0 is done. `load` gives what such a task needs."""
+def serve(world: World, load: Callable[[], Any], threads: int) -> None:
+    """On the other ranks: run tasks until rank 0 is done. `load` gives what they need."""
     # Leaving early would make the launcher kill rank 0 while it writes its checkpoint.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_IGN)
@@ -69,7 +69,7 @@ def serve(world: World, load: Callable[[Task], Any], threads: int) -> None:
         if task == _CALL_OFF:
             continue
         try:
-            held = held or load(task)
+            held = held or load()
             reply = executors.here(task, held, Crew(threads, (watch,))), None
         except Exception as error:  # rank 0 would wait for ever without an answer
             reply = None, str(error) or repr(error)

@@ -77,9 +77,7 @@ def lowest_modes(part: Domain, count: int, crew: Crew) -> tuple[Vector, Vector]:
     solve = partial(lobpcg, operator, M=preconditioner, tol=_RESIDUAL / 2, largest=False)
     with blas.serial():
         for _ in range(_ROUNDS):
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # it warns when the spare modes lag
-                values, modes = solve(X=modes, maxiter=_ITERATIONS)
+            values, modes = solve(X=modes, maxiter=_ITERATIONS)
             wanted = np.argsort(values)[:count]
             errors = operator @ modes[:, wanted] - modes[:, wanted] * values[wanted]
             if (residual := np.linalg.norm(errors, axis=0).max()) < _RESIDUAL:

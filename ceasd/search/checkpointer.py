@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 import hashlib
 import os
@@ -52,11 +53,17 @@ class Checkpointer:
         self._saved: int | None = None  # the generations in the file
         self._saved_at = time.monotonic()
 
-    def read(self, options: Options) -> dict[str, Any] | None:
+    def at(self, path: PathLike) -> Checkpointer:
+        """Another file for the same links."""
+        other = copy.copy(self)
+        other._path = path
+        return other
+
+    def read(self, options: Options, arrays: bool = True) -> dict[str, Any] | None:
         """What the file holds, if there is one."""
         if not os.path.exists(self._path):
             return None
-        stored = checkpoint.load(self._path)
+        stored = checkpoint.load(self._path, arrays)
         with about(self._path):
             if (tuple(stored["extents"]), stored["links_sha256"]) != (self._extents, self._digest):
                 raise DataError("is the checkpoint of another configuration")
@@ -70,7 +77,7 @@ class Checkpointer:
                 CeasdWarning,
                 stacklevel=3,
             )
-        self._saved = len(stored["history"])
+        self._saved = len(stored["history"]) if arrays else None
         return stored
 
     @property

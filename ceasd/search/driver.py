@@ -1,4 +1,4 @@
-"""`fix` and `Search`: from the caller's links and options to a stepper, and back to a result."""
+"""`Search`: from the caller's links and options to a stepper, and back to a result."""
 
 from __future__ import annotations
 
@@ -102,7 +102,8 @@ class Search:
         given = dataclasses.replace(given.resolved(order.extents), seed=self.seed)
 
         crew = Crew(cpus.thread_count(given.threads))
-        gauge, volume = given.condition, math.prod(order.extents)
+        self._gauge = gauge = given.condition
+        volume = math.prod(order.extents)
         directions, self._intake = intake.admit(directions, order, gauge, crew.on(volume))
         problems = Problems(directions, gauge.upright, given.precision, crew)
         # Slices are many, so they run side by side whatever their size.
@@ -158,17 +159,24 @@ class Search:
         """Write the checkpoint now, if there is one and it is out of date."""
         self._stepper.save()
 
+    def _handed_back(self, links: arrays.Matrices, transform: arrays.Matrices) -> dict[str, Any]:
+        return {
+            "links": self._intake.links_out(links),
+            "transform": self._intake.field_out(transform),
+            "layout": self._intake.layout.name,
+        }
+
     def _result(self, early_reason: str) -> Result:
         if self._last_result is not None:
             return self._last_result
-        stepper, gauge = self._stepper, self._intake.gauge
+        stepper, gauge = self._stepper, self._gauge
         found, options = stepper.conclude(), stepper.options
         bench, end = found.bench, found.end
         if self.stop_reason:  # nothing more will be searched, and U^g needs the room
             for part in bench.parts:
                 coarse.forget(part)
                 part.keep_only_double()
-        links = self._intake.links_out(bench.fixer.apply(end.transform))
+        fields = self._handed_back(bench.fixer.apply(end.transform), end.transform)
         result = Result(
             functional=end.functional,
             theta=end.theta,
@@ -180,20 +188,18 @@ class Search:
             extents=self._source.extents,
             gradient_evaluations=stepper.strategy.evaluations + end.gradient_evaluations,
             seconds=stepper.seconds,
-            layout=self._intake.layout.name,
             copies=found.copies,
             evidence=found.evidence,
             lowest_eigenvalue=found.eigenvalue,
             centre_flips=gauge.swapped(bench.setting.place.sector),
             history=self.history,
-            transform=self._intake.field_out(end.transform),
-            links=links,
             weights=options.stated_weights,
             axis=gauge.axis,
             slices=[Slice(*each) for each in found.slices],
             residual_functional=found.residual_functional,
             kept_input=found.kept_input,
             _source=self._source,
+            **fields,
         )
         self._last_result = result if self.stop_reason else None
         return result
@@ -207,33 +213,3 @@ def follow(search: Search, show: progress.Show | None, callback: Callback | None
     """Run a search to its end, and tell `show` how it goes."""
     search._stepper.run(show, callback)
     return search._result("callback")
-
-
-def fix(links: Any, *, callback: Callback | None = None, **options: Any) -> Result:
-    """Fix a configuration to the minimal Landau gauge, or to the gauge that the options name.
-
-    Parameters
-    ----------
-    links : array or Configuration
-        Complex, of shape (4, T, Z, Y, X, 3, 3), with the directions x, y, z, t. It is not changed.
-    callback : callable, optional
-        Called with the record of each generation. Returning True ends the search.
-    progress : bool
-        Show a bar on stderr.
-    layout, extents : optional
-        For arrays in another order; see `GaugeFixer`.
-    checkpoint : path, optional
-        Save progress there every `checkpoint_interval` seconds and when interrupted, and resume
-        from it if it exists.
-    **options
-        Those of the command line, with underscores: `method`, `gauge`, `theta`, `seed`,
-        `threads`, `time_limit` and the rest.
-
-    Examples
-    --------
-    >>> import ceasd
-    >>> result = ceasd.fix(ceasd.generate([4, 4, 4, 4], beta=5.7, seed=1), seed=1)
-    >>> result.converged, result.theta < 1e-14
-    (True, True)
-    """
-    return Search(links, **options).run(callback)

@@ -11,9 +11,11 @@ import math
 import numpy as np
 
 from ceasd.gauge import coarse
+from ceasd.lattice import seeds
 from ceasd.lattice.arrays import Matrices
 from ceasd.machine import executors
 from ceasd.machine.crew import Crew
+from ceasd.machine.team import Team
 from ceasd.search.breeding.crossover import Breeder, Maximum, ranked
 from ceasd.search.work import Bench
 
@@ -25,32 +27,67 @@ _WIDTH = 4.0  # of a blend, in coarse sites
 _RECURSES_FROM = 12  # the mean extent
 
 
-def _entrant(bench: Bench, breeder: Breeder, rng: np.random.Generator) -> Matrices:
-    dimensions = sum(extent > 1 for extent in bench.setting.extents)
-    if bench.setting.volume < _RECURSES_FROM**dimensions:
-        return bench.random_transform(rng)
-    transform, work = _start(bench, rng, 1, first=not breeder.evaluations)
-    breeder.evaluations += work
-    return transform
+class _Tournament:
+    """Of 2^rounds entrants. Each has a seed of its own, so it does not matter who plays it."""
+
+    def __init__(self, bench: Bench, rng: np.random.Generator, rounds: int) -> None:
+        self._bench, self._seed, self._rounds = bench, seeds.kernel_seed(rng), rounds
+        self._breeder = Breeder(bench, exact=False)
+
+    def _entrant(self, index: int) -> Matrices:
+        bench, rng = self._bench, seeds.generator(self._seed, index)
+        dimensions = sum(extent > 1 for extent in bench.setting.extents)
+        if bench.setting.volume < _RECURSES_FROM**dimensions:
+            return bench.random_transform(rng)
+        transform, work = _start(bench, rng, 1, first=index == 0)
+        self._breeder.evaluations += work
+        return transform
+
+    def _match(self, first: Maximum, second: Maximum, stage: int) -> Maximum:
+        """The finalists are converged, and so close that their defects can be sorted too."""
+        breeder, (better, worse) = self._breeder, ranked(first, second)
+        child = breeder.blend(better, worse, _WIDTH)
+        if stage == self._rounds > 1:
+            return breeder.cross(breeder.relax(child, math.inf), better)
+        better = ranked(better, breeder.begin(child, _HEAT))[0]
+        return breeder.relax(better.transform, math.inf) if stage == self._rounds - 1 else better
+
+    def _winner(self, index: int, stage: int) -> Maximum:
+        """Played depth first, a tournament holds one copy for each round."""
+        if not stage:
+            return self._breeder.begin(self._entrant(index), _HEAT)
+        first, second = (self._winner(2 * index + i, stage - 1) for i in range(2))
+        return self._match(first, second, stage)
+
+    def play(self, team: Team) -> tuple[Matrices, float]:
+        """The winner, and the work. Ranks play the early rounds apart, and meet in the last."""
+        apart = max(0, self._rounds - (team.size.bit_length() - 1))
+        best = self._winner(team.rank, apart) if team.rank < 2 ** (self._rounds - apart) else None
+        for stage in range(apart + 1, self._rounds + 1):
+            gap = 2 ** (stage - apart - 1)
+            routes = [(rank + gap, rank) for rank in range(0, 2 ** (self._rounds - apart), 2 * gap)]
+            rival = _handed(team, best, routes)
+            best = best and rival and self._match(best, rival, stage)
+        best = _handed(team, best, [(0, rank) for rank in range(1, team.size)]) or best
+        assert best is not None
+        return best.transform, sum(team.from_all(self._breeder.evaluations))
 
 
-def _winner(bench: Bench, breeder: Breeder, rng: np.random.Generator, rounds: int) -> Maximum:
-    """Of 2^rounds entrants. Played depth first, a tournament holds one copy for each round."""
-    if not rounds:
-        return breeder.begin(_entrant(bench, breeder, rng), _HEAT)
-    better, worse = ranked(*(_winner(bench, breeder, rng, rounds - 1) for _ in range(2)))
-    return ranked(better, breeder.begin(breeder.blend(better, worse, _WIDTH), _HEAT))[0]
-
-
-def _search(bench: Bench, rng: np.random.Generator, rounds: int) -> tuple[Matrices, float]:
-    """The finalists are converged, and so close that their defects can be sorted too."""
-    breeder = Breeder(bench, exact=False)
-    if rounds < 2:
-        return _winner(bench, breeder, rng, rounds).transform, breeder.evaluations
-    finalists = (_winner(bench, breeder, rng, rounds - 1).transform for _ in range(2))
-    better, worse = ranked(*(breeder.relax(each, math.inf) for each in finalists))
-    child = breeder.relax(breeder.blend(better, worse, _WIDTH), math.inf)
-    return breeder.cross(child, better).transform, breeder.evaluations
+def _handed(team: Team, copy: Maximum | None, routes: list[tuple[int, int]]) -> Maximum | None:
+    """The copy that comes to this rank, if one does. A route is a sender and a receiver."""
+    stated = team.from_all(
+        copy and (copy.transform.shape, copy.transform.dtype, copy.functional, copy.theta)
+    )
+    arrivals = {
+        sender: Maximum(np.empty(*outline[:2]), *outline[2:])
+        for sender, to in routes
+        if to == team.rank and (outline := stated[sender])
+    }
+    team.exchange(
+        [(to, copy.transform) for sender, to in routes if copy and sender == team.rank],
+        [(sender, arrival.transform) for sender, arrival in arrivals.items()],
+    )
+    return next(iter(arrivals.values()), None)
 
 
 def start(
@@ -58,16 +95,15 @@ def start(
 ) -> tuple[Matrices, float]:
     """A start and its cost, which for the `first` includes the smearing that all share."""
     (part,) = bench.parts
-    return _start(
-        bench, rng, max(0, sum(coarse.blockable(part.extents, part.weights)) - fewer), first
-    )
+    blocked = sum(coarse.blockable(part.whole_extents, part.weights))
+    return _start(bench, rng, max(0, blocked - fewer), first)
 
 
 def _start(
     bench: Bench, rng: np.random.Generator, rounds: int, first: bool
 ) -> tuple[Matrices, float]:
     (part,) = bench.parts
-    if not any(coarse.blockable(part.extents, part.weights)):
+    if not any(coarse.blockable(part.whole_extents, part.weights)):
         return bench.random_transform(rng), 0
     coarsening = coarse.of(part, bench.crew)
     offset = tuple(rng.integers(2, size=4).tolist())
@@ -75,8 +111,8 @@ def _start(
     setting = dataclasses.replace(bench.setting, extents=small.extents)
     # Its F means nothing to those who watch the true links.
     crew = Crew(bench.crew.threads, (lambda functional, theta: bench.crew.tell(),))
-    transform, work = _search(Bench(setting, [small], crew), rng, rounds)
-    work *= small.volume / part.volume
+    transform, work = _Tournament(Bench(setting, [small], crew), rng, rounds).play(part.team)
+    work *= small.volume / math.prod(part.whole_extents)
     work += coarse.TRANSFER_GRADIENTS + first * coarsening.steps * coarse.STEP_GRADIENTS
     return coarsening.prolonged(transform, offset, bench.crew), work
 
@@ -86,7 +122,7 @@ def lone_start(bench: Bench, purpose: int) -> tuple[Matrices, float]:
 
     def one(t: int, crew: Crew) -> tuple[Matrices, float]:
         part = bench.parts[t]
-        setting = dataclasses.replace(bench.setting, extents=part.extents, first=0)
+        setting = dataclasses.replace(bench.setting, extents=part.whole_extents, first=0)
         found = start(
             Bench(setting, [part], crew), bench.rng(purpose, bench.setting.first + t), BRIEF
         )

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from ceasd.gauge import domain, fixer
 from ceasd.gauge.condition import Gauge
 from ceasd.gauge.domain import Domain
+from ceasd.gauge.slab import Slab
 from ceasd.lattice import centre
 from ceasd.lattice.arrays import Directions
 from ceasd.machine.crew import Crew
@@ -21,9 +22,12 @@ class Place(NamedTuple):
 class Problems:
     """Of upright links. Beside those, only the latest sector that was asked for is kept."""
 
-    def __init__(self, links: Directions, gauge: Gauge, precision: str, crew: Crew) -> None:
+    def __init__(
+        self, links: Directions, gauge: Gauge, precision: str, crew: Crew, slab: Slab | None = None
+    ) -> None:
         self._gauge, self._precision = gauge, precision
-        self._unflipped = domain.domains(links, gauge, precision, crew)
+        self._unflipped = domain.domains(links, gauge, precision, crew, slab)
+        self.team = self._unflipped[0].team
         self._flipped: dict[centre.Sector, list[Domain]] = {}
         self._flipping = threading.Lock()
 

@@ -103,6 +103,12 @@ class Result:
     residual_functional: float | None = None
     kept_input: bool = False
     _source: Configuration | None = field(default=None, compare=False)
+    # Of the whole lattice, where the arrays are one rank's block of it.
+    _whole_plaquette: float | None = field(default=None, compare=False)
+
+    @property
+    def _is_block(self) -> bool:
+        return self._whole_plaquette is not None
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "not converged"
@@ -114,13 +120,15 @@ class Result:
     @cached_property
     def plaquette(self) -> float:
         """Without any fermion signs."""
+        if self._whole_plaquette is not None:
+            return self._whole_plaquette
         return Inspection.of(arrays.links_in(self)[0]).plaquette()
 
     @property
     def configuration(self) -> Configuration:
         """The links in the default layout, with the input's metadata and a record of the fixing."""
         links: Any = self.links
-        if self.layout != arrays.DEFAULT_LAYOUT:
+        if self.layout != arrays.DEFAULT_LAYOUT or self._is_block:
             links = np.stack(arrays.links_in(self)[0])
         source = replace(self._source or Configuration(links), links=links, precision=64)
         return configuration.transformed(

@@ -6,46 +6,35 @@ The seeds are those that `Slices` gives, and so are the copies.
 from __future__ import annotations
 
 import dataclasses
-import itertools
 import math
+import os
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from statistics import fmean
-from typing import Any, NamedTuple
+from functools import lru_cache
 
 import numpy as np
 
 from ceasd import checks
-from ceasd.lattice import arrays, centre, configuration
-from ceasd.lattice.inspection import Slices
-from ceasd.machine import executors
+from ceasd.gauge import passing, residual
+from ceasd.gauge.slab import Slab
+from ceasd.lattice import arrays
+from ceasd.lattice.arrays import Directions, Matrices
+from ceasd.lattice.inspection import Inspection, Slices
+from ceasd.machine import cpus, executors, memory
 from ceasd.machine.crew import Crew
-from ceasd.search.census import Copy
+from ceasd.search import checkpoint, driver
 from ceasd.search.checkpointer import Checkpointer
 from ceasd.search.options import Options
 from ceasd.search.problems import Place, Problems
-from ceasd.search.result import Generation, Result, Slice
+from ceasd.search.slice_records import Record
 from ceasd.search.stepper import Stepper
 from ceasd.search.strategies import STRATEGIES, slices
-from ceasd.search.strategy import Evidence
 from ceasd.search.work import Setting
 
+SUFFIX = ".slices"  # of the folder that stands for a checkpoint
 
-class Record(NamedTuple):
-    """How one slice has ended, in plain values."""
-
-    functional: float
-    theta: float
-    converged: bool
-    stop_reason: str
-    evaluations: float
-    seconds: float
-    history: Sequence[Sequence[Any]]
-    visits: int
-    evidence: dict[str, Any] | None
-    eigenvalue: float | None
-    kept_input: bool
+BySlice = Callable[[int], Matrices]
 
 
 def can_serve(options: Options) -> bool:
@@ -53,26 +42,44 @@ def can_serve(options: Options) -> bool:
     return options.condition.axis == "t" and options.gauge != "axial" and not options.centre_flips
 
 
-@dataclass(frozen=True)
-class SliceTask:
-    """A task for an executor that holds the slices, without their signs."""
+def require_room(extents: checks.Extents, options: Options) -> None:
+    x, y, z, count = extents
+    workers = min(count, executors.workers_for(cpus.thread_count(options.threads), x * y * z))
+    memory.require((x, y, z, 1), workers * driver.bytes_a_site((x, y, z, 1), options))
 
-    options: Options  # with the time limit of one slice
+
+def checkpoint_in(folder: str, t: int) -> str:
+    return os.path.join(folder, f"{t}.checkpoint")
+
+
+def continuing(options: Options, folder: str, count: int) -> Options:
+    """With the seed and the method of the searches that have begun there."""
+    for path in filter(os.path.exists, (checkpoint_in(folder, t) for t in range(count))):
+        stored = checkpoint.load(path, arrays=False)["options"]
+        return options if options.differences(stored) else options.continuing(stored)
+    return options
+
+
+@dataclass(frozen=True)
+class Searcher:
+    options: Options  # resolved, and with a seed
     seed: int  # of the whole lattice
-    t: int
-    checkpoint: str | None
+    folder: str | None  # for the checkpoints of the searches
     checkpoint_interval: float
 
-    def __call__(self, plain: Slices, crew: Crew) -> tuple[Record, arrays.Matrices]:
-        began, options = time.monotonic(), dataclasses.replace(self.options, residual=False)
-        links = [field[None] for field in plain(self.t)]
+    def _search(
+        self, t: int, links: Directions, limit: float | None, crew: Crew
+    ) -> tuple[int, Record, Matrices]:
+        began = time.monotonic()
+        options = dataclasses.replace(self.options, residual=False, time_limit=limit)
+        links = [field[None] for field in links]
         file = stored = None
-        if self.checkpoint:
-            file = Checkpointer(self.checkpoint, self.checkpoint_interval, links)
+        if self.folder:
+            file = Checkpointer(checkpoint_in(self.folder, t), self.checkpoint_interval, links)
             stored = file.read(options)
-        setting = Setting(options, self.seed, arrays.extents_of(links), Place(), first=self.t)
+        setting = Setting(options, self.seed, arrays.extents_of(links), Place(), first=t)
         if not options.is_one_descent:
-            setting = Setting(options, slices.seed_of(self.seed, self.t), setting.extents)
+            setting = Setting(options, slices.seed_of(self.seed, t), setting.extents)
         problems = Problems(links, options.condition, options.precision, crew)
         del links
         executor = executors.local(problems, crew.threads, setting.volume)
@@ -93,51 +100,33 @@ class SliceTask:
             found.eigenvalue,
             found.kept_input,
         )
-        return record, end.transform
+        return t, record, end.transform
+
+    def each(
+        self, plain: Slices, times: Sequence[int], volume: int, crew: Crew, deadline: float
+    ) -> Iterator[tuple[int, Record, Matrices]]:
+        """Search these slices of so many sites, and share the time that is left among them."""
+        width = executors.workers_for(crew.threads, volume)
+
+        def search(index: int, share: Crew) -> tuple[int, Record, Matrices]:
+            rounds = math.ceil((len(times) - index) / width)
+            limit = max(1e-9, (deadline - time.monotonic()) / rounds)
+            t = times[index]
+            return self._search(t, plain(t), limit if math.isfinite(limit) else None, share)
+
+        return executors.side_by_side(search, list(range(len(times))), crew, volume)
 
 
-def _history(records: Sequence[Record]) -> list[Generation]:
-    """As if the slices had gone in step. One that has ended stands at its last generation."""
-    rows = []
-    if all(record.history for record in records):
-        for n in range(max(len(record.history) for record in records)):
-            states = (record.history[min(n, len(record.history) - 1)] for record in records)
-            _, functionals, thetas, work = zip(*states, strict=True)
-            rows.append(Generation(n, fmean(functionals), max(thetas), fmean(work)))
-    return rows
-
-
-def joined(
-    records: Sequence[Record], options: Options, extents: checks.Extents, seconds: float
-) -> Result:
-    """The result of the whole, with blanks for its arrays."""
-    worst = max(records, key=lambda record: record.theta)
-    functional = math.fsum(record.functional for record in records) / len(records)
-    reasons = [record.stop_reason for record in records]
-    reason = next(itertools.chain(filter(reasons.__contains__, ("time_limit", "budget")), reasons))
-    eigenvalues = [record.eigenvalue for record in records if record.eigenvalue is not None]
-    assert options.seed is not None
-    return Result(
-        functional=functional,
-        theta=worst.theta,
-        converged=worst.converged,
-        stop_reason=reason if worst.converged else worst.stop_reason,
-        method=options.search,
-        gauge=options.gauge_name,
-        seed=options.seed,
-        extents=extents,
-        gradient_evaluations=fmean(record.evaluations for record in records),
-        seconds=seconds,
-        evidence=slices.least_certain([Evidence(**r.evidence) for r in records if r.evidence]),
-        lowest_eigenvalue=min(eigenvalues) if len(eigenvalues) == len(records) else None,
-        centre_flips=centre.UNFLIPPED,
-        layout=arrays.DEFAULT_LAYOUT,
-        copies=[Copy(functional, min(record.visits for record in records))] * worst.converged,
-        history=_history(records),
-        transform=np.broadcast_to(0j, (*extents[::-1], 3, 3)),
-        links=configuration.blank(extents),
-        weights=options.stated_weights,
-        axis="t",
-        slices=[Slice(record.functional, record.theta) for record in records],
-        kept_input=any(record.kept_input for record in records),
-    )
+def applied(
+    links: Inspection, found: BySlice, options: Options, crew: Crew
+) -> tuple[BySlice, BySlice, float | None]:
+    """From g on a rank's own slices: U^g there, g in the residual gauge, and that gauge's F."""
+    slab = Slab(links.team, links.extents[3])
+    transform = first = slab.extended(lru_cache(2)(found))
+    functional = None
+    if options.residual:
+        fixed = passing.transformed(links, first, crew)
+        means = (residual.slice_mean(links.signs.turned_slice(fixed(t), t)[3]) for t in slab.times)
+        turns, functional = residual.best_turns(np.array(links.team.joined(means)))
+        transform = lru_cache(2)(lambda t: residual.turn(turns[t : t + 1], first(t)[None])[0])
+    return passing.transformed(links, transform, crew), transform, functional

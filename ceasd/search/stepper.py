@@ -16,6 +16,7 @@ from ceasd.search.dispatcher import Dispatcher
 from ceasd.search.problems import Place, Problems
 from ceasd.search.progress import Show, of_descent, of_generation
 from ceasd.search.result import Generation
+from ceasd.search.split_checkpoint import SplitCheckpointer
 from ceasd.search.strategy import Strategy, usual_descent
 
 Callback = Callable[[Generation], object]
@@ -32,7 +33,7 @@ class Stepper:
         executor: Executor,
         crew: Crew,
         began: float,
-        file: Checkpointer | None = None,
+        file: Checkpointer | SplitCheckpointer | None = None,
         stored: dict[str, Any] | None = None,
     ) -> None:
         """The time limit counts from `began`. `stored` is what the file held."""
@@ -101,7 +102,8 @@ class Stepper:
 
         try:
             work = self.strategy.advance(generation)
-            functional, theta = self._dispatcher.run(work, crew, crew.watched_by(clock))
+            with self._problems.team.agreeing():  # the clocks of ranks differ
+                functional, theta = self._dispatcher.run(work, crew, crew.watched_by(clock))
             record = Generation(generation, functional, theta, self.strategy.evaluations)
             self._history[generation:] = [record]
             self._take_snapshot()
@@ -112,7 +114,7 @@ class Stepper:
                 raise
             self._timed_out = True
             return None
-        self._timed_out = time.monotonic() > deadline
+        self._timed_out = self._problems.team.any(time.monotonic() > deadline)
         if self.stop_reason:
             self._dispatcher.pause()
         if self.stop_reason or (self._file and self._file.is_due):

@@ -67,8 +67,8 @@ class Bench:
 
     def random_transform(self, rng: np.random.Generator) -> Matrices:
         double = self.options.precision == "double"
-        extents, first = self.fixer.extents, self.setting.first
-        return operators.random_transform(extents, rng, double, self.crew, first)
+        first = self.setting.first + self.parts[0].times.start
+        return operators.random_transform(self.fixer.extents, rng, double, self.crew, first)
 
     def descend(self, start: Matrices | None, theta: float, local: str = "") -> Refinement:
         options = self.options

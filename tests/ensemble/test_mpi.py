@@ -6,13 +6,9 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from support import BIN, QUICK, contents, spawn, wait_for
+from support import BIN, QUICK, contents, needs_mpi, on_ranks, spawn, wait_for
 
-pytestmark = pytest.mark.skipif(not (BIN / "mpiexec").exists(), reason="needs the mpich wheel")
-
-
-def on_ranks(count, *arguments, **settings):
-    return spawn("mpiexec", "-n", count, BIN / "ceasd-run", *arguments, **settings)
+pytestmark = needs_mpi
 
 
 @pytest.mark.parametrize("ranks", [2, 7])

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import reference as ref
-from support import BIN, METHODS, QUICK, STORED, contents, spawn
+from support import METHODS, QUICK, STORED, contents, flags, needs_mpi, spawn
 
 import ceasd
 from ceasd.ensemble import shelf, streamed
@@ -29,11 +29,6 @@ STREAMING = (
 @pytest.fixture(autouse=True)
 def _always(monkeypatch):
     monkeypatch.setattr(streamed, "_STREAMED_FROM", 0)
-
-
-def flags(options):
-    for name, value in options.items():
-        yield from [f"--{name}"] if value is True else [f"--{name}", value]
 
 
 @pytest.mark.parametrize(
@@ -147,12 +142,12 @@ def test_a_damaged_file_is_refused_before_any_slice(cli, config):
     assert os.listdir() == [config]
 
 
-@pytest.mark.skipif(not (BIN / "mpiexec").exists(), reason="needs the mpich wheel")
+@needs_mpi
 def test_slices_are_dealt_over_ranks(cli, config):
     command = (config, *COULOMB, "--method", "local", "--start", "random")
     cli("run", *command, "-o", "one")
     done = spawn("mpiexec", "-n", 3, sys.executable, "-c", STREAMING, *command, "-o", "many")
-    assert (done.status, len(done.reports)) == (0, 1)
+    assert (done.status, len(done.reports), done.err) == (0, 1, "splitting over 3 ranks\n")
     assert Path("many").read_bytes() == Path("one").read_bytes()
 
 

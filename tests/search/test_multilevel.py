@@ -18,8 +18,9 @@ from ceasd.search.options import Options
 @pytest.mark.parametrize("width", [1.5, 3])
 def test_a_blend_against_numpy(width):
     a, b = (ref.random_transform((6, 5, 4, 8), seed, 0.4) for seed in (1, 2))
-    size, h = 1 + (width >= 2), a @ ref.dagger(b)
+    h = a @ ref.dagger(b)
     for axis, n in enumerate(a.shape[:4]):
+        size = 1 + (width >= 2 and axis > 0)
         block = np.arange(n) // size
         apart = abs(block[:, None] - block)
         bell = np.exp(-0.5 * (np.minimum(apart, block[-1] + 1 - apart) * size / width) ** 2)
@@ -74,16 +75,13 @@ def test_every_gauge_at_any_thread_count(medium, gauge, method):
 
 
 def test_it_recurses(monkeypatch):
-    links, seen, search = (
-        ceasd.generate([16, 16, 4, 4], 6.0, seed=1, thermalisation=20),
-        set(),
-        levels._search,
-    )
+    links = ceasd.generate([16, 16, 4, 4], 6.0, seed=1, thermalisation=20)
+    seen, tournament = set(), levels._Tournament
     monkeypatch.setattr(levels, "_RECURSES_FROM", 1)
     monkeypatch.setattr(
         levels,
-        "_search",
-        lambda bench, *rest: seen.add(bench.fixer.extents) or search(bench, *rest),
+        "_Tournament",
+        lambda bench, *rest: seen.add(bench.fixer.extents) or tournament(bench, *rest),
     )
     assert ceasd.fix(links, method="local", start="coarse", seed=1).converged
     assert seen == {(8, 8, 4, 4), (4, 4, 4, 4)}

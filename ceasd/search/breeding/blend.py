@@ -15,21 +15,32 @@ from ceasd.gauge.condition import Weights
 from ceasd.kernels import blends
 from ceasd.lattice.arrays import Matrices, reals
 from ceasd.machine.crew import Crew
+from ceasd.machine.team import ALONE, Team
 
 GRADIENTS = 3  # what a blend costs
 
 
-def _smoothed(field: NDArray[np.floating], axis: int, width: float) -> NDArray[np.floating]:
+def _smoothed(
+    field: NDArray[np.floating], axis: int, width: float, wanted: range | None = None
+) -> NDArray[np.floating]:
+    """Only at the `wanted` places along the axis, if not at all."""
     count = field.shape[axis]
     apart = abs(np.subtract.outer(np.arange(count), np.arange(count)))
     bell = np.exp(-0.5 * (np.minimum(apart, count - apart) / width) ** 2)
+    bell = (bell / bell[0].sum())[wanted or range(count)]
     lines = field.reshape(math.prod(field.shape[:axis]), count, -1)
     # Not matmul, whose BLAS may round differently from one thread count to the next.
-    return np.einsum("ij,ajb->aib", bell / bell[0].sum(), lines, order="C").reshape(field.shape)
+    smooth = np.einsum("ij,ajb->aib", bell, lines, order="C")
+    return smooth.reshape(*field.shape[:axis], len(bell), *field.shape[axis + 1 :])
 
 
 def blend(
-    first: Matrices, second: Matrices, width: float, weights: Weights, crew: Crew
+    first: Matrices,
+    second: Matrices,
+    width: float,
+    weights: Weights,
+    crew: Crew,
+    team: Team = ALONE,
 ) -> Matrices:
     """g_A + C g_B, reunitarised, with C the SU(3) part of g_A g_B† smoothed over `width` sites."""
     shape, threads = first.shape[:4], crew.on(first.size // 9)
@@ -38,10 +49,13 @@ def blend(
     a, b, out = (reals(field).reshape(*shape, 18) for field in fields)
     # g is the less smooth, the more weakly a direction is coupled.
     widths = [width * math.sqrt(weight) for weight in weights[::-1]]
-    shifts = [int(each >= 2) for each in widths]
+    shifts = [0, *(int(each >= 2) for each in widths[1:])]  # a block must not span two ranks
     turns = blends.quotients(a, b, shifts, threads)
-    for axis, (each, shift) in enumerate(zip(widths, shifts, strict=True)):
-        turns = _smoothed(turns, axis, each / 2**shift) if each else turns
+    if widths[0]:
+        turns = team.gathered(turns)
+        turns = _smoothed(turns, 0, widths[0], team.share(len(turns)))
+    for axis in (1, 2, 3):
+        turns = _smoothed(turns, axis, widths[axis] / 2 ** shifts[axis])
     blends.project(turns.reshape(-1, 18), threads)
     blends.mix(a, b, turns, shifts, out, threads)
     return child

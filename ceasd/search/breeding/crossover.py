@@ -69,6 +69,7 @@ class Breeder:
     def __init__(self, bench: Bench, exact: bool = True) -> None:
         self._bench, self._exact = bench, exact
         self._volume = bench.setting.volume
+        self.grafts = bench.parts[0].slab is None  # a defect may lie across ranks
         self.evaluations = 0.0
         self.passed: list[float] = []
 
@@ -89,8 +90,8 @@ class Breeder:
 
     def blend(self, better: Maximum, worse: Maximum, width: float) -> Matrices:
         self.evaluations += blend.GRADIENTS
-        weights, crew = self._bench.parts[0].weights, self._bench.crew
-        return blend.blend(better.transform, worse.transform, width, weights, crew)
+        part, crew = self._bench.parts[0], self._bench.crew
+        return blend.blend(better.transform, worse.transform, width, part.weights, crew, part.team)
 
     def begin(self, start: Matrices, iterations: int) -> Maximum:
         """A descent that is cut short."""
@@ -145,6 +146,8 @@ class Breeder:
         their gains can be estimated well, so a second graft keeps just the good ones.
         """
         parent, donor = ranked(parent, donor)
+        if not self.grafts:
+            return parent
         tried: list[NDArray[np.int32]] = []
         failures = 0
         while failures < _FAILURES and (child := self._child(parent, donor, _WORTH_TRYING, tried)):

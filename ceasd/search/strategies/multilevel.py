@@ -46,7 +46,7 @@ class Multilevel(Splice):
                 Line(breeder.relax(start, -math.inf)), breeder.evaluations, breeder.passed
             )
         # At first a blend alone gains nearly as much as a crossing, for a third of the work.
-        crosses = line.age > 0 and not quick
+        crosses = line.age > 0 and not quick and breeder.grafts
         kind = rng.random() if crosses and line.age >= _COARSE_DONORS else 0
         is_random = kind >= 1 - _RANDOM_SHARE
         if kind < _COARSE_SHARE:

@@ -1,0 +1,27 @@
+"""What the kernels ask of the other ranks, when a lattice is split into slabs of time slices."""
+
+from __future__ import annotations
+
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class Exchange(Protocol):
+    count: int  # the time slices of the whole lattice
+
+    def columns(self, count: int) -> range:
+        """This rank's share of so many z-t columns."""
+
+    def fill_ghosts(self, field: NDArray[Any]) -> None:
+        """Give the first and the last slice of a field what the neighbouring ranks hold there."""
+
+    def transpose(self, planes: NDArray[Any], columns: NDArray[Any], back: bool) -> None:
+        """From all columns on the own slices to the own columns on all slices, or back.
+
+        Both arrays have the axes t, z, column and byte.
+        """
+
+    def joined(self, sums: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The rows of all ranks, in order."""

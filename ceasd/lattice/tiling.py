@@ -1,0 +1,69 @@
+"""The blocks in which the ranks of a lattice code hold a field, and the way to slabs and back."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ceasd import checks
+from ceasd.errors import DataError
+from ceasd.lattice.arrays import Matrices
+from ceasd.machine.team import Parcel, Team
+
+
+class Tiling:
+    """Fields are arrays (T, Z, Y, X, 3, 3). `times` lists the slices that each rank's slab has."""
+
+    def __init__(self, team: Team, origin: Sequence[int], size: checks.Extents) -> None:
+        self._team, self._size = team, size
+        boxes = np.array(team.from_all((tuple(origin), size)))
+        self._starts, self._ends = boxes[:, 0], boxes.sum(axis=1)
+        x, y, z, t = self._ends.max(axis=0).tolist()
+        self.extents = x, y, z, t
+        lows = np.maximum(self._starts, self._starts[team.rank])
+        meeting = (lows < np.minimum(self._ends, self._ends[team.rank])).all(axis=1)
+        meeting[team.rank] = False
+        for other in np.flatnonzero(meeting):
+            raise DataError(
+                f"the blocks of ranks {team.rank} and {other} overlap, "
+                f"from the site {tuple(lows[other].tolist())} on"
+            )
+        team.any(False)  # an overlap anywhere is the better thing to say
+        if (held := int(boxes[:, 1].prod(axis=1).sum())) < math.prod(self.extents):
+            raise DataError(
+                f"the blocks leave gaps: they reach to {checks.spell(self.extents)}, "
+                f"and hold {held} of its {math.prod(self.extents)} sites"
+            )
+        if min(self.extents) < 2:
+            raise DataError(f"every extent must be at least 2, not {checks.spell(self.extents)}")
+
+    def _parcels(
+        self, block: Matrices, slab: Matrices, times: Sequence[range]
+    ) -> tuple[list[Parcel], list[Parcel]]:
+        """The views of this rank's block for each slab, and of its slab for each block."""
+        me, of_block, of_slab = self._team.rank, [], []
+        for rank, (start, end) in enumerate(zip(self._starts, self._ends, strict=True)):
+            first, stop = (
+                max(0, t - self._starts[me, 3]) for t in (times[rank].start, times[rank].stop)
+            )
+            of_block.append((rank, block[first:stop]))
+            first, stop = (max(0, t - times[me].start) for t in (start[3], end[3]))
+            box = (slice(start[mu], end[mu]) for mu in (2, 1, 0))
+            of_slab.append((rank, slab[first:stop][(slice(None), *box)]))
+        return of_block, of_slab
+
+    def to_slab(self, block: Matrices, times: Sequence[range]) -> Matrices:
+        slab = np.empty((len(times[self._team.rank]), *self.extents[2::-1], 3, 3), np.complex128)
+        self._team.exchange(*self._parcels(np.ascontiguousarray(block, slab.dtype), slab, times))
+        return slab
+
+    def to_block(self, slab: Matrices | None, times: Sequence[range]) -> Matrices:
+        """A rank without slices needs no slab."""
+        block = np.empty((*self._size[::-1], 3, 3), np.complex128)
+        if slab is None:
+            slab = np.empty((0, *self.extents[2::-1], 3, 3), np.complex128)
+        slab = np.ascontiguousarray(slab, block.dtype)
+        self._team.exchange(*self._parcels(block, slab, times)[::-1])
+        return block
