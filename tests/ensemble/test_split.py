@@ -69,7 +69,7 @@ def test_every_format_is_read_and_written_in_parts(cli, here, rough, gauge):
     os.mkdir("in")
     for name in names:
         ceasd.write(f"in/conf.{name}", links)
-    command = ("in", *SPLIT, "--method", "local", *gauge, "--transform-format", "scidac")
+    command = ("in", *SPLIT, "--method", "local", *gauge, "--transform-format", "scidac", "--quiet")
     one = cli("run", *command, "-o", "one", "--save-transform", "one")
     many = on_ranks(3, *command, "-o", "many", "--save-transform", "many")
     assert (many.status, many.err) == (0, one.err)
@@ -128,7 +128,7 @@ def test_bad_files_cost_only_themselves(configs, here):
     links[0, -1, 0, 0, 0] = np.nan
     with open(configs[2], "wb") as stream:
         np.save(stream, links)
-    done = on_ranks(3, *configs, *SPLIT, *QUICK, "-o", "fixed")
+    done = on_ranks(3, *configs, *SPLIT, *QUICK, "--quiet", "-o", "fixed")
     errors = [report.get("error", "") for report in done.reports]
     assert (done.status, len(done.err.splitlines())) == (2, 2)
     assert "truncated" in errors[1]
