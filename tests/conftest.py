@@ -6,7 +6,8 @@ import ceasd
 from ceasd.cli import main
 from ceasd.kernels import dispatch
 
-collect_ignore = ["fuzz_formats.py"]  # a script, which needs atheris
+# Scripts: the first needs atheris, and the second mpiexec.
+collect_ignore = ["fuzz_formats.py", "search/collective_cases.py"]
 
 settings.register_profile(
     "seeded",

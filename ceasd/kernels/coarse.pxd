@@ -56,17 +56,19 @@ cdef inline void block_cell(
     cdef Row[3] first
     cdef Row[3] second
     cdef Py_ssize_t[LANES] sites
-    cdef Py_ssize_t site, volume = 0
+    cdef Py_ssize_t site, volume
+    cdef bint any_kept = False
     cdef int i, k, mu
     for i in range(LANES):
         sites[i] = -1
         if (parities[cell * LANES + i] ^ offset) & blocked == 0:
             site, sites[i], volume = site_of(lattice, cell, i), 0, 1
+            any_kept = True
             for mu in range(4):
                 sites[i] += volume * (site % extents[mu] >> (blocked >> mu & 1))
                 volume *= extents[mu] >> (blocked >> mu & 1)
                 site //= extents[mu]
-    for mu in range(4 if volume else 0):
+    for mu in range(4 if any_kept else 0):
         fetch_link(lattice, 16 * cell, mu, first)
         if blocked >> mu & 1:
             fetch_link(lattice, hop(lattice, 16 * cell, mu), mu, second)
