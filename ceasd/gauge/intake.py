@@ -22,8 +22,7 @@ from ceasd.lattice.inspection import Inspection
 class Intake:
     """The way in for one configuration, and the way back. It keeps no reference to the links."""
 
-    def __init__(self, links: Directions, layout: arrays.ArrayLayout, gauge: Gauge) -> None:
-        found = Inspection.of(links)
+    def __init__(self, found: Inspection, layout: arrays.ArrayLayout, gauge: Gauge) -> None:
         self.layout, self.gauge = layout, gauge
         self.signs, self.is_open = found.signs, found.is_open
         self._axis = 3 - AXES.index(gauge.axis or "t")
@@ -64,5 +63,5 @@ def admit(
     found.check_links(threads)
     for doubt in found.doubts():
         warnings.warn(doubt, CeasdWarning, stacklevel=3)
-    intake = Intake(links, layout, gauge)
+    intake = Intake(found, layout, gauge)
     return intake.links_in(links), intake

@@ -191,10 +191,6 @@ def time_slice(links: Directions, t: int) -> list[Matrices]:
     return [field[t] for field in links]
 
 
-def has_open_boundary(links: Directions) -> bool:
-    return not links[3][-1].any()
-
-
 def check_slice(field: Matrices, t: int, what: str, threads: int = 1) -> None:
     """Refuse one slice, (Z, Y, X, 3, 3), of a field that is not in SU(3)."""
     found = survey.first_outside_su3(reals(native(field)), SU3_TOLERANCE, threads)

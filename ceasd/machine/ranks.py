@@ -45,9 +45,6 @@ class World:
             raise OptionError("this MPI library does not allow threads (MPI_THREAD_SERIALIZED)")
         self.team = MpiTeam(MPI.COMM_WORLD.Dup())
 
-    def from_root(self, value: Any) -> Any:
-        return self._comm.bcast(value)
-
     def from_all(self, value: Any) -> list[Any]:
         return self._comm.allgather(value)
 

@@ -14,6 +14,7 @@ from ceasd.errors import CeasdWarning, OptionError, PathLike
 from ceasd.gauge import coarse, fixer, intake
 from ceasd.lattice import arrays, seeds
 from ceasd.lattice.configuration import Configuration, blank
+from ceasd.lattice.inspection import Inspection
 from ceasd.machine import cpus, executors, memory
 from ceasd.machine.crew import Crew
 from ceasd.search import certificate, checkpointer, progress
@@ -47,7 +48,7 @@ def hold(links: Any, options: Options) -> Problems:
     """What another rank needs to run the tasks of a search on these links."""
     directions, layout = arrays.links_in(links)
     gauge, crew = options.condition, Crew(cpus.thread_count(options.threads))
-    directions = intake.Intake(directions, layout, gauge).links_in(directions)
+    directions = intake.Intake(Inspection.of(directions), layout, gauge).links_in(directions)
     return Problems(directions, gauge.upright, options.precision, crew)
 
 
