@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -14,12 +15,21 @@ from ceasd.machine.crew import Crew
 
 _SHORTEST = 8  # a coarse extent below 4 holds no wave worth finding
 _LEAST_WEIGHT = 0.25  # g is not smooth along a direction that is coupled more weakly
-_STRENGTH = 0.8  # of the step at which the shortest waves would no longer die down
-# Smearing ends once a step raises the plaquette by less than this, which open boundaries allow too.
-_SMOOTH = 0.014
-_MOST_STEPS = 24
 # What a step of smearing costs, and blocking and prolongation together.
-STEP_GRADIENTS, TRANSFER_GRADIENTS = 8, 4
+STEP_GRADIENTS, TRANSFER_GRADIENTS = 7, 4
+
+
+class Smearing(NamedTuple):
+    """It ends with the first step that begins from smooth links, or from links that gained little."""
+
+    strength: float  # of the step at which the shortest waves would no longer die down
+    smooth: float  # the plaquette
+    least_gain: float  # unlike the plaquette, this allows for open boundaries
+    most_steps: int
+
+
+FAITHFUL = Smearing(0.8, 1, 0.014, 24)  # the coarse F must rank the fine copies
+LIGHT = Smearing(0.93, 0.85, 0, 3)  # any good start will do
 
 
 def blockable(extents: checks.Extents, weights: Weights) -> tuple[bool, ...]:
@@ -34,7 +44,7 @@ def _mask(flags: tuple[bool, ...] | tuple[int, ...]) -> int:
 class Coarsening:
     """An offset has a 0 or 1 for each direction, and says which sites the coarse lattice keeps."""
 
-    def __init__(self, part: Domain, crew: Crew) -> None:
+    def __init__(self, part: Domain, crew: Crew, smearing: Smearing = FAITHFUL) -> None:
         self._extents, self._volume, self._core = part.extents, part.volume, part.cores[0]
         self._team, self._first = part.team, part.times.start
         self.blocked = blockable(part.whole_extents, part.weights)
@@ -42,18 +52,18 @@ class Coarsening:
         weights = [w / 4 if long else w for w, long in zip(part.weights, self.blocked, strict=True)]
         self.weights = tuple(weight / max(weights) for weight in weights)
         self._links, self.steps = self._core.links, 0
-        self._smear(crew)
+        self._smear(smearing, crew)
 
-    def _smear(self, crew: Crew) -> None:
+    def _smear(self, smearing: Smearing, crew: Crew) -> None:
         engine, true = self._core.engine, self._core.links
         spare, earlier = true, -1.0
-        alpha = _STRENGTH * (1 - 1 / sum(true.weights))
-        while self.steps < _MOST_STEPS:
+        alpha = smearing.strength * (1 - 1 / sum(true.weights))
+        while self.steps < smearing.most_steps:
             if spare is true:
                 spare = engine.Links(true.layout, true.weights, true.exchange)
             plaquette = engine.smear(self._links, spare, alpha, crew.on(self._volume))
             spare, self._links, self.steps = self._links, spare, self.steps + 1
-            if plaquette - earlier < _SMOOTH:
+            if plaquette > smearing.smooth or plaquette - earlier < smearing.least_gain:
                 break
             earlier = plaquette
             crew.tell()
@@ -90,11 +100,11 @@ class Coarsening:
 _made: WeakKeyDictionary[Domain, Coarsening] = WeakKeyDictionary()
 
 
-def of(part: Domain, crew: Crew) -> Coarsening:
+def of(part: Domain, crew: Crew, smearing: Smearing = FAITHFUL) -> Coarsening:
     """Made once for each domain, however many threads ask."""
     with part.lock:
         if part not in _made:
-            _made[part] = Coarsening(part, crew)
+            _made[part] = Coarsening(part, crew, smearing)
         return _made[part]
 
 

@@ -9,8 +9,8 @@ import math
 import threading
 import time
 from collections.abc import Generator, Iterator, Sequence
-from contextlib import AbstractContextManager
-from dataclasses import dataclass, field, replace
+from contextlib import AbstractContextManager, ExitStack
+from dataclasses import astuple, dataclass, field, replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -79,6 +79,12 @@ class Goal(NamedTuple):
     iterations: int
     conjugate: bool
     alpha: float
+
+
+@dataclass
+class _Work:
+    iterations: int = 0
+    gradients: int = 0
 
 
 class Domain:
@@ -155,59 +161,68 @@ class Domain:
         self, transform: Matrices, goal: Goal, crew: Crew
     ) -> Generator[None, None, Refinement]:
         step = _CG_FIRST_STEP if goal.conjugate else goal.alpha / 2
-        iterations = evaluations = 0
-        for core in self.cores:
-            last = core is self.double
-            target = goal.theta if last else max(goal.theta, _SINGLE_THETA)
-            with self.holding(transform, crew, exact=last) as workspace:
-                descent = core.engine.Descent(workspace, goal.conjugate, step)
-                if core is not self.cores[0] and goal.conjugate:
-                    left = goal._replace(iterations=goal.iterations - iterations)
-                    more, rounds = yield from self._correct(descent, transform, left, crew)
-                    iterations += more
-                    evaluations += more + rounds
-                for _ in self._runs(descent, target, goal.iterations - iterations):
-                    crew.tell(descent.functional, descent.theta)
-                    yield
+        work, rough = _Work(), None
+        with ExitStack() as single:  # float32's workspace is kept only for as long as it serves
+            if len(self.cores) > 1:
+                workspace = single.enter_context(self.holding(transform, crew, exact=False))
+                rough = self.cores[0].engine.Descent(workspace, goal.conjugate, step)
+                target = max(goal.theta, _SINGLE_THETA)
+                yield from self._climb(rough, target, goal.iterations, work, crew)
                 # A g that is too good for float32 to improve must not be rounded to it.
-                if last or descent.iterations:
+                if rough.iterations:
                     del transform
                     transform = workspace.export()
-            iterations += descent.iterations
-            evaluations += descent.gradient_evaluations
-            step = step if goal.conjugate else descent.step
-            functional, theta, stalled = descent.functional, descent.theta, descent.stalled
-            del descent, workspace  # one workspace at a time
-        converged = theta < goal.theta
-        reason = "converged" if converged else "precision" if stalled else "max_iterations"
-        return Refinement(transform, functional, theta, converged, reason, iterations, evaluations)
+                step = step if goal.conjugate else rough.step
+                del workspace
+                if not goal.conjugate or goal.theta >= _SINGLE_THETA:
+                    rough = None
+                    single.close()
+            with self.holding(transform, crew) as workspace:
+                exact = self.double.engine.Descent(workspace, goal.conjugate, step)
+                if rough:
+                    yield from self._correct(exact, rough, transform, goal, work, crew)
+                del rough, transform
+                single.close()
+                yield from self._climb(exact, goal.theta, goal.iterations, work, crew)
+                transform = workspace.export()
+        converged = exact.theta < goal.theta
+        reason = "converged" if converged else "precision" if exact.stalled else "max_iterations"
+        return Refinement(
+            transform, exact.functional, exact.theta, converged, reason, *astuple(work)
+        )
+
+    def _climb(
+        self, descent: Descent, theta: float, limit: int, work: _Work, crew: Crew
+    ) -> Iterator[None]:
+        for _ in self._runs(descent, theta, limit - work.iterations):
+            crew.tell(descent.functional, descent.theta)
+            yield
+        work.iterations += descent.iterations
+        work.gradients += descent.gradient_evaluations
 
     def _correct(
-        self, exact: Descent, near: Matrices, goal: Goal, crew: Crew
-    ) -> Generator[None, None, tuple[int, int]]:
-        """Lower θ by the float32 rounds of correction.pxd, and count their iterations and them."""
-        single = self.cores[0].engine
-        iterations = rounds = 0
+        self, exact: Descent, rough: Descent, near: Matrices, goal: Goal, work: _Work, crew: Crew
+    ) -> Iterator[None]:
+        """Lower θ by the float32 rounds of correction.pxd. `rough` has come as far as `near`."""
+        single, double, before = self.cores[0].engine, self.double.engine, math.inf
         while _LEAST_CORRECTION * goal.theta < exact.theta < _CORRECTED_BELOW:
-            limit = min(_CORRECTION_ITERATIONS, goal.iterations - iterations)
-            if not limit:
+            limit = min(_CORRECTION_ITERATIONS, goal.iterations - work.iterations)
+            if not limit or _LEAST_CORRECTION * exact.theta > before:  # a saddle, or float64's end
                 break
-            scale = math.sqrt(_SCALED_THETA / exact.theta)
+            if before < math.inf:
+                rough.workspace.load(near)
+                rough = single.Descent(rough.workspace, True, _CG_FIRST_STEP)
+                work.gradients += 1
+            before, first = exact.theta, rough.iterations
+            scale = math.sqrt(_SCALED_THETA / before)
             target = max(_SINGLE_THETA, 0.8 * goal.theta * scale**2)  # a margin for rounding
-            with self.holding(near, crew, exact=False) as workspace:
-                single.set_source(workspace, self.double.engine.residual(exact, scale))
-                scaled = single.Descent(workspace, True, _CG_FIRST_STEP)
-                for _ in self._runs(scaled, target, limit):
-                    crew.tell(exact.functional, scaled.theta / scale**2)
-                    yield
-                solution = arrays.reals(workspace.export())
-            iterations, rounds = iterations + scaled.iterations, rounds + 1
-            del scaled, workspace
-            before = exact.theta
-            self.double.engine.correct(exact, solution, scale)
-            if _LEAST_CORRECTION * exact.theta > before:  # at a saddle, or at float64's limit
-                break
-        return iterations, rounds
+            single.magnify(rough, double.residual(exact, scale), scale)
+            for _ in self._runs(rough, target, first + limit):
+                crew.tell(exact.functional, rough.theta / scale**2)
+                yield
+            work.iterations += rough.iterations - first
+            work.gradients += rough.iterations - first + 1
+            double.correct(exact, arrays.reals(rough.workspace.export()), scale)
 
     def _runs(self, descent: Descent, theta: float, limit: int) -> Iterator[None]:
         """Advance in short runs, between which Python handles signals and time limits."""

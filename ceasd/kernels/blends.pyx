@@ -61,7 +61,7 @@ def project(double[:, ::1] matrices, int threads):
     """Onto SU(3), in place."""
     cdef Py_ssize_t i
     for i in prange(matrices.shape[0], nogil=True, num_threads=threads, schedule="static"):
-        nearest_su3(<Row*>&matrices[i, 0])
+        nearest_su3(<Row*>&matrices[i, 0], 1)
         store_unitary(<Row*>&matrices[i, 0], &matrices[i, 0])
 
 

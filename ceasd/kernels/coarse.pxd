@@ -6,41 +6,49 @@
 
 from libc.stdint cimport uint8_t
 
-from ceasd.kernels.lattice cimport Lattice, aligned, fetch_link, hop, site_of
+from ceasd.kernels.lattice cimport Lattice, aligned, fetch_link, hop, link_at, site_of
 from ceasd.kernels.polar cimport nearest_su3
-from ceasd.kernels.simd cimport LANES, lane, set_lane, splat, total, vec, where_less
+from ceasd.kernels.simd cimport LANES, lane, prefetch, set_lane, splat, total, vec, where_less
 from ceasd.kernels.su3 cimport (
-    Row, accumulate, complete, dagger, inner, set_diagonal, times, times_dagger, weigh
+    Row, accumulate, complete, copy_rows, dagger, inner, set_diagonal, times, times_dagger, weigh
 )
 from ceasd.kernels.wilson cimport sum_staples
 
 
-cdef inline double smear_cell(
+cdef inline double smear_plane(
     const Lattice* lattice,  # IN
-    Py_ssize_t cell, double alpha,
+    Py_ssize_t plane, double alpha,
     Row* smeared,  # OUT
 ) noexcept nogil:
     """U -> P[(1 - alpha) U + alpha (mean staple)]. Returns the sum of the links' plaquettes."""
     cdef Row[3] link
     cdef Row[3] staples
-    cdef Row[3] mean
-    cdef const double* w = lattice.weights
-    cdef vec plaquettes = splat(0)
+    cdef Row[4][3] means
+    cdef vec plaquettes, share
+    cdef double result = 0
+    cdef Py_ssize_t cell
     cdef int mu, i
-    for mu in range(lattice.dimensions):
-        sum_staples(lattice, 16 * cell, mu, staples)
-        dagger(staples, mean)
-        fetch_link(lattice, 16 * cell, mu, link)
-        # The factor is 0 for the zero link of an open boundary, and 1 for any other.
-        weigh(mean, inner(link, link).re * splat(0.5 / (w[0] + w[1] + w[2] + w[3] - w[mu])))
-        for i in range(3):
-            plaquettes += inner(&mean[i], &link[i]).re
-        weigh(mean, splat(alpha))
-        weigh(link, splat(1 - alpha))
-        accumulate(mean, link)
-        nearest_su3(mean)
-        smeared[8 * cell + 2 * mu], smeared[8 * cell + 2 * mu + 1] = mean[0], mean[1]
-    return total(plaquettes) / 3
+    for cell in range(plane * lattice.plane, (plane + 1) * lattice.plane):
+        plaquettes = splat(0)
+        for mu in range(lattice.dimensions):
+            prefetch(link_at(lattice, (hop(lattice, 16 * cell, 3) >> 4) + 1, mu), 2 * sizeof(Row))
+            prefetch(smeared + 8 * cell + 2 * mu, 2 * sizeof(Row))
+            sum_staples(lattice, 16 * cell, mu, staples)
+            dagger(staples, means[mu])
+            fetch_link(lattice, 16 * cell, mu, link)
+            # The factor is 0 for the zero link of an open boundary, and 1 for any other.
+            share = splat(0.5 / (lattice.total_weight - lattice.weights[mu]))
+            weigh(means[mu], inner(link, link).re * share)
+            for i in range(3):
+                plaquettes += inner(&means[mu][i], &link[i]).re
+            weigh(means[mu], splat(alpha))
+            weigh(link, splat(1 - alpha))
+            accumulate(means[mu], link)
+        nearest_su3(means[0], lattice.dimensions)
+        for mu in range(lattice.dimensions):
+            copy_rows(means[mu], smeared + 8 * cell + 2 * mu, 2)
+        result += total(plaquettes) / 3
+    return result
 
 
 cdef inline void block_cell(
@@ -125,7 +133,7 @@ cdef inline void prolong_cell(
         complete(term)
         weigh(term, weights[mu])
         accumulate(terms, term)
-    nearest_su3(terms)
+    nearest_su3(terms, 1)
     cdef vec* g = <vec*>(transform + 2 * cell)
     for i in range(12):
         g[i] = where_less(splat(0), chosen, (<vec*>terms)[i], g[i])

@@ -4,7 +4,8 @@
 #
 #   Delta[h] + s Delta[g] = 0   is   h = g* - s (g - g*),   and   g* = g + (h - g) / (1 + s).
 #
-# Only Delta[g] needs float64. The rounding errors of h are divided by 1 + s.
+# Only Delta[g] needs float64. The rounding errors of h are divided by 1 + s. At h = g this is
+# the descent of g, magnified by 1 + s, so the conjugate gradient goes on with what it has learnt.
 
 from ceasd.kernels.fields cimport Fields
 from ceasd.kernels.lattice cimport Span, gather
@@ -22,7 +23,7 @@ cdef inline void write_gradient(
     double* vector,  # OUT
 ) noexcept nogil:
     # Two Hadamard transforms multiply by the number of lanes.
-    cdef vec factor = splat(<real>(scale if f.factors == NULL else scale / LANES))
+    cdef vec factor = splat(<real>(scale if f.rings == NULL else scale / LANES))
     cdef Algebra* delta
     cdef Py_ssize_t plane, i
     for plane in range(planes.start, planes.end):
@@ -30,6 +31,16 @@ cdef inline void write_gradient(
         for i in range(8 * f.lattice.plane):
             (<vec*>scratch)[i] = factor * (<vec*>delta)[i]
         write_plane(f.lattice, plane, scratch, vector)
+
+
+cdef inline void magnify_cell(
+    const Fields* f,  # INOUT: direction, older
+    Py_ssize_t cell, real factor,
+) noexcept nogil:
+    cdef int a
+    for a in range(8):
+        f.direction[cell].c[a] *= splat(factor)
+        f.older[cell].c[a] *= splat(factor)
 
 
 cdef inline void shift_cell(

@@ -35,6 +35,7 @@ class Workspace:
     def move(self, move: dict[str, float], conjugate: bool) -> None: ...
 
 class Descent:
+    workspace: Workspace
     functional: float
     theta: float
     step: float
@@ -52,7 +53,7 @@ class Engine:
     Workspace: type[Workspace]
     Descent: type[Descent]
     def residual(self, descent: Any, scale: float) -> _Vector: ...
-    def set_source(self, workspace: Any, vector: _Vector) -> None: ...
+    def magnify(self, descent: Any, vector: _Vector, scale: float) -> None: ...
     def correct(self, descent: Any, h: NDArray[np.floating], scale: float) -> None: ...
     def wilson_sweep(
         self, links: Any, beta: float, heatbath: bool, seed: int, threads: int

@@ -7,15 +7,15 @@ of which cimports what it needs. Their pointers are marked IN, OUT or INOUT, or 
       +-> passes.measure ------> measure_tile -> gradient.plane_gradient
       |                                       -> finish_plane ---------> modes.transform_lines
       +-> passes.accelerate ---> accelerate_columns -------------------> modes.transform_lines
-      |     or exchange_plane and FFTW
+      |     or exchange_plane and FFTW               -------------------> rings.solve_ring
       +-> passes.make_move ----> move_planes -> back_to_sites ---------> modes.transform_lines
       +-> passes.take_back                   -> steer
-    residual, correct -------> correction.write_gradient, shift_cell
+    residual, magnify, correct -> correction.write_gradient, magnify_cell, shift_cell
     hessian_times -----------> hessian.hessian_at
     accelerated -------------> passes.finish_plane, accelerate, back_to_sites
     thermal_sweep -----------> thermal.update_sites -------------------> heatbath.update_subgroups
     wilson_sweep ------------> wilson.update_links -> sum_staples -----> heatbath.update_subgroups
-    smear -------------------> coarse.smear_cell ---> wilson.sum_staples, polar.nearest_su3
+    smear -------------------> coarse.smear_plane --> wilson.sum_staples, polar.nearest_su3
     block, prolong ----------> coarse.block_cell, prolong_cell --------> polar.nearest_su3
 
 On a split lattice, the `Exchange` of exchange.py is called between the passes. The Hessian and the
@@ -27,13 +27,14 @@ from cython.parallel cimport prange
 from libc.stdint cimport uint8_t, uint64_t
 
 from ceasd.kernels cimport coarse, passes
-from ceasd.kernels.correction cimport shift_cell, write_gradient
+from ceasd.kernels.correction cimport magnify_cell, shift_cell, write_gradient
 from ceasd.kernels.fields cimport Fields, scratch_of, share
 from ceasd.kernels.hessian cimport hessian_at
 from ceasd.kernels.lattice cimport Lattice, Span, gather, link_at, scatter
 from ceasd.kernels.links cimport Gauge, store_matrices, store_parts
 from ceasd.kernels.modes cimport transform_lines
 from ceasd.kernels.optimisers cimport Measurement, Move, Optimiser, accept, begin, next_move
+from ceasd.kernels.rings cimport Ring
 from ceasd.kernels.simd cimport EPSILON, LANES, real, vec
 from ceasd.kernels.su3 cimport Algebra, Row, reunitarise
 from ceasd.kernels.thermal cimport update_sites
@@ -62,7 +63,7 @@ cdef class Links:
 
     def __init__(self, layout, weights, exchange=None):
         self.layout, self.weights, self.exchange = layout, weights, exchange
-        self.lattice.weights = weights
+        self.lattice.weights, self.lattice.total_weight = weights, sum(weights)
         self.lattice.weighted = min(weights[:layout.dimensions]) < 1
         self.lattice.size = layout.size
         self.lattice.dimensions = layout.dimensions
@@ -154,8 +155,8 @@ cdef class Workspace:
         if tables is None:
             self.fftw = FftwSolver(links.layout.extents, links.weights, dtype)
         else:
-            f.factors = <vec*>address(tables.factors)
-            for mu in range(4):
+            f.rings = <Ring*>address(tables.rings)
+            for mu in range(3):
                 f.bases[mu] = <vec*>address(tables.bases[mu])
         if self.split:
             self.allocate_columns()
@@ -183,9 +184,8 @@ cdef class Workspace:
         cdef const Lattice* lattice = self.fields.lattice
         if threads == self.fields.threads:
             return
-        cdef const Lattice* column = &self.column_lattice if self.split else lattice
-        t_tiles = min(threads, lattice.own_times.end - lattice.own_times.start)
-        z_tiles = min(threads // t_tiles, lattice.size[2])
+        cdef Lattice* column = &self.column_lattice if self.split else &self.links.lattice
+        z_tiles, t_tiles = self.links.layout.tiles(threads)
         carries = 1 + (lattice.size[2] + z_tiles - 1) // z_tiles
         size = max((1 + carries) * lattice.plane, column.planes + column.size[3])
         self.scratch_storage = aligned_zeros((threads, size, 8, LANES), dtype)
@@ -264,7 +264,7 @@ cdef class Workspace:
         found[0] = passes.added(f.lattice, <Measurement*>address(sums), len(sums))
 
     cpdef double accelerate(self) except -1 nogil:
-        if self.fields.factors != NULL and not self.split:
+        if self.fields.rings != NULL and not self.split:
             return passes.accelerate(&self.fields)
         with gil:
             return self.accelerate_across() if self.split else self.accelerate_with_fftw()
@@ -306,7 +306,7 @@ cdef class Workspace:
 cdef class Descent:
     """A climb from the g in a workspace. How it is cut into calls does not change it."""
 
-    cdef Workspace workspace
+    cdef readonly Workspace workspace
     cdef Optimiser optimiser
     cdef Measurement now
     cdef double lowest_theta
@@ -342,7 +342,8 @@ cdef class Descent:
         return self.is_stalled()
 
     cdef bint is_stalled(self) noexcept nogil:
-        return self.lowest_theta < 1e6 * EPSILON**2 and self.iterations > self.lowest_at + 30
+        # A higher theta that does not fall is a saddle, which this precision can still pass.
+        return self.now.theta < 1e4 * EPSILON**2 and self.iterations > self.lowest_at + 30
 
     cdef bint evaluate(self) except -1 nogil:
         cdef bint conjugate = self.optimiser.conjugate and not self.optimiser.fresh
@@ -383,17 +384,25 @@ def residual(Descent descent, double scale):
     return result
 
 
-def set_source(Workspace workspace, const double[::1] vector):
-    """Add a vector to every Delta, until the next g is loaded."""
+def magnify(Descent descent, const double[::1] vector, double scale):
+    """Add the vector s Delta to every Delta, until the next g is loaded, and go on climbing."""
+    cdef Workspace workspace = descent.workspace
     cdef Fields* f = &workspace.fields
     workspace.source_storage = aligned_zeros((f.lattice.cells, 8, LANES), dtype)
     cdef Algebra* source = <Algebra*>address(workspace.source_storage)
-    cdef Py_ssize_t plane
+    cdef Py_ssize_t plane, i, cells = f.lattice.plane
     cdef int threads = workspace.fields.threads
     cdef Span own = f.lattice.own_planes
-    for plane in prange(own.start, own.end, nogil=True, num_threads=threads, schedule="static"):
-        read_plane(f.lattice, plane, &vector[0], source + plane * f.lattice.plane)
-    f.source = source
+    with nogil:
+        for plane in prange(own.start, own.end, num_threads=threads, schedule="static"):
+            read_plane(f.lattice, plane, &vector[0], source + plane * cells)
+            for i in range(plane * cells, (plane + 1) * cells):
+                magnify_cell(f, i, <real>(1 + scale))
+        f.source = source
+        descent.optimiser.power *= (1 + scale) ** 2
+        descent.optimiser.slope *= (1 + scale) ** 2
+        descent.evaluate()
+    descent.lowest_theta, descent.lowest_at = descent.now.theta, descent.iterations
 
 
 def correct(Descent descent, const float[:, ::1] h, double scale):
@@ -475,11 +484,10 @@ def smear(Links links, Links smeared, double alpha, int threads):
     cdef const Lattice* lattice = &links.lattice
     sums = np.zeros(lattice.planes)
     cdef double[::1] plaquettes = sums
-    cdef Py_ssize_t plane, cell
+    cdef Py_ssize_t plane
     cdef Span own = lattice.own_planes
     for plane in prange(own.start, own.end, nogil=True, num_threads=threads, schedule="static"):
-        for cell in range(plane * lattice.plane, (plane + 1) * lattice.plane):
-            plaquettes[plane] += coarse.smear_cell(lattice, cell, alpha, smeared.lattice.links)
+        plaquettes[plane] = coarse.smear_plane(lattice, plane, alpha, smeared.lattice.links)
     smeared.fill_ghosts()
     if links.exchange is not None:
         sums = links.exchange.joined(sums[own.start : own.end])

@@ -3,6 +3,7 @@
 from ceasd.kernels.lattice cimport Lattice, Span
 from ceasd.kernels.modes cimport LineTransform
 from ceasd.kernels.optimisers cimport Measurement, Move
+from ceasd.kernels.rings cimport Ring
 from ceasd.kernels.simd cimport vec
 from ceasd.kernels.su3 cimport Algebra, Row
 
@@ -17,8 +18,8 @@ cdef struct Fields:
     Move last  # the move that made `direction`
     const Algebra* source  # added to Delta, or NULL; see correction.pxd
     Py_ssize_t pitch  # from one plane of `gradient` to the next
-    const vec* bases[4]
-    const vec* factors  # NULL when FFTW does the transforms
+    const vec* bases[3]
+    const Ring* rings  # NULL when FFTW does the transforms
     Measurement* sums
     double* column_sums
     LineTransform transform_lines  # called through a pointer, or it would be inlined many times

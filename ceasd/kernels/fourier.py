@@ -27,7 +27,7 @@ def dense_is_faster(layout: Layout) -> bool:
     """Whether the dense transform beats FFTW here; benchmarks/fourier.py compares them."""
     # Its work grows with the length of the lines, and without vectors it soon falls behind.
     longest_sum = 32 if layout.lanes == 1 else 64 * layout.lanes
-    return max(layout.size) <= 128 and sum(layout.size) <= longest_sum
+    return max(layout.size[:3]) <= 128 and sum(layout.size[:3]) <= longest_sum
 
 
 def _momenta(extent: int, wave_numbers: NDArray[np.integer]) -> Real:
@@ -52,8 +52,16 @@ def _line_modes(extent: int, n: int, wave_numbers: range) -> tuple[Real, Real]:
     return np.array(waves)[:, : n - n // 2], _momenta(extent, np.array(numbers))
 
 
+def _rings(mass: Real, weight: float, signs: Real, n: int, dtype: DTypeLike) -> list[Real]:
+    """The members of a Ring for the inverse of p², on n cells that close with these signs."""
+    inverse = _acceleration(mass + 2 * weight + np.sqrt(mass * (mass + 4 * weight)), 2)
+    ratio = (weight * inverse).astype(dtype).astype(float)  # the sums must close as they are rounded
+    gap = 1 - signs * ratio**n
+    return [ratio, signs * _acceleration(gap, 1), inverse, (gap <= 0) / n]
+
+
 class DenseTables:
-    """The matrices of modes.pxd, and the factor for each mode.
+    """The matrices of modes.pxd, and the numbers of rings.pxd for each spatial momentum.
 
     Along a cut direction, the sum of the two halves holds the even wave numbers and their
     difference the odd ones, so the two halves of the lanes get different matrices.
@@ -66,24 +74,25 @@ class DenseTables:
         dtype: DTypeLike,
         exchange: Exchange | None = None,
     ) -> None:
-        """With an exchange, the factors are those of this rank's columns."""
+        """With an exchange, the rings are those of this rank's columns."""
         self.bases: list[Real] = []
         momenta = []
-        extents = (*layout.extents[:3], exchange.count) if exchange else layout.extents
-        for extent, bit in zip(extents, layout.lane_bit, strict=True):
+        for extent, bit in zip(layout.extents[:3], layout.lane_bit, strict=False):
             cuts = 2 if bit else 1
             n = extent // cuts
             kinds = [_line_modes(extent, n, range(k, extent // 2 + 1, cuts)) for k in range(cuts)]
             lanes = [kinds[lane & bit != 0] for lane in range(layout.lanes)]
             self.bases.append(aligned_copy(np.stack([waves for waves, _ in lanes], -1), dtype))
             momenta.append(np.stack([p2 for _, p2 in lanes], -1))
-        x, y, z, t = map(np.multiply, weights, momenta)
+        x, y, z = map(np.multiply, weights, momenta)
+        count, bit = exchange.count if exchange else layout.extents[3], layout.lane_bit[3]
         columns = (y[:, None] + x).reshape(-1, layout.lanes)
-        largest = columns.max() + t.max() + z.max()
+        largest = columns.max() + z.max() + weights[3] * _momenta(count, np.arange(count)).max()
         columns = columns[exchange.columns(len(columns))] if exchange else columns
-        p2 = columns[:, None, None] + t[:, None] + z
-        # Two Hadamard transforms multiply by the number of lanes.
-        self.factors = aligned_copy(_acceleration(p2, largest) / layout.lanes, dtype)
+        signs = np.where(np.arange(layout.lanes) & bit, -1.0, 1.0)
+        rings = _rings(columns[:, None] + z, weights[3], signs, count // 2 if bit else count, dtype)
+        rings[2] *= largest / layout.lanes  # two Hadamard transforms multiply by the lanes
+        self.rings = aligned_copy(np.stack(rings, -2), dtype)
 
 
 class FftwSolver:

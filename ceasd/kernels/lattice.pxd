@@ -14,6 +14,7 @@ cdef struct Lattice:
     Py_ssize_t[4] size  # cells along x, y, z, t
     int dimensions  # 3 on one time slice, where the links along t are no part of F
     double[4] weights  # of each direction in F; the largest is 1
+    double total_weight
     bint weighted  # whether any of those that are part of F is below 1
     Py_ssize_t plane  # cells in an x-y plane
     Py_ssize_t planes
@@ -50,14 +51,16 @@ cdef inline const Row* aligned(const Row* rows, Py_ssize_t place, Row* spare) no
     return spare
 
 
+cdef inline const Row* link_rows(
+    const Lattice* lattice, Py_ssize_t place, int mu, Row* spare
+) noexcept nogil:
+    return aligned(link_at(lattice, place >> 4, mu), place, spare)
+
+
 cdef inline void fetch_link(
     const Lattice* lattice, Py_ssize_t place, int mu, Row* out
 ) noexcept nogil:
-    expand(aligned(link_at(lattice, place >> 4, mu), place, out), out)
-
-
-cdef inline void fetch_site(const Row* field, Py_ssize_t place, Row* out) noexcept nogil:
-    expand(aligned(field + 2 * (place >> 4), place, out), out)
+    expand(link_rows(lattice, place, mu, out), out)
 
 
 ctypedef fused stored:

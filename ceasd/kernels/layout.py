@@ -35,10 +35,10 @@ def aligned_copy(values: NDArray[np.floating], dtype: DTypeLike) -> NDArray[np.f
 
 
 def foldable(extents: Sequence[int]) -> list[int]:
-    """The directions that can be cut, longest first, since a cut halves the Fourier work."""
+    """The directions that can be cut. A cut halves a Fourier transform, and t has none."""
     # An extent of 2 would put neighbours in one cell, and sweeps update a cell at once.
     even = [mu for mu, extent in enumerate(extents) if extent % 2 == 0 and extent > 2]
-    return sorted(even, key=lambda mu: -extents[mu])
+    return sorted(even, key=lambda mu: (mu == 3, -extents[mu]))
 
 
 class Layout:
@@ -66,6 +66,18 @@ class Layout:
             self.first_site += stride * x
             self.lane_offset += stride * n * (np.arange(lanes) & bit != 0)
         self.first_site -= self.ghosts * math.prod(extents[:3])
+
+    def tiles(self, threads: int) -> tuple[int, int]:
+        """How to cut z and t among threads, so that the largest block of x-y planes is least."""
+        nz, nt = self.size[2], self.size[3] - 2 * self.ghosts
+
+        def work(cut: tuple[int, int]) -> int:
+            z, t = -(-nz // cut[0]), -(-nt // cut[1])
+            return 4 * z * t + z + t  # a block repeats the links that enter it
+
+        # Of equals, the one with whole slices: those are the pages that a thread touched first.
+        cuts = ((z, min(nt, threads // z)) for z in range(1, min(nz, threads) + 1))
+        return min(cuts, key=work)
 
     @cached_property
     def parities(self) -> NDArray[np.uint8]:

@@ -1,8 +1,11 @@
 # U^g, link by link, on its way out to arrays in lexicographic order.
 
-from ceasd.kernels.lattice cimport Lattice, fetch_link, fetch_site, hop, scatter, site_of
+from ceasd.kernels.lattice cimport Lattice, aligned, hop, link_at, scatter, site_of
 from ceasd.kernels.simd cimport LANES, lane, vec
-from ceasd.kernels.su3 cimport Algebra, Row, complete, project, real_trace, times, times_dagger
+from ceasd.kernels.su3 cimport (
+    Algebra, Row, complete, copy_rows, cross, project, real_trace, times_stored,
+    times_stored_dagger
+)
 
 
 cdef struct Gauge:
@@ -16,13 +19,18 @@ cdef inline void transformed_link(
     Row* link,  # OUT
 ) noexcept nogil:
     """Two rows of U^g, or of U if there is no transformation."""
-    cdef Row[3] ahead
-    cdef Row[2] half
-    fetch_link(lattice, 16 * cell, mu, link)
-    if g.here != NULL:
-        fetch_site(g.later if mu == 3 else g.here, hop(lattice, 16 * cell, mu), ahead)
-        times(g.here + 2 * cell, link, half, 2)
-        times_dagger(half, ahead, link, 2)
+    cdef const Row* stored = link_at(lattice, cell, mu)
+    cdef Py_ssize_t ahead = hop(lattice, 16 * cell, mu)
+    cdef Row[2] spare
+    cdef Row third
+    if g.here == NULL:
+        copy_rows(stored, link, 2)
+        return
+    cross(stored, stored + 1, &third)
+    times_stored(g.here + 2 * cell, stored, &third, link)
+    stored = aligned((g.later if mu == 3 else g.here) + 2 * (ahead >> 4), ahead, spare)
+    cross(stored, stored + 1, &third)
+    times_stored_dagger(link, stored, &third, link)
 
 
 cdef inline void store_matrices(

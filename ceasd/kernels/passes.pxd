@@ -1,7 +1,7 @@
 # The three passes over the lattice that make one iteration, with P = p^2_max / p^2:
 #
 #   measure     by x-y planes:  F, Delta, and the x and y transforms of Delta
-#   accelerate  by z-t columns: the z and t transforms, the factor P, and back
+#   accelerate  by z-t columns: the z transform, P along t, and back
 #   move        by x-y planes:  back to sites, the new direction, and the step in g
 #
 # Sums are kept for each plane or column and added in order, so that no result depends on
@@ -15,6 +15,7 @@ from ceasd.kernels.gradient cimport plane_gradient
 from ceasd.kernels.lattice cimport Lattice, Span, site_of
 from ceasd.kernels.modes cimport Lines, lines
 from ceasd.kernels.optimisers cimport Measurement, Move
+from ceasd.kernels.rings cimport solve_ring
 from ceasd.kernels.simd cimport LANES, hadamard, lane, prefetch, real, set_lane, splat, total, vec
 from ceasd.kernels.su3 cimport Algebra, Row, dot, reunitarise, rotate, rotate_back
 
@@ -27,8 +28,7 @@ cdef inline void transform_along(
 ) noexcept nogil:
     """Transform all the lines along mu of an x-y plane, or of a z-t column."""
     cdef int n = f.lattice.size[mu]
-    if mu < f.lattice.dimensions:  # the transform along t is done in place
-        f.transform_lines(f.bases[mu], n, forward, f.lattice.size[mu ^ 1], source, target)
+    f.transform_lines(f.bases[mu], n, forward, f.lattice.size[mu ^ 1], source, target)
 
 
 cdef inline void finish_plane(
@@ -46,7 +46,7 @@ cdef inline void finish_plane(
         if conjugate:
             slope += dot(&delta[i], &f.direction[start + i])
             overlap += dot(&delta[i], &f.older[start + i])
-        if f.factors == NULL:
+        if f.rings == NULL:
             out[i] = delta[i]
         else:
             for a in range(8):
@@ -54,7 +54,7 @@ cdef inline void finish_plane(
     f.sums[plane].theta = total(norm)
     f.sums[plane].slope = total(slope)
     f.sums[plane].overlap = f.sums[plane].slope - f.last.beta * total(overlap)
-    if f.factors != NULL:
+    if f.rings != NULL:
         transform_along(f, 1, True, lines(delta, nx, 1), lines(delta, nx, 1))
         transform_along(f, 0, True, lines(delta, 1, nx), lines(out, 1, nx))
 
@@ -98,29 +98,21 @@ cdef inline void accelerate_columns(
     Span columns,
     Algebra* modes,  # SCRATCH
 ) noexcept nogil:
-    cdef Py_ssize_t column, i, z, t, nz = f.lattice.size[2], nt = f.lattice.size[3]
+    cdef Py_ssize_t column, z, nz = f.lattice.size[2], nt = f.lattice.size[3]
     # One cell of padding keeps the cells of a line out of a single cache set.
-    cdef Lines sites, along_z = lines(modes, 1, nz + 1), along_t = lines(modes, nz + 1, 1)
-    cdef Algebra* mode
-    cdef vec factor, power
-    cdef int a
+    cdef Lines sites, along_z = lines(modes, 1, nz + 1)
+    cdef vec power
     for column in range(columns.start, columns.end):
         sites = lines(f.gradient + column, f.pitch, nz * f.pitch)
         transform_along(f, 2, True, sites, along_z)
-        transform_along(f, 3, True, along_t, along_t)
         power = splat(0)
-        for t in range(nt):
-            for z in range(nz):
-                i = t * nz + z
-                mode = modes + i + t
-                factor = f.factors[column * f.lattice.planes + i]
-                power += factor * dot(mode, mode)
-                for a in range(8):
-                    mode.c[a] *= factor
-                # The hardware does not foresee a stride this long.
-                prefetch(f.gradient + i * f.pitch + column + 1, sizeof(Algebra))
+        for z in range(nz):
+            # The hardware does not foresee a stride as long as that of the next column.
+            power += solve_ring(
+                f.rings + column * nz + z, modes + z, nz + 1, nt,
+                sites.start + z * nt * f.pitch + 1, f.pitch,
+            )
         f.column_sums[column] = total(power)
-        transform_along(f, 3, False, along_t, along_t)
         transform_along(f, 2, False, along_z, sites)
 
 
@@ -153,7 +145,7 @@ cdef inline Algebra* back_to_sites(
     """A plane of P Delta."""
     cdef Algebra* x = f.gradient + plane * f.pitch
     cdef Py_ssize_t i, nx = f.lattice.size[0]
-    if f.factors == NULL:
+    if f.rings == NULL:
         return x
     transform_along(f, 0, False, lines(x, 1, nx), lines(scratch, 1, nx))
     transform_along(f, 1, False, lines(scratch, nx, 1), lines(scratch, nx, 1))
@@ -265,8 +257,7 @@ cdef inline Measurement added(
         m.theta += sums[plane].theta
         m.slope += sums[plane].slope
         m.overlap += sums[plane].overlap
-    cdef const double* w = lattice.weights
-    m.functional = 1 - m.functional / (3 * (w[0] + w[1] + w[2] + w[3]) * lattice.whole_volume)
+    m.functional = 1 - m.functional / (3 * lattice.total_weight * lattice.whole_volume)
     m.theta = 2 * m.theta / (3 * lattice.whole_volume)
     return m
 

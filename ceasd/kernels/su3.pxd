@@ -53,6 +53,14 @@ cdef inline Complex inner(const Row* a, const Row* b) noexcept nogil:
     return add_mul(s, a.e[2], conj(b.e[2]))
 
 
+cdef inline void copy_rows(const Row* source, Row* out, int rows) noexcept nogil:
+    """GCC copies a struct in 16-byte pieces, and a wider load then waits for all of those."""
+    cdef int i, j
+    for i in range(rows):
+        for j in range(3):
+            out[i].e[j] = make_complex(source[i].e[j].re, source[i].e[j].im)
+
+
 cdef inline void product(
     const Row* a, const Row* b, bint adjoint, Row* out, int rows
 ) noexcept nogil:
@@ -102,6 +110,12 @@ cdef inline Row column_of(const Row* stored, const Row* third, int k) noexcept n
     return column
 
 
+cdef inline Row conjugate_row(const Row* row) noexcept nogil:
+    cdef Row out
+    out.e[0], out.e[1], out.e[2] = conj(row.e[0]), conj(row.e[1]), conj(row.e[2])
+    return out
+
+
 cdef inline void times_stored_dagger(
     const Row* a, const Row* stored, const Row* third, Row* out
 ) noexcept nogil:
@@ -114,6 +128,17 @@ cdef inline void times_stored_dagger(
     for i in range(2):
         for j in range(3):
             out[i].e[j] = s[i].e[j]
+
+
+cdef inline void times_stored(
+    const Row* a, const Row* stored, const Row* third, Row* out
+) noexcept nogil:
+    """Two rows of a b, likewise."""
+    cdef Row[2] s
+    add_outer(s, a, conjugate_row(stored), 0)
+    add_outer(s, a, conjugate_row(stored + 1), 1)
+    add_outer(s, a, conjugate_row(third), 2)
+    copy_rows(s, out, 2)
 
 
 cdef inline void dagger(const Row* a, Row* out) noexcept nogil:
@@ -158,10 +183,7 @@ cdef inline void complete(Row* m) noexcept nogil:
 
 
 cdef inline void expand(const Row* stored, Row* m) noexcept nogil:
-    cdef int i, j
-    for i in range(2):
-        for j in range(3):
-            m[i].e[j] = stored[i].e[j]
+    copy_rows(stored, m, 2)
     complete(m)
 
 

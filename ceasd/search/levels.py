@@ -23,6 +23,7 @@ from ceasd.search.work import Bench
 # entrants together have as many sites as the finer lattice.
 FULL, BRIEF, LEAST = 0, 1, 4
 _HEAT = 35  # iterations in an early round: enough for the long waves to form
+_WALKOVER = 120  # for an entrant that has no rival
 _WIDTH = 4.0  # of a blend, in coarse sites
 _RECURSES_FROM = 12  # the mean extent
 
@@ -30,8 +31,11 @@ _RECURSES_FROM = 12  # the mean extent
 class _Tournament:
     """Of 2^rounds entrants. Each has a seed of its own, so it does not matter who plays it."""
 
-    def __init__(self, bench: Bench, rng: np.random.Generator, rounds: int) -> None:
+    def __init__(
+        self, bench: Bench, rng: np.random.Generator, rounds: int, smearing: coarse.Smearing
+    ) -> None:
         self._bench, self._seed, self._rounds = bench, seeds.kernel_seed(rng), rounds
+        self._smearing = smearing
         self._breeder = Breeder(bench, exact=False)
 
     def _entrant(self, index: int) -> Matrices:
@@ -39,7 +43,7 @@ class _Tournament:
         dimensions = sum(extent > 1 for extent in bench.setting.extents)
         if bench.setting.volume < _RECURSES_FROM**dimensions:
             return bench.random_transform(rng)
-        transform, work = _start(bench, rng, 1, first=index == 0)
+        transform, work = _start(bench, rng, 1, index == 0, self._smearing)
         self._breeder.evaluations += work
         return transform
 
@@ -55,7 +59,7 @@ class _Tournament:
     def _winner(self, index: int, stage: int) -> Maximum:
         """Played depth first, a tournament holds one copy for each round."""
         if not stage:
-            return self._breeder.begin(self._entrant(index), _HEAT)
+            return self._breeder.begin(self._entrant(index), _HEAT if self._rounds else _WALKOVER)
         first, second = (self._winner(2 * index + i, stage - 1) for i in range(2))
         return self._match(first, second, stage)
 
@@ -91,44 +95,48 @@ def _handed(team: Team, copy: Maximum | None, routes: list[tuple[int, int]]) -> 
 
 
 def start(
-    bench: Bench, rng: np.random.Generator, fewer: int, first: bool = True
+    bench: Bench,
+    rng: np.random.Generator,
+    fewer: int,
+    first: bool = True,
+    smearing: coarse.Smearing = coarse.FAITHFUL,
 ) -> tuple[Matrices, float]:
     """A start and its cost, which for the `first` includes the smearing that all share."""
     (part,) = bench.parts
     blocked = sum(coarse.blockable(part.whole_extents, part.weights))
-    return _start(bench, rng, max(0, blocked - fewer), first)
+    return _start(bench, rng, max(0, blocked - fewer), first, smearing)
 
 
 def _start(
-    bench: Bench, rng: np.random.Generator, rounds: int, first: bool
+    bench: Bench, rng: np.random.Generator, rounds: int, first: bool, smearing: coarse.Smearing
 ) -> tuple[Matrices, float]:
     (part,) = bench.parts
     if not any(coarse.blockable(part.whole_extents, part.weights)):
         return bench.random_transform(rng), 0
-    coarsening = coarse.of(part, bench.crew)
+    coarsening = coarse.of(part, bench.crew, smearing)
     offset = tuple(rng.integers(2, size=4).tolist())
     small = coarsening.lattice(offset, bench.crew)
     setting = dataclasses.replace(bench.setting, extents=small.extents)
     # Its F means nothing to those who watch the true links.
     crew = Crew(bench.crew.threads, (lambda functional, theta: bench.crew.tell(),))
-    transform, work = _Tournament(Bench(setting, [small], crew), rng, rounds).play(part.team)
+    tournament = _Tournament(Bench(setting, [small], crew), rng, rounds, smearing)
+    transform, work = tournament.play(part.team)
     work *= small.volume / math.prod(part.whole_extents)
     work += coarse.TRANSFER_GRADIENTS + first * coarsening.steps * coarse.STEP_GRADIENTS
     return coarsening.prolonged(transform, offset, bench.crew), work
 
 
 def lone_start(bench: Bench, purpose: int) -> tuple[Matrices, float]:
-    """The only start that these links will get, on every slice if they have slices."""
+    """The quickest start, for links that will get no other; on every slice if they have slices."""
 
     def one(t: int, crew: Crew) -> tuple[Matrices, float]:
         part = bench.parts[t]
         setting = dataclasses.replace(bench.setting, extents=part.whole_extents, first=0)
-        found = start(
-            Bench(setting, [part], crew), bench.rng(purpose, bench.setting.first + t), BRIEF
-        )
+        rng = bench.rng(purpose, bench.setting.first + t)
+        found = start(Bench(setting, [part], crew), rng, LEAST, smearing=coarse.LIGHT)
         coarse.forget(part)
         return found
 
     indices = list(range(len(bench.parts)))
     fields, work = zip(*executors.side_by_side(one, indices, bench.crew, 0), strict=True)
-    return np.concatenate(fields), sum(work) / len(work)
+    return np.concatenate(fields) if len(fields) > 1 else fields[0], sum(work) / len(work)

@@ -68,10 +68,10 @@ def prolonged(g, links, weights, blocked, offset):
 
 @each_case
 @pytest.mark.parametrize(("precision", "tolerance"), [("double", 1e-11), ("mixed", 2e-4)])
-def test_against_numpy(isa, monkeypatch, case, precision, tolerance):
-    monkeypatch.setattr(coarse, "_MOST_STEPS", 2)
+def test_against_numpy(isa, case, precision, tolerance):
+    twice = coarse.FAITHFUL._replace(most_steps=2)
     (_, weights, blocked, _), links = case, links_of(case)
-    coarsening = coarse.Coarsening(Domain(links, weights, precision, Crew()), Crew())
+    coarsening = coarse.Coarsening(Domain(links, weights, precision, Crew()), Crew(), twice)
     assert coarsening.blocked == blocked
     alpha = 0.8 * (1 - 1 / sum(weights))
     smooth = smeared(smeared(links, weights, alpha), weights, alpha)

@@ -104,9 +104,11 @@ def test_theta_1e_24(isa, transform_kind, rough, local, precision):
 def test_float32_corrections_alone_give_the_last_digits(isa, transform_kind, rough):
     near = ceasd.GaugeFixer(rough).refine(theta=1e-11).transform
     whole = domain.Domain(rough, (1, 1, 1, 1), "mixed", Crew())
-    with whole.holding(near, Crew()) as workspace:
+    with whole.holding(near, Crew()) as workspace, whole.holding(near, Crew(), False) as single:
         exact = whole.double.engine.Descent(workspace, True, 0.07)
-        list(whole._correct(exact, near, domain.Goal(1e-24, 5000, True, 0), Crew()))
+        inexact = whole.cores[0].engine.Descent(single, True, 0.07)
+        goal = domain.Goal(1e-24, 5000, True, 0)
+        list(whole._correct(exact, inexact, near, goal, domain._Work(), Crew()))
         assert exact.iterations == 0
         assert ref.theta(ref.transformed(rough, workspace.export())) < 1e-22
 
