@@ -20,7 +20,7 @@ STEP_GRADIENTS, TRANSFER_GRADIENTS = 7, 4
 
 
 class Smearing(NamedTuple):
-    """It ends with the first step that begins from smooth links, or from links that gained little."""
+    """It ends with the first step whose links were smooth already, or had gained little."""
 
     strength: float  # of the step at which the shortest waves would no longer die down
     smooth: float  # the plaquette

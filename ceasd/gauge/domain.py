@@ -30,8 +30,9 @@ if TYPE_CHECKING:
 _WIDTHS = {"mixed": (32, 64), "double": (64,), "single": (32,)}
 _CG_FIRST_STEP = 0.07  # near where its line searches end; they correct it at once
 _SINGLE_THETA = 1e-11  # float32 makes slow progress below this
-# A correction scales θ up to where float32 has room to lower it, and Δ is still linear in g.
-_SCALED_THETA = 1e-7
+# A correction scales θ up just so far that float32 has room to lower it: Δ must stay linear in g.
+_MOST_CORRECTION = 1e4
+_MARGIN = 0.8  # for rounding
 _CORRECTED_BELOW = 1e-9
 _LEAST_CORRECTION = 30  # the fall of θ that pays for the changes of precision
 _CORRECTION_ITERATIONS = 300
@@ -97,7 +98,9 @@ class Domain:
         precision: str,
         crew: Crew,
         slab: Slab | None = None,
+        peers: int = 1,
     ) -> None:
+        """`peers` counts the domains of this size that are held together."""
         self.extents = x, y, z, t = arrays.extents_of(links)
         self.whole_extents = x, y, z, slab.count if slab else t
         self.slab, self.team = slab, slab.team if slab else ALONE
@@ -105,7 +108,7 @@ class Domain:
         self.volume = math.prod(self.extents)
         self.weights = weights
         self.lock = threading.Lock()  # for what is derived from the links
-        reuse = not memory.is_large(self.volume)
+        reuse = not memory.is_large(self.volume * peers)
         self.cores = [Core(self.extents, weights, bits, reuse, slab) for bits in _WIDTHS[precision]]
         self.double = self.cores[-1]
         for mu, direction in enumerate(links):
@@ -214,10 +217,9 @@ class Domain:
                 rough = single.Descent(rough.workspace, True, _CG_FIRST_STEP)
                 work.gradients += 1
             before, first = exact.theta, rough.iterations
-            scale = math.sqrt(_SCALED_THETA / before)
-            target = max(_SINGLE_THETA, 0.8 * goal.theta * scale**2)  # a margin for rounding
+            scale = math.sqrt(_SINGLE_THETA / max(_MARGIN * goal.theta, before / _MOST_CORRECTION))
             single.magnify(rough, double.residual(exact, scale), scale)
-            for _ in self._runs(rough, target, first + limit):
+            for _ in self._runs(rough, _SINGLE_THETA, first + limit):
                 crew.tell(exact.functional, rough.theta / scale**2)
                 yield
             work.iterations += rough.iterations - first
@@ -239,4 +241,4 @@ def domains(
     if gauge.axis is None:
         return [Domain(links, gauge.weights, precision, crew, slab)]
     slices = ([field[t : t + 1] for field in links] for t in range(len(links[0])))
-    return [Domain(piece, gauge.weights, precision, crew) for piece in slices]
+    return [Domain(piece, gauge.weights, precision, crew, peers=len(links[0])) for piece in slices]

@@ -26,12 +26,14 @@ cdef inline double smear_plane(
     cdef Row[4][3] means
     cdef vec plaquettes, share
     cdef double result = 0
-    cdef Py_ssize_t cell
+    cdef Py_ssize_t cell, near
     cdef int mu, i
     for cell in range(plane * lattice.plane, (plane + 1) * lattice.plane):
         plaquettes = splat(0)
         for mu in range(lattice.dimensions):
-            prefetch(link_at(lattice, (hop(lattice, 16 * cell, 3) >> 4) + 1, mu), 2 * sizeof(Row))
+            for i in range(4):  # the planes before and after this one, in z and t
+                near = hop(lattice, 16 * cell, 2 + i % 2 + 4 * (i // 2)) >> 4
+                prefetch(link_at(lattice, near + 2, mu), 2 * sizeof(Row))
             prefetch(smeared + 8 * cell + 2 * mu, 2 * sizeof(Row))
             sum_staples(lattice, 16 * cell, mu, staples)
             dagger(staples, means[mu])

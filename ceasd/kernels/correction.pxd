@@ -9,7 +9,7 @@
 
 from ceasd.kernels.fields cimport Fields
 from ceasd.kernels.lattice cimport Span, gather
-from ceasd.kernels.passes cimport back_to_sites
+from ceasd.kernels.passes cimport back_to_rows, back_to_sites
 from ceasd.kernels.simd cimport LANES, real, splat, vec
 from ceasd.kernels.su3 cimport Algebra, Row, reunitarise
 from ceasd.kernels.vectors cimport write_plane
@@ -27,7 +27,8 @@ cdef inline void write_gradient(
     cdef Algebra* delta
     cdef Py_ssize_t plane, i
     for plane in range(planes.start, planes.end):
-        delta = back_to_sites(f, plane, scratch)
+        delta = back_to_rows(f, plane, scratch)
+        back_to_sites(f, delta, f.lattice.size[1])
         for i in range(8 * f.lattice.plane):
             (<vec*>scratch)[i] = factor * (<vec*>delta)[i]
         write_plane(f.lattice, plane, scratch, vector)

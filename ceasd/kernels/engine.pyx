@@ -4,15 +4,15 @@ setup.py builds this once for each instruction set and precision. The work is in
 of which cimports what it needs. Their pointers are marked IN, OUT or INOUT, or SCRATCH for room.
 
     Descent.advance ---> optimisers.next_move, accept
-      +-> passes.measure ------> measure_tile -> gradient.plane_gradient
-      |                                       -> finish_plane ---------> modes.transform_lines
-      +-> passes.accelerate ---> accelerate_columns -------------------> modes.transform_lines
-      |     or exchange_plane and FFTW               -------------------> rings.solve_ring
-      +-> passes.make_move ----> move_planes -> back_to_sites ---------> modes.transform_lines
+      +-> passes.measure ------> measure_plane -> gradient.row_gradient
+      |                          -> finish_row, finish_plane ----------> modes.transform_lines
+      +-> passes.accelerate ---> accelerate_columns -> rings.solve_ring, modes.transform_lines
+      |     or exchange_plane and FFTW
+      +-> passes.make_move ----> move_planes -> back_to_rows, _sites --> modes.transform_lines
       +-> passes.take_back                   -> steer
-    residual, magnify, correct -> correction.write_gradient, magnify_cell, shift_cell
+    residual, magnify, correct > correction.write_gradient, magnify_cell, shift_cell
     hessian_times -----------> hessian.hessian_at
-    accelerated -------------> passes.finish_plane, accelerate, back_to_sites
+    accelerated -------------> passes.to_modes, accelerate, back_to_sites
     thermal_sweep -----------> thermal.update_sites -------------------> heatbath.update_subgroups
     wilson_sweep ------------> wilson.update_links -> sum_staples -----> heatbath.update_subgroups
     smear -------------------> coarse.smear_plane --> wilson.sum_staples, polar.nearest_su3
@@ -445,15 +445,16 @@ def accelerated(Workspace workspace, const double[::1] vector):
     cdef double* target = <double*>address(result)
     cdef const Fields* f = &workspace.fields
     cdef Py_ssize_t plane, cells = f.lattice.plane
-    cdef const Algebra* sites
+    cdef Algebra* sites
     cdef int threads = workspace.fields.threads
     with nogil:
         for plane in prange(f.lattice.planes, num_threads=threads, schedule="static"):
             read_plane(f.lattice, plane, &vector[0], f.direction + plane * cells)
-            passes.finish_plane(f, plane, f.direction + plane * cells, False)
+            passes.to_modes(f, plane, f.direction + plane * cells)
         workspace.accelerate()
         for plane in prange(f.lattice.planes, num_threads=threads, schedule="static"):
-            sites = passes.back_to_sites(f, plane, f.direction + plane * cells)
+            sites = passes.back_to_rows(f, plane, f.direction + plane * cells)
+            passes.back_to_sites(f, sites, f.lattice.size[1])
             write_plane(f.lattice, plane, sites, target)
     return result
 

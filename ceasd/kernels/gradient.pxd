@@ -1,21 +1,21 @@
-# F and Delta, one x-y plane at a time.
+# F and Delta, one row of an x-y plane at a time.
 #
 #   A_mu(x) = traceless part of W - W^+,  W = g(x) U_mu(x) g(x + mu)^+
 #   Delta(x) = sum_mu w_mu [A_mu(x - mu) - A_mu(x)]
 #
 # Each A is computed once, and given to both ends of its link.
 
-from ceasd.kernels.lattice cimport Lattice, aligned, hop, link_at
+from ceasd.kernels.lattice cimport Lattice, Span, aligned, hop, link_at
 from ceasd.kernels.simd cimport LANES, lane, prefetch, splat, swap_lanes, vec
 from ceasd.kernels.su3 cimport (
     Algebra, Row, complete, cross, project, real_trace, times_stored_dagger
 )
 
 
-cdef inline double plane_gradient(
+cdef inline double row_gradient(
     const Lattice* lattice,  # IN
     const Row* transform,  # IN
-    Py_ssize_t plane, int first_mu, int end_mu, bint weighted,
+    Py_ssize_t start, Span row, int first_mu, int end_mu, bint weighted,
     Algebra* delta,  # INOUT
     Algebra* carry_z,  # INOUT
     Algebra* carry_t,  # INOUT
@@ -23,8 +23,9 @@ cdef inline double plane_gradient(
 ) noexcept nogil:
     """Add the links of some directions to `delta`, and return their sum of w (3 - Re Tr W).
 
+    The plane begins at the cell `start`, and `row` is a part of it.
     A carry holds -A_mu(x - mu) on entry, and on exit the same for the next plane along mu.
-    The two planes in `wanted` are brought into the cache meanwhile, a little at a time.
+    That row of the three planes in `wanted` is brought into the cache meanwhile.
     """
     cdef Row g_third
     cdef Row[4] link_third
@@ -36,7 +37,7 @@ cdef inline double plane_gradient(
     cdef const Row* g_ahead[4]
     cdef Algebra minus_a
     cdef Algebra* there
-    cdef Py_ssize_t start = plane * lattice.plane, i, ahead
+    cdef Py_ssize_t i, ahead
     cdef int mu, a
     cdef vec deficit, weight
     cdef double[LANES] deficits
@@ -45,12 +46,16 @@ cdef inline double plane_gradient(
 
     # W^+ = g(x + mu) U^+ g(x)^+ needs only the stored rows of the neighbour. Each step has a loop
     # of its own, so that the CPU works on the next direction while this one waits for a result.
-    for i in range(lattice.plane):
+    for i in range(row.start, row.end):
         g = transform + 2 * (start + i)
         cross(g, g + 1, &g_third)
         for mu in range(first_mu, end_mu):
             link = link_at(lattice, start + i, mu)
             cross(link, link + 1, &link_third[mu])
+            prefetch(&wanted[2][i].c[2 * mu], 2 * sizeof(vec))
+            prefetch(&carry_z[i + 2].c[2 * mu], 2 * sizeof(vec))
+            prefetch(&carry_t[i + 2].c[2 * mu], 2 * sizeof(vec))
+            prefetch(<const vec*>(g + 2 * (lattice.plane + 2)) + 3 * mu, 3 * sizeof(vec))
             ahead = hop(lattice, 16 * (start + i), mu)
             g_ahead[mu] = aligned(transform + 2 * (ahead >> 4), ahead, spare[mu])
         for mu in range(first_mu, end_mu):

@@ -11,7 +11,7 @@ from cython.parallel cimport prange
 from libc.string cimport memcpy, memset
 
 from ceasd.kernels.fields cimport Fields, scratch_of, share
-from ceasd.kernels.gradient cimport plane_gradient
+from ceasd.kernels.gradient cimport row_gradient
 from ceasd.kernels.lattice cimport Lattice, Span, site_of
 from ceasd.kernels.modes cimport Lines, lines
 from ceasd.kernels.optimisers cimport Measurement, Move
@@ -22,41 +22,107 @@ from ceasd.kernels.su3 cimport Algebra, Row, dot, reunitarise, rotate, rotate_ba
 
 cdef inline void transform_along(
     const Fields* f,  # IN
-    int mu, bint forward,
+    int mu, bint forward, Py_ssize_t count,
     Lines source,  # IN
     Lines target,  # OUT
 ) noexcept nogil:
-    """Transform all the lines along mu of an x-y plane, or of a z-t column."""
-    cdef int n = f.lattice.size[mu]
-    f.transform_lines(f.bases[mu], n, forward, f.lattice.size[mu ^ 1], source, target)
+    f.transform_lines(f.bases[mu], f.lattice.size[mu], forward, count, source, target)
+
+
+cdef inline void finish_row(
+    const Fields* f,  # IN
+    Py_ssize_t start,
+    Algebra* delta,  # INOUT
+    bint conjugate,
+    vec* sums,  # INOUT: Delta times itself, the direction and the older one
+) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef int a
+    for i in range(f.lattice.size[0]):
+        sums[0] += dot(&delta[i], &delta[i])
+        if conjugate:
+            sums[1] += dot(&delta[i], &f.direction[start + i])
+            sums[2] += dot(&delta[i], &f.older[start + i])
+        if f.rings != NULL:
+            for a in range(8):
+                delta[i].c[a] = hadamard(delta[i].c[a])
+    if f.rings != NULL:
+        transform_along(f, 0, True, 1, lines(delta, 1, 0), lines(delta, 1, 0))
 
 
 cdef inline void finish_plane(
-    const Fields* f,  # OUT: gradient, sums
+    const Fields* f,  # OUT: gradient
     Py_ssize_t plane,
-    Algebra* delta,  # INOUT
-    bint conjugate,
+    Algebra* delta,  # IN: finished rows
 ) noexcept nogil:
-    cdef Py_ssize_t i, start = plane * f.lattice.plane, nx = f.lattice.size[0]
+    cdef Py_ssize_t nx = f.lattice.size[0]
     cdef Algebra* out = f.gradient + plane * f.pitch
-    cdef vec norm = splat(0), slope = splat(0), overlap = splat(0)
-    cdef int a
-    for i in range(f.lattice.plane):
-        norm += dot(&delta[i], &delta[i])
-        if conjugate:
-            slope += dot(&delta[i], &f.direction[start + i])
-            overlap += dot(&delta[i], &f.older[start + i])
-        if f.rings == NULL:
-            out[i] = delta[i]
-        else:
-            for a in range(8):
-                delta[i].c[a] = hadamard(delta[i].c[a])
-    f.sums[plane].theta = total(norm)
-    f.sums[plane].slope = total(slope)
-    f.sums[plane].overlap = f.sums[plane].slope - f.last.beta * total(overlap)
-    if f.rings != NULL:
-        transform_along(f, 1, True, lines(delta, nx, 1), lines(delta, nx, 1))
-        transform_along(f, 0, True, lines(delta, 1, nx), lines(out, 1, nx))
+    if f.rings == NULL:
+        memcpy(out, delta, f.lattice.plane * sizeof(Algebra))
+    else:
+        transform_along(f, 1, True, nx, lines(delta, nx, 1), lines(out, nx, 1))
+
+
+cdef inline void to_modes(
+    const Fields* f,  # OUT: gradient
+    Py_ssize_t plane,
+    Algebra* x,  # INOUT
+) noexcept nogil:
+    """Take a plane of any field to where `accelerate` expects Delta."""
+    cdef vec[3] unused
+    cdef Py_ssize_t y
+    unused[0] = splat(0)
+    for y in range(f.lattice.size[1]):
+        finish_row(f, 0, x + y * f.lattice.size[0], False, unused)
+    finish_plane(f, plane, x)
+
+
+cdef inline void begin_row(
+    const Fields* f,  # IN
+    Py_ssize_t start,
+    Algebra* delta,  # OUT
+) noexcept nogil:
+    if f.source == NULL:
+        memset(delta, 0, f.lattice.size[0] * sizeof(Algebra))
+    else:
+        memcpy(delta, f.source + start, f.lattice.size[0] * sizeof(Algebra))
+
+
+cdef inline void measure_plane(
+    const Fields* f,  # OUT: gradient, sums
+    Py_ssize_t plane, int first_mu, int end_mu, bint conjugate, bint weighted,
+    Algebra* delta,  # SCRATCH
+    Algebra* carry_z,  # INOUT
+    Algebra* carry_t,  # INOUT
+) noexcept nogil:
+    """A row is finished while it is in the nearest cache; only the first must wait for the last."""
+    cdef Py_ssize_t y, at, nx = f.lattice.size[0], ny = f.lattice.size[1]
+    cdef Py_ssize_t start = plane * f.lattice.plane
+    cdef const Algebra* wanted[3]
+    cdef vec[3] sums
+    cdef double deficit = 0
+    sums[0] = sums[1] = sums[2] = splat(0)
+    wanted[0] = f.direction + start if conjugate else delta
+    wanted[1] = f.older + start if conjugate else delta
+    wanted[2] = f.gradient + plane * f.pitch
+    begin_row(f, start, delta)
+    for y in range(ny + 1):
+        at = y % ny * nx
+        if y + 1 < ny:
+            begin_row(f, start + at + nx, delta + at + nx)
+        if y < ny:
+            deficit += row_gradient(
+                f.lattice, f.transform, start, Span(at, at + nx), first_mu, end_mu, weighted,
+                delta, carry_z, carry_t, wanted,
+            )
+        if y > 0 and first_mu == 0:
+            finish_row(f, start + at, delta + at, conjugate, sums)
+    if first_mu == 0:
+        finish_plane(f, plane, delta)
+        f.sums[plane].functional = deficit
+        f.sums[plane].theta = total(sums[0])
+        f.sums[plane].slope = total(sums[1])
+        f.sums[plane].overlap = f.sums[plane].slope - f.last.beta * total(sums[2])
 
 
 cdef inline void measure_tile(
@@ -67,30 +133,18 @@ cdef inline void measure_tile(
 ) noexcept nogil:
     """Measure a block of planes. The planes just behind it fill the carries first."""
     cdef const Lattice* lattice = f.lattice
-    cdef Py_ssize_t z, t, plane, nz = lattice.size[2], nt = lattice.size[3]
+    cdef Py_ssize_t z, t, nz = lattice.size[2], nt = lattice.size[3]
     cdef Algebra* carry_z = scratch + lattice.plane
-    cdef const Algebra* wanted[2]
-    cdef int first_mu, end_mu
-    cdef double deficit
+    cdef int first_mu
     for t in range(ts.start - (lattice.dimensions == 4), ts.end):
         for z in range(zs.start - (t >= ts.start), zs.end):
             first_mu = 3 if t < ts.start else 2 if z < zs.start else 0
-            end_mu = 3 if first_mu == 2 else lattice.dimensions
-            plane = (t + nt) % nt * nz + (z + nz) % nz
-            if f.source == NULL:
-                memset(scratch, 0, lattice.plane * sizeof(Algebra))
-            else:
-                memcpy(scratch, f.source + plane * lattice.plane, lattice.plane * sizeof(Algebra))
-            wanted[0] = f.direction + plane * lattice.plane if conjugate else scratch
-            wanted[1] = f.older + plane * lattice.plane if conjugate else scratch
             # One call serves all three cases, so that they round alike.
-            deficit = plane_gradient(
-                lattice, f.transform, plane, first_mu, end_mu, weighted,
-                scratch, carry_z, carry_z + (1 + z - zs.start) * lattice.plane, wanted,
+            measure_plane(
+                f, (t + nt) % nt * nz + (z + nz) % nz,
+                first_mu, 3 if first_mu == 2 else lattice.dimensions, conjugate, weighted,
+                scratch, carry_z, carry_z + (1 + z - zs.start) * lattice.plane,
             )
-            if first_mu == 0:
-                f.sums[plane].functional = deficit
-                finish_plane(f, plane, scratch, conjugate)
 
 
 cdef inline void accelerate_columns(
@@ -104,7 +158,7 @@ cdef inline void accelerate_columns(
     cdef vec power
     for column in range(columns.start, columns.end):
         sites = lines(f.gradient + column, f.pitch, nz * f.pitch)
-        transform_along(f, 2, True, sites, along_z)
+        transform_along(f, 2, True, nt, sites, along_z)
         power = splat(0)
         for z in range(nz):
             # The hardware does not foresee a stride as long as that of the next column.
@@ -113,7 +167,7 @@ cdef inline void accelerate_columns(
                 sites.start + z * nt * f.pitch + 1, f.pitch,
             )
         f.column_sums[column] = total(power)
-        transform_along(f, 2, False, along_z, sites)
+        transform_along(f, 2, False, nt, along_z, sites)
 
 
 cdef inline void steer(
@@ -122,7 +176,7 @@ cdef inline void steer(
     Algebra* x,  # INOUT
     Move move,
 ) noexcept nogil:
-    """Turn a plane of P Delta into the step X, and put the new direction in place of the older."""
+    """Turn a row of P Delta into the step X, and put the new direction in place of the older."""
     cdef const vec* direction = <const vec*>(f.direction + start)
     cdef vec* older = <vec*>(f.older + start)
     cdef vec* fresh = <vec*>x
@@ -130,28 +184,37 @@ cdef inline void steer(
     cdef vec step = splat(move.step), correction = splat(move.correction)
     cdef vec last_beta = splat(f.last.beta), d, z
     cdef Py_ssize_t i
-    for i in range(8 * f.lattice.plane):
+    for i in range(8 * f.lattice.size[0]):
         d = direction[i]
         z = reach * fresh[i] + keep * (d - last_beta * older[i])
         older[i] = z = z + beta * d
         fresh[i] = step * z + correction * d
 
 
-cdef inline Algebra* back_to_sites(
+cdef inline Algebra* back_to_rows(
     const Fields* f,  # IN
     Py_ssize_t plane,
     Algebra* scratch,  # SCRATCH
 ) noexcept nogil:
-    """A plane of P Delta."""
+    """A plane of P Delta, whose rows have yet to go `back_to_sites`."""
     cdef Algebra* x = f.gradient + plane * f.pitch
-    cdef Py_ssize_t i, nx = f.lattice.size[0]
+    cdef Py_ssize_t nx = f.lattice.size[0]
     if f.rings == NULL:
         return x
-    transform_along(f, 0, False, lines(x, 1, nx), lines(scratch, 1, nx))
-    transform_along(f, 1, False, lines(scratch, nx, 1), lines(scratch, nx, 1))
-    for i in range(8 * f.lattice.plane):
-        (<vec*>scratch)[i] = hadamard((<vec*>scratch)[i])
+    transform_along(f, 1, False, nx, lines(x, nx, 1), lines(scratch, nx, 1))
     return scratch
+
+
+cdef inline void back_to_sites(
+    const Fields* f,  # IN
+    Algebra* x,  # INOUT
+    Py_ssize_t rows,
+) noexcept nogil:
+    cdef Py_ssize_t i, nx = f.lattice.size[0]
+    if f.rings != NULL:
+        transform_along(f, 0, False, rows, lines(x, 1, nx), lines(x, 1, nx))
+        for i in range(8 * nx * rows):
+            (<vec*>x)[i] = hadamard((<vec*>x)[i])
 
 
 cdef inline void move_planes(
@@ -160,34 +223,39 @@ cdef inline void move_planes(
     Algebra* scratch,  # SCRATCH
     Move move, bint conjugate,
 ) noexcept nogil:
-    cdef Py_ssize_t plane, ahead, i, cells = f.lattice.plane
+    cdef Py_ssize_t plane, y, start, i, nx = f.lattice.size[0]
     cdef Algebra* x
+    cdef const Algebra* ahead
     cdef const Row* before
     cdef Row* after
     cdef vec step = splat(move.step)
     for plane in range(planes.start, planes.end):
-        x = back_to_sites(f, plane, scratch)
-        if conjugate:
-            steer(f, plane * cells, x, move)
-        else:
-            for i in range(8 * cells):
-                (<vec*>x)[i] *= step
-        # Short loops let the CPU overlap the long chains of neighbouring cells.
-        after = f.transform + 2 * plane * cells
-        before = after if conjugate else f.previous + 2 * plane * cells
-        # The memory would idle meanwhile, so it brings in the next plane.
-        ahead = min(plane + 1, planes.end - 1)
-        for i in range(cells):
-            prefetch(f.gradient + ahead * f.pitch + i, sizeof(Algebra))
-            prefetch(before + 2 * (i + 8), 2 * sizeof(Row))
-            if not conjugate:
-                prefetch(after + 2 * (i + 8), 2 * sizeof(Row))
-            rotate(x + i, before + 2 * i, after + 2 * i)
-        for i in range(cells):
+        x = back_to_rows(f, plane, scratch)
+        for y in range(f.lattice.size[1]):
+            start = plane * f.lattice.plane + y * nx
+            back_to_sites(f, x, 1)
             if conjugate:
-                prefetch(f.older + ahead * cells + i, sizeof(Algebra))
-                prefetch(f.direction + ahead * cells + i, sizeof(Algebra))
-            reunitarise(after + 2 * i, after + 2 * i)
+                steer(f, start, x, move)
+            else:
+                for i in range(8 * nx):
+                    (<vec*>x)[i] *= step
+            after = f.transform + 2 * start
+            before = after if conjugate else f.previous + 2 * start
+            # Short loops let the CPU overlap the long chains of neighbouring cells. The memory
+            # would idle meanwhile, so it brings in the next row, and the next plane of P Delta.
+            ahead = f.gradient + min(plane + 1, planes.end - 1) * f.pitch + y * nx
+            for i in range(nx):
+                prefetch(ahead + i, sizeof(Algebra))
+                prefetch(before + 2 * (i + nx), 2 * sizeof(Row))
+                if not conjugate:
+                    prefetch(after + 2 * (i + nx), 2 * sizeof(Row))
+                rotate(x + i, before + 2 * i, after + 2 * i)
+            for i in range(nx):
+                if conjugate:
+                    prefetch(f.older + start + nx + i, sizeof(Algebra))
+                    prefetch(f.direction + start + nx + i, sizeof(Algebra))
+                reunitarise(after + 2 * i, after + 2 * i)
+            x += nx
 
 
 cdef inline void retreat_cell(

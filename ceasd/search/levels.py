@@ -21,7 +21,7 @@ from ceasd.search.work import Bench
 
 # A tournament has as many rounds as there are blocked directions, less these. With none less, its
 # entrants together have as many sites as the finer lattice.
-FULL, BRIEF, LEAST = 0, 1, 4
+FULL, BRIEF, SHORT, LEAST = 0, 1, 2, 4
 _HEAT = 35  # iterations in an early round: enough for the long waves to form
 _WALKOVER = 120  # for an entrant that has no rival
 _WIDTH = 4.0  # of a blend, in coarse sites

@@ -61,7 +61,9 @@ def require_room(extents: checks.Extents, options: Options, team: Team) -> None:
         slicewise.require_room(extents, options)
         return
     if max(extents[:3]) > fourier.LONGEST_LINE:
-        raise OptionError(f"a split lattice may have no spatial extent above {fourier.LONGEST_LINE}")
+        raise OptionError(
+            f"a split lattice may have no spatial extent above {fourier.LONGEST_LINE}"
+        )
     options = resolved(options)
     share = (len(team.share(extents[3])) + 2) / extents[3]
     needed = share * (driver.bytes_a_site(extents, options) + memory.LINK_BYTES)

@@ -25,6 +25,8 @@ BUDGETS = {
     "normal": Budget(6, 12_000, 4_000),
     "thorough": Budget(36, 60_000, 30_000),
 }
+# Sites. A full tournament then takes half a minute, and a short one gives a good copy meanwhile.
+_HURRIES_FROM = 2**19
 _COARSE_DONORS = 3  # in a row, as a line begins
 # Of the later donors. All coarse lattices share one smearing, and the others see past its faults.
 _COARSE_SHARE, _RANDOM_SHARE = 0.45, 0.1
@@ -39,8 +41,9 @@ class Multilevel(Splice):
         quick, rng = bench.options.effort == "quick", bench.rng(generation, island)
         breeder = Breeder(bench, exact=not quick)
         if line is None:
+            hurries = not quick and math.prod(bench.parts[0].whole_extents) >= _HURRIES_FROM
             start, breeder.evaluations = levels.start(
-                bench, rng, levels.FULL, generation == island == 0
+                bench, rng, levels.SHORT if hurries else levels.FULL, generation == island == 0
             )
             return Growth(
                 Line(breeder.relax(start, -math.inf)), breeder.evaluations, breeder.passed
