@@ -138,10 +138,12 @@ class Domain:
     def seconds_an_iteration(self, crew: Crew) -> float:
         with self.holding(arrays.native(arrays.identity(self.extents)), crew, False) as workspace:
             descent = self.cores[0].engine.Descent(workspace, True, _CG_FIRST_STEP)
-            descent.advance(1, 0)  # which touches all its memory
-            began = time.perf_counter()
-            descent.advance(2, 0)
-            return (time.perf_counter() - began) / 2
+            seconds = []
+            for _ in range(3):  # the first two touch its memory, which may take far longer
+                began = time.perf_counter()
+                descent.advance(1, 0)
+                seconds.append(time.perf_counter() - began)
+            return min(seconds)
 
     def anneal(
         self,

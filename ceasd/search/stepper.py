@@ -79,9 +79,10 @@ class Stepper:
         if self.stop_reason or not self._pace:
             return 0
         work = self.strategy.expected_work() * (1 - self.strategy.progress(len(self.history)))
+        if self.options.is_one_descent:
+            return _OVERHEAD * work * self._pace
         seconds = _OVERHEAD * (work + usual_descent(self.strategy.setting.volume)) * self._pace
-        limit = None if self.options.is_one_descent else self.options.time_limit
-        return min(seconds, limit or math.inf)
+        return min(seconds, self.options.time_limit or math.inf)
 
     def _deadline(self) -> float:
         """Early enough for the last descent, which goes on from a rough copy."""

@@ -144,7 +144,7 @@ def test_a_move_is_taken_back(isa, rough, conjugate):
 
 def test_a_refused_trial_step_leaves_f_as_it_was(isa, rough):
     whole, refusals = domain.Domain(rough, (1, 1, 1, 1), "double", Crew()), 0
-    with whole.holding(ref.random_transform((4, 6, 4, 8), 1), Crew()) as workspace:
+    with whole.holding(ceasd.GaugeFixer(rough).refine(theta=1e-2).transform, Crew()) as workspace:
         descent = whole.double.engine.Descent(workspace, True, 3)  # far too long
         while descent.theta > 1e-14 and descent.iterations < 5000:
             functional, evaluations = descent.functional, descent.gradient_evaluations

@@ -10,6 +10,8 @@ from ceasd.search import levels
 from ceasd.search.strategy import State, Strategy
 from ceasd.search.work import Bench, Work, result_of
 
+_COARSE_SHARE = 0.5  # of the work from a random start
+
 
 class Local(Strategy):
     """The only generation is the whole descent, which a time limit does not cut short."""
@@ -24,6 +26,9 @@ class Local(Strategy):
         random = bench.options.start == "random"
         start = bench.random_transform(bench.rng(0)) if random else None
         return bench.descend(start, bench.options.theta)
+
+    def expected_work(self) -> float:
+        return super().expected_work() * (_COARSE_SHARE if self.options.start == "coarse" else 1)
 
     def progress(self, generations: int) -> float:
         return generations
