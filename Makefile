@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 KERNELS := $(wildcard csrc/*.h ceasd/kernels/*.pyx ceasd/kernels/*.pxd)
 
-.PHONY: demo test test-long lint sanitize wheel clean
+.PHONY: demo test test-long lint sanitize test-aarch64 wheel clean
 
 demo: $(VENV)/built
 	$(BIN)/ceasd-run --demo
@@ -30,6 +30,26 @@ sanitize: $(VENV)/built $(VENV)/tools
 	cd $(SANITIZED)/lib && PYTHONPATH=$$PWD PYTHONMALLOC=malloc ASAN_OPTIONS=detect_leaks=0 \
 		LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so.6)" \
 		$(abspath $(BIN))/pytest --capture=sys -m "compiled and not long" $(CURDIR)/tests
+
+# The NEON build, and its compiled tests under emulation. Needs Debian 12 with the packages
+# gcc-aarch64-linux-gnu, mmdebstrap and qemu-user. ARM_TESTS chooses fewer.
+ARM := $(CURDIR)/build/aarch64
+ARM_TESTS ?= tests
+ARM_PYTHON := PYTHONPATH=$(ARM)/lib:$(ARM)/packages qemu-aarch64 -L $(ARM)/root $(ARM)/root/usr/bin/python3.11
+test-aarch64: $(VENV)/built $(ARM)/ready
+	CC=aarch64-linux-gnu-gcc CEASD_CFLAGS="-idirafter $(ARM)/root/usr/include" \
+		$(ARM_PYTHON) setup.py -q build --build-base $(ARM) --build-lib $(ARM)/lib
+	cd $(ARM)/lib && $(ARM_PYTHON) -m pytest -m "compiled and not long" \
+		-o faulthandler_timeout=0 $(addprefix $(CURDIR)/,$(ARM_TESTS))
+
+$(ARM)/ready: | $(BIN)/python
+	rm -rf $(ARM) && mkdir -p $(ARM)
+	mmdebstrap --quiet --variant=extract --architectures=arm64 --skip=check/qemu \
+		--include=python3.11,libpython3.11-dev,libgomp1,libstdc++6 bookworm $(ARM)/root
+	$(BIN)/python -m pip install --quiet --target $(ARM)/packages --only-binary :all: \
+		--python-version 3.11 --platform manylinux_2_28_aarch64 --platform manylinux2014_aarch64 \
+		Cython setuptools hypothesis pytest matplotlib numpy pyFFTW scipy threadpoolctl tqdm
+	touch $@
 
 # A manylinux wheel, with the OpenMP runtime inside. It needs a glibc as new as this machine's.
 wheel: | $(BIN)/python

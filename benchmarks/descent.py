@@ -1,15 +1,17 @@
-"""Times one descent from a random start to theta = 2e-14 beside GLU, and the paper's 8^4 run.
+"""Times one descent to theta = 2e-14 beside GLU's from a random start, and the paper's 8^4 run.
 
 The two codes take turns, so both meet the same load on the machine. Our time is that of the
-whole call to ceasd.fix: checking and packing the links, the descent, and forming U^g.
+whole call to ceasd.fix: checking and packing the links, the start, the descent, and forming U^g.
 """
 
 from __future__ import annotations
 
 import argparse
 import time
+from collections import defaultdict
 from pathlib import Path
 from statistics import median
+from typing import Any, NamedTuple
 
 import glu
 from common import ENSEMBLES, header, machine, row
@@ -17,14 +19,37 @@ from common import ENSEMBLES, header, machine, row
 import ceasd
 from ceasd.lattice.arrays import Matrices
 
+STARTS = ("coarse", "random")
 
-def descend(links: Matrices, threads: int, seed: int, gauge: str) -> glu.Timing:
+
+class Ours(NamedTuple):
+    seconds: float
+    gradients: float
+    functional: float
+
+
+def descend(links: Matrices, **options: Any) -> Ours:
     began = time.perf_counter()
-    options = {"gauge": gauge, "theta": glu.THETA, "seed": seed, "threads": threads}
-    result = ceasd.fix(links, method="local", start="random", **options)
+    result = ceasd.fix(links, method="local", theta=glu.THETA, **options)
     seconds = time.perf_counter() - began
     assert result.converged
-    return glu.Timing(seconds, result.gradient_evaluations)
+    return Ours(seconds, result.gradient_evaluations, result.functional)
+
+
+def compare(given: argparse.Namespace, path: Path, links: Matrices, threads: int) -> None:
+    runs, options = defaultdict(list), {"threads": threads, "gauge": given.gauge}
+    for turn in range(given.starts):
+        runs["glu"].append(glu.descend(given.glu, path, threads, turn + 1, given.gauge))
+        runs["random"].append(descend(links, start="random", seed=turn + 1, **options))
+        for seed in range(turn * given.coarse + 1, (turn + 1) * given.coarse + 1):
+            runs["coarse"].append(descend(links, start="coarse", seed=seed, **options))
+    seconds, iterations = map(median, zip(*runs["glu"], strict=True))
+    for start in STARTS:
+        ours = Ours(*map(median, zip(*runs[start], strict=True)))
+        row(
+            *(path.name, threads, f"{seconds:.3g}", iterations, start, f"{ours.seconds:.3g}"),
+            *(ours.gradients, f"{ours.functional:.6f}", f"{seconds / ours.seconds:.1f}"),
+        )
 
 
 def papers_run(binary: Path, path: Path, threads: int) -> list[str]:
@@ -40,36 +65,20 @@ def main() -> None:
     parser.add_argument("glu", type=Path, help="the GLU binary")
     defaults = [ENSEMBLES / "b5.7_8x8x8x8.0", ENSEMBLES / "b6.0_16x16x16x16.0"]
     parser.add_argument("files", type=Path, nargs="*", default=defaults, help="NERSC files")
-    parser.add_argument("--starts", type=int, default=7)
+    parser.add_argument("--starts", type=int, default=7, help="random ones, for each code")
+    parser.add_argument("--coarse", type=int, default=3, help="coarse starts for each of those")
     parser.add_argument("--threads", type=int, nargs="+", default=[1, 2])
     parser.add_argument("--gauge", choices=("landau", "coulomb"), default="landau")
     parser.add_argument("--paper", action="store_true", help="also time CEASD on the 8^4 files")
     given = parser.parse_args()
 
     print(machine(), f"; medians of {given.starts} starts\n", sep="")
-    header("file", "threads", "GLU s", "iterations", "ceasd s", "gradients", "ratio")
+    header("file", "threads", "GLU s", "iterations", "start", "ceasd s", "gradients", "F", "ratio")
     papers = []
     for path in given.files:
         config = ceasd.read(path)
         for threads in given.threads:
-            pairs = [
-                (
-                    glu.descend(given.glu, path, threads, seed, given.gauge),
-                    descend(config.links, threads, seed, given.gauge),
-                )
-                for seed in range(1, given.starts + 1)
-            ]
-            theirs, ours = (
-                glu.Timing(*map(median, zip(*runs, strict=True)))
-                for runs in zip(*pairs, strict=True)
-            )
-            times = (
-                f"{theirs.seconds:.3g}",
-                theirs.iterations,
-                f"{ours.seconds:.3g}",
-                ours.iterations,
-            )
-            row(path.name, threads, *times, f"{theirs.seconds / ours.seconds:.1f}")
+            compare(given, path, config.links, threads)
             if given.paper and config.extents == (8, 8, 8, 8):
                 papers.append((path.name, threads, *papers_run(given.glu, path, threads)))
     if papers:

@@ -49,7 +49,7 @@ def main() -> None:
         print()
         header("lattice", "options", "peak, MB", "in float64 links")
         for extent, path, *options in (
-            (given.extent, large, "--method", "local", "--start", "random"),
+            (given.extent, large, "--method", "local", "--start", "coarse"),
             (given.extent, large, "--time-limit", given.seconds),
             (16, ENSEMBLES / "b6.0_16x16x16x16.0", "--method", "ceasd", "--generations", 3),
         ):

@@ -31,19 +31,20 @@ from ceasd.search.breeding.operators import random_transform
 HERE = Path(__file__).resolve().parent
 # Flops of su3.pxd, and bytes of a float32 site.
 THIRD_ROW, TWO_ROW_PRODUCT, REUNITARISE, DOT = 42, 132, 92, 16
-MATRIX, ALGEBRA, FACTOR = 48, 32, 4
-WORKING_SET = 5 * MATRIX + 3 * ALGEBRA + FACTOR
+RING = 4 * 16 + DOT + 8  # four running sums, x . P x, and the scale
+MATRIX, ALGEBRA = 48, 32
+WORKING_SET = 5 * MATRIX + 3 * ALGEBRA
 
 
 def counts(layout: Layout) -> dict[str, tuple[float, int]]:
     """The flops of each pass for a site, and the bytes that it must read or write once."""
-    x, y, z, t = (8 * n for n in layout.size)  # a folded line of n cells takes n flops a number
+    x, y, z = (8 * n for n in layout.size[:3])  # a folded line of n cells takes n flops a number
     planes = x + y + 16 * math.log2(layout.lanes)
     link = 2 * THIRD_ROW + 2 * TWO_ROW_PRODUCT + 31  # the 31: trace, projection and two sums
     step = 80 + THIRD_ROW + TWO_ROW_PRODUCT + REUNITARISE  # the 80: the new direction
     return {
         "measure": (THIRD_ROW + 4 * link + 3 * DOT + planes, 5 * MATRIX + 3 * ALGEBRA),
-        "accelerate": (2 * (z + t) + DOT + 10, 2 * ALGEBRA + FACTOR),
+        "accelerate": (2 * z + RING, 2 * ALGEBRA),
         "move": (planes + step, 2 * MATRIX + 4 * ALGEBRA),
     }
 
