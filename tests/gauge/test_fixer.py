@@ -35,7 +35,7 @@ def transform_kind(request, monkeypatch):
     monkeypatch.setattr(
         fourier,
         "dense_is_faster",
-        lambda layout: dense and max(layout.size) <= fourier.LONGEST_LINE,
+        lambda layout: dense and max(layout.size[:3]) <= fourier.LONGEST_LINE,
     )
 
 

@@ -48,6 +48,16 @@ def test_coarse_starts_end_higher_than_random_ones(large):
     assert means[0] > means[1] + 3e-5
 
 
+def test_the_quickest_start_saves_work_and_ends_no_lower(large):
+    def medians(start):
+        ends = [ceasd.fix(large, method="local", start=start, seed=seed) for seed in range(7)]
+        return np.median([(end.gradient_evaluations, end.functional) for end in ends], axis=0)
+
+    coarse, random = medians("coarse"), medians("random")
+    assert coarse[0] < random[0]
+    assert coarse[1] > random[1]
+
+
 @pytest.mark.parametrize(
     "gauge",
     [{}, {"gauge": "coulomb", "axis": "x"}, {"weights": "1,1,0.5,0.05"}, {"precision": "double"}],

@@ -1,0 +1,55 @@
+"""The running sums along t against numpy's FFT, and how a pass is cut among threads."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from ceasd.kernels.core import Core
+from ceasd.kernels.layout import Layout
+
+
+def by_fft(field, weights):
+    waves = np.ix_(*(4 * np.sin(np.pi * np.arange(n) / n) ** 2 for n in field.shape[:4]))
+    p2 = sum(weight * wave for weight, wave in zip(weights[::-1], waves, strict=True))
+    factors = np.divide(p2.max(), p2, out=np.zeros_like(p2), where=p2 > 0)
+    axes = range(4)
+    return np.fft.ifftn(factors[..., None] * np.fft.fftn(field, axes=axes), axes=axes).real
+
+
+@pytest.mark.compiled
+@pytest.mark.parametrize(("bits", "tolerance"), [(64, 1e-11), (32, 1e-4)])
+@pytest.mark.parametrize(
+    ("extents", "weights"),
+    [
+        ((4, 4, 4, 300), (1, 1, 1, 1)),
+        ((4, 3, 2, 12), (1, 1, 1, 1)),  # t is cut, so half of the lanes are antiperiodic
+        ((4, 4, 6, 2), (1, 0.5, 1, 0.3)),
+        ((6, 4, 3, 8), (1e-4, 1e-3, 1e-4, 1)),  # the sums hardly decay
+        ((4, 4, 4, 7), (1, 1, 1, 1e-6)),
+        ((4, 6, 4, 1), (1, 1, 1, 0)),
+    ],
+    ids=str,
+)
+def test_against_numpy(isa, extents, weights, bits, tolerance):
+    field = np.random.default_rng(1).normal(size=(*extents[::-1], 8)) + 1
+    core = Core(extents, weights, bits, reuse=False)
+    with core.holding(None, 1) as workspace:
+        found = core.engine.accelerated(workspace, field.ravel()).reshape(field.shape)
+    expected = by_fft(field, weights)
+    assert abs(found - expected).max() < tolerance * abs(expected).max()
+
+
+@given(st.integers(2, 20), st.integers(2, 40), st.integers(1, 128))
+def test_no_tile_is_empty_or_lacks_a_thread(z, t, threads):
+    z_tiles, t_tiles = Layout((2, 2, z, t), 1).tiles(threads)
+    assert 1 <= z_tiles <= z
+    assert 1 <= t_tiles <= t
+    assert z_tiles * t_tiles <= threads
+
+
+@pytest.mark.parametrize("threads", [2, 24, 48, 64])
+def test_threads_that_do_not_divide_t_are_kept_busy(threads):
+    z_tiles, t_tiles = Layout((2, 2, 16, 32), 1).tiles(threads)
+    largest = np.ceil(16 / z_tiles) * np.ceil(32 / t_tiles)
+    assert largest * threads < 1.2 * 16 * 32
