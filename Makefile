@@ -35,7 +35,8 @@ sanitize: $(VENV)/built $(VENV)/tools
 # gcc-aarch64-linux-gnu, mmdebstrap and qemu-user. ARM_TESTS chooses fewer.
 ARM := $(CURDIR)/build/aarch64
 ARM_TESTS ?= tests
-ARM_PYTHON := PYTHONPATH=$(ARM)/lib:$(ARM)/packages qemu-aarch64 -L $(ARM)/root $(ARM)/root/usr/bin/python3.11
+ARM_PYTHON := PYTHONPATH=$(ARM)/lib:$(ARM)/packages OPENBLAS_NUM_THREADS=1 \
+	qemu-aarch64 -cpu cortex-a72 -L $(ARM)/root $(ARM)/root/usr/bin/python3.11
 test-aarch64: $(VENV)/built $(ARM)/ready
 	CC=aarch64-linux-gnu-gcc CEASD_CFLAGS="-idirafter $(ARM)/root/usr/include" \
 		$(ARM_PYTHON) setup.py -q build --build-base $(ARM) --build-lib $(ARM)/lib

@@ -134,4 +134,6 @@ def projected(m):
     """The unitary factor of the polar decomposition, without the phase of its determinant."""
     left, _, right = np.linalg.svd(m)
     unitary = left @ right
-    return unitary / np.linalg.det(unitary)[..., None, None] ** (1 / 3)
+    with np.errstate(all="ignore"):  # on Arm, LAPACK raises a flag for some exact zeros
+        determinant = np.linalg.det(unitary)
+    return unitary / determinant[..., None, None] ** (1 / 3)
