@@ -75,7 +75,7 @@ def test_one_slow_slice_is_not_hidden_by_the_mean(rough):
 
 
 def test_the_best_copy_is_chosen_slice_by_slice():
-    links = ceasd.generate([6, 6, 6, 8], 3.0, seed=1, thermalisation=20).links
+    links = ceasd.generate([6, 6, 6, 16], 3.0, seed=1, thermalisation=20).links
     fixer = ceasd.GaugeFixer(links, gauge="coulomb")
     starts = [fixer.refine(ref.random_transform(fixer.extents, i), 1e-10) for i in range(6)]
     heights = np.array([slice_functionals(fixer.apply(end.transform)) for end in starts])
