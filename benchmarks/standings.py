@@ -15,10 +15,13 @@ from ceasd.cli import pictures
 from ceasd.search.census import SAME_COPY
 
 
+def points_of(run):
+    return [*run["trace"], (run["seconds"], run["gradients"], run["functional"])]
+
+
 def arrival(run, functional):
     """The CPU seconds until the run held this F."""
-    points = [*run["trace"], (run["seconds"], run["gradients"], run["functional"])]
-    return next((point[0] for point in points if point[2] > functional - SAME_COPY), math.inf)
+    return next((p[0] for p in points_of(run) if p[2] > functional - SAME_COPY), math.inf)
 
 
 def mark(run, gradients):
@@ -50,11 +53,9 @@ def draw(axes, lattice, entries, best):
             ends = [(run["seconds"], 1e6 * (run["functional"] - best)) for run in runs]
             axes.plot(*zip(*ends, strict=True), "x", color="grey", label="random descents")
             continue
-        times = np.unique([point[0] for run in runs for point in run["trace"]])
-        times = np.append(times, max(run["seconds"] for run in runs))
-        held = [
-            [max([p[2] for p in r["trace"] if p[0] <= t], default=-1) for r in runs] for t in times
-        ]
+        curves = [points_of(run) for run in runs]
+        times = np.unique([point[0] for curve in curves for point in curve])
+        held = [[max([p[2] for p in c if p[0] <= t], default=-1) for c in curves] for t in times]
         heights = np.median(held, axis=1)
         shown = heights > 0.9 * best
         points = times[shown], 1e6 * (heights[shown] - best)
@@ -88,8 +89,8 @@ def main():
                 figure.subplots(1, len(names), squeeze=False)[0], names, strict=True
             ):
                 draw(axes, name, lattices[name], best[name])
-            axes.legend(loc="lower right")
-            figure.savefig(given.figure, dpi=130)
+            axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+            figure.savefig(given.figure, dpi=130, bbox_inches="tight")
 
 
 if __name__ == "__main__":
