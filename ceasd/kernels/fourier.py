@@ -55,9 +55,8 @@ def _line_modes(extent: int, n: int, wave_numbers: range) -> tuple[Real, Real]:
 def _rings(mass: Real, weight: float, signs: Real, n: int, dtype: DTypeLike) -> list[Real]:
     """The members of a Ring for the inverse of p², on n cells that close with these signs."""
     inverse = _acceleration(mass + 2 * weight + np.sqrt(mass * (mass + 4 * weight)), 2)
-    ratio = (
-        (weight * inverse).astype(dtype).astype(float)
-    )  # the sums must close as they are rounded
+    # Rounded first, so that the sums close with the ratio that the kernel uses.
+    ratio = (weight * inverse).astype(dtype).astype(float)
     gap = 1 - signs * ratio**n
     return [ratio, signs * _acceleration(gap, 1), inverse, (gap <= 0) / n]
 

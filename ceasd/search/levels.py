@@ -126,13 +126,13 @@ def _start(
     return coarsening.prolonged(transform, offset, bench.crew), work
 
 
-def lone_start(bench: Bench, purpose: int) -> tuple[Matrices, float]:
+def lone_start(bench: Bench) -> tuple[Matrices, float]:
     """The quickest start, for links that will get no other; on every slice if they have slices."""
 
     def one(t: int, crew: Crew) -> tuple[Matrices, float]:
         part = bench.parts[t]
         setting = dataclasses.replace(bench.setting, extents=part.whole_extents, first=0)
-        rng = bench.rng(purpose, bench.setting.first + t)
+        rng = bench.rng(0, bench.setting.first + t)
         found = start(Bench(setting, [part], crew), rng, LEAST, smearing=coarse.LIGHT)
         coarse.forget(part)
         return found

@@ -21,7 +21,7 @@ class Local(Strategy):
     @staticmethod
     def climb(bench: Bench) -> Refinement:
         if bench.options.start == "coarse":
-            coarse, work = levels.lone_start(bench, 0)
+            coarse, work = levels.lone_start(bench)
             return bench.descend(coarse, bench.options.theta).after(work)
         random = bench.options.start == "random"
         start = bench.random_transform(bench.rng(0)) if random else None
