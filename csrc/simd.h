@@ -68,30 +68,42 @@ ALWAYS vec vsqrt(vec v) {
 #define EACH_LANE(f, b) EACH_OF(LANES)(f, b, 0)
 #define PARTNER(i, bit) (((i) ^ (bit)) % LANES)
 #define SIGN(i, bit) ((i) & (bit) ? -1 : 1)
+#define QUARTER (LANES / 4)
+#define ONWARD(i, by) (((i) + (by)) % LANES)
 
-/* SWAP exchanges the lanes i and i ^ bit; BUTTERFLY leaves their sum and difference. */
+/* SWAP exchanges the lanes i and i ^ bit. MIX adds w, swapped, to v or to -v. */
 #if LANES == 1
-#define SWAP(v, bit) (v)
-#define BUTTERFLY(v, bit) (v)
+#define SHUFFLE(v, from, by) (v)
+#define MIX(v, w, bit) ((v) + (w))
 #else
 #ifdef __clang__
-#define SWAP(v, bit) __builtin_shufflevector(v, v, EACH_LANE(PARTNER, bit))
+#define SHUFFLE(v, from, by) __builtin_shufflevector(v, v, EACH_LANE(from, by))
 #else
-#define SWAP(v, bit) __builtin_shuffle(v, (mask){EACH_LANE(PARTNER, bit)})
+#define SHUFFLE(v, from, by) __builtin_shuffle(v, (mask){EACH_LANE(from, by)})
 #endif
-#define BUTTERFLY(v, bit) (SWAP(v, bit) + (v) * (vec){EACH_LANE(SIGN, bit)})
+#define MIX(v, w, bit) (SWAP(w, bit) + (v) * (vec){EACH_LANE(SIGN, bit)})
 #endif
+#define SWAP(v, bit) SHUFFLE(v, PARTNER, bit)
+#define BUTTERFLY(v, bit) MIX(v, v, bit)
 
-/* Lane i of each output is lane i ^ bits of its input; bits is not 0. */
-ALWAYS void swap_lanes(const vec *from, vec *to, int count, int bits) {
-#define STAGE(bit)                                                  \
-    if (LANES > bit && (bits & bit)) {                              \
-        for (int i = 0; i < count; i++) to[i] = SWAP(from[i], bit); \
-        from = to;                                                  \
+/* A shuffle that is not 0: lane i of each output is lane i ^ (its low four bits) of the input,
+ * and with the bit TURN, a quarter of the lanes further on. */
+#define TURN 16
+ALWAYS void shuffle_lanes(const vec *from, vec *to, int count, int shuffle) {
+#define STAGE(wanted, how, by)                                             \
+    if (wanted) {                                                          \
+        for (int i = 0; i < count; i++) to[i] = SHUFFLE(from[i], how, by); \
+        from = to;                                                         \
     }
-    STAGE(1) STAGE(2) STAGE(4) STAGE(8)
+#define SWAPS(bit) STAGE(LANES > bit && (shuffle & bit), PARTNER, bit)
+    SWAPS(1) SWAPS(2) SWAPS(4) SWAPS(8) STAGE(QUARTER && (shuffle & TURN), ONWARD, QUARTER)
+#undef SWAPS
 #undef STAGE
 }
+
+/* In the first and third quarters of the lanes, own + the next quarter of other.
+ * In the second and fourth, the quarter before of other - own. */
+ALWAYS vec mix_quarters(vec own, vec other) { return MIX(own, other, QUARTER); }
 
 /* The Walsh-Hadamard transform across the lanes, not normalised. */
 ALWAYS vec hadamard(vec v) {

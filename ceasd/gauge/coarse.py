@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+import itertools
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -15,21 +15,16 @@ from ceasd.machine.crew import Crew
 
 _SHORTEST = 8  # a coarse extent below 4 holds no wave worth finding
 _LEAST_WEIGHT = 0.25  # g is not smooth along a direction that is coupled more weakly
-# What a step of smearing costs, and blocking and prolongation together.
-STEP_GRADIENTS, TRANSFER_GRADIENTS = 7, 4
+STEP_GRADIENTS, TRANSFER_GRADIENTS = 7, 4  # a whole step of smearing; blocking and prolongation
 
+# A strength of 1 is that of the step at which the shortest waves would no longer die down.
+_STRENGTH, _LIGHT_STRENGTH = 0.8, 0.93
+_LEAST_GAIN = 0.014  # in the plaquette; unlike its value, this allows for open boundaries
+_MOST_STEPS = 24
+# Coarse links lie on lines that are odd in no direction, and their staples are odd in at most one.
+_LIGHT_REACHES, _EVERYWHERE = (1, 0), 3
 
-class Smearing(NamedTuple):
-    """It ends with the first step whose links were smooth already, or had gained little."""
-
-    strength: float  # of the step at which the shortest waves would no longer die down
-    smooth: float  # the plaquette
-    least_gain: float  # unlike the plaquette, this allows for open boundaries
-    most_steps: int
-
-
-FAITHFUL = Smearing(0.8, 1, 0.014, 24)  # the coarse F must rank the fine copies
-LIGHT = Smearing(0.93, 0.85, 0, 3)  # any good start will do
+Offset = tuple[int, ...]  # a 0 or 1 for each direction: which sites the coarse lattice keeps
 
 
 def blockable(extents: checks.Extents, weights: Weights) -> tuple[bool, ...]:
@@ -41,47 +36,69 @@ def _mask(flags: tuple[bool, ...] | tuple[int, ...]) -> int:
     return sum(flag << mu for mu, flag in enumerate(flags))
 
 
-class Coarsening:
-    """An offset has a 0 or 1 for each direction, and says which sites the coarse lattice keeps."""
+def _share(blocked: tuple[bool, ...], reach: int) -> float:
+    """Of the links, those whose line is odd in at most `reach` directions."""
+    sites = itertools.product(*((0, long) for long in blocked))
+    near = [sum(odd) - along <= reach for odd in sites for along in odd]
+    return sum(near) / len(near)
 
-    def __init__(self, part: Domain, crew: Crew, smearing: Smearing = FAITHFUL) -> None:
+
+class Coarsening:
+    """Smeared so well that the coarse F ranks the fine copies, whatever the offset.
+
+    For `only` one offset any good start will do, and just the links that it needs are smeared.
+    """
+
+    def __init__(self, part: Domain, crew: Crew, only: Offset | None = None) -> None:
         self._extents, self._volume, self._core = part.extents, part.volume, part.cores[0]
         self._team, self._first = part.team, part.times.start
         self.blocked = blockable(part.whole_extents, part.weights)
         # A link twice as long holds twice the potential, and F is quadratic in that.
         weights = [w / 4 if long else w for w, long in zip(part.weights, self.blocked, strict=True)]
         self.weights = tuple(weight / max(weights) for weight in weights)
-        self._links, self.steps = self._core.links, 0
-        self._smear(smearing, crew)
+        self._links = self._spare = self._core.links
+        self.steps = 0.0  # in units of one over all the links
+        if only is None:
+            self._smear_until_smooth(crew)
+        else:
+            for reach in _LIGHT_REACHES:
+                self._smear(_LIGHT_STRENGTH, only, reach, crew)
+        del self._spare
 
-    def _smear(self, smearing: Smearing, crew: Crew) -> None:
-        engine, true = self._core.engine, self._core.links
-        spare, earlier = true, -1.0
-        alpha = smearing.strength * (1 - 1 / sum(true.weights))
-        while self.steps < smearing.most_steps:
-            if spare is true:
-                spare = engine.Links(true.layout, true.weights, true.exchange)
-            plaquette = engine.smear(self._links, spare, alpha, crew.on(self._volume))
-            spare, self._links, self.steps = self._links, spare, self.steps + 1
-            if plaquette > smearing.smooth or plaquette - earlier < smearing.least_gain:
+    def _smear_until_smooth(self, crew: Crew) -> None:
+        earlier = -1.0
+        for _ in range(_MOST_STEPS):
+            plaquette = self._smear(_STRENGTH, (0, 0, 0, 0), _EVERYWHERE, crew)
+            if plaquette - earlier < _LEAST_GAIN:
                 break
             earlier = plaquette
-            crew.tell()
 
-    def _local(self, offset: tuple[int, ...]) -> tuple[int, ...]:
+    def _smear(self, strength: float, offset: Offset, reach: int, crew: Crew) -> float:
+        engine, true = self._core.engine, self._core.links
+        if self._spare is true:
+            self._spare = engine.Links(true.layout, true.weights, true.exchange)
+        alpha, threads = strength * (1 - 1 / sum(true.weights)), crew.on(self._volume)
+        masks = _mask(self.blocked), _mask(self._local(offset))
+        plaquette = engine.smear(self._links, self._spare, alpha, *masks, reach, threads)
+        self._links, self._spare = self._spare, self._links
+        self.steps += _share(self.blocked[: true.layout.dimensions], reach)
+        crew.tell()
+        return plaquette
+
+    def _local(self, offset: Offset) -> Offset:
         return (*offset[:3], (offset[3] + self._first) % 2)
 
-    def links(self, offset: tuple[int, ...], crew: Crew) -> Matrices:
+    def links(self, offset: Offset, crew: Crew) -> Matrices:
         """The whole coarse lattice, even of a split one."""
         masks = _mask(self.blocked), _mask(self._local(offset))
         own = self._core.engine.block(self._links, *masks, crew.on(self._volume))
         return self._team.gathered(own, axis=1)
 
-    def lattice(self, offset: tuple[int, ...], crew: Crew) -> Domain:
+    def lattice(self, offset: Offset, crew: Crew) -> Domain:
         """It only chooses starts, so float32 will do."""
         return Domain(self.links(offset, crew), self.weights, "single", crew)
 
-    def prolonged(self, transform: Matrices, offset: tuple[int, ...], crew: Crew) -> Matrices:
+    def prolonged(self, transform: Matrices, offset: Offset, crew: Crew) -> Matrices:
         field = np.zeros((*self._extents[::-1], 3, 3), transform.dtype)
         first = (self._first + 1 - offset[3]) // 2 if self.blocked[3] else self._first
         offset = self._local(offset)
@@ -100,11 +117,11 @@ class Coarsening:
 _made: WeakKeyDictionary[Domain, Coarsening] = WeakKeyDictionary()
 
 
-def of(part: Domain, crew: Crew, smearing: Smearing = FAITHFUL) -> Coarsening:
+def of(part: Domain, crew: Crew) -> Coarsening:
     """Made once for each domain, however many threads ask."""
     with part.lock:
         if part not in _made:
-            _made[part] = Coarsening(part, crew, smearing)
+            _made[part] = Coarsening(part, crew)
         return _made[part]
 
 

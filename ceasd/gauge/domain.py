@@ -98,9 +98,9 @@ class Domain:
         precision: str,
         crew: Crew,
         slab: Slab | None = None,
-        peers: int = 1,
+        twin: Domain | None = None,
     ) -> None:
-        """`peers` counts the domains of this size that are held together."""
+        """A `twin` differs only in its links, and lends its workspaces."""
         self.extents = x, y, z, t = arrays.extents_of(links)
         self.whole_extents = x, y, z, slab.count if slab else t
         self.slab, self.team = slab, slab.team if slab else ALONE
@@ -108,8 +108,11 @@ class Domain:
         self.volume = math.prod(self.extents)
         self.weights = weights
         self.lock = threading.Lock()  # for what is derived from the links
-        reuse = not memory.is_large(self.volume * peers)
-        self.cores = [Core(self.extents, weights, bits, reuse, slab) for bits in _WIDTHS[precision]]
+        reuse = not memory.is_large(self.volume)
+        self.cores: list[Core] = [
+            Core(self.extents, weights, bits, reuse, slab, twin.cores[i] if twin else None)
+            for i, bits in enumerate(_WIDTHS[precision])
+        ]
         self.double = self.cores[-1]
         for mu, direction in enumerate(links):
             matrices = np.require(direction, np.complex128, ["C", "A"])
@@ -243,4 +246,5 @@ def domains(
     if gauge.axis is None:
         return [Domain(links, gauge.weights, precision, crew, slab)]
     slices = ([field[t : t + 1] for field in links] for t in range(len(links[0])))
-    return [Domain(piece, gauge.weights, precision, crew, peers=len(links[0])) for piece in slices]
+    first = Domain(next(slices), gauge.weights, precision, crew)
+    return [first, *(Domain(each, gauge.weights, precision, crew, twin=first) for each in slices)]

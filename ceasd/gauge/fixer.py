@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Callable, Generator, Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Generator, Iterable, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -18,9 +18,6 @@ from ceasd.lattice import arrays, seeds
 from ceasd.lattice.arrays import Matrices
 from ceasd.machine import cpus, executors, memory
 from ceasd.machine.crew import Crew
-
-if TYPE_CHECKING:
-    from ceasd.kernels.engine import Workspace
 
 PRECISIONS = ("mixed", "double")
 LOCAL_OPTIMISERS = ("auto", "cg", "sd")
@@ -117,28 +114,25 @@ class GaugeFixer:
         """θ[g], the distance of U^g from the gauge; in Coulomb gauge, that of the worst slice."""
         return max(theta for _, theta in measures(self, transform))
 
-    def _links(
-        self,
-        transform: ArrayLike | None,
-        exact: bool,
-        read: Callable[[Workspace, Workspace], NDArray[Any]],
-    ) -> NDArray[Any]:
+    def _links(self, transform: ArrayLike | None, exact: bool) -> NDArray[Any]:
+        """U^g: exact matrices, or decomposed in float32."""
         pieces = self._pieces(transform)
+        x, y, z, t = pieces[0][0].extents
+        shape = (4, t * len(pieces), z, y, x)
+        out = np.empty((*shape, 3, 3), np.complex128) if exact else np.empty((*shape, 9), "f4")
         for t, (part, g) in enumerate(pieces):
             with part.holding(g, self._crew, exact) as here:
                 if len(pieces) == 1:
-                    return read(here, here)
+                    here.write_links(here, out)
+                    break
                 following, next_g = pieces[(t + 1) % len(pieces)]
                 with following.holding(next_g, self._crew, exact) as later:
-                    links = read(here, later)
-            if t == 0:
-                whole = np.empty((4, len(pieces), *links.shape[2:]), links.dtype)
-            whole[:, t : t + 1] = links
-        return whole
+                    here.write_links(later, out[:, t : t + 1])
+        return out
 
     def apply(self, transform: ArrayLike | None = None) -> Any:
         """The links U^g, in complex128."""
-        links = self._links(transform, True, lambda here, later: here.transformed_links(later))
+        links = self._links(transform, exact=True)
         return self._intake.links_out(links) if self._intake else links
 
     def decompose(self, transform: ArrayLike | None = None) -> NDArray[np.float32]:
@@ -147,7 +141,7 @@ class GaugeFixer:
         The first eight are the c_a in W - W† = i Σ c_a λ_a + trace, and the last is Re Tr W.
         The order is the same whatever the fixer's layout, and W has no fermion signs.
         """
-        parts = self._links(transform, False, lambda here, later: here.decomposed_links(later))
+        parts = self._links(transform, exact=False)
         if self._intake and self._intake.gauge.axis not in (None, "t"):
             return np.stack(self._intake.upright(parts))
         return parts

@@ -61,7 +61,7 @@ def admit(
     found = Inspection.of(links)
     found.check_boundaries()
     found.check_links(threads)
-    for doubt in found.doubts():
+    for doubt in found.doubts(threads):
         warnings.warn(doubt, CeasdWarning, stacklevel=3)
     intake = Intake(found, layout, gauge)
     return intake.links_in(links), intake

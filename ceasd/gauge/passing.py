@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import lru_cache
 
+import numpy as np
+
 from ceasd.gauge.condition import COULOMB
 from ceasd.gauge.domain import Domain
 from ceasd.lattice import arrays, centre
@@ -31,8 +33,9 @@ def transformed(
         part = Domain(plain, COULOMB.weights, "double", crew)
         del plain
         here, later = (arrays.native(transform(n % count)[None]) for n in (t, t + 1))
+        fixed = np.empty((4, *here.shape), np.complex128)
         with part.holding(here, crew) as workspace, part.holding(later, crew) as following:
-            fixed = workspace.transformed_links(following)
+            workspace.write_links(following, fixed)
         links.signs.turn_in_place(fixed, t)
         return fixed[:, 0]
 

@@ -30,7 +30,9 @@ class Core:
         bits: int,
         reuse: bool,
         exchange: Exchange | None = None,
+        twin: Core | None = None,
     ) -> None:
+        """A `twin` differs only in its links, and so shares its idle workspaces."""
         self._reuse = reuse
         self.engine = dispatch.engine_for(extents[:3] if exchange else extents, bits)
         layout = _layout(tuple(extents), self.engine.lanes, exchange is not None)
@@ -40,7 +42,7 @@ class Core:
             self._tables = fourier.DenseTables(layout, weights, self.engine.dtype, exchange)
         elif fourier.dense_is_faster(layout):
             self._tables = _dense_tables(layout, weights, self.engine.dtype)
-        self._idle: list[Workspace] = []
+        self._idle: list[Workspace] = twin._idle if twin else []
 
     @contextmanager
     def holding(
@@ -49,6 +51,7 @@ class Core:
         """A workspace with this g in it; None is for work that needs no g."""
         try:
             workspace = self._idle.pop()
+            workspace.attach(self.links)
         except IndexError:
             workspace = self.engine.Workspace(self.links, self._tables)
         try:

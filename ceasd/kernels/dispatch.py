@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, cast
 
 from ceasd.errors import OptionError
 from ceasd.kernels import cpu
-from ceasd.kernels.layout import foldable
+from ceasd.kernels.layout import most_lanes
 
 if TYPE_CHECKING:
     from ceasd.kernels.engine import Engine
@@ -32,6 +32,6 @@ def instruction_set() -> str:
 def engine_for(extents: Sequence[int], bits: int) -> Engine:
     """The widest build whose lanes this lattice can fill."""
     allowed = AVAILABLE[: AVAILABLE.index(instruction_set()) + 1]
-    fitting = [name for name in allowed if WIDTHS[name] // bits <= 2 ** len(foldable(extents))]
+    fitting = [name for name in allowed if WIDTHS[name] // bits <= most_lanes(extents)]
     name = fitting[-1] if fitting else "scalar"
     return cast("Engine", importlib.import_module(f"ceasd.kernels.engine_{name}_{bits}"))

@@ -30,9 +30,9 @@ from ceasd.kernels cimport coarse, passes
 from ceasd.kernels.correction cimport magnify_cell, shift_cell, write_gradient
 from ceasd.kernels.fields cimport Fields, scratch_of, share
 from ceasd.kernels.hessian cimport hessian_at
-from ceasd.kernels.lattice cimport Lattice, Span, gather, link_at, scatter
+from ceasd.kernels.lattice cimport Lattice, Span, gather, link_at, place_of, scatter
 from ceasd.kernels.links cimport Gauge, store_matrices, store_parts
-from ceasd.kernels.modes cimport transform_lines
+from ceasd.kernels.modes cimport transform_lines, transform_quarters
 from ceasd.kernels.optimisers cimport Measurement, Move, Optimiser, accept, begin, next_move
 from ceasd.kernels.rings cimport Ring
 from ceasd.kernels.simd cimport EPSILON, LANES, real, vec
@@ -99,26 +99,24 @@ cdef class Links:
         if self.exchange is not None:
             self.exchange.fill_ghosts(self.storage.reshape(self.lattice.size[3], -1))
 
-    cdef object transformed(self, Gauge g, int threads):
-        out = np.empty((4, *self.layout.extents[::-1], 3, 3), np.complex128)
+    cdef int transformed(self, Gauge g, out, int threads) except -1:
         cdef double* target = <double*>address(out)
         cdef Span own = self.lattice.own_cells
-        cdef Py_ssize_t cell
+        cdef Py_ssize_t cell, gap = out.strides[0] // sizeof(double)
         for cell in prange(own.start, own.end, nogil=True, num_threads=threads, schedule="static"):
-            store_matrices(&self.lattice, g, cell, target)
-        return out
+            store_matrices(&self.lattice, g, cell, target, gap)
 
-    cdef object decomposed(self, Gauge g, int threads):
-        out = np.empty((4, *self.layout.extents[::-1], 9), np.float32)
+    cdef int decomposed(self, Gauge g, out, int threads) except -1:
         cdef float* target = <float*>address(out)
         cdef Span own = self.lattice.own_cells
-        cdef Py_ssize_t cell
+        cdef Py_ssize_t cell, gap = out.strides[0] // sizeof(float)
         for cell in prange(own.start, own.end, nogil=True, num_threads=threads, schedule="static"):
-            store_parts(&self.lattice, g, cell, target)
-        return out
+            store_parts(&self.lattice, g, cell, target, gap)
 
     def export(self, int threads):
-        return self.transformed(Gauge(NULL, NULL), threads)
+        out = np.empty((4, *self.layout.extents[::-1], 3, 3), np.complex128)
+        self.transformed(Gauge(NULL, NULL), out, threads)
+        return out
 
 
 @cython.final
@@ -142,7 +140,6 @@ cdef class Workspace:
         self.links, self.tables, self.exchange, self.storage = links, tables, links.exchange, {}
         self.split = self.exchange is not None
         f.lattice = lattice
-        f.transform_lines = transform_lines
         # One cell of padding keeps a column's cells out of a single cache set.
         f.pitch = lattice.plane + 1
         f.transform = <Row*>self.allocate(2 * lattice.cells * sizeof(Row))
@@ -158,6 +155,9 @@ cdef class Workspace:
             f.rings = <Ring*>address(tables.rings)
             for mu in range(3):
                 f.bases[mu] = <vec*>address(tables.bases[mu])
+                f.transforms[mu] = transform_lines
+                if links.layout.cuts[mu] == 4:
+                    f.transforms[mu] = transform_quarters
         if self.split:
             self.allocate_columns()
         self.set_threads(1)
@@ -179,6 +179,10 @@ cdef class Workspace:
         lattice.planes = lattice.size[2] * lattice.size[3]
         f.lattice, f.pitch = lattice, lattice.plane + 1
         f.gradient = <Algebra*>self.allocate(lattice.planes * f.pitch * sizeof(Algebra))
+
+    def attach(self, Links links):
+        """Work on other links from now on. They must have the same layout, weights and exchange."""
+        self.links, self.fields.lattice = links, &links.lattice
 
     def set_threads(self, int threads):
         cdef const Lattice* lattice = self.fields.lattice
@@ -229,15 +233,17 @@ cdef class Workspace:
                 scatter(f.lattice, i, f.transform + 2 * i, <double*>target)
         return out
 
-    def transformed_links(self, Workspace later not None):
-        cdef Gauge g = Gauge(self.fields.transform, later.fields.transform)
-        later.fill_ghosts()
-        return self.links.transformed(g, self.fields.threads)
+    def write_links(self, Workspace later not None, out):
+        """U^g as complex128 matrices, or decomposed if `out` is float32.
 
-    def decomposed_links(self, Workspace later not None):
+        Each direction of `out` must be contiguous.
+        """
         cdef Gauge g = Gauge(self.fields.transform, later.fields.transform)
         later.fill_ghosts()
-        return self.links.decomposed(g, self.fields.threads)
+        if out.dtype == np.float32:
+            self.links.decomposed(g, out, self.fields.threads)
+        else:
+            self.links.transformed(g, out, self.fields.threads)
 
     # Python can call the passes so that benchmarks/roofline.py can time each.
 
@@ -434,7 +440,7 @@ def hessian_times(Workspace workspace, const double[::1] vector):
         read_plane(f.lattice, plane, &vector[0], f.direction + plane * cells)
     for plane in prange(f.lattice.planes, nogil=True, num_threads=threads, schedule="static"):
         for i in range(plane * cells, (plane + 1) * cells):
-            hessian_at(f.lattice, f.direction, 16 * i, f.older + i)
+            hessian_at(f.lattice, f.direction, place_of(i), f.older + i)
         write_plane(f.lattice, plane, f.older + plane * cells, target)
     return result
 
@@ -480,15 +486,25 @@ def wilson_sweep(Links links, double beta, bint heatbath, uint64_t seed, int thr
                 update_links(&links.lattice, planes[i], mu, beta, heatbath, seed)
 
 
-def smear(Links links, Links smeared, double alpha, int threads):
-    """One APE step into other links of the same layout. Returns the mean plaquette before it."""
+cdef coarse.Grid grid_of(Links links, int blocked, int offset):
+    return coarse.Grid(<uint8_t*>address(links.layout.parities), blocked, offset)
+
+
+def smear(
+    Links links, Links smeared, double alpha, int blocked, int offset, int reach, int threads
+):
+    """One APE step into other links of the same layout. The masks are those of coarse.pxd.
+
+    A `reach` of 3 takes in all the links, and the result is then their mean plaquette before it.
+    """
     cdef const Lattice* lattice = &links.lattice
+    cdef coarse.Grid grid = grid_of(links, blocked, offset)
     sums = np.zeros(lattice.planes)
     cdef double[::1] plaquettes = sums
-    cdef Py_ssize_t plane
+    cdef Py_ssize_t i
     cdef Span own = lattice.own_planes
-    for plane in prange(own.start, own.end, nogil=True, num_threads=threads, schedule="static"):
-        plaquettes[plane] = coarse.smear_plane(lattice, plane, alpha, smeared.lattice.links)
+    for i in prange(own.start, own.end, nogil=True, num_threads=threads, schedule="static"):
+        plaquettes[i] = coarse.smear_plane(lattice, i, alpha, grid, reach, smeared.lattice.links)
     smeared.fill_ghosts()
     if links.exchange is not None:
         sums = links.exchange.joined(sums[own.start : own.end])
@@ -496,8 +512,8 @@ def smear(Links links, Links smeared, double alpha, int threads):
 
 
 def block(Links links, int blocked, int offset, int threads):
-    """The links of the coarse lattice, as an array. The masks are those of coarse.pxd."""
-    cdef const uint8_t* parities = <uint8_t*>address(links.layout.parities)
+    """The links of the coarse lattice, as an array."""
+    cdef coarse.Grid grid = grid_of(links, blocked, offset)
     cdef Py_ssize_t[4] extents = links.layout.extents
     shape = [
         len(range(offset >> mu & 1, extents[mu], 2)) if blocked >> mu & 1 else extents[mu]
@@ -508,13 +524,13 @@ def block(Links links, int blocked, int offset, int threads):
     cdef Py_ssize_t cell, volume = out.size // 36
     cdef Span own = links.lattice.own_cells
     for cell in prange(own.start, own.end, nogil=True, num_threads=threads, schedule="static"):
-        coarse.block_cell(&links.lattice, cell, parities, blocked, offset, extents, volume, target)
+        coarse.block_cell(&links.lattice, cell, grid, extents, volume, target)
     return out
 
 
 def prolong(Links links, Workspace workspace, int blocked, int offset):
     """Fill in g between the sites of the coarse lattice, along these links."""
-    cdef const uint8_t* parities = <uint8_t*>address(links.layout.parities)
+    cdef coarse.Grid grid = grid_of(links, blocked, offset)
     cdef const Lattice* lattice = &links.lattice
     cdef Fields* f = &workspace.fields
     cdef Span own = lattice.own_cells
@@ -523,4 +539,4 @@ def prolong(Links links, Workspace workspace, int blocked, int offset):
     for odd in range(1, 5):
         workspace.fill_ghosts()
         for i in prange(own.start, own.end, nogil=True, num_threads=f.threads, schedule="static"):
-            coarse.prolong_cell(lattice, i, parities, blocked, offset, odd, f.transform)
+            coarse.prolong_cell(lattice, i, grid, odd, f.transform)

@@ -22,7 +22,7 @@ cdef struct Fields:
     const Ring* rings  # NULL when FFTW does the transforms
     Measurement* sums
     double* column_sums
-    LineTransform transform_lines  # called through a pointer, or it would be inlined many times
+    LineTransform transforms[3]  # called through pointers, or they would be inlined many times
     int threads
     int z_tiles  # the blocks of planes that `measure` gives to the threads
     int t_tiles

@@ -52,6 +52,14 @@ def _line_modes(extent: int, n: int, wave_numbers: range) -> tuple[Real, Real]:
     return np.array(waves)[:, : n - n // 2], _momenta(extent, np.array(numbers))
 
 
+def _block_modes(extent: int, cuts: int, block: int) -> tuple[Real, Real]:
+    """The same for the lanes of one block; modes.pxd says what those of a cut in four hold."""
+    if cuts < 4:
+        return _line_modes(extent, extent // cuts, range(block, extent // 2 + 1, cuts))
+    waves, p2 = (np.split(both, 2)[block % 2] for both in _block_modes(extent, 2, block // 2))
+    return (waves[:, ::-1] if block % 2 else waves) / np.sqrt(2), p2
+
+
 def _rings(mass: Real, weight: float, signs: Real, n: int, dtype: DTypeLike) -> list[Real]:
     """The members of a Ring for the inverse of p², on n cells that close with these signs."""
     inverse = _acceleration(mass + 2 * weight + np.sqrt(mass * (mass + 4 * weight)), 2)
@@ -78,20 +86,20 @@ class DenseTables:
         """With an exchange, the rings are those of this rank's columns."""
         self.bases: list[Real] = []
         momenta = []
-        for extent, bit in zip(layout.extents[:3], layout.lane_bit, strict=False):
-            cuts = 2 if bit else 1
-            n = extent // cuts
-            kinds = [_line_modes(extent, n, range(k, extent // 2 + 1, cuts)) for k in range(cuts)]
-            lanes = [kinds[lane & bit != 0] for lane in range(layout.lanes)]
+        for extent, cuts, blocks in zip(
+            layout.extents[:3], layout.cuts, layout.blocks, strict=False
+        ):
+            kinds = [_block_modes(extent, cuts, block) for block in range(cuts)]
+            lanes = [kinds[block] for block in blocks]
             self.bases.append(aligned_copy(np.stack([waves for waves, _ in lanes], -1), dtype))
             momenta.append(np.stack([p2 for _, p2 in lanes], -1))
         x, y, z = map(np.multiply, weights, momenta)
-        count, bit = exchange.count if exchange else layout.extents[3], layout.lane_bit[3]
+        count = exchange.count if exchange else layout.extents[3]
         columns = (y[:, None] + x).reshape(-1, layout.lanes)
         largest = columns.max() + z.max() + weights[3] * _momenta(count, np.arange(count)).max()
         columns = columns[exchange.columns(len(columns))] if exchange else columns
-        signs = np.where(np.arange(layout.lanes) & bit, -1.0, 1.0)
-        rings = _rings(columns[:, None] + z, weights[3], signs, count // 2 if bit else count, dtype)
+        signs = np.where(layout.blocks[3], -1.0, 1.0)
+        rings = _rings(columns[:, None] + z, weights[3], signs, count // layout.cuts[3], dtype)
         rings[2] *= largest / layout.lanes  # two Hadamard transforms multiply by the lanes
         self.rings = aligned_copy(np.stack(rings, -2), dtype)
 

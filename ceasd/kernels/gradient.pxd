@@ -5,8 +5,10 @@
 #
 # Each A is computed once, and given to both ends of its link.
 
-from ceasd.kernels.lattice cimport Lattice, Span, aligned, hop, link_at
-from ceasd.kernels.simd cimport LANES, lane, prefetch, splat, swap_lanes, vec
+from ceasd.kernels.lattice cimport (
+    Lattice, Span, cell_of, hop, link_at, place_of, shuffle_back, site_rows
+)
+from ceasd.kernels.simd cimport LANES, lane, prefetch, shuffle_lanes, splat, vec
 from ceasd.kernels.su3 cimport (
     Algebra, Row, complete, cross, project, real_trace, times_stored_dagger
 )
@@ -56,15 +58,15 @@ cdef inline double row_gradient(
             prefetch(&carry_z[i + 2].c[2 * mu], 2 * sizeof(vec))
             prefetch(&carry_t[i + 2].c[2 * mu], 2 * sizeof(vec))
             prefetch(<const vec*>(g + 2 * (lattice.plane + 2)) + 3 * mu, 3 * sizeof(vec))
-            ahead = hop(lattice, 16 * (start + i), mu)
-            g_ahead[mu] = aligned(transform + 2 * (ahead >> 4), ahead, spare[mu])
+            ahead = hop(lattice, place_of(start + i), mu)
+            g_ahead[mu] = site_rows(transform, ahead, spare[mu])
         for mu in range(first_mu, end_mu):
             prefetch(link_at(lattice, start + i + 2, mu), sizeof(Row))
             link = link_at(lattice, start + i, mu)
             prefetch(&wanted[0][i].c[2 * mu], 2 * sizeof(vec))
             times_stored_dagger(g_ahead[mu], link, &link_third[mu], half[mu])
-        ahead = hop(lattice, 16 * (start + i), end_mu - 1)
-        prefetch(transform + 2 * ((ahead >> 4) + 2), 2 * sizeof(Row))
+        ahead = hop(lattice, place_of(start + i), end_mu - 1)
+        prefetch(transform + 2 * (cell_of(ahead) + 2), 2 * sizeof(Row))
         deficit = splat(0)
         for mu in range(first_mu, end_mu):
             prefetch(link_at(lattice, start + i + 2, mu) + 1, sizeof(Row))
@@ -80,19 +82,19 @@ cdef inline double row_gradient(
             else:
                 deficit += splat(3) - real_trace(w_dagger)
 
-            ahead = hop(lattice, 16 * (start + i), mu)
+            ahead = hop(lattice, place_of(start + i), mu)
             if mu < 2:
-                there = delta + ((ahead >> 4) - start)
+                there = delta + (cell_of(ahead) - start)
                 for a in range(8):
                     delta[i].c[a] += minus_a.c[a]
-                swap_lanes(minus_a.c, minus_a.c, 8, ahead & 15)
+                shuffle_lanes(minus_a.c, minus_a.c, 8, shuffle_back(ahead))
                 for a in range(8):
                     there.c[a] -= minus_a.c[a]
             else:
                 there = (carry_z if mu == 2 else carry_t) + i
                 for a in range(8):
                     delta[i].c[a] += minus_a.c[a] - there.c[a]
-                swap_lanes(minus_a.c, minus_a.c, 8, ahead & 15)
+                shuffle_lanes(minus_a.c, minus_a.c, 8, shuffle_back(ahead))
                 for a in range(8):
                     there.c[a] = minus_a.c[a]
         for a in range(LANES):

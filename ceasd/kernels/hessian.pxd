@@ -5,8 +5,8 @@
 #   S      = sum_mu w_mu [U_mu(x) + U_mu(x - mu)]
 #   H      = sum_mu w_mu [U_mu(x) X(x + mu) + X(x - mu) U_mu(x - mu)]
 
-from ceasd.kernels.lattice cimport Lattice, fetch_link, hop
-from ceasd.kernels.simd cimport splat, swap_lanes
+from ceasd.kernels.lattice cimport Lattice, cell_of, fetch_link, hop, shuffle_of
+from ceasd.kernels.simd cimport shuffle_lanes, splat
 from ceasd.kernels.su3 cimport (
     Algebra, Row, accumulate, generator, project, set_diagonal, times, weigh
 )
@@ -17,9 +17,9 @@ cdef inline void fetch_generator(
     Py_ssize_t place,
     Row* out,  # OUT
 ) noexcept nogil:
-    cdef Algebra x = field[place >> 4]
-    if place & 15:
-        swap_lanes(x.c, x.c, 8, place & 15)
+    cdef Algebra x = field[cell_of(place)]
+    if shuffle_of(place):
+        shuffle_lanes(x.c, x.c, 8, shuffle_of(place))
     generator(&x, out)
 
 

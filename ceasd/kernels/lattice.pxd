@@ -1,8 +1,8 @@
 # Finding fields on the folded lattice that layout.py describes.
 #
-# A cell is one vector of sites. A place is 16 * cell + the lane bits to swap on the way there.
+# A cell is one vector of sites. A place is 32 * cell + the shuffle of the lanes on the way there.
 
-from ceasd.kernels.simd cimport LANES, lane, set_lane, swap_lanes, vec
+from ceasd.kernels.simd cimport LANES, TURN, lane, set_lane, shuffle_lanes, vec
 from ceasd.kernels.su3 cimport Row, expand
 
 
@@ -30,8 +30,26 @@ cdef struct Lattice:
     Row* links  # [cell][direction][2]
 
 
+cdef inline Py_ssize_t place_of(Py_ssize_t cell) noexcept nogil:
+    return cell << 5
+
+
+cdef inline Py_ssize_t cell_of(Py_ssize_t place) noexcept nogil:
+    return place >> 5
+
+
+cdef inline int shuffle_of(Py_ssize_t place) noexcept nogil:
+    return place & 31
+
+
+cdef inline int shuffle_back(Py_ssize_t place) noexcept nogil:
+    """The inverse. A swap is its own, and two turns swap the highest bit."""
+    return shuffle_of(place) ^ (LANES // 2 if place & TURN else 0)
+
+
 cdef inline Py_ssize_t hop(const Lattice* lattice, Py_ssize_t place, int way) noexcept nogil:
-    return lattice.neighbours[8 * (place >> 4) + way] ^ (place & 15)
+    cdef Py_ssize_t step = lattice.neighbours[8 * cell_of(place) + way]
+    return step ^ (shuffle_back(place) if step & TURN else shuffle_of(place))
 
 
 cdef inline Py_ssize_t site_of(const Lattice* lattice, Py_ssize_t cell, int i) noexcept nogil:
@@ -45,16 +63,20 @@ cdef inline Row* link_at(const Lattice* lattice, Py_ssize_t cell, int mu) noexce
 
 cdef inline const Row* aligned(const Row* rows, Py_ssize_t place, Row* spare) noexcept nogil:
     """Two stored rows with their lanes as seen from where the walk to `place` began."""
-    if place & 15 == 0:
+    if shuffle_of(place) == 0:
         return rows
-    swap_lanes(<const vec*>rows, <vec*>spare, 12, place & 15)
+    shuffle_lanes(<const vec*>rows, <vec*>spare, 12, shuffle_of(place))
     return spare
 
 
 cdef inline const Row* link_rows(
     const Lattice* lattice, Py_ssize_t place, int mu, Row* spare
 ) noexcept nogil:
-    return aligned(link_at(lattice, place >> 4, mu), place, spare)
+    return aligned(link_at(lattice, cell_of(place), mu), place, spare)
+
+
+cdef inline const Row* site_rows(const Row* field, Py_ssize_t place, Row* spare) noexcept nogil:
+    return aligned(field + 2 * cell_of(place), place, spare)
 
 
 cdef inline void fetch_link(

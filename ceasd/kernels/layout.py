@@ -4,6 +4,9 @@ Each bit of the lane index cuts one direction in half, so each lane holds one bl
 lattice, and a *cell* holds the same site of every block. Neighbouring sites are then in
 neighbouring cells, and only a step over the edge of a block has to swap lanes.
 
+Where that leaves a bit over, as for a slice on sixteen lanes, one direction is cut in four. It has
+the two highest bits, and a step over its edge turns the lanes by a quarter.
+
 A *slab* is some time slices of a lattice, between two ghost slices that copy those of its
 neighbours. Its t is never cut, so a site's lane does not depend on the rank that holds it.
 """
@@ -18,6 +21,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 ALIGNMENT = 64
+_PLACES, _TURN = 32, 16  # as in lattice.pxd and simd.h
 
 
 def aligned_zeros(shape: Sequence[int], dtype: DTypeLike) -> NDArray[np.floating]:
@@ -34,11 +38,16 @@ def aligned_copy(values: NDArray[np.floating], dtype: DTypeLike) -> NDArray[np.f
     return copy
 
 
-def foldable(extents: Sequence[int]) -> list[int]:
-    """The directions that can be cut. A cut halves a Fourier transform, and t has none."""
-    # An extent of 2 would put neighbours in one cell, and sweeps update a cell at once.
+def _cuts(extents: Sequence[int]) -> list[int]:
+    """The directions that can be cut, the best first; the last may be one's second cut."""
+    # Blocks one site thick would put neighbours in one cell, and sweeps update a cell at once.
     even = [mu for mu, extent in enumerate(extents) if extent % 2 == 0 and extent > 2]
-    return sorted(even, key=lambda mu: (mu == 3, -extents[mu]))
+    even.sort(key=lambda mu: (mu == 3, -extents[mu]))  # a cut halves a transform, and t has none
+    return even + [mu for mu in even if mu < 3 and extents[mu] % 4 == 0 and extents[mu] > 4][:1]
+
+
+def most_lanes(extents: Sequence[int]) -> int:
+    return 1 << len(_cuts(extents))
 
 
 class Layout:
@@ -48,10 +57,13 @@ class Layout:
         self.extents, self.ghosts = tuple(extents), int(slab)
         self.dimensions = 3 if extents[3] == 1 and not slab else 4
         self.lanes = lanes
-        self.lane_bit = [0, 0, 0, 0]
-        for bit, mu in enumerate(foldable(extents[: 4 - slab])[: lanes.bit_length() - 1]):
-            self.lane_bit[mu] = 1 << bit
-        self.size = [n // 2 if bit else n for n, bit in zip(extents, self.lane_bit, strict=True)]
+        chosen = _cuts(extents[: 4 - slab])[: lanes.bit_length() - 1]
+        self.cuts = [2 ** chosen.count(mu) for mu in range(4)]
+        chosen.sort(key=self.cuts.__getitem__)
+        bits = [1 << chosen.index(mu) if mu in chosen else lanes for mu in range(4)]
+        # Which of the blocks along each direction a lane holds.
+        self.blocks = [np.arange(lanes) // bit % n for bit, n in zip(bits, self.cuts, strict=True)]
+        self.size = [n // cuts for n, cuts in zip(extents, self.cuts, strict=True)]
         self.size[3] += 2 * self.ghosts
 
         cell = np.arange(math.prod(self.size), dtype=np.intp).reshape(self.size[::-1])
@@ -59,12 +71,13 @@ class Layout:
         self.neighbours = np.empty((*cell.shape, 8), np.intp)
         self.first_site = np.zeros_like(cell)
         self.lane_offset = np.zeros(lanes, np.intp)
-        for mu, (x, n, bit) in enumerate(zip(coordinates, self.size, self.lane_bit, strict=True)):
-            self.neighbours[..., mu] = 16 * np.roll(cell, -1, 3 - mu) + bit * (x == n - 1)
-            self.neighbours[..., 4 + mu] = 16 * np.roll(cell, 1, 3 - mu) + bit * (x == 0)
+        for mu, (x, n, bit) in enumerate(zip(coordinates, self.size, bits, strict=True)):
+            ahead, behind = (_TURN, _TURN + lanes // 2) if self.cuts[mu] == 4 else [bit % lanes] * 2
+            self.neighbours[..., mu] = _PLACES * np.roll(cell, -1, 3 - mu) + ahead * (x == n - 1)
+            self.neighbours[..., 4 + mu] = _PLACES * np.roll(cell, 1, 3 - mu) + behind * (x == 0)
             stride = math.prod(extents[:mu])
             self.first_site += stride * x
-            self.lane_offset += stride * n * (np.arange(lanes) & bit != 0)
+            self.lane_offset += stride * n * self.blocks[mu]
         self.first_site -= self.ghosts * math.prod(extents[:3])
 
     def tiles(self, threads: int) -> tuple[int, int]:
@@ -83,12 +96,9 @@ class Layout:
     def parities(self) -> NDArray[np.uint8]:
         """For each cell and lane, bit mu is the parity of the site's coordinate along mu."""
         cell = np.indices(self.size[::-1], sparse=True)[::-1]
-        halves = (
-            n * (np.arange(self.lanes) & bit != 0)
-            for n, bit in zip(self.size, self.lane_bit, strict=True)
-        )
         x, y, z, t = (
-            ((c[..., None] + h) % 2).astype(np.uint8) for c, h in zip(cell, halves, strict=True)
+            ((c[..., None] + n * block) % 2).astype(np.uint8)
+            for c, n, block in zip(cell, self.size, self.blocks, strict=True)
         )
         return x | y << 1 | z << 2 | (t ^ self.ghosts) << 3
 

@@ -1,6 +1,7 @@
 # U^g, link by link, on its way out to arrays in lexicographic order.
+# There, each direction begins `gap` numbers after the one before.
 
-from ceasd.kernels.lattice cimport Lattice, aligned, hop, link_at, scatter, site_of
+from ceasd.kernels.lattice cimport Lattice, hop, link_at, place_of, scatter, site_of, site_rows
 from ceasd.kernels.simd cimport LANES, lane, vec
 from ceasd.kernels.su3 cimport (
     Algebra, Row, complete, copy_rows, cross, project, real_trace, times_stored,
@@ -20,7 +21,7 @@ cdef inline void transformed_link(
 ) noexcept nogil:
     """Two rows of U^g, or of U if there is no transformation."""
     cdef const Row* stored = link_at(lattice, cell, mu)
-    cdef Py_ssize_t ahead = hop(lattice, 16 * cell, mu)
+    cdef Py_ssize_t ahead = hop(lattice, place_of(cell), mu)
     cdef Row[2] spare
     cdef Row third
     if g.here == NULL:
@@ -28,7 +29,7 @@ cdef inline void transformed_link(
         return
     cross(stored, stored + 1, &third)
     times_stored(g.here + 2 * cell, stored, &third, link)
-    stored = aligned((g.later if mu == 3 else g.here) + 2 * (ahead >> 4), ahead, spare)
+    stored = site_rows(g.later if mu == 3 else g.here, ahead, spare)
     cross(stored, stored + 1, &third)
     times_stored_dagger(link, stored, &third, link)
 
@@ -37,18 +38,20 @@ cdef inline void store_matrices(
     const Lattice* lattice,  # IN
     Gauge g, Py_ssize_t cell,
     double* out,  # OUT
+    Py_ssize_t gap,
 ) noexcept nogil:
     cdef Row[3] link
     cdef int mu
     for mu in range(4):
         transformed_link(lattice, g, cell, mu, link)
-        scatter(lattice, cell, link, out + 18 * mu * lattice.volume)
+        scatter(lattice, cell, link, out + mu * gap)
 
 
 cdef inline void store_parts(
     const Lattice* lattice,  # IN
     Gauge g, Py_ssize_t cell,
     float* out,  # OUT
+    Py_ssize_t gap,
 ) noexcept nogil:
     cdef Row[3] link
     cdef Algebra potential
@@ -61,7 +64,7 @@ cdef inline void store_parts(
         project(link, &potential)
         trace = real_trace(link)
         for i in range(LANES):
-            parts = out + 9 * (mu * lattice.volume + site_of(lattice, cell, i))
+            parts = out + mu * gap + 9 * site_of(lattice, cell, i)
             for a in range(8):
                 parts[a] = <float>lane(potential.c[a], i)
             parts[8] = <float>lane(trace, i)

@@ -3,7 +3,7 @@
 # Every mode is even or odd about the middle of a line, so a line of n cells folds into two
 # dense products of size n / 2. fourier.py makes the matrices, one for each lane.
 
-from ceasd.kernels.simd cimport vec
+from ceasd.kernels.simd cimport mix_quarters, vec
 from ceasd.kernels.su3 cimport Algebra
 
 
@@ -117,3 +117,59 @@ cdef inline void transform_lines(
         each_line(basis, 16, 1, forward, count, source, target)
     else:
         each_line(basis, n, 8, forward, count, source, target)
+
+
+# Where a direction is cut in four, a line of 2n sites has its halves in two lanes. Folding leaves
+# its even part in one and its odd part in the other, so each needs one product of size n. The
+# Hadamard transform has mixed those two lanes as it does all, and `unmixed` takes that back.
+
+cdef inline vec unmixed(vec v) noexcept nogil:
+    return mix_quarters(v, v)
+
+
+cdef inline void quarters_to_modes(
+    const vec* basis, int n, const Algebra* line, Py_ssize_t step, Algebra* out, Py_ssize_t out_step
+) noexcept nogil:
+    cdef vec[8 * LONGEST_LINE] folded
+    cdef vec first, last
+    cdef int j, a
+    for j in range(n - n // 2):
+        for a in range(8):
+            first, last = unmixed(line[j * step].c[a]), unmixed(line[(n - 1 - j) * step].c[a])
+            folded[8 * j + a] = mix_quarters(first, last)
+            folded[8 * (n - 1 - j) + a] = mix_quarters(last, first)
+    for j in range(n):
+        combine(basis + j * n, 1, folded, n, 8, out[j * out_step].c)
+
+
+cdef inline void quarters_from_modes(
+    const vec* basis, int n, const Algebra* line, Py_ssize_t step, Algebra* out, Py_ssize_t out_step
+) noexcept nogil:
+    cdef vec[8 * LONGEST_LINE] modes
+    cdef vec[8] first
+    cdef vec[8] last
+    cdef int j, a
+    for j in range(n):
+        for a in range(8):
+            modes[8 * j + a] = line[j * step].c[a]
+    for j in range(n - n // 2):
+        combine(basis + j, n, modes, n, 8, first)
+        combine(basis + n - 1 - j, n, modes, n, 8, last)
+        for a in range(8):
+            out[j * out_step].c[a] = unmixed(mix_quarters(first[a], last[a]))
+            out[(n - 1 - j) * out_step].c[a] = unmixed(mix_quarters(last[a], first[a]))
+
+
+cdef inline void transform_quarters(
+    const vec* basis, int n, bint forward, Py_ssize_t count, Lines source, Lines target
+) noexcept nogil:
+    """`transform_lines` for such a direction."""
+    cdef Py_ssize_t i
+    cdef Algebra* line
+    cdef Algebra* out
+    for i in range(count):
+        line, out = source.start + i * source.gap, target.start + i * target.gap
+        if forward:
+            quarters_to_modes(basis, n, line, source.step, out, target.step)
+        else:
+            quarters_from_modes(basis, n, line, source.step, out, target.step)

@@ -26,7 +26,7 @@ cdef inline void transform_along(
     Lines source,  # IN
     Lines target,  # OUT
 ) noexcept nogil:
-    f.transform_lines(f.bases[mu], f.lattice.size[mu], forward, count, source, target)
+    f.transforms[mu](f.bases[mu], f.lattice.size[mu], forward, count, source, target)
 
 
 cdef inline void finish_row(

@@ -9,6 +9,7 @@ cdef extern from "simd.h" nogil:
     ctypedef uint32_t words
 
     const int LANES
+    const int TURN
     const double EPSILON
 
     vec splat(real x)
@@ -18,8 +19,9 @@ cdef extern from "simd.h" nogil:
     double lane(vec v, int i)
     void set_lane(vec* v, int i, real x)
     void set_word "set_lane"(words* w, int i, uint32_t x)
-    void swap_lanes(const vec* source, vec* target, int count, int bits)
+    void shuffle_lanes(const vec* source, vec* target, int count, int shuffle)
     vec hadamard(vec v)
+    vec mix_quarters(vec own, vec other)
     void prefetch(const void* start, int bytes)
 
 

@@ -121,13 +121,10 @@ cdef inline void times_stored_dagger(
 ) noexcept nogil:
     """Two rows of a b^+, where b is two stored rows and a third that lies apart."""
     cdef Row[2] s
-    cdef int i, j
     add_outer(s, a, column_of(stored, third, 0), 0)
     add_outer(s, a, column_of(stored, third, 1), 1)
     add_outer(s, a, column_of(stored, third, 2), 2)
-    for i in range(2):
-        for j in range(3):
-            out[i].e[j] = s[i].e[j]
+    copy_rows(s, out, 2)
 
 
 cdef inline void times_stored(

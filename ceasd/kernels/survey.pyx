@@ -48,10 +48,15 @@ def first_outside_su3(const stored[:, ::1] matrices, double tolerance, int threa
     return None
 
 
+cdef inline void path(const Row* a, const Row* b, bint transposed, Row* out) noexcept nogil:
+    """a b; or the transpose of what their transposes give, which no trace can tell from it."""
+    times(b if transposed else a, a if transposed else b, out, 3)
+
+
 cdef void plaquettes_of_row(
     const Row** links,  # IN
     const Py_ssize_t* size,  # IN
-    Py_ssize_t row,
+    Py_ssize_t row, bint transposed,
     double* out,  # OUT
 ) noexcept nogil:
     cdef Py_ssize_t nx = size[0], ny = size[1], nz = size[2], y = row % ny, z = row // ny, x, site
@@ -68,15 +73,17 @@ cdef void plaquettes_of_row(
         ahead[3] = site
         for mu in range(4):
             for nu in range(mu):
-                times(links[mu] + site, links[nu + 4 * (mu // 3)] + ahead[mu], over, 3)
-                times(links[nu] + site, links[mu] + ahead[nu], under, 3)
+                path(links[mu] + site, links[nu + 4 * (mu // 3)] + ahead[mu], transposed, over)
+                path(links[nu] + site, links[mu] + ahead[nu], transposed, under)
                 trace = 0
                 for i in range(3):
                     trace += inner(&over[i], &under[i]).re
                 out[(mu * (mu - 1) // 2 + nu) * nx * ny * nz + x + nx * row] = trace / 3
 
 
-def plaquettes(list fields, Py_ssize_t nx, Py_ssize_t ny, Py_ssize_t nz, int threads):
+def plaquettes(
+    list fields, Py_ssize_t nx, Py_ssize_t ny, Py_ssize_t nz, bint transposed, int threads
+):
     """Re Tr / 3 of each plaquette that starts in a time slice: (6, Z, Y, X), for xy xz yz xt yt zt.
 
     `fields` are the slice's four directions, then the three spatial ones of the next slice.
@@ -91,7 +98,7 @@ def plaquettes(list fields, Py_ssize_t nx, Py_ssize_t ny, Py_ssize_t nz, int thr
     result = np.empty((6, nz, ny, nx))
     cdef double[:, :, :, ::1] out = result
     for row in prange(ny * nz, nogil=True, num_threads=threads, schedule="static"):
-        plaquettes_of_row(links, size, row, &out[0, 0, 0, 0])
+        plaquettes_of_row(links, size, row, transposed, &out[0, 0, 0, 0])
     return result
 
 

@@ -3,7 +3,7 @@
 from libc.stdint cimport uint64_t
 
 from ceasd.kernels.heatbath cimport update_subgroups
-from ceasd.kernels.lattice cimport Lattice, fetch_link, hop, link_at, link_rows
+from ceasd.kernels.lattice cimport Lattice, fetch_link, hop, link_at, link_rows, place_of
 from ceasd.kernels.random cimport Generators, seed_lanes
 from ceasd.kernels.simd cimport splat
 from ceasd.kernels.su3 cimport (
@@ -71,7 +71,7 @@ cdef inline void update_links(
     cdef Py_ssize_t cell
     seed_lanes(&rng, seed, 4 * plane + mu)
     for cell in range(plane * lattice.plane, (plane + 1) * lattice.plane):
-        sum_staples(lattice, 16 * cell, mu, staples)
-        fetch_link(lattice, 16 * cell, mu, link)
+        sum_staples(lattice, place_of(cell), mu, staples)
+        fetch_link(lattice, place_of(cell), mu, link)
         update_subgroups(link, staples, splat(beta / 3), &rng if heatbath else NULL)
         reunitarise(link, link_at(lattice, cell, mu))

@@ -107,24 +107,23 @@ class Inspection:
         for t in self.times:
             self.check_slice(t, None, threads)
 
-    def _plaquettes(self, times: Iterable[int], transposed: bool = False) -> np.ndarray:
+    def _plaquettes(
+        self, times: Iterable[int], threads: int = 1, transposed: bool = False
+    ) -> np.ndarray:
         """(6, times, Z, Y, X)"""
+        pairs = ((self.plain(t), self.plain(t + 1)) for t in times)
+        return np.stack([means.plaquettes(*pair, threads, transposed) for pair in pairs], axis=1)
 
-        def links(t: int) -> Directions:
-            return [field.swapaxes(-1, -2) if transposed else field for field in self.plain(t)]
-
-        return np.stack([means.plaquettes(links(t), links(t + 1)) for t in times], axis=1)
-
-    def doubts(self) -> Iterator[str]:
+    def doubts(self, threads: int = 1) -> Iterator[str]:
         """What is odd about links that are in SU(3)."""
         if self.signs:
             yield (
                 f"the links carry {self.signs} (determinant -1), which fixing and measuring "
                 "take out, and the fixed links have again"
             )
-        loops = self._plaquettes(_sample(self.extents))
+        loops = self._plaquettes(_sample(self.extents), threads)
         found, planes = loops.mean(), loops.mean(axis=(1, 2, 3, 4))
-        other = self._plaquettes(_sample(self.extents), True).mean()
+        other = self._plaquettes(_sample(self.extents), threads, transposed=True).mean()
         if _significant(other - found, loops.size):
             yield (
                 f"the matrices seem to be transposed: the plaquette is {found:.3f} as they "
@@ -140,19 +139,19 @@ class Inspection:
                 f"the plaquette is {planes.max():.3f} in one plane and {planes.min():.3f} in "
                 "another, so the extents or the directions seem to be in the wrong order"
             )
-        elif axes := ", ".join(self._seams(loops)):
+        elif axes := ", ".join(self._seams(loops, threads)):
             yield (
                 f"the plaquette falls where the lattice closes in {axes}, so the links are not "
                 "periodic there (charge-conjugate boundaries, wrong extents, or a part of a "
                 "larger lattice); they are treated as periodic all the same"
             )
 
-    def _seams(self, loops: np.ndarray) -> Iterator[str]:
+    def _seams(self, loops: np.ndarray, threads: int) -> Iterator[str]:
         for mu in range(3 if self.is_open else 4):
             crossing = [i for i, plane in enumerate(means.PLANES) if mu in plane]
             along = np.moveaxis(loops[crossing], 4 - mu, 0)
             bulk = along if mu == 3 else along[:-1]
-            seam = self._plaquettes([-1])[crossing] if mu == 3 else along[-1]
+            seam = self._plaquettes([-1], threads)[crossing] if mu == 3 else along[-1]
             fall = bulk.mean() - seam.mean()
             if fall > 0.4 * bulk.mean() > 0 and _significant(fall, seam.size):
                 yield "xyzt"[mu]

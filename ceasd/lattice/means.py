@@ -28,11 +28,13 @@ class Means(NamedTuple):
         return (self.spatial + self.temporal) / 2
 
 
-def plaquettes(here: Directions, later: Directions, threads: int = 1) -> NDArray[np.floating]:
+def plaquettes(
+    here: Directions, later: Directions, threads: int = 1, transposed: bool = False
+) -> NDArray[np.floating]:
     """Each plaquette that starts in the time slice `here`, in an array (6, Z, Y, X)."""
     z, y, x = here[0].shape[:3]
     rows = [reals(np.require(field, np.complex128, ["C", "A"])) for field in (*here, *later[:3])]
-    return survey.plaquettes(rows, x, y, z, threads)
+    return survey.plaquettes(rows, x, y, z, transposed, threads)
 
 
 def _trace(field: Matrices) -> float:

@@ -31,11 +31,9 @@ _RECURSES_FROM = 12  # the mean extent
 class _Tournament:
     """Of 2^rounds entrants. Each has a seed of its own, so it does not matter who plays it."""
 
-    def __init__(
-        self, bench: Bench, rng: np.random.Generator, rounds: int, smearing: coarse.Smearing
-    ) -> None:
+    def __init__(self, bench: Bench, rng: np.random.Generator, rounds: int, lone: bool) -> None:
         self._bench, self._seed, self._rounds = bench, seeds.kernel_seed(rng), rounds
-        self._smearing = smearing
+        self._lone = lone
         self._breeder = Breeder(bench, exact=False)
 
     def _entrant(self, index: int) -> Matrices:
@@ -43,7 +41,7 @@ class _Tournament:
         dimensions = sum(extent > 1 for extent in bench.setting.extents)
         if bench.setting.volume < _RECURSES_FROM**dimensions:
             return bench.random_transform(rng)
-        transform, work = _start(bench, rng, 1, index == 0, self._smearing)
+        transform, work = _start(bench, rng, 1, index == 0, self._lone)
         self._breeder.evaluations += work
         return transform
 
@@ -99,27 +97,29 @@ def start(
     rng: np.random.Generator,
     fewer: int,
     first: bool = True,
-    smearing: coarse.Smearing = coarse.FAITHFUL,
+    lone: bool = False,
 ) -> tuple[Matrices, float]:
     """A start and its cost, which for the `first` includes the smearing that all share."""
     (part,) = bench.parts
     blocked = sum(coarse.blockable(part.whole_extents, part.weights))
-    return _start(bench, rng, max(0, blocked - fewer), first, smearing)
+    return _start(bench, rng, max(0, blocked - fewer), first, lone)
 
 
 def _start(
-    bench: Bench, rng: np.random.Generator, rounds: int, first: bool, smearing: coarse.Smearing
+    bench: Bench, rng: np.random.Generator, rounds: int, first: bool, lone: bool
 ) -> tuple[Matrices, float]:
     (part,) = bench.parts
     if not any(coarse.blockable(part.whole_extents, part.weights)):
         return bench.random_transform(rng), 0
-    coarsening = coarse.of(part, bench.crew, smearing)
     offset = tuple(rng.integers(2, size=4).tolist())
+    coarsening = (
+        coarse.Coarsening(part, bench.crew, offset) if lone else coarse.of(part, bench.crew)
+    )
     small = coarsening.lattice(offset, bench.crew)
     setting = dataclasses.replace(bench.setting, extents=small.extents)
     # Its F means nothing to those who watch the true links.
     crew = Crew(bench.crew.threads, (lambda functional, theta: bench.crew.tell(),))
-    tournament = _Tournament(Bench(setting, [small], crew), rng, rounds, smearing)
+    tournament = _Tournament(Bench(setting, [small], crew), rng, rounds, lone)
     transform, work = tournament.play(part.team)
     work *= small.volume / math.prod(part.whole_extents)
     work += coarse.TRANSFER_GRADIENTS + first * coarsening.steps * coarse.STEP_GRADIENTS
@@ -133,9 +133,7 @@ def lone_start(bench: Bench) -> tuple[Matrices, float]:
         part = bench.parts[t]
         setting = dataclasses.replace(bench.setting, extents=part.whole_extents, first=0)
         rng = bench.rng(0, bench.setting.first + t)
-        found = start(Bench(setting, [part], crew), rng, LEAST, smearing=coarse.LIGHT)
-        coarse.forget(part)
-        return found
+        return start(Bench(setting, [part], crew), rng, LEAST, lone=True)
 
     indices = list(range(len(bench.parts)))
     fields, work = zip(*executors.side_by_side(one, indices, bench.crew, 0), strict=True)

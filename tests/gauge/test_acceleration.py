@@ -1,4 +1,4 @@
-"""The running sums along t against numpy's FFT, and how a pass is cut among threads."""
+"""The acceleration against numpy's FFT, and how a lattice is cut among lanes and threads."""
 
 import numpy as np
 import pytest
@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ceasd.kernels.core import Core
-from ceasd.kernels.layout import Layout
+from ceasd.kernels.layout import Layout, most_lanes
 
 
 def by_fft(field, weights):
@@ -28,6 +28,9 @@ def by_fft(field, weights):
         ((6, 4, 3, 8), (1e-4, 1e-3, 1e-4, 1)),  # the sums hardly decay
         ((4, 4, 4, 7), (1, 1, 1, 1e-6)),
         ((4, 6, 4, 1), (1, 1, 1, 0)),
+        ((3, 5, 12, 3), (1, 1, 0.7, 1)),  # a direction is cut in four, on 4, 8 and 16 lanes
+        ((16, 3, 3, 6), (0.7, 1, 1, 1)),
+        ((6, 20, 4, 1), (1, 0.7, 1, 0)),
     ],
     ids=str,
 )
@@ -38,6 +41,20 @@ def test_against_numpy(isa, extents, weights, bits, tolerance):
         found = core.engine.accelerated(workspace, field.ravel()).reshape(field.shape)
     expected = by_fft(field, weights)
     assert abs(found - expected).max() < tolerance * abs(expected).max()
+
+
+@given(st.tuples(*[st.sampled_from([2, 3, 4, 6, 8, 12])] * 4), st.integers(0, 4))
+def test_the_lanes_hold_every_site_once_and_know_their_neighbours(extents, bits):
+    lanes = min(2**bits, most_lanes(extents))
+    layout = Layout(extents, lanes)
+    sites = layout.first_site.reshape(-1, 1) + layout.lane_offset
+    expected = np.arange(np.prod(extents)).reshape(extents[::-1])
+    assert sorted(sites.ravel()) == expected.ravel().tolist()
+    for way, places in enumerate(layout.neighbours.reshape(-1, 8).T):
+        cells, shuffles = np.divmod(places[:, None], 32)
+        lane = ((np.arange(lanes) ^ shuffles % 16) + shuffles // 16 * (lanes // 4)) % lanes
+        beside = np.roll(expected, -1 if way < 4 else 1, 3 - way % 4).ravel()
+        assert np.array_equal(sites[cells, lane], beside[sites])
 
 
 @given(st.integers(2, 20), st.integers(2, 40), st.integers(1, 128))

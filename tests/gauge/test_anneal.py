@@ -7,7 +7,7 @@ import ceasd
 pytestmark = pytest.mark.compiled
 
 
-@pytest.mark.parametrize("extents", [(6, 6, 6, 6), (5, 4, 7, 9)], ids=str)
+@pytest.mark.parametrize("extents", [(6, 6, 6, 6), (5, 4, 7, 9), (8, 5, 5, 6)], ids=str)
 def test_the_heatbath_has_the_right_hot_and_cold_limits(isa, extents):
     fixer = ceasd.GaugeFixer(ref.unit_links(extents))
 

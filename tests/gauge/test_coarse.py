@@ -19,6 +19,7 @@ CASES = {
     "open": ((8, 4, 4, 8), (1, 1, 1, 1), (1, 0, 0, 1), True),
     "odd": ((9, 8, 5, 10), (1, 1, 1, 1), (0, 1, 0, 1), False),
     "weights": ((8, 8, 4, 8), (0.5, 1, 1, 0.1), (1, 1, 0, 0), False),
+    "quarters": ((3, 12, 5, 8), (1, 1, 1, 1), (0, 1, 0, 1), False),
     "slice": ((8, 10, 8, 1), (1, 1, 1, 0), (1, 1, 1, 0), False),
 }
 each_case = pytest.mark.parametrize("case", CASES.values(), ids=CASES)
@@ -68,10 +69,10 @@ def prolonged(g, links, weights, blocked, offset):
 
 @each_case
 @pytest.mark.parametrize(("precision", "tolerance"), [("double", 1e-11), ("mixed", 2e-4)])
-def test_against_numpy(isa, case, precision, tolerance):
-    twice = coarse.FAITHFUL._replace(most_steps=2)
+def test_against_numpy(monkeypatch, isa, case, precision, tolerance):
+    monkeypatch.setattr(coarse, "_MOST_STEPS", 2)
     (_, weights, blocked, _), links = case, links_of(case)
-    coarsening = coarse.Coarsening(Domain(links, weights, precision, Crew()), Crew(), twice)
+    coarsening = coarse.Coarsening(Domain(links, weights, precision, Crew()), Crew())
     assert coarsening.blocked == blocked
     alpha = 0.8 * (1 - 1 / sum(weights))
     smooth = smeared(smeared(links, weights, alpha), weights, alpha)
@@ -85,6 +86,27 @@ def test_against_numpy(isa, case, precision, tolerance):
         assert (
             np.quantile(abs(coarsening.prolonged(g, offset, Crew()) - expected), 0.99) < tolerance
         )
+
+
+@each_case
+def test_smearing_only_what_one_offset_needs_changes_no_coarse_link(isa, case):
+    (extents, weights, blocked, _), links, offset = case, links_of(case), (1, 0, 1, 1)
+    light = coarse.Coarsening(Domain(links, weights, "double", Crew()), Crew(), only=offset)
+    alpha = 0.93 * (1 - 1 / sum(weights))
+    once = smeared(links, weights, alpha)
+    twice, found = smeared(once, weights, alpha), light.links(offset, Crew())
+    place = np.indices(extents[::-1])[::-1]
+    odd = np.array([(place[mu] - offset[mu]) % 2 * blocked[mu] for mu in range(4)])
+    across = (odd.sum(axis=0) - odd)[..., None, None]
+    for mu in np.flatnonzero(weights):
+        long = twice[mu] @ ref.ahead(twice[mu], mu) if blocked[mu] else twice[mu]
+        assert abs(found[mu] - long[kept(blocked, offset)]).max() < 1e-11
+    g = ref.random_transform(found.shape[4:0:-1], 2, 0.2)
+    mixed = np.where(across == 0, twice, np.where(across == 1, once, links))
+    expected = prolonged(g, mixed, weights, blocked, offset)
+    assert np.quantile(abs(light.prolonged(g, offset, Crew()) - expected), 0.99) < 1e-11
+    moved = across[np.flatnonzero(weights)]
+    assert light.steps == pytest.approx(np.mean(moved <= 1) + np.mean(moved == 0), abs=0.03)
 
 
 @each_case

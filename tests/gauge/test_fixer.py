@@ -26,6 +26,9 @@ LATTICES = [
     (32, 4, 2, 24),
     (2, 130, 2, 3),
     (3, 2, 2, 131),
+    (12, 3, 2, 3),  # these three have a direction cut in four, on 4, 8 and 16 lanes
+    (3, 8, 3, 4),
+    (4, 6, 20, 3),
 ]
 
 
@@ -195,7 +198,7 @@ def test_any_lattice_climbs_to_landau_gauge(extents, seed, spread):
 
 
 @pytest.mark.parametrize(
-    "extents", [(8, 8, 8, 8), (12, 12, 12, 24), (32, 32, 32, 8), (6, 6, 6, 18)]
+    "extents", [(8, 8, 8, 8), (12, 12, 12, 24), (32, 32, 32, 8), (6, 6, 6, 18), (48, 48, 48, 1)]
 )
 def test_usual_lattices_fill_the_widest_vector(isa, extents):
     for bits in (32, 64):

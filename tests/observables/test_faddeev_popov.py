@@ -21,7 +21,7 @@ def saddle(extents, turn=1.0):
 
 @pytest.mark.compiled
 @pytest.mark.parametrize("gauge", ["landau", "coulomb"])
-@pytest.mark.parametrize("extents", [(4, 4, 6, 4), (3, 5, 4, 2)])
+@pytest.mark.parametrize("extents", [(4, 4, 6, 4), (3, 5, 4, 2), (3, 8, 3, 2)])
 def test_operator_is_the_second_derivative(isa, extents, gauge):
     links = ref.random_links(extents, 1)
     u, v = np.random.default_rng(2).normal(size=(2, *extents[::-1], 8))
