@@ -7,6 +7,7 @@ whole call to ceasd.fix: checking and packing the links, the start, the descent,
 from __future__ import annotations
 
 import argparse
+import math
 import time
 from collections import defaultdict
 from pathlib import Path
@@ -20,6 +21,7 @@ import ceasd
 from ceasd.lattice.arrays import Matrices
 
 STARTS = ("coarse", "random")
+TURNS = ((8**4, 21), (16**4, 7), (math.inf, 3))  # up to so many sites; GLU is slow on large ones
 
 
 class Ours(NamedTuple):
@@ -36,10 +38,13 @@ def descend(links: Matrices, **options: Any) -> Ours:
     return Ours(seconds, result.gradient_evaluations, result.functional)
 
 
-def compare(given: argparse.Namespace, path: Path, links: Matrices, threads: int) -> None:
-    runs, options = defaultdict(list), {"threads": threads, "gauge": given.gauge}
-    for turn in range(given.starts):
-        runs["glu"].append(glu.descend(given.glu, path, threads, turn + 1, given.gauge))
+def compare(
+    given: argparse.Namespace, path: Path, gauge: str, links: Matrices, threads: int
+) -> None:
+    runs, options = defaultdict(list), {"threads": threads, "gauge": gauge}
+    starts = given.starts or next(n for sites, n in TURNS if links.size <= 36 * sites)
+    for turn in range(starts):
+        runs["glu"].append(glu.descend(given.glu, path, threads, turn + 1, gauge))
         runs["random"].append(descend(links, start="random", seed=turn + 1, **options))
         for seed in range(turn * given.coarse + 1, (turn + 1) * given.coarse + 1):
             runs["coarse"].append(descend(links, start="coarse", seed=seed, **options))
@@ -47,7 +52,16 @@ def compare(given: argparse.Namespace, path: Path, links: Matrices, threads: int
     for start in STARTS:
         ours = Ours(*map(median, zip(*runs[start], strict=True)))
         row(
-            *(path.name, threads, f"{seconds:.3g}", iterations, start, f"{ours.seconds:.3g}"),
+            *(
+                path.name,
+                gauge,
+                threads,
+                starts,
+                f"{seconds:.3g}",
+                iterations,
+                start,
+                f"{ours.seconds:.3g}",
+            ),
             *(ours.gradients, f"{ours.functional:.6f}", f"{seconds / ours.seconds:.1f}"),
         )
 
@@ -64,21 +78,25 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("glu", type=Path, help="the GLU binary")
     defaults = [ENSEMBLES / "b5.7_8x8x8x8.0", ENSEMBLES / "b6.0_16x16x16x16.0"]
-    parser.add_argument("files", type=Path, nargs="*", default=defaults, help="NERSC files")
-    parser.add_argument("--starts", type=int, default=7, help="random ones, for each code")
+    parser.add_argument("files", type=Path, nargs="*", help="NERSC files")
+    parser.add_argument("--starts", type=int, help="random ones, for each code; by default 3 to 21")
     parser.add_argument("--coarse", type=int, default=3, help="coarse starts for each of those")
     parser.add_argument("--threads", type=int, nargs="+", default=[1, 2])
-    parser.add_argument("--gauge", choices=("landau", "coulomb"), default="landau")
+    parser.add_argument("--coulomb", type=Path, nargs="+", default=[], help="files for that gauge")
     parser.add_argument("--paper", action="store_true", help="also time CEASD on the 8^4 files")
     given = parser.parse_args()
 
-    print(machine(), f"; medians of {given.starts} starts\n", sep="")
-    header("file", "threads", "GLU s", "iterations", "start", "ceasd s", "gradients", "F", "ratio")
+    print(machine(), "; medians\n", sep="")
+    theirs = ("file", "gauge", "threads", "starts", "GLU s", "iterations")
+    header(*theirs, "start", "ceasd s", "gradients", "F", "ratio")
+    cases = [(path, "landau") for path in given.files] + [
+        (path, "coulomb") for path in given.coulomb
+    ]
     papers = []
-    for path in given.files:
+    for path, gauge in cases or [(path, "landau") for path in defaults]:
         config = ceasd.read(path)
         for threads in given.threads:
-            compare(given, path, config.links, threads)
+            compare(given, path, gauge, config.links, threads)
             if given.paper and config.extents == (8, 8, 8, 8):
                 papers.append((path.name, threads, *papers_run(given.glu, path, threads)))
     if papers:
