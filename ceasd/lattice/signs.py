@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,6 +35,8 @@ class Signs:
         ends = np.ix_(*[[0, 1, -1]] * 3)
         corners = [[field[ends] for field in slices(t)] for t in (0, 1, extents[3] - 1)]
         negative = _is_negative(np.array(corners)).swapaxes(0, 1)
+        if not negative.any():
+            return cls(extents, negative[:, :2, :2, :2, :2], (False,) * 4)
         # No code's staggered sign depends on the coordinate along its own link.
         own = [np.moveaxis(negative[mu], 3 - mu, 0) for mu in range(4)]
         staggered = [np.moveaxis(n[[0, 0]], 0, 3 - mu)[:2, :2, :2, :2] for mu, n in enumerate(own)]
@@ -41,15 +44,16 @@ class Signs:
         return cls(extents, np.array(staggered), antiperiodic)
 
     def __bool__(self) -> bool:
-        return any(map(self._touches, range(4)))
+        return bool(self._signed)
 
     def __str__(self) -> str:
         axes = ", ".join(axis for axis, on in zip("xyzt", self.antiperiodic, strict=True) if on)
         kinds = ["staggered signs"] * bool(self.staggered.any())
         return " and ".join(kinds + [f"the antiperiodic sign in {axes}"] * bool(axes))
 
-    def _touches(self, mu: int) -> bool:
-        return self.antiperiodic[mu] or bool(self.staggered[mu].any())
+    @cached_property
+    def _signed(self) -> list[int]:
+        return [mu for mu in range(4) if self.antiperiodic[mu] or self.staggered[mu].any()]
 
     def _negative(self, mu: int, t: int) -> NDArray[np.bool_]:
         """(Z, Y, X)"""
@@ -61,18 +65,20 @@ class Signs:
         """A time slice with the signs taken out, or put back. What has none is not copied."""
         return [
             np.where(self._negative(mu, t)[..., None, None], -field, field)
-            if self._touches(mu)
+            if mu in self._signed
             else field
             for mu, field in enumerate(links)
         ]
 
     def turn_in_place(self, links: Directions, first: int = 0) -> None:
         """The same for the slices from `first` on."""
-        for mu in filter(self._touches, range(4)):
+        for mu in self._signed:
             for t, field in enumerate(links[mu], first):
                 field[self._negative(mu, t)] *= -1
 
     def turned(self, links: Directions) -> list[Matrices]:
-        copies = [np.array(field) if self._touches(mu) else field for mu, field in enumerate(links)]
+        copies = [
+            np.array(field) if mu in self._signed else field for mu, field in enumerate(links)
+        ]
         self.turn_in_place(copies)
         return copies
