@@ -49,21 +49,11 @@ def compare(
         for seed in range(turn * given.coarse + 1, (turn + 1) * given.coarse + 1):
             runs["coarse"].append(descend(links, start="coarse", seed=seed, **options))
     seconds, iterations = map(median, zip(*runs["glu"], strict=True))
+    theirs = (path.name, gauge, threads, starts, f"{seconds:.3g}", iterations)
     for start in STARTS:
         ours = Ours(*map(median, zip(*runs[start], strict=True)))
-        row(
-            *(
-                path.name,
-                gauge,
-                threads,
-                starts,
-                f"{seconds:.3g}",
-                iterations,
-                start,
-                f"{ours.seconds:.3g}",
-            ),
-            *(ours.gradients, f"{ours.functional:.6f}", f"{seconds / ours.seconds:.1f}"),
-        )
+        figures = (f"{ours.seconds:.3g}", ours.gradients, f"{ours.functional:.6f}")
+        row(*theirs, start, *figures, f"{seconds / ours.seconds:.1f}")
 
 
 def papers_run(binary: Path, path: Path, threads: int) -> list[str]:

@@ -35,8 +35,6 @@ class Signs:
         ends = np.ix_(*[[0, 1, -1]] * 3)
         corners = [[field[ends] for field in slices(t)] for t in (0, 1, extents[3] - 1)]
         negative = _is_negative(np.array(corners)).swapaxes(0, 1)
-        if not negative.any():
-            return cls(extents, negative[:, :2, :2, :2, :2], (False,) * 4)
         # No code's staggered sign depends on the coordinate along its own link.
         own = [np.moveaxis(negative[mu], 3 - mu, 0) for mu in range(4)]
         staggered = [np.moveaxis(n[[0, 0]], 0, 3 - mu)[:2, :2, :2, :2] for mu, n in enumerate(own)]

@@ -52,11 +52,15 @@ def kept(blocked, offset):
     )[::-1]
 
 
+def oddness(links, blocked, offset):
+    place = np.indices(links.shape[1:5])[::-1]
+    return np.array([(place[mu] - offset[mu]) % 2 * blocked[mu] for mu in range(4)])
+
+
 def prolonged(g, links, weights, blocked, offset):
     field = np.zeros(links.shape[1:], complex)
     field[kept(blocked, offset)] = g
-    place = np.indices(field.shape[:4])[::-1]
-    odd = np.array([(place[mu] - offset[mu]) % 2 * blocked[mu] for mu in range(4)])
+    odd = oddness(links, blocked, offset)
     for count in range(1, 5):
         asked = sum(
             (weights[mu] * odd[mu])[..., None, None]
@@ -90,13 +94,12 @@ def test_against_numpy(monkeypatch, isa, case, precision, tolerance):
 
 @each_case
 def test_smearing_only_what_one_offset_needs_changes_no_coarse_link(isa, case):
-    (extents, weights, blocked, _), links, offset = case, links_of(case), (1, 0, 1, 1)
+    (_, weights, blocked, _), links, offset = case, links_of(case), (1, 0, 1, 1)
     light = coarse.Coarsening(Domain(links, weights, "double", Crew()), Crew(), only=offset)
     alpha = 0.93 * (1 - 1 / sum(weights))
     once = smeared(links, weights, alpha)
     twice, found = smeared(once, weights, alpha), light.links(offset, Crew())
-    place = np.indices(extents[::-1])[::-1]
-    odd = np.array([(place[mu] - offset[mu]) % 2 * blocked[mu] for mu in range(4)])
+    odd = oddness(links, blocked, offset)
     across = (odd.sum(axis=0) - odd)[..., None, None]
     for mu in np.flatnonzero(weights):
         long = twice[mu] @ ref.ahead(twice[mu], mu) if blocked[mu] else twice[mu]
