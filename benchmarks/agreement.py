@@ -6,10 +6,9 @@ import argparse
 from pathlib import Path
 from statistics import median
 
-from common import best_known, header, machine, row, share
+from common import SAME_COPY, best_known, header, machine, row, share
 
 import ceasd
-from ceasd.search.census import SAME_COPY
 
 
 def main() -> None:

@@ -18,6 +18,7 @@ from ceasd.machine import cpus
 Record = dict[str, Any]
 
 ENSEMBLES = Path(__file__).resolve().parents[2] / "shared" / "ensembles"
+SAME_COPY = 1e-8  # in F; the best values known are stated to this
 
 
 def machine() -> str:

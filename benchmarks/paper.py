@@ -13,10 +13,9 @@ from dataclasses import astuple
 from pathlib import Path
 
 import paper_report
-from common import ENSEMBLES, Log, Record, best_known, machine
+from common import ENSEMBLES, SAME_COPY, Log, Record, best_known, machine
 
 import ceasd
-from ceasd.search.census import SAME_COPY
 
 SMALL = [f"b5.7_8x8x8x8.{i}" for i in range(10)]
 LARGE = [f"b6.0_16x16x16x16.{i}" for i in range(3)]

@@ -7,11 +7,10 @@ from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
-from common import Log, Record, header, row
+from common import SAME_COPY, Log, Record, header, row
 from matplotlib.figure import Figure
 
 from ceasd.cli import pictures
-from ceasd.search.census import SAME_COPY
 
 TIMES = {"sd": "SD descent", "cg": "CG descent", "generation": "CEASD generation"}
 

@@ -7,12 +7,11 @@ from pathlib import Path
 from statistics import median
 
 import numpy as np
-from common import best_known, header, row
+from common import SAME_COPY, best_known, header, row
 from curves import read_log
 from matplotlib.figure import Figure
 
 from ceasd.cli import pictures
-from ceasd.search.census import SAME_COPY
 
 
 def points_of(run):

@@ -6,8 +6,9 @@ import ceasd
 from ceasd.cli import main
 from ceasd.kernels import dispatch
 
-# Scripts: the first needs atheris, and the second mpiexec.
-collect_ignore = ["fuzz_formats.py", "search/collective_cases.py"]
+# Scripts: the first needs atheris, and the others mpiexec.
+collect_ignore = ["fuzz_formats.py", "search/collective_cases.py", "properties/on_ranks.py"]
+pytest.register_assert_rewrite("oracle", "routes")
 
 settings.register_profile(
     "seeded",

@@ -137,3 +137,33 @@ def projected(m):
     with np.errstate(all="ignore"):  # on Arm, LAPACK raises a flag for some exact zeros
         determinant = np.linalg.det(unitary)
     return unitary / determinant[..., None, None] ** (1 / 3)
+
+
+def faddeev_popov(links, weights):
+    """The dense M, from the second order of Σ w Re Tr exp(X(x)) U exp(-X(x + mu))."""
+    site = np.arange(links[0, ..., 0, 0].size).reshape(links.shape[1:5])
+    matrix, lambdas = np.zeros((site.size, 8, site.size, 8)), gell_mann()
+    for mu, field in enumerate(weighted(links, weights)):
+        here, there, field = site.ravel(), ahead(site, mu).ravel(), field.reshape(-1, 3, 3)
+        own = np.einsum("aij,bjk,xki->xab", lambdas, lambdas, field).real / 2
+        hop = np.einsum("aij,xjk,bki->xab", lambdas, field, lambdas).real
+        for rows, columns, block in ((here, here, own), (there, there, own), (here, there, -hop)):
+            matrix[rows, :, columns] += block
+    matrix = matrix.reshape(8 * site.size, -1)
+    return (matrix + matrix.T) / 2
+
+
+def eigenvalues(links, weights):
+    """Those of M on the fields without a constant part, ascending."""
+    matrix = faddeev_popov(links, weights)
+    volume = len(matrix) // 8
+    basis = np.kron(np.linalg.svd(np.ones((1, volume)))[2][1:], np.eye(8))
+    return np.linalg.eigvalsh(basis @ matrix @ basis.T)
+
+
+def parts(links, weights):
+    """The links and weights of each independent problem: the lattice, or its slices."""
+    if 0 not in weights:
+        return [(links, weights)]
+    mu = list(weights).index(0)
+    return [(part, weights) for part in np.split(links, links.shape[4 - mu], 4 - mu)]

@@ -2,6 +2,8 @@
 
 import json
 import os
+import re
+import signal
 import struct
 import subprocess
 import sys
@@ -26,7 +28,28 @@ METHODS = [
     {"method": "multilevel", "effort": "quick", "islands": 2},
 ]
 each_method = pytest.mark.parametrize("options", METHODS, ids=lambda options: options["method"])
-needs_mpi = pytest.mark.skipif(not (BIN / "mpiexec").exists(), reason="needs the mpich wheel")
+MPIEXEC = Path(os.environ.get("MPIEXEC", BIN / "mpiexec"))
+needs_mpi = pytest.mark.skipif(not MPIEXEC.exists(), reason="needs the mpich wheel, or MPIEXEC")
+IS_OPEN_MPI = MPIEXEC.exists() and bool(
+    re.search(
+        rb"Open ?(MPI|RTE)", subprocess.run([MPIEXEC, "--version"], capture_output=True).stdout
+    )
+)
+if IS_OPEN_MPI:  # as MPICH behaves: any number of ranks, unbound, and no words of the launcher's
+    os.environ.update(
+        OMPI_ALLOW_RUN_AS_ROOT="1",
+        OMPI_ALLOW_RUN_AS_ROOT_CONFIRM="1",
+        OMPI_MCA_rmaps_base_oversubscribe="1",
+        OMPI_MCA_hwloc_base_binding_policy="none",
+        OMPI_MCA_orte_execute_quiet="1",
+    )
+# Open MPI answers SIGTERM by killing the ranks, and passes this one on.
+INTERRUPT = signal.SIGUSR1 if IS_OPEN_MPI else signal.SIGTERM
+
+
+def numbered(usual, most):
+    """The draws of make test, and the further ones of make test-long."""
+    return [pytest.param(n, marks=[pytest.mark.long] * (n >= usual)) for n in range(most)]
 
 
 def flags(options):
@@ -69,8 +92,12 @@ def spawn(*command, env=None, **settings):
     return Outcome(done.returncode, done.stdout, done.stderr)
 
 
+def mpiexec(count, *command, **settings):
+    return spawn(MPIEXEC, "-n", count, *command, **settings)
+
+
 def on_ranks(count, *arguments, **settings):
-    return spawn("mpiexec", "-n", count, BIN / "ceasd-run", *arguments, **settings)
+    return mpiexec(count, BIN / "ceasd-run", *arguments, **settings)
 
 
 def start(*arguments):

@@ -9,7 +9,7 @@ from ceasd.cli.display import Display, Following
 from ceasd.cli.generate import sample
 from ceasd.ensemble import report
 from ceasd.lattice import quenched, seeds
-from ceasd.search.census import SAME_COPY
+from ceasd.search.census import Resolution
 from ceasd.search.driver import Search
 from ceasd.search.options import Options
 from ceasd.search.result import Result
@@ -65,11 +65,12 @@ def run(chosen: dict[str, Any], display: Display) -> int:
     starts = shown("restarts", shared | restarts)
 
     gain = search.functional - starts.functional
+    level = abs(gain) <= Resolution(extent**4, options.condition.weights).same_copy
     side = f"{abs(gain):.1e} {'above' if gain > 0 else 'below'}"
     display.note(
         f"\nIn the same time, {len(starts.history)} random starts found {len(starts.copies)} "
         f"distinct copies.\nThe search ended on a Gribov copy "
-        f"{'level with' if abs(gain) <= SAME_COPY else side} the best of them."
+        f"{'level with' if level else side} the best of them."
     )
     if not papers:
         display.note("ceasd-run --demo --method ceasd shows the published algorithm.")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,7 +14,7 @@ from ceasd.ensemble.outputs import Fixed
 from ceasd.ensemble.report import Report
 from ceasd.ensemble.streamed import StreamedSearch
 from ceasd.search import driver
-from ceasd.search.census import SAME_COPY
+from ceasd.search.census import Resolution
 from ceasd.search.certificate import SADDLE
 from ceasd.search.progress import Show
 from ceasd.search.result import Result
@@ -105,7 +106,7 @@ def _summary(report: Report) -> str:
         lines.append(f"  residual gauge: Re Tr / 3 along {report['axis']} is {residual:.12f}")
     copies = report["copies"]
     if report["evidence"]:
-        lines += _evidence(report["evidence"], report["stop_reason"], bool(report["axis"]))
+        lines += _evidence(report)
     elif sum(copy["count"] for copy in copies) > 1:
         lines.append(f"  distinct copies: {len(copies)}")
         lines += [f"    {c['functional']:.10f}  x {c['count']}" for c in copies[:_COPIES_SHOWN]]
@@ -120,20 +121,26 @@ def _summary(report: Report) -> str:
     return "\n".join(lines)
 
 
-def _evidence(evidence: Report, stop_reason: str, sliced: bool) -> list[str]:
+def _evidence(report: Report) -> list[str]:
+    evidence, stop_reason = report["evidence"], report["stop_reason"]
     count = (
         f"{evidence['agreeing_lines']} of {evidence['lines']} independent lines ended on this copy"
     )
-    count += " in the least certain slice" if sliced else ""
+    count += " in the least certain slice" if report["axis"] else ""
     if evidence["agreed"]:
         lines = [f"  agreed: {count}, which is evidence and no proof"]
+    elif not report["converged"]:
+        lines = [f"  no agreement: {count}"]
+    elif stop_reason == "agreement":  # and then the input's gauge, or a saddle, led higher
+        lines = [f"  the lines agreed on a lower copy: {count}"]
     else:
         ran_out = "time" if stop_reason == "time_limit" else "budget"
         lines = [
             f"  the {ran_out} ran out with no agreement: {count}",
             "  a higher copy may well exist; raise --effort or --time-limit",
         ]
+    same = Resolution(math.prod(report["extents"]), report["weights"]).same_copy
     for key, other in (("gap", "the next copy seen"), ("gain", "an average single descent")):
-        if evidence[key] is not None and evidence[key] > SAME_COPY:
+        if evidence[key] is not None and evidence[key] > same:
             lines.append(f"  F is {evidence[key]:.1e} above {other}")
     return lines

@@ -95,9 +95,9 @@ def _apply(given: argparse.Namespace) -> int:
         stream.require_sound()
         with reading.opening(given.transform, verify=given.verify) as source:
             transform, record = transforms.streamed(source, output.extents)
-            sector, crew = transforms.sector_in(record), Crew(cpus.thread_count(None))
+            sector, crew = centre.stated_in(record), Crew(cpus.thread_count(None))
             links = passing.transformed(stream.links, transform, crew, sector)
             _check_belonging(Inspection(links, output.extents), transforms.trace_in(record), given)
-            output = configuration.transformed(output, links, centre.entries(sector))
+            output = configuration.transformed(output, links, (), sector)
             writing.store(given.output, output, given.force, links)
     return 0

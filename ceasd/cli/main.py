@@ -8,13 +8,13 @@ import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from types import FrameType
 
 from ceasd.cli import console, files, generate, info, launch, measure, plot, run
 from ceasd.cli.parser import Parser
 from ceasd.errors import CeasdError, CeasdWarning
-from ceasd.machine import launchers
+from ceasd.machine import launchers, signals
 
 COMMANDS: dict[str, Callable[[Parser], None]] = {
     "run": run.configure,
@@ -25,7 +25,6 @@ COMMANDS: dict[str, Callable[[Parser], None]] = {
     "measure": measure.configure,
     "plot": plot.configure,
 }
-_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
 class _Interrupted(BaseException):
@@ -35,15 +34,15 @@ class _Interrupted(BaseException):
 @contextmanager
 def _signals_raise() -> Iterator[None]:
     def interrupt(number: int, frame: FrameType | None) -> None:
-        for other in _SIGNALS:  # a second signal must not cut the checkpoint short
+        for other in signals.INTERRUPTS:  # a second signal must not cut the checkpoint short
             signal.signal(other, signal.SIG_IGN)
         raise _Interrupted(number)
 
-    before = [signal.signal(number, interrupt) for number in _SIGNALS]
+    before = [signal.signal(number, interrupt) for number in signals.INTERRUPTS]
     try:
         yield
     finally:
-        for number, handler in zip(_SIGNALS, before, strict=True):
+        for number, handler in zip(signals.INTERRUPTS, before, strict=True):
             signal.signal(number, handler)
 
 
@@ -55,19 +54,17 @@ def _execute(parser: Parser, argv: Sequence[str] | None) -> int:
         warnings.showwarning = console.show_warning
         try:
             given = parser.parse(words)
-            shares, needs_mpi = (getattr(given, name, False) for name in ("shares", "needs_mpi"))
-            works, given.world = (
-                launch.Role() if given.no_mpi else launch.role(words, shares, needs_mpi)
-            )
-            leader = not given.world or given.world.rank == 0
-            status: int = given.handler(given) if works else 0
+            with launch.role(given) as (works, given.world):
+                leader = not given.world or given.world.rank == 0
+                status: int = given.handler(given) if works else 0
             sys.stdout.flush()
             return status
         except (CeasdError, MemoryError) as error:
             if leader:
                 console.complain("error", str(error) or "out of memory")
             else:  # some launchers kill every rank as soon as one fails, before rank 0 has spoken
-                time.sleep(1)
+                with suppress(_Interrupted):
+                    time.sleep(1)
             return 2
         except _Interrupted as interrupted:
             number: int = interrupted.args[0]

@@ -190,7 +190,9 @@ def _points(axes: Axes, index: int, label: str, x: Any, y: Any, errors: Any, man
     }
     if many:
         style = {"fmt": ".", "color": COLOURS[0], "alpha": 0.25, "markeredgewidth": 0}
-    axes.errorbar(_numbers(x), _numbers(y), np.array(errors, float), label=_plain(label), **style)
+    errors = np.array(errors, float)
+    bars = np.nan_to_num(errors) if np.isfinite(errors).any() else None  # one file has no errors
+    axes.errorbar(_numbers(x), _numbers(y), bars, label=_plain(label), **style)
 
 
 def propagator(reports: Reports) -> Figure:

@@ -66,6 +66,7 @@ def on_ranks(
         with remote.leading(world) as executor:
             return in_turn(jobs, dataclasses.replace(settings, executor=executor), display)
     threads = launch.own_threads(world, len(jobs), options.threads)
+    settings = dataclasses.replace(settings, rank=world.rank)
     return _deal(world, jobs, _with_threads(settings, threads), display)
 
 

@@ -17,19 +17,11 @@ from ceasd.ensemble.report import Report, completed
 from ceasd.errors import CeasdError, CeasdWarning
 from ceasd.formats import reading
 from ceasd.lattice.arrays import Matrices
-from ceasd.lattice.configuration import Metadata
 from ceasd.search import checkpoint, checkpointer
 from ceasd.search.options import Options, changes
 
 _OPTIONS = "CEASD_OPTIONS"
 _TYPED_AS = {"bits": "output_precision", "results": "the list of outputs"}
-
-
-def options_entry(options: Options) -> Metadata:
-    """For an output's header: the options that are not at their defaults."""
-    usual = Options(method=options.method).identity()
-    own = {k: v for k, v in options.identity().items() if usual.get(k) != v and k != "seed"}
-    return ((_OPTIONS, json.dumps(own, separators=(",", ":"))),)
 
 
 def changes_since(output: str, options: Options) -> list[str]:
@@ -76,7 +68,6 @@ class Ledger:
         self.changes = self._options.differences(command) + others
         if command.get("input_sha256") != self._input:
             self.changes.append("the input has changed")
-        # Raising the cap is the very advice that an unconverged file is given.
         excused = () if report["converged"] else ("max_iterations ",)
         if all(change.startswith(excused) for change in self.changes):
             pairs = zip(job.results, digests, strict=False)

@@ -20,11 +20,11 @@ from ceasd.ensemble.publishing import Publisher
 from ceasd.ensemble.report import Report
 from ceasd.ensemble.shelf import Shelf
 from ceasd.ensemble.slabs import SplitFile
-from ceasd.errors import CeasdError, CeasdWarning, DataError, about
-from ceasd.formats import reading
+from ceasd.errors import CeasdError, CeasdWarning, DataError, FileError, about
+from ceasd.formats import reading, writing
 from ceasd.formats.field import Field
 from ceasd.lattice.configuration import Configuration
-from ceasd.machine import memory
+from ceasd.machine import folders, memory, mpi_team
 from ceasd.machine.team import ALONE
 from ceasd.search import driver, slicewise, split, split_checkpoint
 from ceasd.search.problems import Problems
@@ -45,6 +45,8 @@ def process(job: Job, settings: Settings, runner: Runner) -> Report:
         with (settings.team or ALONE).agreeing(), about(job.input):
             return _Work(job, settings).do(runner)
     except CeasdError as error:
+        if isinstance(error, FileError) and settings.rank:
+            mpi_team.name_the_rank(error, settings.rank)
         return report.failure(job.input, str(error))
     except MemoryError:
         return report.failure(job.input, f"{job.input}: out of memory")
@@ -131,7 +133,9 @@ class _Work:
         job, settings = self.job, self.settings
         if finished := self.team.from_first(self._look_back):
             return finished
-        with contextlib.ExitStack() as closing:
+        for path in job.results:
+            folders.require_shared(path, self.team)
+        with contextlib.ExitStack() as outer, contextlib.ExitStack() as closing:
             field = closing.enter_context(_opened(job, settings))
             if self.team.size > (count := field.order.extents[3]):
                 warnings.warn(split.idle_ranks(count, self.team), CeasdWarning, stacklevel=2)
@@ -139,6 +143,7 @@ class _Work:
                 return {}
             self.team = team
             closing.callback(self._drop_empty_folders)
+            outer.enter_context(memory.reserved(self._bytes_in_tmpfs(field) // team.size))
             if settings.team:
                 way = self._stream if slicewise.can_serve(settings.options) else self._split
             elif _has_begun_whole(job):
@@ -154,6 +159,19 @@ class _Work:
             self.results.publish(template, fixed, done)
             team.from_first(self._tidy)
         return done
+
+    def _bytes_in_tmpfs(self, field: Field) -> int:
+        """What the job will write to file systems that take up memory."""
+        job, transform = self.job, 144 * math.prod(field.order.extents)
+        sizes = [(job.transform, transform)]
+        if job.output:
+            sizes.append(
+                (job.output, writing.stored_size(self.results.template(field.description)))
+            )
+        if streamed.suits(field, self.settings.options):
+            sizes.append((self.folders[0] or os.path.join(tempfile.gettempdir(), ""), transform))
+        places = [(os.path.dirname(path) or ".", size) for path, size in sizes if path]
+        return sum(size for folder, size in places if memory.holds_files_of(folder))
 
     def _drop_empty_folders(self) -> None:
         for folder in filter(None, self.folders):

@@ -47,6 +47,7 @@ class Settings:
     checkpoint_interval: float = checkpointer.INTERVAL
     executor: executors.Maker = executors.local
     team: Team | None = None  # the ranks that each lattice is split over
+    rank: int = 0  # where whole files are dealt out
 
 
 def plan(

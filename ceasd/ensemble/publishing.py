@@ -63,7 +63,7 @@ class Publisher:
                     stream = drafts[path].stream
                 with about(path):
                     if path == self.job.output:
-                        outputs.write_links(stream, path, template, fixed, self.settings.options)
+                        outputs.write_links(stream, path, template, fixed)
                     else:
                         outputs.write_transform(stream, path, fixed)
                     if stream:

@@ -61,7 +61,9 @@ class Shelf:
     def _take_up(self, options: Options) -> Options:
         for t, stored in self._fitting(options, self._digests).items():
             options, record = options.continuing(stored["options"]), Record(**stored["slice"])
+            raised = options.max_iterations > stored["options"]["max_iterations"]
             goes_on = self.named and record.stop_reason == "time_limit"
+            goes_on |= raised and record.stop_reason == "max_iterations"
             if not goes_on and (stored["certified"] or not options.certify):
                 self.records[t] = record
         return slicewise.continuing(options, self.folder, len(self._digests))

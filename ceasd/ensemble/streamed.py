@@ -70,7 +70,7 @@ class StreamedSearch:
         rest, count = [t for t in links.times if t not in shelf.records], len(links.times)
         read, place = self._field.slices(kept=0), " on this rank" * (self._team.size > 1)
         found = searcher.each(
-            lambda t: links.signs.turned_slice(read(t), t),
+            lambda t: links.signs.taken_out(read(t), t),
             rest,
             math.prod(self._extents[:3]),
             self._crew,

@@ -55,8 +55,6 @@ def true_of(config: Configuration, now: Origin, survey: Survey) -> Metadata:
             metadata = configuration.without_provenance(metadata)
         # The third row is left out, because it may have been rebuilt.
         rounded = not np.array_equal(stored[..., :2, :], origin.sample[..., :2, :])
-        if rounded:
-            metadata = tuple(entry for entry in metadata if entry[0] != "CEASD_THETA")
         if rounded or origin.transformed:
             metadata = _of_other_numbers(metadata)
     entries = []

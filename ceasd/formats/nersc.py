@@ -114,7 +114,7 @@ def open_links(source: Source) -> Field:
         for key, mean in (("PLAQUETTE", found.plaquette), ("LINK_TRACE", found.link_trace)):
             if value := text.real(header.get(key, "0"), key):
                 source.compare(key.lower().replace("_", " "), value, mean, _TOLERANCE)
-            else:
+            elif abs(mean) > _TOLERANCE or key not in header:
                 unstated.append(key)
         if unstated:
             source.warn(f"{' and '.join(unstated)}: absent or the placeholder 0, so not verified")

@@ -1,6 +1,7 @@
 """openQCD's exported fields, and DDalphaAMG's, which have the same header and size.
 
-Only the plaquette tells which order the links are in.
+Only the plaquette tells which order the links are in, and whether PyQUDA has written the header
+with X and Z exchanged.
 """
 
 from __future__ import annotations
@@ -11,7 +12,7 @@ import struct
 from ceasd import checks
 from ceasd.errors import DataError
 from ceasd.formats.field import Field, Frame, Survey, mistaken_size
-from ceasd.formats.orders import OddSites, Reversed
+from ceasd.formats.orders import OddSites, Order, Reversed
 from ceasd.formats.source import Source
 from ceasd.lattice import means
 from ceasd.lattice.configuration import Configuration
@@ -46,18 +47,22 @@ def _plaquette(field: Field, count: int) -> float:
     return 0 if math.isnan(plaquette) else plaquette
 
 
-def _likelier(candidates: list[Field], stated: float) -> Field:
+def _likeliest(candidates: list[Field], stated: float) -> Field:
     *space, slices = candidates[0].order.extents
+    if len(candidates) == 1:
+        return candidates[0]
     if math.prod(space) >= _TELLING_SITES:
-        first, second = (abs(_plaquette(field, 1)) for field in candidates)
-        if abs(first - second) > _TELLING_GAP:
-            return candidates[second > first]
+        first_slice = [abs(_plaquette(field, 1)) for field in candidates]
+        *_, second, best = sorted(first_slice)
+        if best - second > _TELLING_GAP:
+            return candidates[first_slice.index(best)]
     found = []
     for field in candidates:
-        found.append(_plaquette(field, slices))
-        if abs(found[-1] - stated) <= _TOLERANCE:
+        plaquette = _plaquette(field, slices)
+        if abs(plaquette - stated) <= _TOLERANCE:
             return field
-    return candidates[abs(found[1]) > abs(found[0])]
+        found.append(abs(plaquette))
+    return candidates[found.index(max(found))]
 
 
 def open_links(source: Source) -> Field:
@@ -70,14 +75,22 @@ def open_links(source: Source) -> Field:
     def verify(survey: Survey) -> None:
         source.compare("plaquette", stated, means.overall(survey()).plaquette, _TOLERANCE)
 
-    candidates = [
-        Field(source, name, order, _HEADER_SIZE, verify_means=verify)
-        for name, order in (
-            ("openqcd", OddSites((a, b, c, t), byte_order)),
-            ("ddalphaamg", Reversed((c, b, a, t), byte_order)),
+    orders: list[tuple[str, Order]] = [("ddalphaamg", Reversed((c, b, a, t), byte_order))]
+    if not any(n % 2 for n in (t, a, b, c)):
+        orders.insert(0, ("openqcd", OddSites((a, b, c, t), byte_order)))
+        orders += [("openqcd", OddSites((c, b, a, t), byte_order))] * (a != c)
+    # The unit field fits every order, and then only the caller can tell X from Z.
+    orders = [each for each in orders if each[1].extents == source.given_extents] or orders
+    field = _likeliest(
+        [Field(source, name, order, _HEADER_SIZE, verify_means=verify) for name, order in orders],
+        stated,
+    )
+    if field.format == "openqcd" and field.order.extents[0] != a:
+        source.warn(
+            "the header has the extents in PyQUDA's order T, Z, Y, X, so the lattice is "
+            f"{checks.spell(field.order.extents)}; an openQCD output has openQCD's own order, "
+            "which PyQUDA would misread, so give it NERSC or ILDG"
         )
-    ]
-    field = candidates[1] if any(n % 2 for n in (t, a, b, c)) else _likelier(candidates, stated)
     source.extents(field.order.extents)
     return field
 

@@ -149,9 +149,11 @@ class _Contents:
     def field(self) -> Field:
         self.check_kind()
         stated = self.extents()
+        # Grid gives the data of its SciDAC files ILDG's name too.
+        by_grid = GRID in self.description and ILDG not in self.description
         return Field(
             self.source,
-            "ildg" if self.data.kind.lower() == ILDG_DATA else "scidac",
+            "ildg" if self.data.kind.lower() == ILDG_DATA and not by_grid else "scidac",
             self.order(self.source.extents(stated)),
             self.data.offset,
             self.metadata(),

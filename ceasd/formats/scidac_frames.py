@@ -1,7 +1,9 @@
 """The records of the ILDG and SciDAC files that we write.
 
-QIO takes its first four records by position. Grid only looks forward, from its grid-format, so a
-file that has one repeats the two records of the field after it.
+QIO takes its first four records by position, and ILDG's two only straight after those. Grid's
+SciDAC reader only looks forward, from its grid-format to a record named ildg-binary-data. So a
+SciDAC file that has a grid-format repeats the two records of the field, and names its data so. An
+ILDG file repeats nothing, which lyncs-io would refuse.
 """
 
 from __future__ import annotations
@@ -56,7 +58,7 @@ def _is_xml(content: str) -> bool:
     return True
 
 
-def _frame(order: Order, metadata: Metadata, data: str, grid: str | None) -> Frame:
+def _frame(order: Order, metadata: Metadata, ildg: bool, grid: str | None) -> Frame:
     x, y, z, t = order.extents
     kept = [
         (kind, value)
@@ -104,16 +106,19 @@ def _frame(order: Order, metadata: Metadata, data: str, grid: str | None) -> Fra
         lime.record(scidac.FIELD, field, BEGINS_MESSAGE),
         lime.record(scidac.USER, user),
     ]
-    if grid:
-        again = user if order.count == 4 and _is_xml(user) else _EMPTY_FOR_GRID
-        before += map(lime.record, (scidac.GRID, scidac.USER, scidac.FIELD), (grid, again, field))
-    if data == scidac.ILDG_DATA and order.count == 4:
+    if ildg:
         shape = elements(
             version="1.0", field="su3gauge", precision=order.bits, lx=x, ly=y, lz=z, lt=t
         )
         root = 'ildgFormat xmlns="http://www.lqcd.org/ildg"'
         before.append(lime.record(scidac.ILDG, f"{_XML}<{root}>{shape}</ildgFormat>"))
         before.append(lime.record(scidac.LFN, take(scidac.LFN, NO_LFN)))
+    if grid and ildg:
+        before.append(lime.record(scidac.GRID, grid))
+    elif grid:
+        again = user if order.count == 4 and _is_xml(user) else _EMPTY_FOR_GRID
+        before += map(lime.record, (scidac.GRID, scidac.USER, scidac.FIELD), (grid, again, field))
+    data = scidac.ILDG_DATA if ildg or grid else scidac.SCIDAC_DATA
     head = b"".join([*before, lime.header(data, order.size)])
     if entries:
         kept.append((scidac.OURS, f'{_XML}<ceasdMetadata version="1">{entries}</ceasdMetadata>'))
@@ -133,11 +138,9 @@ def frame(config: Configuration, survey: Survey) -> Frame:
     if grid is not None:
         found = means.overall(survey())
         grid = _grid_format(order, grid, found.plaquette, found.link_trace)
-    data = scidac.ILDG_DATA if config.format == "ildg" else scidac.SCIDAC_DATA
-    return _frame(order, config.metadata, data, grid)
+    return _frame(order, config.metadata, config.format == "ildg", grid)
 
 
 def transform_frame(extents: checks.Extents, metadata: Metadata) -> Frame:
-    """Grid passes over scidac-binary-data, and QIO takes either kind."""
     order = Order(extents, count=1)
-    return _frame(order, metadata, scidac.ILDG_DATA, _grid_format(order, "", 0, 0))
+    return _frame(order, metadata, False, _grid_format(order, "", 0, 0))

@@ -64,6 +64,7 @@ def verified(
         yield np.asarray(slices(links.times.stop % count))
 
     survey = team.joined(means.of_slices(in_turn()))
+    links.share_signs()
     fault = next(iter(team.joined(faults[:1])), None)
     field.verify_sums(field.checksum.joined(team.joined(sums)))
     team.from_first(lambda: reading.judge(field, links, fault, lambda: survey))

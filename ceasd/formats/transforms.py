@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -26,15 +25,6 @@ _TRACE = "CEASD_FIXED_TRACE"
 def record(sector: Sector, trace: float | None) -> Metadata:
     """`trace` is the mean Re Tr / 3 of U^g without its signs, which no other U would give."""
     return centre.entries(sector) + (() if trace is None else ((_TRACE, f"{trace:.12f}"),))
-
-
-def sector_in(metadata: Metadata) -> Sector:
-    stated = dict(metadata).get(centre.KEY)
-    if stated is None:
-        return UNFLIPPED
-    if not re.fullmatch("[012] [012] [012] [012]", stated):
-        raise DataError(f"{centre.KEY} must be four numbers from 0 to 2, not {text.quoted(stated)}")
-    return tuple(map(int, stated.split()))
 
 
 def trace_in(metadata: Metadata) -> float | None:
@@ -69,7 +59,7 @@ def read_transform(path: PathLike, *, verify: bool = True) -> arrays.Matrices:
         field = open_transform(source)
         (transform,) = field.read_all()
         arrays.check_transform(transform)
-        if any(sector := sector_in(field.metadata)):
+        if any(sector := centre.stated_in(field.metadata)):
             source.warn(f"this g belongs to links with the centre flips {sector}")
         return transform
 
@@ -92,10 +82,15 @@ def write_transform(
     """Write g(x): as an array if the name ends in .npy, else as a SciDAC colour-matrix file.
 
     Given a Result, the file also records its centre flips, and lets `ceasd apply` tell whether
-    it has the right links. With an array, give `centre_flips` if they are not all 0.
+    it has the right links. With an array or a Refinement, give `centre_flips` if they are not
+    all 0.
     """
     trace = None
-    if hasattr(transform, "transform"):
+    if hasattr(transform, "_layout"):
+        transform = (
+            transform._layout.field_in(transform) if transform._layout else transform.transform
+        )
+    elif hasattr(transform, "transform"):
         links, layout = arrays.links_in(transform)
         centre_flips, trace = transform.centre_flips, Inspection.of(links).link_trace()
         transform = layout.field_in(transform)

@@ -13,7 +13,7 @@ import numpy as np
 
 from ceasd import checks
 from ceasd.errors import OptionError, PathLike
-from ceasd.formats import carried, compression, filling, orders
+from ceasd.formats import carried, compression, filling, orders, rounding
 from ceasd.formats.registry import FORMATS
 from ceasd.kernels import survey
 from ceasd.lattice import arrays, inspection, means
@@ -21,7 +21,6 @@ from ceasd.lattice.arrays import Directions, Matrices
 from ceasd.lattice.configuration import Configuration, Origin
 from ceasd.lattice.inspection import Inspection, Slices
 from ceasd.lattice.means import Means
-from ceasd.lattice.signs import Signs
 from ceasd.machine import atomic
 from ceasd.machine.team import ALONE, Team
 
@@ -55,19 +54,24 @@ def stored_size(config: Configuration) -> int:
     return math.prod(config.extents) * 24 * config.rows * bytes_a_real
 
 
-def _as_read_back(links: Directions, config: Configuration) -> list[Matrices]:
-    """A slice as the strictest reader will have it: rounded, completed, and reunitarised."""
-    if config.precision == 64 and config.rows == 3:
-        return list(links)
+def _as_stored(links: Directions, config: Configuration) -> list[Matrices]:
+    """A copy of a slice as its file will give it back: rounded, and with the third row rebuilt."""
     fields: list[Matrices] = [
         np.ascontiguousarray(field, f"c{config.precision // 4}").astype(np.complex128)
         for field in links
     ]
-    for field in fields:
-        if config.rows == 2:
-            field[..., 2, :] = orders.third_row(field)
-        if config.precision == 32:
-            survey.mend(arrays.reals(field), arrays.SU3_TOLERANCE)
+    for field in fields if config.rows == 2 else ():
+        field[..., 2, :] = orders.third_row(field)
+    return fields
+
+
+def _as_read_back(links: Directions, config: Configuration) -> list[Matrices]:
+    """A slice as the strictest reader will have it, who reunitarises single precision."""
+    if config.precision == 64 and config.rows == 3:
+        return list(links)
+    fields = _as_stored(links, config)
+    for field in fields if config.precision == 32 else ():
+        survey.mend(arrays.reals(field), arrays.SU3_TOLERANCE)
     return fields
 
 
@@ -84,16 +88,18 @@ def write_links(
     """
     slices, count = slices or partial(arrays.time_slice, config.links), config.extents[3]
     corners, times = inspection.corners(slices, count, team), team.share(count)
-    if Signs.found_in(corners, config.extents):  # a rebuilt row would lose them
-        config = dataclasses.replace(config, rows=3)
 
     @cache
     def survey() -> Sequence[Means]:
         stored = (_as_read_back(slices(t % count), config) for t in (*times, times.stop))
         return team.joined(means.of_slices(stored))
 
-    metadata = carried.true_of(config, Origin.of(corners, count - 1), survey)
-    frame = FORMATS[config.format].frame(dataclasses.replace(config, metadata=metadata), survey)
+    now = Origin.of(corners, count - 1)
+    config = dataclasses.replace(config, metadata=carried.true_of(config, now, survey))
+    if config.precision == 32 and not now.is_single:
+        metadata = rounding.restated(config, slices, lambda t: _as_stored(slices(t), config), team)
+        config = dataclasses.replace(config, metadata=metadata)
+    frame = FORMATS[config.format].frame(config, survey)
     filling.write_frame(stream, path, frame, slices, team)
 
 
@@ -136,8 +142,10 @@ def write(
         links, layout = links.configuration, arrays.DEFAULT_LAYOUT
     config = links if isinstance(links, Configuration) else Configuration(links)
     directions: Any = arrays.links_in(config.links, layout, extents)[0]
-    Inspection.of(directions).check_links()
+    found = Inspection.of(directions)
+    found.check_links()
+    rows = 3 if found.signs else config.rows  # a rebuilt row would lose them
     added = tuple((str(key), str(value)) for key, value in (metadata or {}).items())
     kept = tuple(entry for entry in config.metadata if entry[0] not in dict(added))
-    config = dataclasses.replace(config, links=directions, metadata=kept + added)
+    config = dataclasses.replace(config, links=directions, rows=rows, metadata=kept + added)
     store(path, recast(config, path, format, precision, config.precision), force)

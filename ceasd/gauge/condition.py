@@ -43,6 +43,11 @@ def checked_weights(name: str, value: Any) -> Weights:
     return weights
 
 
+def weakest(weights: Weights) -> float:
+    """The least weight that is not 0. Waves along that direction are the softest."""
+    return min(weight for weight in weights if weight)
+
+
 @dataclass(frozen=True)
 class Gauge:
     """F = Σ_μ w_μ Σ_x Re Tr U_μ(x) / (3 V Σ_μ w_μ). The largest weight is 1."""

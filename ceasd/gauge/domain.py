@@ -11,12 +11,13 @@ import time
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack
 from dataclasses import astuple, dataclass, field, replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ceasd.gauge.condition import Gauge, Weights
+from ceasd.gauge.condition import Gauge, Weights, weakest
 from ceasd.gauge.slab import Slab
+from ceasd.kernels import fourier
 from ceasd.kernels.core import Core
 from ceasd.lattice import arrays, seeds
 from ceasd.lattice.arrays import Matrices
@@ -55,6 +56,10 @@ class Refinement:
     stop_reason: str
     iterations: int
     gradient_evaluations: int
+    _layout: arrays.ArrayLayout | None = field(default=None, repr=False, compare=False)
+
+    def _state(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_layout"}
 
     def after(self, work: float) -> Refinement:
         """With the gradients that led up to it counted."""
@@ -182,7 +187,9 @@ class Domain:
                     transform = workspace.export()
                 step = step if goal.conjugate else rough.step
                 del workspace
-                if not goal.conjugate or goal.theta >= _SINGLE_THETA:
+                # Waves that float32 cannot accelerate are still far from their end.
+                too_weak = weakest(self.weights) < fourier.least_weight(np.float32)
+                if not goal.conjugate or goal.theta >= _SINGLE_THETA or too_weak:
                     rough = None
                     single.close()
             with self.holding(transform, crew) as workspace:

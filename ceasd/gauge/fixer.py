@@ -227,7 +227,8 @@ class GaugeFixer:
                 ends.append(end)
                 yield
             end = domain.joined(ends)
-        return dataclasses.replace(end, transform=self._field_out(end.transform))
+        layout = self._intake.layout if self._intake else None
+        return dataclasses.replace(end, transform=self._field_out(end.transform), _layout=layout)
 
 
 def _to_the_end(job: Generator[None, None, Refinement]) -> Refinement:

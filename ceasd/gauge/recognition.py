@@ -15,6 +15,7 @@ from ceasd.lattice.algebra import dagger
 from ceasd.lattice.arrays import Matrices
 from ceasd.lattice.configuration import Metadata
 from ceasd.lattice.inspection import Slices
+from ceasd.lattice.signs import Signs
 from ceasd.machine.team import ALONE, Team
 
 THETA = 1e-9  # lets in single-precision files, and the looser stopping rules of other codes
@@ -64,6 +65,15 @@ def thetas(
 
 def first_met(found: dict[Gauge, float], limit: float = THETA) -> Gauge | None:
     return next((gauge for gauge, theta in found.items() if theta < limit), None)
+
+
+def at_first_site(corners: Slices, count: int) -> Gauge | None:
+    """The named gauge that links may be in, as far as Δ at their first site shows."""
+    here, earlier = (Signs().taken_out(corners(t), t) for t in (0, count - 1))
+    behind = [here[0][0, 0, -1], here[1][0, -1, 0], here[2][-1, 0, 0], earlier[3][0, 0, 0]]
+    terms = _potential(np.array(behind)) - _potential(np.array([each[0, 0, 0] for each in here]))
+    deltas = {gauge: np.tensordot(gauge.weights, terms, 1) for gauge in candidates()}
+    return first_met({gauge: float(np.square(abs(each)).sum()) for gauge, each in deltas.items()})
 
 
 def axial_along(plain: Slices) -> str | None:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import importlib
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, cast
 
 from ceasd.errors import OptionError
@@ -27,6 +28,17 @@ def instruction_set() -> str:
         cause = "is not supported by this CPU" if _requested in WIDTHS else "is not known"
         raise OptionError(f"CEASD_ISA={_requested} {cause}; choose from {', '.join(AVAILABLE)}")
     return _requested
+
+
+@contextmanager
+def limited_to(names: Iterable[str]) -> Iterator[None]:
+    """Use the narrowest of these sets for a while."""
+    global _requested
+    before, _requested = _requested, min(names, key=WIDTHS.__getitem__)
+    try:
+        yield
+    finally:
+        _requested = before
 
 
 def engine_for(extents: Sequence[int], bits: int) -> Engine:

@@ -20,6 +20,7 @@ from ceasd.kernels.layout import Layout, aligned_copy
 Real = NDArray[np.floating]
 
 LONGEST_LINE = 256  # as in modes.pxd
+_ROUNDINGS = 80  # how far above the precision a weight must be
 _PLANNING = threading.Lock()  # FFTW's planner is not thread-safe
 
 
@@ -60,13 +61,28 @@ def _block_modes(extent: int, cuts: int, block: int) -> tuple[Real, Real]:
     return (waves[:, ::-1] if block % 2 else waves) / np.sqrt(2), p2
 
 
+def least_weight(dtype: DTypeLike) -> float:
+    """The weakest direction whose waves this precision can accelerate in full."""
+    return _ROUNDINGS * float(np.spacing(np.ones((), dtype)))
+
+
+def _resolvable(weights: Sequence[float], dtype: DTypeLike) -> list[float]:
+    """The weights for p², with those raised that are too small for this precision.
+
+    A wave along a weak direction is amplified by 1 / w, and so is the rounding error in it.
+    """
+    return [weight and max(weight, least_weight(dtype)) for weight in weights]
+
+
 def _rings(mass: Real, weight: float, signs: Real, n: int, dtype: DTypeLike) -> list[Real]:
     """The members of a Ring for the inverse of p², on n cells that close with these signs."""
     inverse = _acceleration(mass + 2 * weight + np.sqrt(mass * (mass + 4 * weight)), 2)
+    # Only the spatial momentum 0 has the mass 0, exactly; w (1 / w) might miss 1 by rounding.
+    massless = (mass == 0) & (weight > 0)
     # Rounded first, so that the sums close with the ratio that the kernel uses.
-    ratio = (weight * inverse).astype(dtype).astype(float)
-    gap = 1 - signs * ratio**n
-    return [ratio, signs * _acceleration(gap, 1), inverse, (gap <= 0) / n]
+    ratio = np.where(massless, 1, weight * inverse).astype(dtype).astype(float)
+    closing = signs * _acceleration(1 - signs * ratio**n, 1)
+    return [ratio, closing, inverse, (massless & (signs > 0)) / n]
 
 
 class DenseTables:
@@ -84,6 +100,7 @@ class DenseTables:
         exchange: Exchange | None = None,
     ) -> None:
         """With an exchange, the rings are those of this rank's columns."""
+        weights = _resolvable(weights, dtype)
         self.bases: list[Real] = []
         momenta = []
         for extent, cuts, blocks in zip(
@@ -110,7 +127,7 @@ class FftwSolver:
     def __init__(self, extents: Sequence[int], weights: Sequence[float], dtype: DTypeLike) -> None:
         import pyfftw  # slow to import, and most lattices never need it
 
-        shape = tuple(extents[::-1])
+        shape, weights = tuple(extents[::-1]), _resolvable(weights, dtype)
         numbers = [np.arange(n) for n in (*shape[:3], shape[3] // 2 + 1)]
         p2 = reduce(np.add.outer, map(np.multiply, weights[::-1], map(_momenta, shape, numbers)))
         self._factors = (_acceleration(p2, p2.max()) / np.prod(shape)).astype(dtype)

@@ -7,6 +7,8 @@
 # line by the secant rule, interpolates Delta to there, and makes the correction a part of the
 # next move. Near a maximum of F, this is the linear preconditioned method exactly.
 
+from libc.math cimport INFINITY
+
 from ceasd.kernels.simd cimport EPSILON
 
 
@@ -39,21 +41,19 @@ cdef struct Optimiser:
 
 
 cdef inline void begin(Optimiser* o, bint conjugate, double step) noexcept nogil:
-    cdef int i
     o.conjugate = conjugate
     o.fresh = True
     o.step = step
     o.first_step = step
-    o.floor = -1
-    for i in range(4):
-        o.recent[i] = -1
+    o.floor = -INFINITY
 
 
 cdef inline bint accept(Optimiser* o, double functional) noexcept nogil:
     """Judge a move by F. After a refusal the descent restarts with a shorter step.
 
-    The floor only rises, so neither method can diverge. SD must not fall at all. A trial step
-    of the conjugate gradient may overshoot, and must beat only the worst of the last four.
+    The floor begins at the first F and only rises, so no descent ends below its start. SD must not
+    fall at all. A trial step of the conjugate gradient may overshoot, and must beat only the worst
+    of the last four.
     """
     if not o.fresh and not functional >= o.floor - (2 * EPSILON + 1e-14):
         o.step = min(o.step / 2, o.first_step)
@@ -61,6 +61,9 @@ cdef inline bint accept(Optimiser* o, double functional) noexcept nogil:
         return False
     cdef double worst = functional
     cdef int i
+    if o.floor == -INFINITY:
+        for i in range(4):
+            o.recent[i] = functional
     if o.conjugate:
         for i in range(3):
             o.recent[i] = o.recent[i + 1]

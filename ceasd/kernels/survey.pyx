@@ -106,11 +106,10 @@ def mend(double[:, ::1] matrices, double tolerance):
     """Reunitarise in place each matrix that is close to SU(3), or to minus it."""
     cdef Row[3] m
     cdef Py_ssize_t i
-    cdef int k
-    cdef double sign
+    cdef int k, sign
     with nogil:
         for i in range(matrices.shape[0]):
-            for sign in (1.0, -1.0):
+            for sign in range(1, -2, -2):
                 for k in range(18):
                     (<vec*>m)[k] = sign * matrices[i, k]
                 if deviation(m) <= tolerance:

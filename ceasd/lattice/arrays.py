@@ -139,11 +139,12 @@ def links_in(
     A Configuration or a Result stands for its links, and knows their layout itself. With an
     origin, the links are a block of a lattice.
     """
-    if getattr(links, "_is_block", False):
+    block = getattr(links, "_block", None)
+    if block and origin is None:
         raise DataError("this result holds only one rank's block of its lattice")
     if hasattr(links, "links"):
         layout = getattr(links, "layout", layout)
-        extents = links.extents if layout == "gpt" and extents is None else extents
+        extents = (block or links.extents) if layout == "gpt" and extents is None else extents
         links = links.links
     layout = checks.choice("layout", layout, _LINK_AXES)
     least = 2 if origin is None else 1

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import itertools
+import re
 from typing import TypeVar
 
 import numpy as np
 
+from ceasd.errors import DataError
 from ceasd.lattice.arrays import Matrices
-from ceasd.lattice.configuration import Metadata
 
 # For x, y, z and t: the k in exp(2 pi i k / 3).
 Sector = tuple[int, ...]
@@ -19,8 +20,15 @@ Links = TypeVar("Links", Matrices, list[Matrices])
 KEY = "CEASD_CENTRE_FLIPS"
 
 
-def entries(sector: Sector) -> Metadata:
+def entries(sector: Sector) -> tuple[tuple[str, str], ...]:
     return ((KEY, " ".join(map(str, sector))),) if any(sector) else ()
+
+
+def stated_in(metadata: tuple[tuple[str, str], ...]) -> Sector:
+    stated = dict(metadata).get(KEY, "0 0 0 0")
+    if not re.fullmatch("[012] [012] [012] [012]", stated):
+        raise DataError(f"{KEY} must be four numbers from 0 to 2, not {stated[:60]!r}")
+    return tuple(map(int, stated.split()))
 
 
 def flip_in_place(links: Links, sector: Sector) -> Links:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -9,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ceasd import checks
-from ceasd.lattice import arrays
+from ceasd.errors import DataError
+from ceasd.lattice import arrays, centre
 
 Metadata = tuple[tuple[str, str], ...]
 
@@ -28,6 +30,12 @@ class Origin(NamedTuple):
         corners = [field[0, 0, :2] for field in slices(0)]
         corners += [field[-1, -1, -2:] for field in slices(last)]
         return cls(np.array(corners, np.complex128))
+
+    @property
+    def is_single(self) -> bool:
+        """Whether the links have been rounded to single precision, but for a rebuilt third row."""
+        rows = self.sample[..., :2, :]
+        return np.array_equal(rows, rows.astype(np.complex64))
 
 
 def without_provenance(metadata: Metadata) -> Metadata:
@@ -75,11 +83,21 @@ class Configuration:
         )
 
 
+def fixed_metadata(metadata: Metadata, provenance: Metadata, flips: centre.Sector) -> Metadata:
+    """With this provenance in place of an earlier one. The links keep the flips that they had."""
+    with contextlib.suppress(DataError):
+        flips = tuple((a + b) % 3 for a, b in zip(centre.stated_in(metadata), flips, strict=True))
+    return without_provenance(metadata) + provenance + centre.entries(flips)
+
+
 def transformed(
-    config: Configuration, slices: Callable[[int], arrays.Directions], provenance: Metadata = ()
+    config: Configuration,
+    slices: Callable[[int], arrays.Directions],
+    provenance: Metadata,
+    flips: centre.Sector,
 ) -> Configuration:
-    """The description of these transformed links, with this in place of an earlier provenance."""
+    """The description of these links, which have been flipped and transformed."""
     origin = Origin.of(slices, config.extents[3] - 1)._replace(transformed=True)
     return replace(
-        config, metadata=without_provenance(config.metadata) + provenance, _origin=origin
+        config, metadata=fixed_metadata(config.metadata, provenance, flips), _origin=origin
     )

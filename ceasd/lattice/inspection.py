@@ -13,7 +13,7 @@ from ceasd import checks
 from ceasd.errors import DataError
 from ceasd.lattice import arrays, means
 from ceasd.lattice.arrays import Directions, Matrices
-from ceasd.lattice.signs import Signs
+from ceasd.lattice.signs import Signs, is_negative
 from ceasd.machine.team import ALONE, Team
 
 Slices = Callable[[int], Directions]  # the four directions of a time slice, from 0 to T - 1
@@ -31,6 +31,10 @@ def _is_one_diagonal_matrix(links: Directions) -> bool:
         for place in ((0, 0), ...)  # one line settles it for nearly all links
         for field, diagonal in zip(links[:3], diagonals, strict=True)
     )
+
+
+def _is_flat(links: Directions) -> bool:
+    return means.of_slice(links, links).spatial > 1 - arrays.SU3_TOLERANCE / 10
 
 
 def _significant(difference: float, plaquettes: int) -> bool:
@@ -64,7 +68,7 @@ class Inspection:
         self._stored, self.extents, self.team = slices, extents, team
         self.times, last = team.share(extents[3]), extents[3] - 1
         self.corners = corners(slices, extents[3], team)
-        self.signs = Signs.found_in(self.corners, extents)
+        self.signs = Signs()  # complete once the links have been checked
         self.is_open = team.any(last in self.times and not slices(last)[3].any())
 
     @classmethod
@@ -74,7 +78,7 @@ class Inspection:
     def plain(self, t: int) -> Directions:
         """A slice without its signs."""
         t %= self.extents[3]
-        return self.signs.turned_slice(self._stored(t), t)
+        return self.signs.taken_out(self._stored(t), t)
 
     def plaquette(self) -> float:
         slices = map(self.plain, (*self.times, self.times.stop))
@@ -85,8 +89,9 @@ class Inspection:
         return sum(traces) / len(traces)
 
     def check_boundaries(self) -> None:
-        constant = (_is_one_diagonal_matrix(self.plain(t)) for t in (0, 1, 2, -1))
-        if next(constant) and not any(constant):
+        # A pure gauge field may be fixed to unit links on one slice, but all its slices are flat.
+        bulk = map(self.plain, (1, 2, -1))
+        if _is_one_diagonal_matrix(self.plain(0)) and not any(map(_is_flat, bulk)):
             raise DataError(
                 "these links have a Schroedinger-functional boundary (the spatial links at t = 0 "
                 "are one diagonal matrix), and ceasd fixes only periodic and open boundaries"
@@ -94,18 +99,25 @@ class Inspection:
 
     def check_slice(self, t: int, links: Directions | None = None, threads: int = 1) -> None:
         """Refuse links outside SU(3), but for signs and the zero links of an open boundary."""
-        plain = self.plain(t) if links is None else self.signs.turned_slice(links, t)
+        stored = self._stored(t) if links is None else links
+        plain = self.signs.taken_out(stored, t)
         for mu in range(3 if self.is_open and t == self.extents[3] - 1 else 4):
             try:
                 what = f"the link at {{site}} in direction {'xyzt'[mu]}"
                 arrays.check_slice(plain[mu], t, what, threads)
             except DataError:
                 _refuse_twist(plain[mu], mu)
+                _refuse_signs(stored[mu], t, what)
                 raise
 
     def check_links(self, threads: int = 1) -> None:
         for t in self.times:
             self.check_slice(t, None, threads)
+        self.share_signs()
+
+    def share_signs(self) -> None:
+        """Let every rank know the signs of the slices that the others have seen."""
+        self.signs.include(self.team.from_all(self.signs))
 
     def _plaquettes(
         self, times: Iterable[int], threads: int = 1, transposed: bool = False
@@ -172,6 +184,18 @@ def _refuse_twist(field: Matrices, mu: int) -> None:
             f"exp({np.angle(phase) / 2:.4g}i), up to a sign), which the links alone do not "
             "determine; take the twisted boundary phases out first"
         ) from None
+
+
+def _refuse_signs(field: Matrices, t: int, what: str) -> None:
+    """Name a link that is at fault as it is stored, not one that a wrong pattern has turned."""
+    negative = is_negative(field)
+    arrays.check_slice(np.where(negative[..., None, None], -field, field), t, what)
+    z, y, x = np.argwhere(negative)[0]
+    raise DataError(
+        what.format(site=f"site (x, y, z, t) = ({x}, {y}, {z}, {t})")
+        + " has the determinant -1, and the signs on its time slice are neither staggered phases "
+        "nor antiperiodic boundaries"
+    ) from None
 
 
 def better_order(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import threading
-import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
@@ -20,9 +19,6 @@ def serial() -> Iterator[None]:
     with _lock:
         if not _users:
             _changes.enter_context(threadpool_limits(1, user_api="blas"))
-            _changes.enter_context(warnings.catch_warnings())
-            # LOBPCG warns when spare modes lag, and its callers judge the residuals themselves.
-            warnings.filterwarnings("ignore", "(?!the Faddeev)", module=".*(lobpcg|faddeev_popov)$")
         _users += 1
     try:
         yield

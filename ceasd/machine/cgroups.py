@@ -30,9 +30,14 @@ def _folders(controller: str) -> Iterator[tuple[Path, bool]]:
 def memory_room() -> Iterator[int]:
     """The bytes that each limited group has left."""
     for folder, unified in _folders("memory"):
-        limit, used = ("memory.max", "anon") if unified else ("memory.limit_in_bytes", "total_rss")
+        limit = "memory.max" if unified else "memory.limit_in_bytes"
+        # The cache of other files can be dropped, but not what is stored in tmpfs.
+        own, files = ("anon", "shmem") if unified else ("total_rss", "total_shmem")
         with contextlib.suppress(OSError, ValueError):
-            yield int((folder / limit).read_text()) - field(folder / "memory.stat", used)
+            room = int((folder / limit).read_text()) - field(folder / "memory.stat", own)
+            with contextlib.suppress(ValueError):  # old kernels do not state it
+                room -= field(folder / "memory.stat", files)
+            yield room
 
 
 def cpu_quotas() -> Iterator[float]:

@@ -4,6 +4,11 @@ from __future__ import annotations
 
 import contextlib
 import os
+import re
+import select
+import stat
+import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,6 +26,38 @@ _VARIABLES = (
     ("PMI_ID", ""),
 )
 _SLURM = ("SLURM_PROCID", "SLURM_STEP_NUM_TASKS")
+# These tell one launch from another.
+_IDENTIFYING = ("PMI_FD", "PMI_PORT", "PMIX_NAMESPACE", *(size for _, size in _VARIABLES))
+# The names of the launchers' own processes, as far as Linux keeps them.
+_DAEMONS = ("hydra_pmi_proxy", "pmi_proxy", "mpiexec", "mpirun", "orte", "prte", "slurmstepd")
+_MPI_LIBRARY = re.compile(r"/libmpi[^/]*\.so")
+
+
+def _about(pid: int, name: str) -> str:
+    with contextlib.suppress(OSError):
+        return Path(f"/proc/{pid}/{name}").read_text(errors="replace")
+    return ""
+
+
+def _environment(pid: int) -> dict[str, str]:
+    return dict(entry.partition("=")[::2] for entry in _about(pid, "environ").split("\0"))
+
+
+def _parent_of(pid: int) -> int:
+    found = re.search(r"^PPid:\s*(\d+)", _about(pid, "status"), re.M)
+    return int(found[1]) if found else 0
+
+
+def _is_dead(descriptor: int) -> bool:
+    """Whether this is no socket, or one whose other end has been closed."""
+    try:
+        if not stat.S_ISSOCK(os.fstat(descriptor).st_mode):
+            return True
+    except OSError:
+        return True
+    poll = select.poll()
+    poll.register(descriptor, select.POLLHUP)
+    return bool(poll.poll(0))
 
 
 class Launch(NamedTuple):
@@ -33,13 +70,58 @@ class Launch(NamedTuple):
     def alone(self) -> bool:
         return self.exact and self.size == 1
 
+    def _wrappers(self) -> Iterator[int]:
+        """The scripts and programs between the launcher and this process, nearest first."""
+        # One variable would not do: the launcher itself may have been given a stale one.
+        names = [name for name in (self.variable, *_IDENTIFYING) if name in os.environ]
+        pid = os.getppid()
+        while names and not _about(pid, "comm").startswith(_DAEMONS):
+            theirs = _environment(pid)
+            if any(theirs.get(name) != os.environ[name] for name in names):
+                return
+            yield pid
+            pid = _parent_of(pid)
+
     @property
     def is_wrapped(self) -> bool:
         """Whether the rank is really a script or program that has started this process."""
+        return any(self._wrappers())
+
+    def _marker(self) -> Path | None:
+        """Open MPI 4 shows no sign of a rank's first MPI_Init. It removes this folder itself."""
+        folder, job = (os.environ.get(name) for name in ("PMIX_SERVER_TMPDIR", "PMIX_NAMESPACE"))
+        known = folder and job and "OMPI_MCA_orte_launch" in os.environ
+        return Path(f"{folder}/ceasd-{job}-{self.rank}") if known else None
+
+    @property
+    def is_spent(self) -> bool:
+        """Whether another process of this rank has started MPI, which can be done only once."""
+        if "mpi4py.MPI" in sys.modules:
+            return False
+        others = list(self._wrappers())
+        if self.size == 1:  # a program without a launcher sets the variables as it starts MPI
+            others.append(_parent_of(others[-1]) if others else os.getppid())
+        descriptor, marker = _number("PMI_FD"), self._marker()
+        return (
+            any(_MPI_LIBRARY.search(_about(pid, "maps")) for pid in others)
+            or (self.variable == "PMI_RANK" and descriptor is not None and _is_dead(descriptor))
+            or bool(marker and marker.exists())
+        )
+
+    def spend(self) -> None:
+        """Leave word for later processes of this rank that MPI has been started."""
         with contextlib.suppress(OSError):
-            parents = Path(f"/proc/{os.getppid()}/environ").read_bytes().split(b"\0")
-            return f"{self.variable}={self.rank}".encode() in parents
-        return False
+            if marker := self._marker():
+                marker.touch()
+
+    def unused_cpus(self, own: int) -> int:
+        """The CPUs of this node that Open MPI has bound no rank to, if each has `own`."""
+        ranks = _number("OMPI_COMM_WORLD_LOCAL_SIZE")
+        with contextlib.suppress(OSError, AttributeError):
+            if ranks and self.variable == "OMPI_COMM_WORLD_RANK":
+                launcher = [os.getppid(), *map(_parent_of, self._wrappers())][-1]
+                return max(0, len(os.sched_getaffinity(launcher)) - ranks * own)
+        return 0
 
 
 def _number(name: str) -> int | None:
@@ -51,6 +133,9 @@ def launch() -> Launch:
     stated = [
         (name, rank, size) for name, size in _VARIABLES if (rank := _number(name)) is not None
     ]
+    if len(stated) > 1:  # those that the launcher has only passed on are of some earlier launch
+        older = _environment(os.getppid())
+        stated = [each for each in stated if each[0] not in older] or stated
     for name, rank, size in stated:
         if count := _number(size):
             return Launch(rank, count, True, name)

@@ -17,9 +17,11 @@ LINK_BYTES = 576  # a site of a complex128 configuration
 _ALWAYS_FITS = 2**25
 _LARGE = 2**18
 _STATUS = Path("/proc/self/status")
+_MOUNTS = Path("/proc/self/mountinfo")
 
 _ranks = 1  # that share this node
 _ceiling = math.inf  # for this process's own memory, once they have divided it
+_reserved = 0
 
 
 def _held() -> int:
@@ -46,16 +48,43 @@ def shared(room: int, ranks: int) -> Iterator[None]:
         _ranks, _ceiling = before
 
 
+@contextlib.contextmanager
+def reserved(size: int) -> Iterator[None]:
+    """Keep so many bytes free for a while, for files that will be written to memory."""
+    global _reserved
+    _reserved += size
+    try:
+        yield
+    finally:
+        _reserved -= size
+
+
+def holds_files_of(folder: str) -> bool:
+    """Whether the folder is on a file system that lives in memory, as /dev/shm does."""
+    with contextlib.suppress(OSError, ValueError):
+        device = os.stat(folder).st_dev
+        for line in _MOUNTS.read_text().splitlines():
+            if line.split()[2] == f"{os.major(device)}:{os.minor(device)}":
+                return line.partition(" - ")[2].split()[0] in ("tmpfs", "ramfs")
+    return False
+
+
+def free_on_node() -> int:
+    """Bytes that the processes of this job can still take between them."""
+    room = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), *cgroups.memory_room()]
+    with contextlib.suppress(OSError, ValueError):  # known on Linux only
+        room.append(1024 * cgroups.field(Path("/proc/meminfo"), "MemAvailable:"))
+    return max(0, min(room))
+
+
 def available() -> int:
     """Bytes that this process can still take."""
-    room = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), _ceiling - _held()]
-    with contextlib.suppress(OSError, ValueError):  # the rest is known on Linux only
-        room.append(1024 * cgroups.field(Path("/proc/meminfo"), "MemAvailable:"))
-        limit = resource.getrlimit(resource.RLIMIT_AS)[0]
-        if limit != resource.RLIM_INFINITY:
-            room.append(limit - 1024 * cgroups.field(_STATUS, "VmSize:"))
-        room.extend(cgroups.memory_room())
-    return max(0, int(min(room)))
+    room = min(free_on_node(), _ceiling - _held()) - _reserved
+    limit = resource.getrlimit(resource.RLIMIT_AS)[0]  # each process has this for itself
+    if limit != resource.RLIM_INFINITY:
+        with contextlib.suppress(OSError, ValueError):
+            room = min(room, limit - 1024 * cgroups.field(_STATUS, "VmSize:"))
+    return max(0, int(room))
 
 
 def is_large(volume: int) -> bool:
@@ -74,4 +103,5 @@ def require(extents: checks.Extents, bytes_a_site: int) -> None:
             f"a {checks.spell(extents)} lattice needs {spell_bytes(needed)} of memory, "
             f"and {spell_bytes(room)} is available"
             + (f" to each of the {_ranks} ranks on this node" if _ranks > 1 else "")
+            + (f", beside {spell_bytes(_reserved)} of files in tmpfs" if _reserved else "")
         )

@@ -2,7 +2,7 @@
 
 Every collective call begins with a roll call, and so does the end of an agreeing block. A rank
 whose block has raised says so there, whichever call the others are in. So no message is ever sent
-to a rank that has stopped listening.
+to a rank that has stopped listening. Signals are deferred meanwhile, for the same reason.
 """
 
 from __future__ import annotations
@@ -10,8 +10,8 @@ from __future__ import annotations
 import math
 import os
 import pickle
-import signal
-import threading
+import re
+import socket
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -20,7 +20,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ceasd.errors import OptionError
+from ceasd.errors import FileError, OptionError
+from ceasd.machine import signals
 from ceasd.machine.crew import CalledOffError
 from ceasd.machine.team import Parcel, Team, Value
 
@@ -28,24 +29,6 @@ _LARGEST_MESSAGE = 2**30  # bytes; MPI's counts end at 2 GiB
 _SPIN, _LONGEST_POLL = 0.05, 0.005  # seconds; a long wait should leave the core to others
 _DATA, _ALARM = 1, 2
 _PRESENT = 2**30  # the answer of a rank that has not failed; any other is the depth of its block
-
-
-@contextmanager
-def _undisturbed() -> Iterator[None]:
-    """Hold back the signals that raise, which must not leave a message half sent."""
-    handlers: dict[int, Any] = {}
-    if threading.current_thread() is threading.main_thread():
-        handlers = {n: signal.getsignal(n) for n in (signal.SIGINT, signal.SIGTERM)}
-    handlers, held = {n: each for n, each in handlers.items() if callable(each)}, []
-    for number in handlers:
-        signal.signal(number, lambda *signalled: held.append(signalled))
-    try:
-        yield
-    finally:
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
-        for number, frame in held[:1]:
-            handlers[number](number, frame)
 
 
 def _pieces(array: NDArray[Any]) -> Iterator[NDArray[Any]]:
@@ -61,6 +44,11 @@ def _portable(error: BaseException) -> BaseException:
         return pickle.loads(pickle.dumps(error))
     except Exception:
         return RuntimeError(repr(error))
+
+
+def name_the_rank(error: FileError, rank: int) -> None:
+    if not re.search(r"\(on rank \d+, \S*\)$", str(error)):
+        error.args = (f"{error} (on rank {rank}, {socket.gethostname()})",)
 
 
 class MpiTeam(Team):
@@ -95,6 +83,8 @@ class MpiTeam(Team):
         self._wait([comm.Iallreduce(self._mpi.IN_PLACE, answer, self._mpi.MIN)], _SPIN)
         if answer == _PRESENT:
             return
+        if isinstance(error, FileError) and self.rank:  # nodes need not see the same files
+            name_the_rank(error, self.rank)
         errors = comm.allgather(error and (self._depth, _portable(error)))
         self._wait(alarms + [comm.Irecv(bytearray(), r, _ALARM) for r in others if errors[r]])
         # A rank that was only called off has no news.
@@ -115,7 +105,7 @@ class MpiTeam(Team):
         except BaseException as raised:
             error = raised
         try:
-            with _undisturbed():
+            with signals.deferred():
                 self._roll_call(error)
         finally:
             if self._failure and self._failure[0] >= self._depth:
@@ -131,7 +121,7 @@ class MpiTeam(Team):
         with ExitStack() as closing:
             team = None
             if size < self.size:
-                with _undisturbed():
+                with signals.deferred():
                     self._roll_call()
                     colour = 0 if self.rank < size else self._mpi.UNDEFINED
                     if comm := self._comm.Split(colour, self.rank):
@@ -141,7 +131,7 @@ class MpiTeam(Team):
 
     def from_all(self, value: Value) -> list[Value]:
         packed = pickle.dumps(value)  # which may fail, and so comes before the roll call
-        with _undisturbed():
+        with signals.deferred():
             self._roll_call()
             found = self._comm.allgather(packed)
         return [pickle.loads(each) for each in found]
@@ -160,7 +150,8 @@ class MpiTeam(Team):
             self._types[key] = types.pop().Commit()
             for each in types:
                 each.Free()
-        return [mpi.buffer.fromaddress(array.ctypes.data, 0), 1, self._types[key]]
+        buffer = getattr(mpi, "buffer", None) or mpi.memory  # its name before mpi4py 4
+        return [buffer.fromaddress(array.ctypes.data, 0), 1, self._types[key]]
 
     def exchange(self, sends: Sequence[Parcel], receives: Sequence[Parcel]) -> None:
         super().exchange(sends, receives)
@@ -171,7 +162,7 @@ class MpiTeam(Team):
             if rank != self.rank
             for piece in _pieces(array)
         ]
-        with _undisturbed():
+        with signals.deferred():
             self._roll_call()
             self._wait([call(message, rank, _DATA) for call, message, rank in messages])
 

@@ -19,7 +19,7 @@ class Share(NamedTuple):
 def share(team: Team, working: int) -> Share:
     """Only the first `working` ranks will have anything to do."""
     host, own = socket.gethostname(), cpus.usable()
-    places = team.from_all((host, own, memory.available()))
+    places = team.from_all((host, own, memory.free_on_node()))
     near = [
         place
         for rank, place in enumerate(places)

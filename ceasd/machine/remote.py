@@ -12,7 +12,7 @@ from functools import partial
 from typing import Any
 
 from ceasd.errors import DataError
-from ceasd.machine import executors
+from ceasd.machine import executors, signals
 from ceasd.machine.crew import CalledOffError, Crew
 from ceasd.machine.executors import Executor, Task
 from ceasd.machine.ranks import World
@@ -56,7 +56,7 @@ def leading(world: World) -> Iterator[executors.Maker]:
 def serve(world: World, load: Callable[[], Any], threads: int) -> None:
     """On the other ranks: run tasks until rank 0 is done. `load` gives what they need."""
     # Leaving early would make the launcher kill rank 0 while it writes its checkpoint.
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in signals.INTERRUPTS:
         signal.signal(number, signal.SIG_IGN)
 
     def watch(functional: float, theta: float) -> None:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,11 +12,12 @@ from numpy.typing import NDArray
 from ceasd import checks
 from ceasd.errors import CeasdWarning, DataError
 from ceasd.gauge import recognition
-from ceasd.gauge.condition import Gauge, WeightsLike
+from ceasd.gauge.condition import Gauge, WeightsLike, weakest
 from ceasd.gauge.domain import Domain
 from ceasd.lattice import arrays, seeds
 from ceasd.machine import blas, memory
 from ceasd.machine.crew import Crew
+from ceasd.observables import eigensolver
 from ceasd.observables.fixed import Fixed
 
 if TYPE_CHECKING:
@@ -25,10 +25,9 @@ if TYPE_CHECKING:
 
 Vector = NDArray[np.float64]
 
-_ABOVE_ALL = 32.0  # no eigenvalue of M is this large
 _RESIDUAL = 1e-6  # an eigenvalue's error goes as its square
-_SPARE_MODES = 2  # these speed up the last mode that is wanted, and need not converge
-_ROUNDS, _ITERATIONS = 100, 25
+# A weak direction has eigenvalues as small as its weight, and the residual must be below those.
+_WEAK_RESIDUAL, _LEAST_RESIDUAL = 1e-3, 1e-9
 _BYTES_A_MODE = 12 * 64  # a site, for the vectors that LOBPCG keeps
 _SOLVER_RESIDUAL = 1e-5  # so does that of source . solution
 
@@ -43,10 +42,11 @@ def _accelerated(part: Domain, vector: Vector, crew: Crew) -> Vector:
         return part.double.engine.accelerated(workspace, vector)
 
 
-def _lifted(part: Domain, vector: Vector, crew: Crew) -> Vector:
-    """M, with its eight constant modes moved to the top of the spectrum."""
-    constant = vector.reshape(-1, 8).mean(axis=0)
-    return (_times(part, vector, crew).reshape(-1, 8) + _ABOVE_ALL * constant).ravel()
+def _without_constants(block: Vector) -> Vector:
+    """In place."""
+    sites = block.reshape(len(block), block.shape[1] // 8, 8)
+    sites -= (np.ones(sites.shape[1]) @ sites)[:, None] / sites.shape[1]
+    return block
 
 
 def _operator(
@@ -66,26 +66,29 @@ def _operator(
 
 
 def lowest_modes(part: Domain, count: int, crew: Crew) -> tuple[Vector, Vector]:
-    from scipy.sparse.linalg import lobpcg
+    """The lowest eigenvalues of M on fields without a constant part, and their modes as rows."""
+    count = checks.whole("count", count, 1, 8 * (part.volume - 1) - eigensolver.SPARE)
+    memory.require(part.extents, (count + eigensolver.SPARE) * _BYTES_A_MODE)
+    rng = seeds.generator(0)
 
-    count = checks.whole("count", count, 1, 8 * (part.volume - 1) - _SPARE_MODES)
-    block = count + _SPARE_MODES
-    memory.require(part.extents, block * _BYTES_A_MODE)
-    operator = _operator(_lifted, [part], crew)
-    preconditioner = _operator(_accelerated, [part], crew)
-    modes = preconditioner @ seeds.generator(0).normal(size=(8 * part.volume, block))
-    solve = partial(lobpcg, operator, M=preconditioner, tol=_RESIDUAL / 2, largest=False)
+    def times(block: Vector) -> Vector:
+        return np.reshape([_times(part, row, crew) for row in block], block.shape)
+
+    def precondition(block: Vector) -> Vector:
+        return np.reshape([_accelerated(part, row, crew) for row in block], block.shape)
+
+    def draw(count: int) -> Vector:
+        return rng.normal(size=(count, 8 * part.volume))
+
+    goal = min(_RESIDUAL, max(_LEAST_RESIDUAL, _WEAK_RESIDUAL * weakest(part.weights)))
     with blas.serial():
-        for _ in range(_ROUNDS):
-            values, modes = solve(X=modes, maxiter=_ITERATIONS)
-            wanted = np.argsort(values)[:count]
-            errors = operator @ modes[:, wanted] - modes[:, wanted] * values[wanted]
-            if (residual := np.linalg.norm(errors, axis=0).max()) < _RESIDUAL:
-                break
-        else:
-            message = f"the Faddeev-Popov eigenvalues are only known to within {residual:.0e}"
-            warnings.warn(message, CeasdWarning, stacklevel=3)
-    return values[wanted], modes[:, wanted]
+        values, modes, residual = eigensolver.lowest(
+            times, precondition, _without_constants, draw, count, goal
+        )
+    if residual >= goal:
+        message = f"the Faddeev-Popov eigenvalues are only known to within {residual:.0e}"
+        warnings.warn(message, CeasdWarning, stacklevel=3)
+    return values, modes
 
 
 def inverse_form(part: Domain, source: Vector, crew: Crew) -> float:

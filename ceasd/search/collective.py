@@ -24,7 +24,7 @@ from ceasd.lattice import arrays, inspection, seeds
 from ceasd.lattice.arrays import Directions, Matrices
 from ceasd.lattice.inspection import Inspection
 from ceasd.lattice.tiling import Tiling
-from ceasd.machine import atomic, memory, mpi_team, nodes
+from ceasd.machine import atomic, builds, memory, mpi_team, nodes
 from ceasd.machine.crew import Crew
 from ceasd.machine.team import Team
 from ceasd.search import (
@@ -37,7 +37,7 @@ from ceasd.search import (
     split_checkpoint,
 )
 from ceasd.search.options import Options
-from ceasd.search.result import Generation, Result
+from ceasd.search.result import Generation, Result, description_of
 from ceasd.search.stepper import Callback
 
 _SPLIT_FROM = 2**18  # sites; below this, one rank holds the lattice at little cost
@@ -199,10 +199,13 @@ def _handed_back(
     nothing: dict[str, Any] = dict.fromkeys(("links", "transform", "_source"))
     blank = team.from_first(lambda: result and dataclasses.replace(result, **nothing))
     assert blank is not None
-    fields = {"links": order.links_out(links), "transform": order.field_out(transform)}
-    if team.size == 1:
-        fields["_whole_plaquette"] = None
-    return dataclasses.replace(blank, layout=order.name, **fields)
+    return dataclasses.replace(
+        blank,
+        layout=order.name,
+        links=order.links_out(links),
+        transform=order.field_out(transform),
+        _block=order.extents if team.size > 1 else None,
+    )
 
 
 def fix(
@@ -214,6 +217,7 @@ def fix(
     **options: Any,
 ) -> Result:
     with mpi_team.teaming(comm) as team, team.agreeing(), ExitStack() as closing:
+        closing.enter_context(builds.common(team))
         call, origin = _Call(team, **options), _checked_origin(origin)
         blocks, order = arrays.links_in(block, layout, extents, origin)
         tiling = Tiling(team, origin, order.extents)
@@ -240,4 +244,5 @@ def fix(
                 result = call.whole(links, workers)
         while call.relay(None) is not None:
             pass
-        return _handed_back(result, tiling, times, order, team)
+        result = _handed_back(result, tiling, times, order, team)
+        return dataclasses.replace(result, _source=description_of(block, tiling.extents))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from ceasd.gauge.domain import Refinement
 from ceasd.machine import executors
 from ceasd.machine.crew import Crew
 from ceasd.search import certificate
-from ceasd.search.census import SAME_COPY, Copy
+from ceasd.search.census import Copy, Resolution
 from ceasd.search.problems import Place, Problems
 from ceasd.search.strategy import Evidence, Final, Strategy
 from ceasd.search.work import Bench
@@ -33,8 +34,7 @@ class Conclusion(NamedTuple):
 
 
 def _parts(bench: Bench, end: Refinement) -> list[Refinement]:
-    if len(bench.parts) == 1:
-        return [end]
+    """Measured anew, so that a slice ties with its input alike whether or not it is alone."""
     fields = np.split(end.transform, len(bench.parts))
     return [
         dataclasses.replace(
@@ -50,7 +50,9 @@ def _with_input(
     """The better of the search's copy and the one above the input, and where the latter won."""
     found = [False] * len(given.parts)
     heights = [functional for functional, _ in fixer.measures(given.fixer, None)]
-    ordered = [t for t, height in enumerate(heights) if height > _ORDERED * end.functional]
+    lone = len(heights) == 1 and heights[0] <= _ORDERED * end.functional  # the usual case
+    ends = [end] if lone else _parts(bench, end)
+    ordered = [t for t, height in enumerate(heights) if height > _ORDERED * ends[t].functional]
     if not ordered:
         return bench, end, found
 
@@ -58,7 +60,6 @@ def _with_input(
         return Bench(given.setting, [given.parts[t]], crew).descend(None, given.options.theta)
 
     climbed = dict(zip(ordered, executors.side_by_side(climb, ordered, given.crew, 0), strict=True))
-    ends = _parts(bench, end)
     higher = {t: new for t, new in climbed.items() if new.functional > ends[t].functional}
     if bench.setting.place != given.setting.place:  # slices of two sectors do not mix
         gain = sum(new.functional for new in climbed.values()) / len(ends) - end.functional
@@ -66,8 +67,10 @@ def _with_input(
     work = end.gradient_evaluations
     work += round(sum(new.gradient_evaluations for new in climbed.values()) / len(ends))
     if higher:
+        part = given.parts[0]
+        same = Resolution(math.prod(part.whole_extents), part.weights).same_copy
         for t, new in higher.items():
-            found[t], ends[t] = new.functional > ends[t].functional + SAME_COPY, new
+            found[t], ends[t] = new.functional > ends[t].functional + same, new
         bench, end = given, domain.joined(ends)
     return bench, dataclasses.replace(end, gradient_evaluations=work), found
 

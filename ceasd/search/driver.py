@@ -13,15 +13,13 @@ from ceasd import checks
 from ceasd.errors import CeasdWarning, OptionError, PathLike
 from ceasd.gauge import coarse, fixer, intake
 from ceasd.lattice import arrays, seeds
-from ceasd.lattice.configuration import Configuration, blank
-from ceasd.lattice.inspection import Inspection
 from ceasd.machine import cpus, executors, memory
 from ceasd.machine.crew import Crew
 from ceasd.search import certificate, checkpointer, progress
 from ceasd.search.checkpointer import Checkpointer
 from ceasd.search.options import Options
 from ceasd.search.problems import Problems
-from ceasd.search.result import Generation, Result, Slice
+from ceasd.search.result import Generation, Result, Slice, description_of
 from ceasd.search.stepper import Callback, Stepper
 from ceasd.search.strategies import STRATEGIES, maker
 from ceasd.search.work import Setting
@@ -48,7 +46,7 @@ def hold(links: Any, options: Options) -> Problems:
     """What another rank needs to run the tasks of a search on these links."""
     directions, layout = arrays.links_in(links)
     gauge, crew = options.condition, Crew(cpus.thread_count(options.threads))
-    directions = intake.Intake(Inspection.of(directions), layout, gauge).links_in(directions)
+    directions, _ = intake.admit(directions, layout, gauge, 1)
     return Problems(directions, gauge.upright, options.precision, crew)
 
 
@@ -92,8 +90,7 @@ class Search:
             warnings.warn(message, CeasdWarning, stacklevel=2)
         directions, order = arrays.links_in(links, layout, extents)
         memory.require(order.extents, bytes_a_site(order.extents, given))
-        source = links if isinstance(links, Configuration) else Configuration(blank(order.extents))
-        self._source = dataclasses.replace(source, links=blank(order.extents))
+        self._source = description_of(links, order.extents)
 
         file = None if checkpoint is None else Checkpointer(checkpoint, interval, directions)
         stored = file.read(given) if file else None
@@ -200,6 +197,7 @@ class Search:
             residual_functional=found.residual_functional,
             kept_input=found.kept_input,
             _source=self._source,
+            _options=options,
             **fields,
         )
         self._last_result = result if self.stop_reason else None

@@ -16,7 +16,7 @@ from ceasd.lattice.arrays import Matrices
 from ceasd.machine import executors
 from ceasd.machine.crew import Crew
 from ceasd.machine.team import Team
-from ceasd.search.breeding.crossover import Breeder, Maximum, ranked
+from ceasd.search.breeding.crossover import Breeder, Maximum
 from ceasd.search.work import Bench
 
 # A tournament has as many rounds as there are blocked directions, less these. With none less, its
@@ -47,11 +47,11 @@ class _Tournament:
 
     def _match(self, first: Maximum, second: Maximum, stage: int) -> Maximum:
         """The finalists are converged, and so close that their defects can be sorted too."""
-        breeder, (better, worse) = self._breeder, ranked(first, second)
+        breeder, (better, worse) = self._breeder, self._breeder.ranked(first, second)
         child = breeder.blend(better, worse, _WIDTH)
         if stage == self._rounds > 1:
             return breeder.cross(breeder.relax(child, math.inf), better)
-        better = ranked(better, breeder.begin(child, _HEAT))[0]
+        better = breeder.ranked(better, breeder.begin(child, _HEAT))[0]
         return breeder.relax(better.transform, math.inf) if stage == self._rounds - 1 else better
 
     def _winner(self, index: int, stage: int) -> Maximum:

@@ -100,7 +100,8 @@ class Options:
     start: str | None = _option(
         None,
         _one_of("identity", "random", "coarse"),
-        "where to begin; default identity for local, and random for multistart",
+        "where to begin; default identity for local, and random for multistart, where identity "
+        "is the first start only",
         ("local", "multistart"),
     )
 
@@ -167,8 +168,8 @@ class Options:
         ):
             if value > limit:
                 raise OptionError(f"{name} ({value}) must not exceed {bound} ({limit})")
-        if self.start == "identity":
-            object.__setattr__(self, "start", None)  # which means the default, for any method
+        if self.start == "identity" and self.search != "multistart":
+            object.__setattr__(self, "start", None)  # the others try the input's gauge anyway
         for name in ("weights", "residual", "certify", "centre_flips"):
             if self.gauge == "axial" and getattr(self, name):
                 raise OptionError(f"{name} does not go with the axial gauge, which is not searched")
@@ -268,9 +269,21 @@ class Options:
             "weights": list(gauge.weights) if gauge.name == "weighted" else None,
         }
 
+    def unusual(self) -> dict[str, Any]:
+        """The part of the identity that is not at its defaults, without the seed."""
+        usual = Options(method=self.method).identity()
+        return {k: v for k, v in self.identity().items() if usual.get(k) != v and k != "seed"}
+
     def differences(self, stored: Mapping[str, Any]) -> list[str]:
-        """How these options depart from a stored identity. Without a seed, any seed will do."""
+        """How these options depart from a stored identity.
+
+        Without a seed, any seed will do. Raising the cap on a descent is the very advice that an
+        unconverged run is given, and undoes nothing that it has done.
+        """
         now = self.identity()
+        now["max_iterations"] = min(
+            self.max_iterations, stored.get("max_iterations", fixer.MAX_ITERATIONS)
+        )
         if self.method == "auto" and self.gauge != "axial" and stored["method"] in _LINES:
             now["method"] = stored["method"]
         # An option that is newer than the stored identity had its default then.

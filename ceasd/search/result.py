@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
@@ -9,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from ceasd import checks
-from ceasd.lattice import arrays, centre, configuration
+from ceasd.lattice import arrays, configuration
 from ceasd.lattice.configuration import Configuration, Metadata
 from ceasd.lattice.inspection import Inspection
 from ceasd.search.census import Copy
+from ceasd.search.options import Options
 from ceasd.search.strategy import Evidence
 from ceasd.version import __version__
 
@@ -103,12 +105,10 @@ class Result:
     residual_functional: float | None = None
     kept_input: bool = False
     _source: Configuration | None = field(default=None, compare=False)
-    # Of the whole lattice, where the arrays are one rank's block of it.
+    _options: Options | None = field(default=None, compare=False)
+    # Where the arrays are one rank's block: its extents, and the plaquette of the whole lattice.
+    _block: checks.Extents | None = field(default=None, compare=False)
     _whole_plaquette: float | None = field(default=None, compare=False)
-
-    @property
-    def _is_block(self) -> bool:
-        return self._whole_plaquette is not None
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "not converged"
@@ -128,11 +128,11 @@ class Result:
     def configuration(self) -> Configuration:
         """The links in the default layout, with the input's metadata and a record of the fixing."""
         links: Any = self.links
-        if self.layout != arrays.DEFAULT_LAYOUT or self._is_block:
+        if self.layout != arrays.DEFAULT_LAYOUT or self._block:
             links = np.stack(arrays.links_in(self)[0])
         source = replace(self._source or Configuration(links), links=links, precision=64)
         return configuration.transformed(
-            source, partial(arrays.time_slice, links), provenance(self)
+            source, partial(arrays.time_slice, links), provenance(self), self.centre_flips
         )
 
 
@@ -147,6 +147,18 @@ def provenance(result: Result) -> Metadata:
         "METHOD": result.method,
         "SEED": str(result.seed),
         "VERSION": __version__,
+        "OPTIONS": result._options and json.dumps(result._options.unusual(), separators=(",", ":")),
     }
-    stated = tuple((configuration.PROVENANCE + key, text) for key, text in entries.items() if text)
-    return stated + centre.entries(result.centre_flips)
+    return tuple((configuration.PROVENANCE + key, text) for key, text in entries.items() if text)
+
+
+def description_of(links: Any, extents: checks.Extents) -> Configuration:
+    """The format and the metadata that come with the argument of `fix`, on blank links."""
+    source = Configuration(configuration.blank(extents))
+    if isinstance(links, Configuration):
+        return replace(links, links=source.links)
+    if not isinstance(links, Result):
+        return source
+    source = links._source or source
+    metadata = configuration.fixed_metadata(source.metadata, (), links.centre_flips)
+    return replace(source, metadata=metadata)

@@ -79,4 +79,5 @@ def joined(
         axis="t",
         slices=[Slice(record.functional, record.theta) for record in records],
         kept_input=any(record.kept_input for record in records),
+        _options=options,
     )

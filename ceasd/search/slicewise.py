@@ -126,7 +126,7 @@ def applied(
     functional = None
     if options.residual:
         fixed = passing.transformed(links, first, crew)
-        means = (residual.slice_mean(links.signs.turned_slice(fixed(t), t)[3]) for t in slab.times)
+        means = (residual.slice_mean(links.signs.taken_out(fixed(t), t)[3]) for t in slab.times)
         turns, functional = residual.best_turns(np.array(links.team.joined(means)))
         transform = lru_cache(2)(lambda t: residual.turn(turns[t : t + 1], first(t)[None])[0])
     return passing.transformed(links, transform, crew), transform, functional

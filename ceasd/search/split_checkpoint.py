@@ -62,6 +62,7 @@ class SplitCheckpointer:
             self._sets[0].append(file)
             self._sets[1].append(file.at(second))
         self._saved: int | None = None
+        self._folder, self._is_torn = folder, False
 
     def _generations(self, files: list[Checkpointer], options: Options) -> int:
         """Of a whole set, and otherwise -1."""
@@ -74,11 +75,19 @@ class SplitCheckpointer:
                 for each in found
             )
         )
+        self._is_torn |= len(kinds) > 1
         kind = kinds.pop()
         return kind[0] if kind and not kinds else -1
 
     def read(self, options: Options) -> dict[str, Any] | None:
         first, second = (self._generations(files, options) for files in self._sets)
+        if self._is_torn and self._team.rank == 0:
+            warnings.warn(
+                f"{self._folder}: a run was killed while it wrote this, so its last steps are "
+                "lost. Open MPI kills a second after SIGTERM: send it SIGUSR1 instead",
+                CeasdWarning,
+                stacklevel=2,
+            )
         if max(first, second) < 0:
             return None
         if first > second:

@@ -68,9 +68,12 @@ class Strategy(ABC):
     So `save` is cheap, and a loaded search goes on exactly as the saved one would have.
     """
 
+    census: Sequence[Copy] = ()  # where its descents or its lines have ended
+
     def __init__(self, setting: Setting) -> None:
         self.setting = setting
         self.options = setting.options
+        self.resolution = setting.resolution
         self.evaluations = 0.0
 
     def task(self, function: Callable[..., Any], *arguments: Any, key: Hashable = None) -> Task:
@@ -113,7 +116,9 @@ class Strategy(ABC):
 
     def copies(self, final: Final) -> list[Copy]:
         """The distinct maxima that were reached, best first."""
-        return led_by(final.functional, (), final.found) if final.converged else []
+        if not final.converged:
+            return list(self.census)
+        return led_by(final.functional, self.census, self.resolution, final.found)
 
     def evidence(self, final: Final) -> Evidence | None:
         return None

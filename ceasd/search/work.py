@@ -20,15 +20,11 @@ from ceasd.lattice import seeds
 from ceasd.lattice.arrays import Matrices
 from ceasd.machine.crew import Crew
 from ceasd.search.breeding import operators
+from ceasd.search.census import Resolution
 from ceasd.search.options import Options
 from ceasd.search.problems import Place, Problems
 
 Value = TypeVar("Value")
-
-RANKING_THETA = 1e-10  # enough to know F far better than SAME_COPY
-# A descent with V θ below the first seldom gains more than the second in 12 V F.
-_ROUGH_THETA = 0.05
-_LAST_GAIN = 0.5
 
 
 @dataclass(frozen=True)
@@ -49,12 +45,8 @@ class Setting:
         return seeds.generator(self.seed, *purpose)
 
     @property
-    def rough_theta(self) -> float:
-        """The θ at which it is clear whether a descent is worth finishing."""
-        return max(RANKING_THETA, _ROUGH_THETA / self.volume)
-
-    def may_reach(self, rough: Refinement, functional: float) -> bool:
-        return 12 * self.volume * (functional - rough.functional) < _LAST_GAIN
+    def resolution(self) -> Resolution:
+        return Resolution(self.volume, self.options.condition.weights)
 
 
 class Bench:
@@ -64,19 +56,24 @@ class Bench:
         self.setting, self.options, self.rng = setting, setting.options, setting.rng
         self.parts, self.crew = parts, crew
         self.fixer = fixer.over(parts, crew)
+        volume = len(parts) * math.prod(parts[0].whole_extents)
+        self.resolution = Resolution(volume, parts[0].weights)
 
     def random_transform(self, rng: np.random.Generator) -> Matrices:
         double = self.options.precision == "double"
         first = self.setting.first + self.parts[0].times.start
         return operators.random_transform(self.fixer.extents, rng, double, self.crew, first)
 
-    def descend(self, start: Matrices | None, theta: float, local: str = "") -> Refinement:
+    def descend(
+        self, start: Matrices | None, theta: float, local: str = "", done: int = 0
+    ) -> Refinement:
+        """`done` iterations of it have been made already."""
         options = self.options
         return self.fixer.refine(
             start,
             theta,
             local=local or options.local,
-            max_iterations=options.max_iterations,
+            max_iterations=options.max_iterations - done,
             alpha=options.alpha,
         )
 

@@ -99,6 +99,7 @@ def test_an_unconverged_file_is_not_finished(cli, configs):
         assert (done.status, "finished" in done.out) == (1, False)
     assert "2 files: 2 fixed" in cli(*command).out
     assert "2 files: 2 skipped" in cli(*command).out
+    assert "2 files: 2 skipped" in cli(*command, "--max-iterations", 10**6).out
 
 
 @pytest.mark.parametrize("more", [(), ("--time-limit", "1h")], ids=["same", "limited"])

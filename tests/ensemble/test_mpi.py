@@ -1,12 +1,23 @@
-"""Real ranks, started by the mpiexec of the mpich wheel."""
+"""Real ranks, started by the mpiexec of the mpich wheel, or by the one that MPIEXEC names."""
 
 import os
-import signal
 import subprocess
 from pathlib import Path
 
 import pytest
-from support import BIN, QUICK, contents, needs_mpi, on_ranks, spawn, wait_for
+from support import (
+    BIN,
+    INTERRUPT,
+    IS_OPEN_MPI,
+    MPIEXEC,
+    QUICK,
+    contents,
+    mpiexec,
+    needs_mpi,
+    on_ranks,
+    spawn,
+    wait_for,
+)
 
 pytestmark = needs_mpi
 
@@ -58,25 +69,25 @@ def test_islands_on_ranks_end_on_a_time_limit_and_on_a_bad_file(config):
 
 def test_islands_interrupted_on_ranks_resume_without_them(cli, config, here):
     options = [config, "--islands", "6", "--effort", "thorough", "--seed", "1"]
-    command = [BIN / "mpiexec", "-n", "2", BIN / "ceasd-run", *options]
+    command = [MPIEXEC, "-n", "2", BIN / "ceasd-run", *options]
     command += ["--checkpoint", "state", "--checkpoint-interval", "0"]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as process:
         wait_for("state", process)
-        process.send_signal(signal.SIGTERM)
-        assert b"interrupted: SIGTERM" in process.communicate(timeout=60)[1]
+        process.send_signal(INTERRUPT)
+        assert f"interrupted: {INTERRUPT.name}" in process.communicate(timeout=60)[1].decode()
     assert "resuming" in cli("run", *options, "--checkpoint", "state", "-o", "resumed").out
     cli("run", *options, "-o", "whole")
     assert (here / "resumed").read_bytes() == (here / "whole").read_bytes()
 
 
 def test_sigterm_reaches_every_ranks_checkpoint(configs):
-    command = [BIN / "mpiexec", "-n", "2", BIN / "ceasd-run", *configs, "-o", "fixed"]
+    command = [MPIEXEC, "-n", "2", BIN / "ceasd-run", *configs, "-o", "fixed"]
     command += ["--method", "ceasd", "--generations", "9999999", "--checkpoint-interval", "0.2"]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as process:
         wait_for("fixed/.ceasd/cfg.0.*.checkpoint", process)
         wait_for("fixed/.ceasd/cfg.1.*.checkpoint", process)
-        process.send_signal(signal.SIGTERM)
-        assert b"interrupted: SIGTERM" in process.communicate(timeout=60)[1]
+        process.send_signal(INTERRUPT)
+        assert f"interrupted: {INTERRUPT.name}" in process.communicate(timeout=60)[1].decode()
     assert len(list(Path("fixed/.ceasd").iterdir())) == 2
     assert not contents(Path("fixed"))
 
@@ -97,8 +108,9 @@ def test_every_search_of_one_file_runs_on_ranks(cli, configs, here, options):
     assert (here / "many").read_bytes() == (here / "one").read_bytes()
 
 
+@pytest.mark.skipif(IS_OPEN_MPI, reason="an option of MPICH")
 def test_ranks_are_found_under_pmi_port(configs):
-    done = spawn("mpiexec", "-pmi-port", "-n", 2, BIN / "ceasd-run", *configs, *QUICK, "--json")
+    done = spawn(MPIEXEC, "-pmi-port", "-n", 2, BIN / "ceasd-run", *configs, *QUICK, "--json")
     assert sorted(report["input"] for report in done.reports) == configs
 
 
@@ -113,12 +125,12 @@ def test_a_rank_that_cannot_reach_the_others_does_not_repeat_their_work(configs,
 def test_measure_shares_its_files_and_speaks_once(cli, configs):
     cli("run", *configs, "--method", "local", "-o", "fixed")
     for words in (("gluon", "fixed", configs[0], "--json"), ("faddeev-popov", "fixed", "--csv")):
-        assert spawn("mpiexec", "-n", 3, BIN / "ceasd", "measure", *words) == cli("measure", *words)
+        assert mpiexec(3, BIN / "ceasd", "measure", *words) == cli("measure", *words)
 
 
 def test_no_other_command_races_with_itself(config):
     def ceasd(*words):
-        return spawn("mpiexec", "-n", 3, BIN / "ceasd", *words)
+        return mpiexec(3, BIN / "ceasd", *words)
 
     assert len(ceasd("info", config, "--json").reports) == 1
     assert ceasd("convert", config, "out.ildg") == (0, "", "")
@@ -144,4 +156,4 @@ else:
 
 @pytest.mark.long
 def test_a_message_may_pass_2_gib():
-    assert int(spawn("mpiexec", "-n", 2, BIN / "python", "-c", LARGE_MESSAGE).out) == 2**28 + 8
+    assert int(mpiexec(2, BIN / "python", "-c", LARGE_MESSAGE).out) == 2**28 + 8

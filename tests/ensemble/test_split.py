@@ -13,7 +13,18 @@ from pathlib import Path
 import numpy as np
 import pytest
 import reference as ref
-from support import BIN, QUICK, STORED, contents, flags, needs_mpi, on_ranks, spawn, wait_for
+from support import (
+    BIN,
+    MPIEXEC,
+    QUICK,
+    STORED,
+    contents,
+    flags,
+    mpiexec,
+    needs_mpi,
+    on_ranks,
+    wait_for,
+)
 
 import ceasd
 
@@ -116,7 +127,7 @@ def test_a_lattice_that_fits_no_rank_is_split_unasked(cli, config):
         "memory.available = lambda: 10**5; sys.exit(main.run_main())"
     )
     command = (config, *QUICK, "--seed", 1)
-    done = spawn("mpiexec", "-n", 2, sys.executable, "-c", program, *command, "-o", "many")
+    done = mpiexec(2, sys.executable, "-c", program, *command, "-o", "many")
     assert "splitting over 2 ranks" in done.out
     cli("run", *command, "--split", "-o", "one")
     assert Path("many").read_bytes() == Path("one").read_bytes()
@@ -143,11 +154,11 @@ def test_a_full_disk_under_one_rank(cli, config):
         "def full(*given):\n"
         "    resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))\n"
         "    return fill(*given)\n"
-        "filling._fill = full if os.environ['PMI_RANK'] == '1' else fill\n"
+        "filling._fill = full if main.launchers.launch().rank else fill\n"
         "sys.exit(main.run_main())"
     )
     command = (config, *QUICK, "--split", "-o", "out")
-    spawn("mpiexec", "-n", 2, sys.executable, "-c", program, *command).refused("out: ", "too large")
+    mpiexec(2, sys.executable, "-c", program, *command).refused("out: ", "too large")
     assert sorted(os.listdir()) == [".out.ceasd.split", config]
     assert "resuming after generation 2" in cli("run", config, *QUICK, "-o", "out").out
     assert sorted(os.listdir()) == [config, "out"]
@@ -163,6 +174,14 @@ def test_checkpoints_of_other_searches(cli, config):
     cli(*command, "--checkpoint", "whole").refused("without --split")
 
 
+def test_a_checkpoint_that_was_cut_short_says_what_to_do(cli, config):
+    command = ("run", config, *SPLIT, *QUICK, "--checkpoint", "c")
+    (whole,) = cli(*command).reports
+    os.remove("c.split/5a.checkpoint")
+    done = cli(*command)
+    assert ("SIGUSR1" in done.err, done.reports[0]["history"]) == (True, whole["history"])
+
+
 def test_the_checkpoints_of_earlier_releases_resume(cli, here):
     shutil.copytree(STORED / "v1_multistart.split", "c.split")
     command = ("run", STORED / "links.nersc", *SPLIT, *QUICK)
@@ -172,19 +191,19 @@ def test_the_checkpoints_of_earlier_releases_resume(cli, here):
 
 
 def launch(ranks, *words):
-    command = [BIN / "mpiexec", "-n", ranks, BIN / "ceasd-run", *words]
+    command = [MPIEXEC, "-n", ranks, BIN / "ceasd-run", *words]
     pipes = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE}
     return subprocess.Popen(list(map(str, command)), text=True, **pipes)
 
 
 def ranks_of(process):
-    """The grandchildren of mpiexec."""
+    """The children of mpiexec, or of its proxies."""
 
     def children(pid):
         return [int(each) for each in Path(f"/proc/{pid}/task/{pid}/children").read_text().split()]
 
     try:
-        return [rank for proxy in children(process.pid) for rank in children(proxy)]
+        return [rank for child in children(process.pid) for rank in children(child) or [child]]
     except OSError:
         return []
 
@@ -221,15 +240,20 @@ def test_a_rank_killed_at_a_random_moment(here, config, gauge, count):
         began = time.monotonic()
         assert finish(process) == 0
     duration, rng, whole = time.monotonic() - began, random.Random(1), contents(here / "whole")
-    for folder in (f"cut{run}" for run in range(count)):
+    landed = 0
+    for folder in (f"cut{run}" for run in range(5 * count + 5)):
         with start(folder, 2) as process:
             wait_for(f"{folder}/.ceasd", process)
             time.sleep(rng.uniform(0, 0.9) * duration)
             for rank in rng.sample(ranks := ranks_of(process), min(1, len(ranks))):
                 with contextlib.suppress(ProcessLookupError):
                     os.kill(rank, signal.SIGKILL)
-            finish(process)
+            status = finish(process)
         named = {k: v for k, v in contents(here / folder).items() if not k.endswith(".part")}
         assert named.items() <= whole.items()
+        landed += status != 0 and named != whole
         assert finish(start(folder, rng.choice([1, 3]))) == 0
         assert contents(here / folder) == whole
+        if landed == count:
+            break
+    assert landed == count

@@ -3,6 +3,7 @@
 import os
 import random
 import shutil
+import signal
 import subprocess
 import sys
 import time
@@ -12,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import reference as ref
-from support import METHODS, QUICK, STORED, contents, flags, needs_mpi, spawn
+from support import METHODS, QUICK, STORED, contents, flags, mpiexec, needs_mpi
 
 import ceasd
 from ceasd.ensemble import shelf, streamed
@@ -133,6 +134,12 @@ def test_a_search_that_ran_out_of_time_goes_on_from_its_checkpoint(cli, config):
     assert rest["slices"] == whole["slices"]
 
 
+@pytest.mark.parametrize("method", ["local", "multistart"])
+def test_a_larger_cap_goes_on_with_the_unconverged_slices(cli, config, method):
+    command = ("run", config, *COULOMB, "--method", method, "--starts", 2, "--checkpoint", "c")
+    assert [cli(*command, "--max-iterations", cap).status for cap in (3, 5000)] == [1, 0]
+
+
 def test_a_damaged_file_is_refused_before_any_slice(cli, config):
     with open(config, "r+b") as stream:
         stream.seek(-20, os.SEEK_END)
@@ -146,7 +153,7 @@ def test_a_damaged_file_is_refused_before_any_slice(cli, config):
 def test_slices_are_dealt_over_ranks(cli, config):
     command = (config, *COULOMB, "--method", "local", "--start", "random")
     cli("run", *command, "-o", "one")
-    done = spawn("mpiexec", "-n", 3, sys.executable, "-c", STREAMING, *command, "-o", "many")
+    done = mpiexec(3, sys.executable, "-c", STREAMING, *command, "-o", "many")
     assert (done.status, len(done.reports), done.err) == (0, 1, "splitting over 3 ranks\n")
     assert Path("many").read_bytes() == Path("one").read_bytes()
 
@@ -164,13 +171,19 @@ def test_kills_at_random_moments(here, config, count):
     began = time.monotonic()
     assert start("whole").wait() == 0
     duration, rng = time.monotonic() - began, random.Random(1)
-    for run in range(count):
+    landed = 0
+    for run in range(5 * count + 5):
         with start(f"cut{run}") as process:
             time.sleep(rng.uniform(0.3, 1) * duration)
             process.kill()
         assert contents(here / f"cut{run}").items() <= contents(here / "whole").items()
+        under_way = list(Path(f"cut{run}").glob(".ceasd/*.slices/*.slice"))
+        landed += process.returncode == -signal.SIGKILL and bool(under_way)
         assert start(f"cut{run}").wait() == 0
         assert contents(here / f"cut{run}") == contents(here / "whole")
+        if landed == count:
+            break
+    assert landed == count
     assert ref.theta(ref.spatial(ceasd.read(f"whole/{config}").links)) < 1e-14
 
 

@@ -97,6 +97,34 @@ def test_no_record_keeps_an_old_link_trace_or_name(cli, name):
     assert name == "grid_ildg" or after["ildg-data-lfn"] != before["ildg-data-lfn"]
 
 
+def kinds_of_records():
+    return [kind for kind, _, _ in lime_records(output())]
+
+
+@pytest.mark.parametrize("words", [(), ("--format", "scidac")], ids=str)
+def test_grid_finds_the_links_in_our_scidac_output_of_its_file(cli, words):
+    assert cli("run", shared("files/peers/scidac_grid_32"), *LOCAL, "-o", "out", *words).err == ""
+    onwards = iter(kinds_of_records())  # its reader never looks back
+    sought = ("grid-format", "scidac-record-xml", "scidac-private-record-xml", "ildg-binary-data")
+    assert all(kind in onwards for kind in (*sought, "scidac-checksum"))
+    assert ceasd.read("out").format == "scidac"
+
+
+@pytest.mark.parametrize("name", ["made/grid_ildg", "peers/scidac_grid_32"])
+def test_qio_finds_the_logical_name_and_no_record_of_ildg_repeats(cli, name):
+    cli("convert", shared(f"files/{name}"), "out", "--format", "ildg")
+    kinds = kinds_of_records()
+    assert kinds[3:7] == ["scidac-record-xml", "ildg-format", "ildg-data-lfn", "grid-format"]
+    assert len(set(kinds)) == len(kinds)
+
+
+def test_pyqudas_order_of_the_extents():
+    with pytest.warns(ceasd.CeasdWarning, match="PyQUDA's order"):
+        config = ceasd.read(shared("files/peers/openqcd_pyquda"))
+    assert (config.format, config.extents) == ("openqcd", (4, 6, 8, 12))
+    assert abs(config.links - ceasd.read(shared("files/peers/scidac_grid_32")).links).max() < 1e-6
+
+
 def test_no_record_keeps_an_old_precision(cli):
     cli("convert", made("grid_ildg"), "out", "--format", "ildg", "--output-precision", 32)
     found = strict.records(output(), SITES)
@@ -149,6 +177,31 @@ def test_signs_in_an_array(rough, options):
     assert np.array_equal(
         signed.links * signs, ceasd.fix(rough, seed=1, method="local", **options).links
     )
+
+
+@pytest.mark.parametrize("mu", range(4))
+@pytest.mark.parametrize("place", [0, 1, 2])
+def test_an_antiperiodic_sign_may_be_on_any_hyperplane(rough, mu, place):
+    links = rough.copy()
+    np.moveaxis(links[mu], 3 - mu, 0)[place] *= -1
+    with pytest.warns(ceasd.CeasdWarning, match=f"carry the antiperiodic sign in {'xyzt'[mu]} "):
+        assert ceasd.GaugeFixer(links).functional() == ceasd.GaugeFixer(rough).functional()
+
+
+@pytest.mark.parametrize("site", [(0, 0, 0, 0), (1, 0, 0, 3), (3, 5, 2, 7)])
+def test_a_stray_sign_is_blamed_on_its_own_link(rough, site):
+    links = rough.copy()
+    links[(3, *site[::-1])] *= -1
+    with pytest.raises(ceasd.CeasdError) as caught:
+        ceasd.GaugeFixer(links)
+    assert f"{site} in direction t has the determinant -1" in str(caught.value)
+
+
+def test_a_fixed_pure_gauge_field_has_no_schroedinger_boundary():
+    for seed in range(20):
+        pure = ref.transformed(ref.unit_links((4,) * 4), ref.random_transform((4,) * 4, seed))
+        fixed = ceasd.fix(pure, method="local", gauge="coulomb", theta=1e-10)
+        assert ceasd.GaugeFixer(fixed, gauge="coulomb").theta() < 1e-10
 
 
 @pytest.mark.parametrize(

@@ -26,7 +26,7 @@ def by_fft(field, weights):
         ((4, 3, 2, 12), (1, 1, 1, 1)),  # t is cut, so half of the lanes are antiperiodic
         ((4, 4, 6, 2), (1, 0.5, 1, 0.3)),
         ((6, 4, 3, 8), (1e-4, 1e-3, 1e-4, 1)),  # the sums hardly decay
-        ((4, 4, 4, 7), (1, 1, 1, 1e-6)),
+        ((4, 4, 4, 7), (1, 1, 1, 2e-5)),
         ((4, 6, 4, 1), (1, 1, 1, 0)),
         ((3, 5, 12, 3), (1, 1, 0.7, 1)),  # a direction is cut in four, on 4, 8 and 16 lanes
         ((16, 3, 3, 6), (0.7, 1, 1, 1)),

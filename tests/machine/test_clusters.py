@@ -2,6 +2,8 @@
 
 import json
 import os
+import resource
+import sys
 import threading
 import time
 
@@ -9,8 +11,9 @@ import pytest
 from support import spawn
 
 import ceasd
-from ceasd.machine import atomic, cgroups, cpus, executors, launchers, memory
+from ceasd.machine import atomic, cgroups, cpus, executors, launchers, memory, nodes
 from ceasd.machine.crew import Crew
+from ceasd.machine.team import Team
 from ceasd.search.dispatcher import Dispatcher
 from ceasd.search.work import Batch, Task, results_of
 
@@ -81,6 +84,43 @@ def test_ranks_divide_their_nodes_memory(monkeypatch):
     memory.share(4 * 10**9, 64)
     with pytest.raises(ceasd.CeasdError, match="each of the 64 ranks"):
         memory.require((16,) * 4, 2000)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /proc")
+def test_the_limit_of_a_process_is_not_divided_among_the_ranks(monkeypatch):
+    class Crowd(Team):
+        size = 16
+
+        def from_all(self, value):
+            return [value] * self.size
+
+    limit = 1024 * cgroups.field(memory._STATUS, "VmSize:") + 10**9
+    monkeypatch.setattr(resource, "getrlimit", lambda kind: (limit, limit))
+    monkeypatch.setattr(memory, "free_on_node", lambda: 10**12)
+    node = nodes.share(Crowd(), 16)
+    with memory.shared(node.room, node.ranks):
+        assert memory.available() == pytest.approx(10**9, rel=0.2)
+
+
+def test_files_in_tmpfs_count_against_a_group(here, monkeypatch):
+    (here / "membership").write_text("0::/\n")
+    (here / "memory.max").write_text("1000")
+    (here / "memory.stat").write_text("anon 100\nfile 700\nshmem 300\n")
+    monkeypatch.setattr(cgroups, "_ROOT", here)
+    monkeypatch.setattr(cgroups, "_MEMBERSHIP", here / "membership")
+    assert memory.free_on_node() == 600
+
+
+def test_an_output_in_tmpfs_needs_memory_too(cli, here, config, monkeypatch):
+    device = os.stat(here).st_dev
+    monkeypatch.setattr(memory, "_MOUNTS", here / "mounts")
+    monkeypatch.setattr(memory, "_ALWAYS_FITS", 0)
+    monkeypatch.setattr(memory, "free_on_node", lambda: 2900 * 768)
+    for kind, status in (("ext4", 0), ("tmpfs", 2)):
+        line = f"1 1 {os.major(device)}:{os.minor(device)} / {here} rw - {kind} none rw\n"
+        (here / "mounts").write_text(line)
+        done = cli("run", config, "--method", "local", "-o", kind)
+        assert (done.status, "files in tmpfs" in done.err) == (status, bool(status))
 
 
 def test_the_drafts_of_killed_runs_go_and_those_of_living_ones_stay(here, monkeypatch):

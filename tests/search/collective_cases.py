@@ -1,8 +1,10 @@
 """Cases that test_collective.py runs under mpiexec. Each rank prints the names of those passed."""
 
+import ctypes
 import dataclasses
 import itertools
 import os
+import signal
 import sys
 import warnings
 
@@ -11,8 +13,9 @@ import pytest
 from mpi4py import MPI
 
 import ceasd
+from ceasd.kernels import dispatch
 from ceasd.lattice import arrays
-from ceasd.machine import atomic, mpi_team
+from ceasd.machine import atomic, builds, mpi_team
 from ceasd.search import collective
 
 WORLD = MPI.COMM_WORLD
@@ -120,6 +123,38 @@ def case_a_time_limit():
     assert (result.stop_reason, result.converged) == ("time_limit", True)
     with pytest.raises(ceasd.CeasdError, match="one rank's block"):
         ceasd.write("never", result)
+
+
+def case_a_result_is_passed_back_in():
+    origin, own = cut(LINKS)
+    block = LINKS[(slice(None), *own)]
+    where = {"comm": WORLD, "origin": origin, "method": "local"}
+    flat = {"layout": "gpt", "extents": arrays.extents_of(block)}
+    loose = ceasd.fix(list(block.reshape(4, -1, 3, 3)), **flat, **where, theta=1e-8)
+    again = ceasd.fix(loose, **where)
+    assert (again.layout, again.theta < 1e-14) == ("gpt", True)
+    assert again.functional == pytest.approx(loose.functional, abs=1e-7)
+
+
+def case_ranks_agree_on_their_build():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(dispatch, "_requested", "baseline")
+        narrow, _ = together(method="local", seed=1)
+        patch.setattr(dispatch, "_requested", dispatch.AVAILABLE[-1 + (WORLD.rank == 1)])
+        assert np.array_equal(together(method="local", seed=1)[0].links, narrow.links)
+        assert dispatch.instruction_set() == dispatch.AVAILABLE[-1 + (WORLD.rank == 1)]
+        patch.setattr(builds, "__version__", "9.9" if WORLD.rank == 2 else "0.1")
+        refused("rank 0 has ceasd 0.1, and rank 2 has 9.9")
+
+
+def case_the_signal_handler_of_a_host_stays():
+    libc, seen = ctypes.CDLL(None), []
+    handler = ctypes.CFUNCTYPE(None, ctypes.c_int)(seen.append)
+    libc.signal(signal.SIGINT, handler)
+    together(method="local", theta=1e-4)
+    signal.raise_signal(signal.SIGINT)
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    assert seen == [signal.SIGINT]
 
 
 def case_faults_are_the_same_error_everywhere():

@@ -52,6 +52,19 @@ def test_an_interrupted_step_is_taken_back(here, rough, options):
     assert_same(search.run(), whole)
 
 
+@each_method
+@pytest.mark.parametrize("gauge", ["landau", "coulomb"])
+def test_a_larger_cap_goes_on_from_the_checkpoint(here, rough, options, gauge):
+    options = options | {"gauge": gauge, "checkpoint": "state"}
+    stopped = ceasd.fix(rough, max_iterations=4, seed=1, **options)
+    rest = ceasd.fix(rough, max_iterations=9000, **options)
+    assert (stopped.stop_reason, rest.converged, rest.seed) == ("max_iterations", True, 1)
+    assert rest.stop_reason != "max_iterations"
+    assert rest.history[: len(stopped.history)] == stopped.history
+    with pytest.raises(ceasd.CeasdError, match="max_iterations was"):
+        ceasd.fix(rough, max_iterations=3, **options)
+
+
 def test_a_foreign_checkpoint_is_refused_and_left_alone(here, rough):
     ceasd.fix(rough, seed=1, checkpoint="state", **SHORT)
     before = (here / "state").read_bytes()
@@ -115,7 +128,7 @@ def test_checkpoints_of_earlier_releases_resume(here, path):
     assert result.functional >= stored["history"][-1][1] - 1e-9
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGUSR1])
 def test_a_signal_saves_and_sets_the_exit_status(here, config, number):
     command = (config, "--method", "ceasd", "--generations", 150, "--seed", 1)
     with start(
@@ -163,17 +176,22 @@ def test_kills_at_random_moments(here, configs, folder, count):
     assert spawn("ceasd-run", *command, *into("whole")).status == 0
     duration, whole = time.monotonic() - began, results("whole")
     rng, kills = random.Random(1), 0
-    while kills < count:
+    for _ in range(10 * count + 10):
         with start(*command, *into("cut")) as process:
             try:
                 assert process.wait(rng.uniform(0.2, 0.9) * duration) == 0, process.stderr.read()
             except subprocess.TimeoutExpired:
                 process.kill()
-                kills += 1
+        # One that comes before the search has begun shows nothing.
+        begun = [*Path("cut").glob(".state"), *Path("cut").glob(".ceasd/*")]
+        kills += process.returncode == -signal.SIGKILL and bool(begun)
         assert results("cut").items() <= whole.items()
         if process.returncode == 0:
             assert results("cut") == whole
             shutil.rmtree("cut")
+        if kills == count:
+            break
+    assert kills == count
     assert spawn("ceasd-run", *command, *into("cut")).status == 0
     assert results("cut") == whole
 

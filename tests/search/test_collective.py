@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 import pytest
-from support import BIN, ROOT, needs_mpi, spawn
+from support import BIN, ROOT, mpiexec, needs_mpi
 
 import ceasd
 
@@ -12,7 +12,7 @@ CASES = Path(__file__).with_name("collective_cases.py")
 
 
 def under_mpiexec(ranks, *script):
-    return spawn("mpiexec", "-n", ranks, BIN / "python", "-m", "mpi4py", *script)
+    return mpiexec(ranks, BIN / "python", "-m", "mpi4py", *script)
 
 
 @needs_mpi

@@ -12,10 +12,9 @@ from ceasd.lattice import seeds
 from ceasd.lattice.arrays import Matrices
 from ceasd.machine import memory
 from ceasd.search.breeding import blend, defects
-from ceasd.search.census import SAME_COPY
-from ceasd.search.work import RANKING_THETA, Bench
+from ceasd.search.work import Bench
 
-# Gains are in units of Σ Re Tr U^g = 12 V F, in which a defect is worth the same at any volume.
+# Gains are in units of Σ w Re Tr U^g, in which a defect is worth the same at any volume.
 _ALIKE = 0.1  # copies this close in F are taken to have nothing for each other
 _LEAST_GAIN = 0.05
 # The least promise of a defect from a donor, and of one from a child.
@@ -53,9 +52,6 @@ class Maximum:
         self._genome = None if memory.is_large(bench.setting.volume) else genome
         return genome
 
-    def beats(self, other: Maximum) -> bool:
-        return self.functional > other.functional + SAME_COPY
-
     def save(self) -> dict[str, Any]:
         return {"transform": self.transform, "functional": self.functional, "theta": self.theta}
 
@@ -68,7 +64,7 @@ class Breeder:
 
     def __init__(self, bench: Bench, exact: bool = True) -> None:
         self._bench, self._exact = bench, exact
-        self._volume = bench.setting.volume
+        self._resolution = bench.resolution
         self.grafts = bench.parts[0].slab is None  # a defect may lie across ranks
         self.evaluations = 0.0
         self.passed: list[float] = []
@@ -76,6 +72,11 @@ class Breeder:
     def _count(self, end: Refinement) -> Refinement:
         self.evaluations += end.gradient_evaluations
         return end
+
+    def ranked(self, holder: Maximum, challenger: Maximum) -> tuple[Maximum, Maximum]:
+        """The higher copy first. Where they are the same copy, the holder stays."""
+        beats = challenger.functional > holder.functional + self._resolution.same_copy
+        return (challenger, holder) if beats else (holder, challenger)
 
     def warm(self, transform: Matrices, rng: np.random.Generator) -> Matrices:
         """A mutant that has been heated briefly, and so lies near copies of almost the same F."""
@@ -97,7 +98,7 @@ class Breeder:
         """A descent that is cut short."""
         bench = self._bench
         end = self._count(
-            bench.fixer.refine(start, bench.setting.rough_theta, max_iterations=iterations)
+            bench.fixer.refine(start, self._resolution.rough_theta, max_iterations=iterations)
         )
         return Maximum(end.transform.astype(start.dtype, copy=False), end.functional, end.theta)
 
@@ -106,11 +107,12 @@ class Breeder:
 
         Most children fall back to their parent, so only a contender gets the benefit of the doubt.
         """
-        bench = self._bench
-        end = self._count(bench.descend(start, bench.setting.rough_theta))
-        doubtful = bench.setting.may_reach(end, to_beat)
-        if self._exact and (end.functional > to_beat + SAME_COPY or (contender and doubtful)):
-            end = self._count(bench.descend(end.transform, RANKING_THETA))
+        bench, resolution = self._bench, self._resolution
+        end = self._count(bench.descend(start, resolution.rough_theta))
+        doubtful = resolution.may_reach(end.functional, to_beat)
+        higher = end.functional > to_beat + resolution.same_copy
+        if self._exact and (higher or (contender and doubtful)):
+            end = self._count(bench.descend(end.transform, resolution.ranking_theta))
             doubtful = False
         if end.converged and not doubtful:
             self.passed.append(end.functional)
@@ -121,7 +123,7 @@ class Breeder:
         self, parent: Maximum, donor: Maximum, least_promise: float, tried: list[NDArray[np.int32]]
     ) -> Maximum | None:
         """The parent with all the donor's promising defects at once, if there are any."""
-        if 12 * self._volume * abs(parent.functional - donor.functional) < _ALIKE:
+        if self._resolution.scale * abs(parent.functional - donor.functional) < _ALIKE:
             return None
         self.evaluations += _COMPARISON_GRADIENTS
         bench = self._bench
@@ -132,7 +134,7 @@ class Breeder:
             and defect.gain > _LEAST_GAIN
             and not any(_same(defect.core, core) for core in tried)
         )
-        chosen = defects.apart(fresh, self._volume)
+        chosen = defects.apart(fresh, self._resolution.volume)
         if not chosen:
             return None
         tried += [defect.core for defect in chosen]
@@ -145,23 +147,19 @@ class Breeder:
         Grafts that do not hold fall away as a child relaxes. The few that stay lie apart, where
         their gains can be estimated well, so a second graft keeps just the good ones.
         """
-        parent, donor = ranked(parent, donor)
+        parent, donor = self.ranked(parent, donor)
         if not self.grafts:
             return parent
         tried: list[NDArray[np.int32]] = []
         failures = 0
         while failures < _FAILURES and (child := self._child(parent, donor, _WORTH_TRYING, tried)):
-            best, other = ranked(parent, child)
+            best, other = self.ranked(parent, child)
             if sifted := self._child(best, other, _WORTH_KEEPING, []):
-                best, _ = ranked(best, sifted)
-            gain = 12 * self._volume * (best.functional - parent.functional)
+                best, _ = self.ranked(best, sifted)
+            gain = self._resolution.scale * (best.functional - parent.functional)
             failures += best is parent or not (self._exact or gain > _ALIKE)
             parent = best
         return parent
-
-
-def ranked(holder: Maximum, challenger: Maximum) -> tuple[Maximum, Maximum]:
-    return (challenger, holder) if challenger.beats(holder) else (holder, challenger)
 
 
 def _same(core: NDArray[np.int32], other: NDArray[np.int32]) -> bool:

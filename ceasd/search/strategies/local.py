@@ -8,9 +8,14 @@ from ceasd.gauge import axial
 from ceasd.gauge.domain import Refinement
 from ceasd.search import levels
 from ceasd.search.strategy import State, Strategy
-from ceasd.search.work import Bench, Work, result_of
+from ceasd.search.work import Bench, Task, Work, result_of
 
 _COARSE_SHARE = 0.5  # of the work from a random start
+
+
+def _go_on(bench: Bench, stopped: Refinement) -> Refinement:
+    end = bench.descend(stopped.transform, bench.options.theta, done=stopped.iterations)
+    return dataclasses.replace(end, iterations=stopped.iterations + end.iterations)
 
 
 class Local(Strategy):
@@ -33,21 +38,32 @@ class Local(Strategy):
     def progress(self, generations: int) -> float:
         return generations
 
+    def _may_go_on(self) -> bool:
+        """Whether the descent was stopped by a cap that has since been raised."""
+        return bool(
+            self.end
+            and self.end.stop_reason == "max_iterations"
+            and self.end.iterations < self.options.max_iterations
+        )
+
+    def _task(self) -> Task:
+        return self.task(_go_on, self.end) if self.end else self.task(self.climb)
+
     def advance(self, generation: int) -> Work[tuple[float, float]]:
-        self.end = end = yield from result_of(self.task(self.climb), timeless=True)
+        self.end = end = yield from result_of(self._task(), timeless=True)
         self.evaluations += end.gradient_evaluations
         return end.functional, end.theta
 
     def stop_reason(self, generations: int) -> str | None:
-        return self.end.stop_reason if self.end else None
+        return self.end.stop_reason if self.end and not self._may_go_on() else None
 
     def finish(self) -> Work[Refinement]:
-        if self.end is None:
-            return (yield from result_of(self.task(self.climb)))
+        if self.end is None or self._may_go_on():
+            return (yield from result_of(self._task()))
         return dataclasses.replace(self.end, gradient_evaluations=0)  # already counted
 
     def save(self) -> State:
-        return {"end": self.end and vars(self.end)}
+        return {"end": self.end and self.end._state()}
 
     def load(self, state: State) -> None:
         self.end = state["end"] and Refinement(**state["end"])

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ceasd.gauge.domain import Refinement
 from ceasd.search import levels
-from ceasd.search.breeding.crossover import Breeder, ranked
+from ceasd.search.breeding.crossover import Breeder
 from ceasd.search.options import Options
 from ceasd.search.strategies.splice import Growth, Line, Splice, mutant
 from ceasd.search.strategy import usual_descent
@@ -62,7 +62,7 @@ class Multilevel(Splice):
             )
         donor = breeder.relax(start, line.best.functional)
         del start
-        best = breeder.cross(line.best, donor) if crosses else ranked(line.best, donor)[0]
+        best = breeder.cross(line.best, donor) if crosses else breeder.ranked(line.best, donor)[0]
         descent = donor.functional if is_random else None
         return Growth(line.after(best), breeder.evaluations, breeder.passed, descent)
 

@@ -3,21 +3,19 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
 
 from ceasd.gauge.domain import Refinement
 from ceasd.lattice.arrays import Matrices
 from ceasd.search import levels
-from ceasd.search.census import Copy, led_by, tally
-from ceasd.search.strategy import Final, State, Strategy
-from ceasd.search.work import RANKING_THETA, Batch, Bench, Work, result_of, results_of
+from ceasd.search.census import Copy, tally
+from ceasd.search.strategy import State, Strategy
+from ceasd.search.work import Batch, Bench, Work, result_of, results_of
 
 
 class Multistart(Strategy):
     """Each generation is one start."""
 
     best: Refinement | None = None
-    census: Sequence[Copy] = ()
 
     def expected_work(self) -> float:
         return self.options.starts * super().expected_work()
@@ -26,8 +24,10 @@ class Multistart(Strategy):
         return generations / self.options.starts
 
     @staticmethod
-    def starting_point(bench: Bench, index: int) -> tuple[Matrices, float]:
+    def starting_point(bench: Bench, index: int) -> tuple[Matrices | None, float]:
         """Where a descent begins, and the gradient evaluations that it took to get there."""
+        if bench.options.start == "identity" and index == 0:  # a second one would end alike
+            return None, 0
         if bench.options.start == "coarse":
             return levels.start(bench, bench.rng(index), levels.BRIEF, first=index == 0)
         return bench.random_transform(bench.rng(index)), 0
@@ -35,8 +35,9 @@ class Multistart(Strategy):
     @classmethod
     def attempt(cls, bench: Bench, index: int) -> tuple[Refinement, float]:
         start, work = cls.starting_point(bench, index)
+        goals = bench.resolution
         end = bench.descend(
-            start, bench.setting.rough_theta if bench.options.abandon else RANKING_THETA
+            start, goals.rough_theta if bench.options.abandon else goals.ranking_theta
         )
         return end, work + end.gradient_evaluations
 
@@ -46,12 +47,13 @@ class Multistart(Strategy):
         self.evaluations += work
         # Decided here and not by the workers, whose knowledge of the best depends on timing.
         if self.options.abandon:
-            if self.best and not self.setting.may_reach(end, self.best.functional):
+            if self.best and not self.resolution.may_reach(end.functional, self.best.functional):
                 return self.best.functional, self.best.theta
-            end = yield from result_of(self.task(Bench.descend, end.transform, RANKING_THETA))
+            theta = self.resolution.ranking_theta
+            end = yield from result_of(self.task(Bench.descend, end.transform, theta))
             self.evaluations += end.gradient_evaluations
         if end.converged:
-            self.census = tally(self.census, end.functional)
+            self.census = tally(self.census, end.functional, self.resolution)
         if self.best is None or end.functional > self.best.functional:
             self.best = end
         return self.best.functional, self.best.theta
@@ -62,16 +64,9 @@ class Multistart(Strategy):
     def finish(self) -> Work[Refinement]:
         return self.converged(self.best.transform if self.best else None, (0,))
 
-    def copies(self, final: Final) -> list[Copy]:
-        return (
-            led_by(final.functional, self.census, final.found)
-            if final.converged
-            else list(self.census)
-        )
-
     def save(self) -> State:
         return {
-            "best": self.best and vars(self.best),
+            "best": self.best and self.best._state(),
             "census": [dataclasses.astuple(copy) for copy in self.census],
         }
 

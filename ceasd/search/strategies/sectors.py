@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 from ceasd.gauge.domain import Refinement
 from ceasd.lattice import centre
-from ceasd.search.census import SAME_COPY
 from ceasd.search.problems import Place
 from ceasd.search.strategies.multistart import Multistart
 from ceasd.search.strategy import Maker, State, Strategy
@@ -82,7 +81,7 @@ class Sectors(Strategy):
         self.scores = [
             max(f, functional) if i == stage.sector else f for i, f in enumerate(self.scores)
         ]
-        if self.leader is None or _takes_the_lead(stage, self.leader):
+        if self.leader is None or _takes_the_lead(stage, self.leader, self.resolution.same_copy):
             self.leader = stage
         if over:
             self._running = None
@@ -124,7 +123,7 @@ class Sectors(Strategy):
         self.leader = state["leader"] and Stage(*state["leader"])
 
 
-def _takes_the_lead(stage: Stage, leader: Stage) -> bool:
+def _takes_the_lead(stage: Stage, leader: Stage, same_copy: float) -> bool:
     # On a tie within one sector, the later stage knows more about its copy.
-    margin = -SAME_COPY if stage.sector == leader.sector else SAME_COPY
+    margin = -same_copy if stage.sector == leader.sector else same_copy
     return stage.functional > leader.functional + margin

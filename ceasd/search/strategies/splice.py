@@ -14,7 +14,7 @@ from ceasd.lattice.arrays import Matrices
 from ceasd.machine import memory
 from ceasd.search.breeding import operators
 from ceasd.search.breeding.crossover import Breeder, Maximum
-from ceasd.search.census import SAME_COPY, Copy, led_by, tally
+from ceasd.search.census import Copy, tally
 from ceasd.search.options import Options
 from ceasd.search.strategy import Evidence, Final, State, Strategy
 from ceasd.search.work import Batch, Bench, Task, Work, result_of, results_of
@@ -69,6 +69,12 @@ def _cross(bench: Bench, champion: Maximum, donor: Maximum) -> Growth:
     return Growth(Line(breeder.cross(champion, donor)), breeder.evaluations, breeder.passed)
 
 
+def _settle(bench: Bench, copy: Maximum) -> Growth:
+    breeder = Breeder(bench)
+    settled = breeder.relax(copy.transform, -math.inf)
+    return Growth(Line(settled), breeder.evaluations, breeder.passed)
+
+
 class Splice(Strategy):
     """In each generation, the line on each island is crossed with one new donor.
 
@@ -77,7 +83,6 @@ class Splice(Strategy):
 
     lines: Sequence[Line | None] = ()
     champion: Maximum | None = None
-    census: Sequence[Copy] = ()  # where lines ended
     highest: Sequence[Copy] = ()  # the two highest maxima passed on the way
     descents: Sequence[float] = ()
 
@@ -136,7 +141,15 @@ class Splice(Strategy):
     def _book(self, work: Growth) -> None:
         self.evaluations += work.evaluations
         for functional in work.passed:
-            self.highest = tally(self.highest, functional)[:2]
+            self.highest = tally(self.highest, functional, self.resolution)[:2]
+
+    def _settled(self, line: Line) -> Work[Line]:
+        """The line at its last digits. A rough F cannot tell whether two lines agree."""
+        if line.best.theta < self.resolution.ranking_theta:
+            return line
+        growth = yield from result_of(self.task(_settle, line.best))
+        self._book(growth)
+        return growth.line
 
     def _share(self, line: Line) -> Work[Line]:
         if self.champion is None:
@@ -163,10 +176,12 @@ class Splice(Strategy):
             ):  # it may have set out before it was last shared
                 line = line._replace(shared=earlier.shared)
             ended = self._has_ended(line)
+            if ended:
+                line = yield from self._settled(line)
             if ended or (generation + 1) % _EXCHANGE_INTERVAL == 0:
                 line = yield from self._share(line)
-            if ended and line.best.theta < self.setting.rough_theta:
-                self.census = tally(self.census, line.best.functional)
+            if ended and line.best.theta < self.resolution.ranking_theta:
+                self.census = tally(self.census, line.best.functional, self.resolution)
             lines.append(None if ended else line)
         self.lines = lines
         best = self._best()
@@ -178,7 +193,8 @@ class Splice(Strategy):
         return max(filter(None, known), key=lambda best: best.functional, default=None)
 
     def _agreeing(self, functional: float) -> int:
-        return sum(c.count for c in self.census if abs(c.functional - functional) <= SAME_COPY)
+        same = self.resolution.same_copy
+        return sum(copy.count for copy in self.census if abs(copy.functional - functional) <= same)
 
     def stop_reason(self, generations: int) -> str | None:
         best = self._best()
@@ -190,18 +206,12 @@ class Splice(Strategy):
         best = self._best()
         return self.converged(best.transform if best else None, (0, 0))
 
-    def copies(self, final: Final) -> list[Copy]:
-        return (
-            led_by(final.functional, self.census, final.found)
-            if final.converged
-            else list(self.census)
-        )
-
     def evidence(self, final: Final) -> Evidence:
         # Compared as ranked: the final descent may stop at a looser θ, or move on from a saddle.
         best = self._best()
         top = max(final.functional, best.functional if best else -math.inf)
-        lower = [c.functional for c in self.highest if c.functional < top - SAME_COPY]
+        same = self.resolution.same_copy
+        lower = [copy.functional for copy in self.highest if copy.functional < top - same]
         agreeing = self._agreeing(top)
         return Evidence(
             agreed=agreeing >= self._effort.agreement,

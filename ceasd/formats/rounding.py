@@ -1,0 +1,58 @@
+"""What storing links in single precision does to the gauge that they are in."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import warnings
+
+import numpy as np
+
+from ceasd.errors import CeasdWarning
+from ceasd.gauge import recognition
+from ceasd.gauge.condition import Gauge
+from ceasd.gauge.fixer import THETA
+from ceasd.lattice.configuration import Configuration, Metadata
+from ceasd.lattice.inspection import Inspection, Slices, corners
+from ceasd.machine.team import Team
+
+_KEY = "CEASD_THETA"
+
+
+def _recorded(metadata: Metadata) -> tuple[Gauge, float, float] | None:
+    """The gauge that a header of ours states, its θ, and the θ that was asked for."""
+    stated = dict(metadata)
+    with contextlib.suppress(KeyError, ValueError, TypeError, AttributeError):
+        name = "landau" if stated["CEASD_GAUGE"] == "weighted" else stated["CEASD_GAUGE"]
+        gauge = Gauge.of(name, stated.get("CEASD_AXIS"), stated.get("CEASD_WEIGHTS"))
+        asked = json.loads(stated.get("CEASD_OPTIONS", "{}")).get("theta", THETA)
+        return gauge, float(stated[_KEY]), float(asked)
+    return None
+
+
+def restated(config: Configuration, slices: Slices, stored: Slices, team: Team) -> Metadata:
+    """The metadata with the θ of the `stored` links. A warning says if they lose the θ they had."""
+
+    def theta_of(links: Slices, gauge: Gauge) -> float:
+        plain = Inspection(links, config.extents, team).plain
+        return recognition.thetas(plain, config.extents, [gauge], team)[gauge]
+
+    count = config.extents[3]
+    if recorded := _recorded(config.metadata):
+        gauge, before, asked = recorded
+    elif seeming := recognition.at_first_site(corners(slices, count, team), count):
+        gauge, before = seeming, theta_of(slices, seeming)
+        asked = min(THETA, 10 * before)
+    else:
+        return tuple(entry for entry in config.metadata if entry[0] != _KEY)
+    with np.errstate(all="ignore"):  # --no-verify lets in any numbers
+        after = theta_of(stored, gauge)
+    if before <= asked < after:
+        warnings.warn(
+            f"the output is in single precision, which cannot hold theta < {asked:.2g}: the stored "
+            f"links have theta = {after:.1e}. Use a 64-bit format, or save the transformation "
+            "(--save-transform)",
+            CeasdWarning,
+            stacklevel=5,
+        )
+    return tuple((key, repr(after) if key == _KEY else value) for key, value in config.metadata)

@@ -1,0 +1,47 @@
+"""Holds back the exceptions that signals raise, without disturbing the handlers of a host."""
+
+from __future__ import annotations
+
+import ctypes
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+# Open MPI kills its ranks a second after a SIGTERM, but passes SIGUSR1 on and lets them be.
+INTERRUPTS = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1)
+
+# The C function that the system calls for a signal. The signal module knows only what it has set.
+_installed = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_int)(("PyOS_getsig", ctypes.pythonapi))
+
+
+@cache
+def _pythons_own() -> int | None:
+    """The C function behind every Python handler, seen on a signal that nobody listens to."""
+    for number in (signal.SIGURG, signal.SIGWINCH, signal.SIGCONT):
+        if not _installed(number):
+            signal.signal(number, lambda *_: None)
+            found = _installed(number)
+            signal.signal(number, signal.SIG_DFL)
+            return found
+    return None
+
+
+@contextmanager
+def deferred() -> Iterator[None]:
+    """Python's handlers run only after the block. One that C code has installed is left alone."""
+    handlers: dict[int, Any] = {}
+    if threading.current_thread() is threading.main_thread() and (own := _pythons_own()):
+        handlers = {n: signal.getsignal(n) for n in INTERRUPTS if _installed(n) == own}
+    held = []
+    for number in handlers:
+        signal.signal(number, lambda *signalled: held.append(signalled))
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        for number, frame in held[:1]:
+            handlers[number](number, frame)
