@@ -1,0 +1,246 @@
+"""Random cases for the property tests. A case depends only on its number."""
+
+import dataclasses
+import math
+
+import numpy as np
+import reference as ref
+
+import ceasd
+from ceasd.kernels import dispatch
+from ceasd.search.options import Options
+
+LAYOUTS = ("direction-first", "site-first", "even-odd", "openqcd", "gpt")
+FIELDS = ("thermal", "smooth", "unit", "pure gauge", "fixed")
+
+
+class Dice:
+    def __init__(self, *seed):
+        self.rng = np.random.default_rng(seed)
+
+    def chance(self, probability):
+        return bool(self.rng.random() < probability)
+
+    def one_of(self, *choices):
+        return choices[self.rng.integers(len(choices))]
+
+    def whole(self, least, most):
+        return int(self.rng.integers(least, most, endpoint=True))
+
+    def between(self, least, most):
+        return float(self.rng.uniform(least, most))
+
+    def decades(self, least, most):
+        return math.exp(self.between(math.log(least), math.log(most)))
+
+
+def extents(dice, most):
+    """Of at most so many sites: odd, 2, long, or long enough to have a coarse lattice."""
+    sizes = dice.one_of((2, 3, 4, 5, 6), (2, 4, 6), (2, 4, 8), (4, 8))
+    while True:
+        found = [dice.one_of(*sizes) for _ in range(4)]
+        if dice.chance(0.2):
+            found[dice.whole(0, 3)] = dice.whole(9, 34)
+        if math.prod(found) <= most:
+            return tuple(found)
+        sizes = (*sizes, 2)
+
+
+def weights(dice):
+    """Continuous, as people type them and as they compute them, and sometimes with a 0."""
+    kinds = (
+        lambda: 1.0,
+        lambda: round(dice.between(0.01, 1), 2),
+        lambda: dice.between(0.05, 3),
+    )
+    found = [dice.one_of(*kinds)() for _ in range(4)]
+    places = dice.rng.permutation(4)
+    if dice.chance(0.3):
+        found[dice.one_of(3, places[0])] = dice.decades(4e-12, 1e-2)
+    if dice.chance(0.25):
+        found[places[1]] = 0.0
+    return tuple(found)
+
+
+def signs(dice, shape):
+    """Antiperiodic boundaries on any hyperplane, and staggered phases in any order of the axes."""
+    coordinates = np.indices(shape[::-1])[::-1]
+    odd = np.zeros((4, *shape[::-1]), int)
+    for mu in range(4):
+        if dice.chance(0.8 if mu == 3 else 0.2):
+            odd[mu] += coordinates[mu] == dice.whole(0, shape[mu] - 1)
+    if dice.chance(0.4):
+        order = dice.rng.permutation(4)
+        for place, mu in enumerate(order):
+            odd[mu] += coordinates[order[:place]].sum(axis=0)
+    return (-1.0) ** odd[..., None, None]
+
+
+@dataclasses.dataclass
+class Links:
+    kind: str
+    plain: np.ndarray
+    signs: np.ndarray | float
+    is_open: bool
+
+    @property
+    def stored(self):
+        return self.plain * self.signs
+
+    @property
+    def extents(self):
+        return self.plain.shape[4:0:-1]
+
+
+def links(dice, most):
+    shape, seed = extents(dice, most), dice.whole(0, 2**31)
+    kind = dice.one_of("thermal", "thermal", *FIELDS)
+    if kind in ("unit", "pure gauge"):
+        plain = ref.unit_links(shape)
+    elif kind == "smooth":
+        plain = ref.random_links(shape, seed, dice.decades(0.003, 0.3))
+    else:
+        plain = ceasd.generate(shape, dice.between(4.5, 7), seed=seed, thermalisation=8).links
+    if kind == "fixed":
+        plain = ceasd.fix(plain, method="local", theta=dice.decades(1e-16, 1e-6)).links
+    elif kind == "pure gauge" or (kind != "unit" and dice.chance(0.5)):
+        plain = ref.transformed(plain, ref.random_transform(shape, seed))
+    if is_open := dice.chance(0.15):
+        plain[3, -1] = 0
+    return Links(kind, plain, signs(dice, shape) if dice.chance(0.2) else 1.0, is_open)
+
+
+def _fraction(dice):
+    return dice.one_of(0.0, 1.0, dice.between(0, 1), dice.between(0, 0.1))
+
+
+# For each option: how often it is given, and its values. Those that bound the work are always
+# given. A new option fails every draw until it is here.
+OPTIONS = {
+    "method": (
+        0.95,
+        lambda d: d.one_of(
+            *("auto", "multilevel", "splice", "ceasd", "multistart", "anneal", "local", "local")
+        ),
+    ),
+    "gauge": (0.5, lambda d: d.one_of("landau", "coulomb", "coulomb", "coulomb", "axial")),
+    "axis": (0.6, lambda d: d.one_of(*"xyzt")),
+    "weights": (0.4, weights),
+    "residual": (0.4, lambda d: True),
+    "theta": (0.5, lambda d: d.decades(1e-22, 1e-6)),
+    "seed": (1, lambda d: d.one_of(d.whole(0, 99), 2**64 - d.whole(1, 99))),
+    "threads": (1, lambda d: d.one_of(1, 1, 2, 3)),
+    "time_limit": (0.05, lambda d: d.decades(1e-4, 0.1)),
+    "local": (0.3, lambda d: d.one_of("auto", "cg", "sd")),
+    "max_iterations": (0.1, lambda d: d.whole(1, 40)),
+    "alpha": (0.2, lambda d: d.decades(0.04, 5)),
+    "precision": (0.4, lambda d: d.one_of("mixed", "double", "double")),
+    "certify": (0.15, lambda d: True),
+    "centre_flips": (0.04, lambda d: True),
+    "start": (0.8, lambda d: d.one_of("identity", "random", "coarse")),
+    "effort": (0.9, lambda d: d.one_of(*["quick"] * 8, "normal", "thorough")),
+    "islands": (0.7, lambda d: d.whole(1, 5)),
+    "starts": (1, lambda d: d.whole(1, 5)),
+    "abandon": (0.4, lambda d: True),
+    "temperatures": (1, lambda d: d.whole(1, 8)),
+    "hot": (0.3, lambda d: d.between(0.25, 2)),
+    "cold": (0.3, lambda d: d.decades(1e-4, 0.25)),
+    "microcanonical": (0.5, lambda d: d.whole(0, 4)),
+    "generations": (1, lambda d: d.whole(0, 4)),
+    "steps": (1, lambda d: d.whole(0, 20)),
+    "initial_population": (0.5, lambda d: d.whole(5, 12)),
+    "population": (0.4, lambda d: d.whole(2, 5)),
+    "survivors": (0.4, lambda d: d.whole(1, 2)),
+    "elite": (0.4, lambda d: d.whole(0, 1)),
+    "crossover_probability": (0.3, _fraction),
+    "blending_probability": (0.3, _fraction),
+    "min_fraction": (0.3, lambda d: d.between(0, 0.4)),
+    "max_fraction": (0.3, lambda d: d.between(0.4, 1)),
+    "max_blend": (0.3, lambda d: d.between(0, 4)),
+    "addition_probability": (0.3, _fraction),
+    "substitution_probability": (0.3, _fraction),
+    "expansion_probability": (0.3, _fraction),
+    "epsilon": (0.3, lambda d: d.decades(1e-3, 2)),
+}
+
+
+def options(dice):
+    """Any options that the manual allows together."""
+    found, readers = {}, {}
+    for field in dataclasses.fields(Options):
+        often, value = OPTIONS[field.name]
+        readers[field.name] = field.metadata["methods"]
+        if dice.chance(often):
+            found[field.name] = value(dice)
+    gauge, method = found.get("gauge", "landau"), found.get("method", "auto")
+    if gauge == "axial":
+        method, unfit = "axial", {"method", "weights", "residual", "certify", "centre_flips"}
+    elif "weights" in found:
+        unfit = {"gauge", "axis"} | ({"residual"} if 0 not in found["weights"] else set())
+    else:
+        unfit = {"axis", "residual"} if gauge == "landau" else set()
+    method = "splice" if method == "auto" else method
+    return {
+        name: value
+        for name, value in found.items()
+        if name not in unfit and method in (readers[name] or [method])
+    }
+
+
+def weights_of(options):
+    """What each direction counts in F."""
+    along = [float(axis == options.get("axis", "t")) for axis in "xyzt"]
+    named = {"landau": [1.0] * 4, "coulomb": [1 - w for w in along], "axial": along}
+    return tuple(options.get("weights", named[options.get("gauge", "landau")]))
+
+
+@dataclasses.dataclass
+class Case:
+    dice: Dice
+    links: Links
+    options: dict
+    layout: str
+    instruction_set: str
+
+    def __str__(self):
+        links = self.links
+        kind = links.kind + ", open" * links.is_open + ", signed" * bool(np.any(links.signs < 0))
+        return f"{links.extents} {kind}, {self.layout}, {self.instruction_set}: {self.options}"
+
+
+def layout(dice, extents):
+    return dice.one_of(*(name for name in LAYOUTS if name != "even-odd" or extents[0] % 2 == 0))
+
+
+def instruction_set(dice):
+    """The widest that this CPU has stands in for wider ones."""
+    return dispatch.AVAILABLE[min(dice.whole(0, 2), len(dispatch.AVAILABLE) - 1)]
+
+
+def case(number, **fixed):
+    dice = Dice(19, number)
+    chosen = options(dice) | fixed
+    if chosen.get("centre_flips"):  # in the flat sectors of smooth links, descents are very long
+        chosen.setdefault("max_iterations", 400)
+    # Dense matrices and long searches need small lattices.
+    long = chosen.get("centre_flips") or chosen.get("effort") == "thorough"
+    most = 96 if chosen.get("certify") or long else dice.one_of(200, 500, 500, 1100)
+    found = links(dice, most)
+    return Case(dice, found, chosen, layout(dice, found.extents), instruction_set(dice))
+
+
+def field_in_layout(field, layout, parity=0):
+    if layout == "even-odd":
+        even = (np.indices(field.shape[:4]).sum(axis=0) + parity) % 2 == 0
+        half = (*field.shape[:3], -1, 3, 3)
+        return np.stack([field[even].reshape(half), field[~even].reshape(half)])
+    if layout == "gpt":
+        return field.reshape(-1, 3, 3)
+    return field.swapaxes(1, 3) if layout == "openqcd" else field
+
+
+def in_layout(links, layout, parity=0):
+    fields = [field_in_layout(field, layout, parity) for field in links]
+    if layout == "openqcd":
+        return np.stack([fields[mu] for mu in (3, 0, 1, 2)], axis=4)
+    return fields if layout == "gpt" else np.stack(fields, axis=4 * (layout == "site-first"))

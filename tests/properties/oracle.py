@@ -1,0 +1,100 @@
+"""What must hold of any result, checked in plain numpy."""
+
+import itertools
+import math
+
+import numpy as np
+import reference as ref
+from draws import weights_of
+from pytest import approx  # noqa: PT013
+
+_AGREEMENT = {"quick": 2, "normal": 3, "thorough": 8}
+
+
+def flipped(links, flips):
+    links = links.copy()
+    for mu, k in enumerate(flips):
+        np.moveaxis(links[mu], 3 - mu, 0)[-1] *= np.exp(2j * np.pi * k / 3)
+    return links
+
+
+def near_theta(theta):
+    """Δ itself is known to rounding."""
+    return approx(theta, rel=1e-6, abs=1e-14 * math.sqrt(theta) + 1e-29)
+
+
+def _check_the_gauge(case, report, fixed):
+    weights = weights_of(case.options)
+    assert report["weights"] == list(weights)
+    assert report["functional"] == approx(ref.weighted_functional(fixed, weights), abs=1e-13)
+    if report["gauge"] == "axial":
+        lines = np.moveaxis(fixed[weights.index(1)], 3 - weights.index(1), 0)
+        assert abs(lines[:-1] - np.eye(3)).max() < 1e-13
+        return
+    parts = ref.parts(fixed, weights)
+    thetas = [ref.theta(ref.weighted(*part)) for part in parts]
+    assert report["theta"] == near_theta(max(thetas))
+    if 0 in weights:
+        assert [each["theta"] for each in report["slices"]] == list(map(near_theta, thetas))
+        heights = [ref.weighted_functional(*part) for part in parts]
+        assert [each["functional"] for each in report["slices"]] == approx(heights, abs=1e-13)
+    if case.options.get("residual"):
+        along = fixed[weights.index(0)]
+        assert report["residual_functional"] == approx(ref.functional(along), abs=1e-13)
+        means = np.moveaxis(along, 3 - weights.index(0), 0).mean(axis=(1, 2, 3))
+        slope = ref.traceless(means - ref.dagger(means))
+        assert abs(slope - np.roll(slope, 1, 0)).max() < 1e-7
+    if case.options.get("certify") and report["converged"]:
+        lowest = min(ref.eigenvalues(*part)[0] for part in parts)
+        assert report["lowest_eigenvalue"] == approx(lowest, abs=1e-8)
+        # The steps of a loose θ are too short to tell a saddle from the slope that leads to it.
+        assert lowest > -1e-6 - 10 * math.sqrt(report["theta"])
+    else:
+        assert report["lowest_eigenvalue"] is None
+
+
+def _check_the_report(case, report):
+    options, copies, evidence = case.options, report["copies"], report["evidence"]
+    assert report["seed"] == options["seed"]
+    assert report["converged"] == (report["theta"] < options.get("theta", 1e-14))
+    assert report["converged"] == (report["stop_reason"] not in ("max_iterations", "precision"))
+    assert report["converged"] or "max_iterations" in options
+    assert options.get("centre_flips") or not any(report["centre_flips"])
+    work = [each["gradient_evaluations"] for each in report["history"]]
+    assert sorted(work) == work
+    assert all(0 < each <= report["gradient_evaluations"] + 1 for each in work)
+    assert all(abs(each["functional"]) < 1 + 1e-12 for each in report["history"])
+    assert all(a["functional"] > b["functional"] + 1e-8 for a, b in itertools.pairwise(copies))
+    if not report["converged"]:
+        return
+    assert copies[0]["functional"] == approx(report["functional"], abs=1e-13)
+    assert copies[0]["count"] > 0 or report["kept_input"]
+    if evidence:
+        enough = evidence["agreeing_lines"] >= _AGREEMENT[options.get("effort", "normal")]
+        assert evidence["agreed"] == enough
+        assert evidence["agreeing_lines"] <= evidence["lines"]
+        assert evidence["gap"] is None or evidence["gap"] > 0
+        # Only the input's gauge, or a step off a saddle, may pass the copy that was agreed on.
+        if report["stop_reason"] == "agreement" and not report["kept_input"]:
+            assert evidence["agreed"] or options.get("certify")
+        if evidence["agreed"] and not report["slices"]:
+            assert copies[0]["count"] == evidence["agreeing_lines"]
+
+
+def check(case, report, links, transform):
+    """`links` and `transform` are in the default layout."""
+    given, options = case.links, case.options
+    assert abs(transform @ ref.dagger(transform) - np.eye(3)).max() < 1e-13
+    assert abs(np.linalg.det(transform) - 1).max() < 1e-13
+    fixed = links * given.signs
+    moved = ref.transformed(flipped(given.plain, report["centre_flips"]), transform)
+    assert abs(fixed - moved).max() < 1e-12
+    assert report["plaquette"] == approx(ref.plaquette(given.plain), abs=1e-13)
+    _check_the_gauge(case, report, fixed)
+    _check_the_report(case, report)
+    if report["method"] == "local":
+        may_fall = options.get("start", "identity") != "identity"
+    else:  # the gauge of the input is a candidate
+        may_fall = report["method"] == "axial" or "max_iterations" in options
+    before = ref.weighted_functional(given.plain, weights_of(options))
+    assert may_fall or report["functional"] > before - 1e-6

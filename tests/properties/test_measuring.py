@@ -1,0 +1,146 @@
+"""Random links in random gauges, each measurement checked against a direct sum."""
+
+import itertools
+import json
+import math
+
+import draws
+import numpy as np
+import pytest
+import reference as ref
+import routes
+from support import numbered
+
+import ceasd
+
+
+def waves(extents, weights):
+    """For each momentum: its class, p, and exp(-ipx) on the sites."""
+    sites = np.indices(extents[::-1]).reshape(4, -1)[::-1].T
+    for n in itertools.product(*map(range, extents)):
+        p2 = sum(
+            4 * w * math.sin(math.pi * k / size) ** 2
+            for k, size, w in zip(n, extents, weights, strict=True)
+        )
+        yield (
+            kind_of(n, extents, weights),
+            p2**0.5,
+            np.exp(-2j * np.pi * sites @ np.divide(n, extents)),
+        )
+
+
+def kind_of(n, extents, weights):
+    folded = (min(k, size - k) for k, size in zip(n, extents, strict=True))
+    return tuple(sorted(zip(extents, weights, folded, strict=True)))
+
+
+def assert_propagator(found, parts, value, name="values", rel=1e-9):
+    """`value` takes the index of a part, the wave, and p."""
+    extents, weights = parts[0][0].shape[4:0:-1], np.divide(parts[0][1], max(parts[0][1])).tolist()
+    kinds = [kind_of(n, extents, weights) for n in found.wave_numbers.tolist()]
+    members = {kind: [] for kind in kinds}
+    for kind, p, wave in waves(extents, weights):
+        if kind in members:
+            members[kind].append((p, np.mean([value(i, wave, p) for i in range(len(parts))])))
+    assert found.multiplicities.tolist() == [len(members[kind]) for kind in kinds]
+    momenta, values = np.array([np.mean(members[kind], axis=0) for kind in kinds]).T
+    assert found.momenta == pytest.approx(momenta, abs=1e-12)
+    assert getattr(found, name) == pytest.approx(values, rel=rel, abs=1e-13)
+
+
+def gluon(dice, links, given, gauge):
+    parts, cut = ref.parts(links.plain, gauge), dice.one_of(None, dice.between(0, 2))
+    found = ceasd.gluon_propagator(**given, weights=gauge, cylinder=cut)
+    fields = [ref.gluon_field(part).reshape(4, -1, 8) for part, _ in parts]
+    inside = [mu for mu in range(4) if gauge[mu]]
+
+    def power(i, wave, directions):
+        return np.sum(abs(wave @ fields[i][directions]) ** 2) / (8 * len(wave))
+
+    assert_propagator(found, parts, lambda i, w, p: power(i, w, inside) / (len(inside) - (p > 0)))
+    if cut is None:
+        assert found.multiplicities.sum() == fields[0].shape[1]
+    if 0 in gauge:
+        between = parts[:-1] if links.is_open else parts
+        assert_propagator(found, between, lambda i, w, p: power(i, w, [gauge.index(0)]), "temporal")
+    return "gluon", ["--no-cut"] if cut is None else ["--cylinder", cut], found.values.tolist()
+
+
+def ghost(dice, links, given, gauge):
+    parts = ref.parts(links.plain, gauge)
+    if min(ref.eigenvalues(*part)[0] for part in parts) < 1e-7:  # on the horizon, it has no value
+        return eigenvalues(dice, links, given, gauge)
+    volume = parts[0][0][0].size // 9
+    momenta = sorted(
+        p for _, p, _ in waves(parts[0][0].shape[4:0:-1], np.divide(gauge, max(gauge)))
+    )
+    highest = momenta[dice.whole(1, 4)] * (1 + 1e-6)
+    found = ceasd.ghost_propagator(
+        **given, weights=gauge, cylinder=None, max_momentum=highest, sources=8 * volume
+    )
+    constants = np.kron(np.full((volume, volume), 1 / volume), np.eye(8))
+    others = np.eye(8 * volume) - constants
+    inverses = [np.linalg.inv(others @ ref.faddeev_popov(*p) @ others + constants) for p in parts]
+    traces = [np.einsum("xaya->xy", each.reshape(volume, 8, volume, 8)) for each in inverses]
+
+    def value(i, wave, p):
+        return (wave @ traces[i] @ wave.conj()).real / (8 * volume)
+
+    assert_propagator(found, parts, value, rel=1e-5)
+    words = ["--no-cut", "--max-momentum", highest, "--sources", 8 * volume]
+    return "ghost", words, found.values.tolist()
+
+
+def eigenvalues(dice, links, given, gauge):
+    count = dice.whole(1, 12)
+    found = ceasd.faddeev_popov_eigenvalues(**given, count=count, weights=gauge)
+    dense = np.concatenate([ref.eigenvalues(*part) for part in ref.parts(links.plain, gauge)])
+    soft = min(w for w in gauge if w) / max(gauge)
+    assert found == pytest.approx(np.sort(dense)[:count], abs=min(1e-8, max(1e-4 * soft, 1e-9)))
+    return "faddeev-popov", ["--count", count], found.tolist()
+
+
+def wilson_lines(dice, links, given, gauge):
+    mu = gauge.index(0)
+    longest = dice.whole(1, links.extents[mu] - links.is_open)
+    found = ceasd.wilson_lines(**given, axis="xyzt"[mu], max_length=longest, max_separation=2)
+    across, line = [nu for nu in range(4) if nu != mu], np.eye(3)
+    for length, values in enumerate(found.values, 1):
+        line = line @ ref.ahead(links.plain[mu], mu, length - 1)
+        whole = line[: len(line) - length] if links.is_open else line
+        for separation, value in zip(found.separations, values, strict=True):
+            other = np.roll(whole, -separation, [3 - nu for nu in across])
+            assert value == pytest.approx(
+                ref.trace(ref.dagger(whole) @ other).real.mean(), abs=1e-11
+            )
+    words = ["--max-length", longest, "--max-separation", 2]
+    return "wilson-lines", words, found.values.ravel().tolist()
+
+
+@pytest.mark.parametrize("number", numbered(20, 600))
+def test_a_draw(cli, here, number):
+    dice = draws.Dice(20, number)
+    measure = dice.one_of(gluon, ghost, eigenvalues, eigenvalues, wilson_lines)
+    links = draws.links(dice, 100 if measure in (ghost, eigenvalues) else 400)
+    gauge = [*dice.one_of((1.0,) * 4, draws.weights(dice), draws.weights(dice))]
+    if links.is_open and measure is not eigenvalues:
+        gauge = [w or 1.0 for w in gauge[:3]] + [0.0]
+    if measure is wilson_lines or (dice.chance(0.2) and not links.is_open):
+        gauge = [float(mu != 3) for mu in (range(4) if links.is_open else dice.rng.permutation(4))]
+    layout = draws.layout(dice, links.extents)
+    case = draws.Case(dice, links, {"weights": gauge}, layout, draws.instruction_set(dice))
+    print(measure.__name__, case)
+    with routes.running(case):
+        result = ceasd.fix(links.stored, method="local", weights=gauge, theta=1e-24)
+        links.plain = result.links * links.signs
+        given = {"links": draws.in_layout(result.links, layout), "layout": layout}
+        given |= {"extents": links.extents, "threads": dice.whole(1, 3)}
+        name, words, expected = measure(dice, links, given, gauge)
+        ceasd.write("fixed", result)
+        named = ["--axis", "xyzt"[gauge.index(0)]] if name == "wilson-lines" else []
+        named = named or ["--weights", ",".join(map(repr, gauge))]
+        report = json.loads(
+            cli("measure", name, "fixed", *words, *named, "--json").out.splitlines()[-1]
+        )
+    printed = report.get("propagator") or report.get("eigenvalues")
+    assert (printed or [each["value"] for each in report["correlators"]]) == expected
