@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 KERNELS := $(wildcard csrc/*.h ceasd/kernels/*.pyx ceasd/kernels/*.pxd)
 
-.PHONY: demo test test-long lint sanitize test-aarch64 wheel clean
+.PHONY: demo test test-long test-oldest test-openmpi lint sanitize test-aarch64 wheel clean
 
 demo: $(VENV)/built
 	$(BIN)/ceasd-run --demo
@@ -13,6 +13,32 @@ test: $(VENV)/built $(VENV)/tools lint
 
 test-long: $(VENV)/built $(VENV)/tools
 	$(BIN)/pytest -m long
+
+# The tests with the oldest Python and packages that pyproject.toml allows.
+OLDEST := .venv-oldest
+OLDEST_PYTHON ?= python3.10
+test-oldest: $(OLDEST)/built
+	$(OLDEST)/bin/pytest
+
+# mpi4py 3.1 is compiled against the mpich wheel, and needs the setuptools of its time for that.
+# matplotlib 3.7 draws warnings from today's pyparsing and pillow.
+$(OLDEST)/built: pyproject.toml setup.py $(KERNELS)
+	$(OLDEST_PYTHON) -m venv $(OLDEST)
+	sed '/^\[dependency-groups/q' pyproject.toml | grep -oE '[A-Za-z0-9]+>=[0-9.]+' \
+		| sed 's/>=/==/' > $(OLDEST)/oldest.txt
+	$(OLDEST)/bin/pip install --quiet hypothesis mpich "pyparsing<3.3" "pillow<11" pytest \
+		"setuptools<60" wheel
+	MPICC=$(abspath $(OLDEST))/bin/mpicc $(OLDEST)/bin/pip install --quiet --no-cache-dir \
+		--no-build-isolation --constraint $(OLDEST)/oldest.txt mpi4py
+	$(OLDEST)/bin/pip install --quiet --requirement $(OLDEST)/oldest.txt
+	$(OLDEST)/bin/pip install --quiet --no-build-isolation --no-deps --editable .
+	touch $@
+
+# The tests that start ranks, under Debian's openmpi-bin in place of the mpich wheel.
+OPEN_MPI ?= /usr/bin/mpiexec.openmpi
+test-openmpi: $(VENV)/built $(VENV)/tools
+	MPIEXEC=$(OPEN_MPI) MPI4PY_MPIABI=openmpi MPI4PY_LIBMPI=libmpi.so.40 $(BIN)/pytest \
+		tests/ensemble tests/search/test_collective.py tests/properties -k "not test_a_draw"
 
 lint: $(VENV)/tools
 	$(BIN)/ruff check .

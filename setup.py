@@ -25,6 +25,7 @@ FLAGS = [
     "-Wno-psabi",
     "-Wno-unused-but-set-variable",  # a lane index, in the scalar builds
     # The algebra is fast only when it is inlined into the site loops.
+    # Before 3.3, Cython marked recursive helpers of its own with this too, which fails.
     "-DCYTHON_INLINE=inline __attribute__((always_inline))",
 ]
 
