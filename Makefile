@@ -3,12 +3,15 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 KERNELS := $(wildcard csrc/*.h ceasd/kernels/*.pyx ceasd/kernels/*.pxd)
 
-.PHONY: demo test test-long test-oldest test-openmpi lint sanitize test-aarch64 wheel clean
+.PHONY: demo docs test test-long test-oldest test-openmpi lint sanitize test-aarch64 wheel clean
 
 demo: $(VENV)/built
 	$(BIN)/ceasd-run --demo
 
-test: $(VENV)/built $(VENV)/tools lint
+docs: $(VENV)/built $(VENV)/tools
+	$(BIN)/sphinx-build -q -E -W --keep-going docs build/manual
+
+test: $(VENV)/built $(VENV)/tools lint docs
 	$(BIN)/pytest
 
 test-long: $(VENV)/built $(VENV)/tools
@@ -98,5 +101,5 @@ $(VENV)/built: pyproject.toml setup.py $(KERNELS) | $(BIN)/python
 	touch $@
 
 $(VENV)/tools: pyproject.toml | $(VENV)/built
-	$(BIN)/python -m pip install --quiet --group dev
+	$(BIN)/python -m pip install --quiet --group dev --group docs
 	touch $@

@@ -15,10 +15,9 @@ from ceasd.observables.faddeev_popov import faddeev_popov, faddeev_popov_eigenva
 from ceasd.observables.propagators import Propagator, ghost_propagator, gluon_propagator
 from ceasd.observables.statistics import jackknife
 from ceasd.observables.wilson_lines import WilsonLines, wilson_lines
+from ceasd.run.interface import Search, fix
+from ceasd.run.result import Generation, Result, Slice
 from ceasd.search.census import Copy
-from ceasd.search.driver import Search
-from ceasd.search.entry import fix
-from ceasd.search.result import Generation, Result, Slice
 from ceasd.search.strategy import Evidence
 from ceasd.version import __version__
 

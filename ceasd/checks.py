@@ -15,6 +15,7 @@ from ceasd.errors import OptionError
 
 Extents = tuple[int, int, int, int]
 ExtentsLike = Sequence[int] | str
+Duration = float | str | datetime.timedelta
 
 LARGEST_SEED = 2**64 - 1
 _SECONDS = {"d": 86400, "h": 3600, "m": 60, "s": 1}

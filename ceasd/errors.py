@@ -8,7 +8,22 @@ PathLike = str | os.PathLike[str]
 
 
 class CeasdError(Exception):
-    """Bad input. Every such error is also a ValueError or an OSError."""
+    """The error for bad input. Every such error is also a ValueError or an OSError.
+
+    Attributes
+    ----------
+    path : path or None
+        The file that the message names.
+
+    Examples
+    --------
+    >>> import ceasd
+    >>> try:
+    ...     ceasd.read("nowhere")
+    ... except ceasd.CeasdError as error:
+    ...     print(error)
+    nowhere: No such file or directory
+    """
 
     path: PathLike | None = None  # the file that the message names
 
@@ -30,7 +45,14 @@ class TooLargeError(CeasdError, OSError):
 
 
 class CeasdWarning(UserWarning):
-    """The input can be used, but something about it is doubtful."""
+    """The warning for input that can be used, although something about it is doubtful.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import ceasd
+    >>> warnings.simplefilter("error", ceasd.CeasdWarning)  # to stop at any doubt
+    """
 
 
 @contextmanager

@@ -14,7 +14,7 @@ import reference as ref
 
 with atheris.instrument_imports(include=["ceasd.formats"]):
     import ceasd
-    from ceasd.formats import reading, registry
+    from ceasd.formats import reading, registry, verification
     from ceasd.formats.source import Source
 
 SEEDS = {
@@ -32,9 +32,8 @@ def read(data):
     for verify in (True, False):
         try:
             with np.errstate(all="ignore"):
-                links = reading.whole(
-                    reading.open_links(Source(io.BytesIO(data), verify=verify))
-                ).links
+                field = reading.open_links(Source(io.BytesIO(data), verify=verify))
+                links = np.asarray(verification.verified(field, hold=True).links.arrays)
         except ceasd.CeasdError:
             continue
         assert links.nbytes <= 3 * len(data)

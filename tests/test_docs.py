@@ -1,5 +1,6 @@
 """The examples in the docs run as written."""
 
+import json
 import os
 import re
 import subprocess
@@ -10,29 +11,47 @@ from support import BIN, ROOT, spawn
 
 import ceasd
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
+TUTORIAL = ROOT / "docs/tutorial.md"
 
 
 def blocks(page, language):
     return "".join(re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.S | re.M))
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
-def test_python_examples(here, page):
-    ceasd.write("conf.100", ceasd.generate([4, 4, 4, 4], 5.7, seed=1))
+def run_python(page):
     names = {}
     exec(blocks(page, "python"), names)
-    assert names["result"].converged
+    return names
+
+
+def run_shell(page):
+    env = os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
+    subprocess.run(["sh", "-ec", blocks(page, "sh")], env=env, check=True, capture_output=True)
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if blocks(p, "python") and p != TUTORIAL], ids=lambda p: p.name
+)
+def test_python_examples(here, page):
+    ceasd.write("conf.100", ceasd.generate([4, 4, 4, 4], 5.7, seed=1))
+    assert run_python(page)["result"].converged
 
 
 @pytest.mark.parametrize(
     ("page", "last"), [("command-line", "fixed.ildg"), ("measuring", "history.png")]
 )
 def test_command_line_examples(here, page, last):
-    script = blocks(ROOT / f"docs/{page}.md", "sh")
-    env = os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
-    subprocess.run(["sh", "-ec", script], env=env, check=True, capture_output=True)
+    run_shell(ROOT / f"docs/{page}.md")
     assert Path(last).stat().st_size > 10_000
+
+
+def test_the_tutorial(here):
+    run_shell(TUTORIAL)
+    names, report = run_python(TUTORIAL), json.loads(Path("gluon.json").read_text())
+    assert Path("gluon.png").stat().st_size > 10_000
+    assert names["best"].functional >= names["first"].functional - 1e-8
+    assert names["mean"] == pytest.approx(report["propagator"])
 
 
 def test_the_study_of_first_and_best_copies(here):
@@ -41,9 +60,9 @@ def test_the_study_of_first_and_best_copies(here):
     assert Path("study.png").stat().st_size > 10_000
 
 
-def test_every_public_name_is_documented():
-    text = (ROOT / "docs/python.md").read_text()
-    assert [name for name in ceasd.__all__ if f"`{name}" not in text] == ["__version__"]
+def test_every_public_name_is_in_the_reference():
+    listed = re.findall(r"auto\w+:: ceasd\.(\w+)", (ROOT / "docs/api.md").read_text())
+    assert sorted([*listed, "__version__"]) == sorted(ceasd.__all__)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)

@@ -5,7 +5,7 @@ import re
 
 from support import ROOT
 
-BASE = ("checks", "errors", "version")
+BASE = ("checks", "errors", "signatures", "version")
 
 
 def layers():
@@ -38,6 +38,8 @@ def test_every_import_goes_down():
 
 
 def test_strategies_know_nothing_of_files_threads_or_ranks():
-    foreign = re.compile(r"threading|concurrent|ceasd\.(formats|kernels|machine\.(?!memory))")
+    foreign = re.compile(
+        r"threading|concurrent|ceasd\.(formats|kernels|run|machine\.(?!memory|context))"
+    )
     for path in (ROOT / "ceasd/search/strategies").glob("*.py"):
         assert not list(filter(foreign.match, imports(path))), path

@@ -8,11 +8,13 @@ from ceasd.cli import console
 from ceasd.cli.display import Display, Following
 from ceasd.cli.generate import sample
 from ceasd.ensemble import report
-from ceasd.lattice import quenched, seeds
+from ceasd.lattice import means, quenched, seeds
+from ceasd.lattice.time_slices import TimeSlices
+from ceasd.run.driver import Run, admitted
+from ceasd.run.result import Result
+from ceasd.run.route import Route
 from ceasd.search.census import Resolution
-from ceasd.search.driver import Search
 from ceasd.search.options import Options
-from ceasd.search.result import Result
 
 _BETA = 5.7
 _EXTENT, _UPDATES, _SECONDS = 16, 60, 10.0  # large enough for restarts to fail
@@ -21,7 +23,7 @@ _GENERATIONS = 50  # enough for nine of the paper's ten configurations of that s
 
 
 def _is_the_papers(chosen: dict[str, Any]) -> bool:
-    """By name, or by an option that only CEASD has."""
+    """Whether the command asks for CEASD, by name or by an option that only that has."""
     if "method" in chosen:
         return Options.of(chosen).search == "ceasd"
     return len(Options.of(chosen | {"method": "ceasd"}).ignored()) < len(
@@ -50,9 +52,14 @@ def run(chosen: dict[str, Any], display: Display) -> int:
     display.note(f"\n{'':<14}{'F':>15}{'theta':>10}{'gradients':>11}{'seconds':>9}")
 
     def shown(label: str, keywords: dict[str, Any]) -> Result:
-        result = Following(display, label).whole(Search(config, **keywords))
+        route = Route(Options.of(keywords))
+        run = Run(admitted(TimeSlices.of(config.links), route), config, route)
+        Following(display, label)(run)
+        result = run.solution().result
         if display.json:
-            console.say_json(report.describe(result, "demo", None, None, result.plaquette))
+            console.say_json(
+                report.describe(result, "demo", None, None, means.plaquette(config.links))
+            )
         display.note(
             f"{label:<14}{result.functional:15.10f}{result.theta:10.1e}"
             f"{result.gradient_evaluations:11,.0f}{result.seconds:9.2f}"

@@ -4,20 +4,14 @@ from __future__ import annotations
 
 import math
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 
 from ceasd import checks
 from ceasd.cli import console
-from ceasd.ensemble.outputs import Fixed
 from ceasd.ensemble.report import Report
-from ceasd.ensemble.streamed import StreamedSearch
-from ceasd.search import driver
+from ceasd.run.certificate import SADDLE
+from ceasd.run.driver import Run
 from ceasd.search.census import Resolution
-from ceasd.search.certificate import SADDLE
-from ceasd.search.progress import Show
-from ceasd.search.result import Result
 
 _COPIES_SHOWN = 5
 _LONG = 20.0  # seconds
@@ -67,25 +61,16 @@ class Following:
     place: str = ""  # in its ensemble
     announces: bool = False  # how long it will take
 
-    @contextmanager
-    def _showing(self) -> Iterator[Show]:
-        with self.display.progress(self.label) as progress:
-            yield lambda done, status: progress.show(done, f"{self.place}  {status}".strip())
-
-    def whole(self, search: driver.Search) -> Result:
+    def __call__(self, run: Run) -> None:
         note = self.display.note
-        if search.history:
-            note(f"{self.label}: resuming after generation {search.history[-1].generation}")
-        if self.announces and (seconds := driver.expected_seconds(search)) > _LONG:
+        if done := run.resumed_after():
+            note(f"{self.label}: resuming after {done}")
+        if self.announces and run.stepper and (seconds := run.stepper.expected_seconds()) > _LONG:
             note(f"{self.label}: expected to take up to about {console.clock(seconds)}")
-        with self._showing() as show:
-            return driver.follow(search, show)
-
-    def streamed(self, search: StreamedSearch) -> Fixed:
-        if search.done:
-            self.display.note(f"{self.label}: resuming after {search.done} finished slices")
-        with self._showing() as show:
-            return search.run(show)
+        with self.display.progress(self.label) as progress:
+            run.search(
+                lambda share, status: progress.show(share, f"{self.place}  {status}".strip())
+            )
 
 
 def _summary(report: Report) -> str:
@@ -96,6 +81,7 @@ def _summary(report: Report) -> str:
         f"  {report['method']} with seed {report['seed']}: {report['seconds']:.2f} s, "
         f"{report['gradient_evaluations']:,.0f} gradients, stop reason: {report['stop_reason']}",
     ]
+    lines += [f"  on a split lattice, {change}" for change in report["split_changes"]]
     if report["kept_input"]:
         lines.append("  the gauge of the input led higher than the search, and is kept")
     lines += [

@@ -11,14 +11,14 @@ from contextlib import contextmanager
 from ceasd import checks
 from ceasd.cli import arguments
 from ceasd.errors import CeasdWarning, DataError, about
-from ceasd.formats import reading, streaming, transforms, writing
-from ceasd.formats.streaming import Stream
-from ceasd.gauge import passing, recognition
-from ceasd.lattice import centre, configuration
+from ceasd.formats import reading, transforms, verification, writing
+from ceasd.formats.verification import VerifiedFile
+from ceasd.gauge import application, recognition
+from ceasd.lattice import centre, configuration, inspection
 from ceasd.lattice.configuration import Configuration
-from ceasd.lattice.inspection import Inspection
+from ceasd.lattice.time_slices import TimeSlices
 from ceasd.machine import atomic, cpus
-from ceasd.machine.crew import Crew
+from ceasd.machine.context import Context
 
 _SAME_TRACE = 1e-6  # wide enough for links that have been through single precision
 
@@ -45,33 +45,34 @@ def configure_apply(parser: argparse.ArgumentParser) -> None:
 @contextmanager
 def _input(
     given: argparse.Namespace, usual_bits: int | None
-) -> Iterator[tuple[Stream, Configuration]]:
+) -> Iterator[tuple[VerifiedFile, Configuration]]:
     """The links, and the description of the output."""
     atomic.check_writable(given.output, given.force)
     extents = None if given.extents is None else checks.extents(given.extents)
     with reading.opening(given.input, given_extents=extents, verify=given.verify) as source:
-        stream = streaming.verified(reading.open_links(source))
+        file = verification.verified(reading.open_links(source))
         source.give_warnings()
         with about(given.output):
-            bits = usual_bits or stream.description.precision
-            output = writing.recast(
-                stream.description, given.output, given.format, given.bits, bits
-            )
-        yield stream, output
+            bits = usual_bits or file.description.precision
+            output = writing.recast(file.description, given.output, given.format, given.bits, bits)
+        yield file, output
 
 
 def _convert(given: argparse.Namespace) -> int:
-    with _input(given, None) as (stream, output):
-        writing.store(given.output, output, given.force, stream.slices)
+    with _input(given, None) as (file, output):
+        writing.store(given.output, output, given.force, file.links)
     return 0
 
 
-def _check_belonging(links: Inspection, recorded: float | None, given: argparse.Namespace) -> None:
-    """A g that is none of ours may be meant for any purpose, so it draws only a warning."""
+def _check_belonging(links: TimeSlices, recorded: float | None, given: argparse.Namespace) -> None:
+    """Refuse a g that was made for other links.
+
+    One that is none of ours may be meant for any purpose, so it draws only a warning.
+    """
     trace = links.link_trace()
     if recorded is None:
-        thetas = recognition.thetas(links.plain, links.extents, recognition.candidates())
-        if recognition.first_met(thetas) or recognition.axial_along(links.plain):
+        thetas = recognition.thetas(links, recognition.candidates())
+        if recognition.gauge_of(links, thetas):
             return
         message = (
             f"it leaves {given.input} in no gauge (the link trace is {trace:.6f}), so it may "
@@ -91,13 +92,14 @@ def _check_belonging(links: Inspection, recorded: float | None, given: argparse.
 
 
 def _apply(given: argparse.Namespace) -> int:
-    with _input(given, 64) as (stream, output):
-        stream.require_sound()
+    with _input(given, 64) as (file, output):
+        file.require_sound()
+        inspection.check_boundaries(file.links)
         with reading.opening(given.transform, verify=given.verify) as source:
             transform, record = transforms.streamed(source, output.extents)
-            sector, crew = centre.stated_in(record), Crew(cpus.thread_count(None))
-            links = passing.transformed(stream.links, transform, crew, sector)
-            _check_belonging(Inspection(links, output.extents), transforms.trace_in(record), given)
-            output = configuration.transformed(output, links, (), sector)
+            sector, context = centre.stated_in(record), Context(cpus.thread_count(None))
+            links = application.transformed(file.links, transform, context, sector)
+            _check_belonging(links, transforms.trace_in(record), given)
+            output = configuration.transformed(output, links.corners, (), sector)
             writing.store(given.output, output, given.force, links)
     return 0

@@ -83,7 +83,10 @@ def _check_same_chain(path: str, config: Configuration) -> None:
 
 
 def _generate(given: argparse.Namespace) -> int:
-    """Files that exist are made again and compared, so an extended ensemble is one chain."""
+    """Write the configurations of a chain.
+
+    Files that exist are made again and compared, so an extended ensemble is one chain.
+    """
     display = Display(given.json, given.quiet)
     extents, count = checks.extents(given.extents), checks.whole("count", given.count, 1)
     blank = writing.recast(

@@ -12,7 +12,7 @@ from ceasd.cli import arguments, console
 from ceasd.ensemble import inputs, report
 from ceasd.ensemble.report import Report
 from ceasd.errors import CeasdError
-from ceasd.formats import reading, streaming, text
+from ceasd.formats import reading, text, verification
 from ceasd.gauge import recognition
 from ceasd.gauge.condition import COULOMB, LANDAU
 from ceasd.lattice import means
@@ -28,26 +28,25 @@ def configure(parser: argparse.ArgumentParser) -> None:
     arguments.add_reading(parser)
 
 
-def _describe(path: str, stream: streaming.Stream) -> Report:
-    config, links, extents = stream.description, stream.links, stream.links.extents
+def _describe(path: str, file: verification.VerifiedFile) -> Report:
+    config, links, extents = file.description, file.links, file.links.extents
     with np.errstate(all="ignore"):  # --no-verify lets in any numbers
-        thetas = recognition.thetas(links.plain, extents, recognition.candidates(config.metadata))
+        thetas = recognition.thetas(links, recognition.candidates(config.metadata))
         values = {
-            "plaquette": stream.plaquette(),
-            "link_trace": means.overall(stream.means).link_trace,
+            "plaquette": links.plaquette(),
+            "link_trace": means.overall(links.stored_means).link_trace,
             "theta": thetas[LANDAU],
             "coulomb_theta": thetas[COULOMB],
         }
-    met = recognition.first_met(thetas)
-    gauge, axis = (met.name, met.axis) if met else (None, recognition.axial_along(links.plain))
+    gauge = recognition.gauge_of(links, thetas)
     return {
         "input": path,
         "format": config.format,
         "extents": list(extents),
         "precision": config.precision,
         **{name: value if math.isfinite(value) else None for name, value in values.items()},
-        "gauge": gauge or (axis and "axial"),
-        "axis": axis,
+        "gauge": gauge and gauge.name,
+        "axis": gauge and gauge.axis,
         "signs": str(links.signs) or None,
         "open_boundary": links.is_open,
         "metadata": [[text.readable(part).strip() for part in entry] for entry in config.metadata],
@@ -73,7 +72,7 @@ def _info(given: argparse.Namespace) -> int:
     for path in inputs.expanded(given.inputs):
         try:
             with reading.opening(path, given_extents=extents, verify=given.verify) as source:
-                facts = _describe(path, streaming.verified(reading.open_links(source)))
+                facts = _describe(path, verification.verified(reading.open_links(source)))
         except CeasdError as error:
             console.complain("error", str(error))
             facts, status = report.failure(path, str(error)), 2

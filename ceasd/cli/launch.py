@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 from ceasd.cli import console
 from ceasd.errors import OptionError
-from ceasd.machine import builds, cpus, launchers, memory, nodes
+from ceasd.machine import builds, cpus, launchers, memory, mpi, nodes
 from ceasd.machine.launchers import Launch
-from ceasd.machine.ranks import NoMpiError, World
+from ceasd.machine.mpi import MpiCommunicator, NoMpiError
 
 _PATHS = ("inputs", "input", "output", "transform", "save_transform", "checkpoint")
 _SPENT = "MPI can be started only once in a rank"
@@ -21,7 +21,7 @@ _SPENT = "MPI can be started only once in a rank"
 
 class Role(NamedTuple):
     works: bool = True
-    world: World | None = None  # the ranks that share the work
+    world: MpiCommunicator | None = None  # the ranks that share the work
 
 
 def _meaning(given: argparse.Namespace) -> dict[str, Any]:
@@ -40,7 +40,7 @@ def _meaning(given: argparse.Namespace) -> dict[str, Any]:
 
 @contextmanager
 def _explaining_an_abort() -> Iterator[None]:
-    """MPI ends a process that cannot start it, and only another process can then speak."""
+    """Have a helper process explain it if MPI, unable to start, ends this process."""
     advice = f"ceasd: error: {_SPENT}; if this one has run an MPI program, give --no-mpi"
     script = ["sh", "-c", 'read -r done || echo "$0" >&2', advice]
     with subprocess.Popen(script, stdin=subprocess.PIPE, start_new_session=True) as witness:
@@ -61,11 +61,11 @@ def _warn_of_binding(launch: Launch, asked: int | None) -> None:
         )
 
 
-def _world(launch: Launch, needs_mpi: bool) -> World | None:
+def _world(launch: Launch, needs_mpi: bool) -> MpiCommunicator | None:
     try:
         with _explaining_an_abort() if launch.is_wrapped else nullcontext():
             launch.spend()
-            return World(launch)
+            return mpi.world(launch)
     except NoMpiError:
         if needs_mpi and launch.size > 1:
             raise
@@ -76,7 +76,10 @@ def _world(launch: Launch, needs_mpi: bool) -> World | None:
 
 @contextmanager
 def role(given: argparse.Namespace) -> Iterator[Role]:
-    """No command is carried out twice. Ranks that all have the same one may share it."""
+    """This rank's part in the command.
+
+    No command is carried out twice, and ranks that all have the same one may share it.
+    """
     launch = Launch() if given.no_mpi else launchers.launch()
     shares, needs_mpi = (getattr(given, name, False) for name in ("shares", "needs_mpi"))
     if hasattr(given, "threads"):
@@ -90,10 +93,10 @@ def role(given: argparse.Namespace) -> Iterator[Role]:
     elif not (world := _world(launch, needs_mpi)):
         yield Role(launch.rank == 0)
     else:
-        folders, commands = zip(*world.from_all((os.getcwd(), _meaning(given))), strict=True)
+        folders, commands = zip(*world.allgather((os.getcwd(), _meaning(given))), strict=True)
         if not all(isinstance(command, dict) for command in commands):  # as 0.2.0 sends them
             raise OptionError("the ranks have different versions of ceasd")
-        one_build = builds.common(world.team)
+        one_build = builds.common(world)
         _refuse_to_drop_split(commands)
         if shares and world.size > 1 and commands.count(commands[0]) == world.size:
             with suppress(OSError):  # rank 0 plans the work, with the paths as it has them
@@ -115,9 +118,12 @@ def _refuse_to_drop_split(commands: tuple[dict[str, Any], ...]) -> None:
             )
 
 
-def own_threads(world: World, working: int, asked: int | None) -> int:
-    """Collective. Ranks that share a node divide its memory, and by default its CPUs."""
-    share = nodes.share(world.team, working)
+def own_threads(world: MpiCommunicator, working: int, asked: int | None) -> int:
+    """The threads of this rank.
+
+    The call is collective: ranks that share a node divide its memory, and by default its CPUs.
+    """
+    share = nodes.share(world, working)
     memory.share(share.room, share.ranks)
     if share.crowded:
         cpus.unbind_main_thread()

@@ -92,7 +92,7 @@ def configure(parser: Parser) -> None:
 
 
 def _harmless(cell: Any) -> Any:
-    """A spreadsheet takes text that begins like this for a formula. The path stays valid."""
+    """A path that no spreadsheet takes for a formula, and that still names the same file."""
     risky = isinstance(cell, str) and cell.lstrip().startswith(tuple("=+-@"))
     return f"./{cell}" if risky else cell
 

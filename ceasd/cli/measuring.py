@@ -12,17 +12,17 @@ from typing import Any, NamedTuple
 
 from ceasd import checks
 from ceasd.cli import console, launch
-from ceasd.ensemble import averages, dealing, inputs, report
+from ceasd.ensemble import averages, inputs, report
 from ceasd.ensemble.report import Report
 from ceasd.errors import CeasdError, CeasdWarning, DataError, OptionError, about
 from ceasd.formats import reading
 from ceasd.gauge import recognition
 from ceasd.gauge.condition import LANDAU, Gauge
 from ceasd.lattice.configuration import Configuration
-from ceasd.lattice.inspection import Inspection
-from ceasd.machine import cpus
-from ceasd.observables.fixed import NotFixedError
-from ceasd.search import checkpointer
+from ceasd.lattice.time_slices import TimeSlices
+from ceasd.machine import cpus, farm
+from ceasd.observables.measured_links import NotFixedError
+from ceasd.run import storage
 
 Measure = Callable[..., Any]  # of links and their gauge, with theta and threads
 
@@ -66,13 +66,13 @@ class Files:
         if self._world:
             self._threads = launch.own_threads(self._world, len(self._paths), given.threads)
 
-    def _gauge_of(self, config: Configuration, links: Inspection) -> Gauge:
+    def _gauge_of(self, config: Configuration, links: TimeSlices) -> Gauge:
         if self._gauge:
             return self._gauge
         candidates = recognition.candidates(config.metadata)
         # Most links are in the first, which is then the only one to be worked out.
         for gauges in (candidates[:1], candidates[1:]):
-            found = recognition.thetas(links.plain, config.extents, gauges)
+            found = recognition.thetas(links, gauges)
             if met := recognition.first_met(found, self._given.theta):
                 return met
         return LANDAU
@@ -82,10 +82,10 @@ class Files:
         try:
             with about(path), console.concerning(path):
                 config = reading.read(path, extents=self._extents, verify=given.verify)
-                links = Inspection.of(config.links)
+                links = TimeSlices.of(config.links)
                 gauge = self._gauge_of(config, links)
                 value = measure(config.links, gauge, theta=given.theta, threads=self._threads)
-                digest = checkpointer.links_digest(config.links)
+                digest = storage.links_digest(config.links)
                 return index, Measured(path, config.extents, gauge, links.is_open, digest, value)
         except NotFixedError as error:
             command = ["ceasd-run", path, *_flags(gauge), "-o", f"{path}.{gauge.name}"]
@@ -99,9 +99,7 @@ class Files:
         count, work = len(self._paths), partial(self._one, measure)
         if self._world:
             gathered: list[tuple[int, Any]] = []
-            dealing.share(self._world, count, work, gathered.append)
-            if self._world.rank == 0 and len(gathered) < count:
-                raise DataError(f"{count - len(gathered)} of the files were left by a rank")
+            farm.share(self._world, count, lambda index, _: work(index), gathered.append)
             yield from sorted(gathered, key=lambda pair: pair[0])
             return
         with console.Progress("measuring", sys.stderr) as progress:

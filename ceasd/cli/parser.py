@@ -32,7 +32,7 @@ def _unmarked(value: Any) -> Any:
 
 
 class Parser(argparse.ArgumentParser):
-    """Options and names may mix, and commands are in any letter case."""
+    """An argument parser in which options and names may mix, and commands have any letter case."""
 
     def __init__(self, **settings: Any) -> None:
         # An abbreviation that works today would break when a like option is added.

@@ -49,7 +49,7 @@ _SYMBOLS = {"gluon": "D", "ghost": "G"}
 
 @contextmanager
 def paper_style() -> Iterator[None]:
-    """Figures must be both drawn and saved inside this."""
+    """The style of our figures, which must be both drawn and saved inside it."""
     with matplotlib.rc_context(_STYLE):
         yield
 
@@ -60,7 +60,7 @@ def _legend(axes: Axes, reports: Reports, frameon: bool = False) -> None:
 
 
 def _logarithmic(axes: Axes) -> None:
-    """With plain numbers, since a propagator spans few decades."""
+    """Make an axis logarithmic, with plain numbers, since a propagator spans few decades."""
     axes.set(yscale="log")
     axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axes.yaxis.set_major_formatter("{x:g}")
@@ -68,7 +68,7 @@ def _logarithmic(axes: Axes) -> None:
 
 
 def _plain(label: str) -> str:
-    """A file's name is no formula, and no request to leave it out of the legend."""
+    """A file's name, escaped so that matplotlib neither typesets nor hides it."""
     return (" " * label.startswith("_") + label).replace("$", r"\$")
 
 
@@ -229,7 +229,7 @@ def propagator(reports: Reports) -> Figure:
 
 
 def _potential(samples: Any, shorter: Any, longer: Any) -> NDArray[np.float64]:
-    """With its jackknife error. The masks pick the correlators of two lengths."""
+    """The potential and its jackknife error. The masks pick the correlators of two lengths."""
     with np.errstate(all="ignore"):
         return np.array(
             jackknife(samples, lambda c: np.log((3 if shorter is None else c[shorter]) / c[longer]))

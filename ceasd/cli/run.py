@@ -13,9 +13,9 @@ from ceasd.ensemble import inputs, plan
 from ceasd.errors import OptionError
 from ceasd.kernels import cpu, dispatch
 from ceasd.lattice import seeds
-from ceasd.machine.team import ALONE
-from ceasd.search import checkpointer, split
-from ceasd.search.options import ALIASES, Options
+from ceasd.machine.communicator import SERIAL
+from ceasd.run import route, storage
+from ceasd.search.options import ALIASES, Options, described
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -48,7 +48,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     files.add_argument(
         "--checkpoint-interval",
-        default=checkpointer.INTERVAL,
+        default=storage.INTERVAL,
         metavar="TIME",
         help="the least time between checkpoints (default: %(default)g seconds)",
     )
@@ -56,17 +56,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
     arguments.add_writing(files)
 
     groups = {}
-    for option in dataclasses.fields(Options):
-        rule, text, methods = (option.metadata[key] for key in ("rule", "help", "methods"))
+    for option, (_, about, rule) in described(Options).items():
+        text, methods, default = about.help, about.methods, getattr(Options, option)
         if methods not in groups:
             title = f"--method {' or '.join(methods)}" if methods else "every search"
             groups[methods] = parser.add_argument_group(title)
-        spellings = [option.name, *(alias for alias in ALIASES if ALIASES[alias] == option.name)]
+        spellings = [option, *(alias for alias in ALIASES if ALIASES[alias] == option)]
         names = ["--" + name.replace("_", "-") for name in spellings]
         if rule.parse is None:
             groups[methods].add_argument(*names, action="store_true", help=text)
         else:
-            text += "" if option.default is None else f" (default: {option.default})"
+            text += "" if default is None else f" (default: {default})"
             groups[methods].add_argument(
                 *names, type=rule.parse, metavar=rule.placeholder, help=text
             )
@@ -74,7 +74,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def _run(given: argparse.Namespace) -> int:
     dispatch.instruction_set()
-    chosen = {o.name: getattr(given, o.name) for o in dataclasses.fields(Options)}
+    chosen = {name: getattr(given, name) for name in described(Options)}
     display = Display(given.json, given.quiet)
     if given.demo:
         if given.inputs or given.output or given.save_transform or given.checkpoint:
@@ -84,7 +84,7 @@ def _run(given: argparse.Namespace) -> int:
         raise OptionError("give a configuration to fix, or try --demo (see --help)")
     options = Options.of(chosen)
     if given.split:
-        split.require_possible(options)
+        route.require_splittable(options)
     settings = plan.Settings(
         options,
         seeds.checked_or_drawn(options.seed),
@@ -94,6 +94,7 @@ def _run(given: argparse.Namespace) -> int:
         given.bits,
         given.force,
         checks.duration("checkpoint_interval", given.checkpoint_interval, zero=True),
+        asked_to_split=given.split,
     )
 
     def make_plan() -> list[plan.Job]:
@@ -112,6 +113,6 @@ def _run(given: argparse.Namespace) -> int:
 
     warnings.filterwarnings("ignore", ".* has no effect on the method")  # said once, above
     if given.world:
-        return running.on_ranks(given.world, make_plan, settings, display, given.split)
-    team = ALONE if given.split else None
-    return running.in_turn(make_plan(), dataclasses.replace(settings, team=team), display)
+        return running.on_ranks(given.world, make_plan, settings, display)
+    comm = SERIAL if given.split else None
+    return running.in_turn(make_plan(), dataclasses.replace(settings, comm=comm), display)

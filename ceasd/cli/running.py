@@ -10,17 +10,21 @@ from collections.abc import Callable
 from ceasd.cli import console, launch
 from ceasd.cli.display import Display, Following
 from ceasd.cli.tally import Tally
-from ceasd.ensemble import dealing, inputs, job, plan, report
-from ceasd.machine import remote
-from ceasd.machine.ranks import World
+from ceasd.ensemble import inputs, job, plan, report
+from ceasd.machine import farm
+from ceasd.machine.context import CancelledError, Context, Watcher
+from ceasd.machine.mpi import MpiCommunicator
 
 _SILENT = Display(json=False, quiet=True)
 
 
 def in_turn(jobs: list[plan.Job], settings: plan.Settings, display: Display) -> int:
-    """In a team all ranks go through the jobs together, and the first speaks for them."""
+    """Do the jobs one after another.
+
+    Ranks that split each lattice go through them together, and the first speaks for them.
+    """
     tally, announces = Tally(display, len(jobs)), not display.quiet
-    if settings.team and settings.team.rank:
+    if settings.comm and settings.comm.rank:
         warnings.simplefilter("ignore")
         for each in jobs:
             _process(each, settings, Following(_SILENT, each.input, announces=announces))
@@ -32,42 +36,49 @@ def in_turn(jobs: list[plan.Job], settings: plan.Settings, display: Display) -> 
     return tally.close()
 
 
-def _process(each: plan.Job, settings: plan.Settings, following: Following) -> report.Report:
+def _process(
+    each: plan.Job,
+    settings: plan.Settings,
+    following: Following,
+    watchers: tuple[Watcher, ...] = (),
+) -> report.Report:
     with console.concerning(each.input):
-        return job.process(each, settings, following)
+        return job.process(each, settings, following, watchers)
 
 
 def on_ranks(
-    world: World,
+    world: MpiCommunicator,
     make_plan: Callable[[], list[plan.Job]],
     settings: plan.Settings,
     display: Display,
-    splits: bool,
 ) -> int:
-    """Lattices are split, or dealt out whole. Of a single whole one, its tasks are dealt."""
-    team, options = world.team, settings.options
-    with team.agreeing():
-        jobs, seed = team.from_first(lambda: (make_plan(), settings.seed))
+    """Do the jobs on several ranks.
+
+    Lattices are split, or shared out whole. Of a single whole one, the tasks are shared out.
+    """
+    options, splits = settings.options, settings.asked_to_split
+    with world.sharing_errors():
+        jobs, seed = world.broadcast(lambda: (make_plan(), settings.seed))
     only = len(jobs) == 1
     threads = launch.own_threads(world, world.size, options.threads)
     settings = _with_threads(dataclasses.replace(settings, seed=seed), threads)
     if not splits:
         largest = max(jobs, key=lambda each: inputs.size(each.input))
-        if splits := team.from_first(lambda: job.needs_a_team(largest, settings, only)):
-            (_SILENT if team.rank else display).note(f"splitting over {team.size} ranks")
+        if splits := world.broadcast(lambda: job.should_split(largest, settings, only)):
+            (_SILENT if world.rank else display).note(f"splitting over {world.size} ranks")
     if splits:
-        with team.agreeing():
-            return in_turn(jobs, dataclasses.replace(settings, team=team), display)
+        with world.sharing_errors():
+            return in_turn(jobs, dataclasses.replace(settings, comm=world), display)
     if only and not options.is_one_descent:
         if world.rank:
             warnings.simplefilter("ignore")  # rank 0 gives them
-            remote.serve(world, lambda: job.held_for(jobs[0], settings), threads)
+            farm.serve(world, lambda: job.held_for(jobs[0], settings), threads)
             return 0
-        with remote.leading(world) as executor:
-            return in_turn(jobs, dataclasses.replace(settings, executor=executor), display)
+        with farm.leading(world) as queue:
+            return in_turn(jobs, dataclasses.replace(settings, queue=queue), display)
     threads = launch.own_threads(world, len(jobs), options.threads)
-    settings = dataclasses.replace(settings, rank=world.rank)
-    return _deal(world, jobs, _with_threads(settings, threads), display)
+    settings = dataclasses.replace(_with_threads(settings, threads), rank=world.rank)
+    return _share_files(world, jobs, settings, display)
 
 
 def _with_threads(settings: plan.Settings, threads: int) -> plan.Settings:
@@ -75,19 +86,24 @@ def _with_threads(settings: plan.Settings, threads: int) -> plan.Settings:
     return dataclasses.replace(settings, options=options)
 
 
-def _deal(world: World, jobs: list[plan.Job], settings: plan.Settings, display: Display) -> int:
+def _share_files(
+    world: MpiCommunicator, jobs: list[plan.Job], settings: plan.Settings, display: Display
+) -> int:
     tally = Tally(display, len(jobs))
 
-    def work(index: int) -> report.Report:
+    def work(index: int, context: Context) -> report.Report:
+        each = jobs[index]
         try:
-            return _process(jobs[index], settings, Following(_SILENT, jobs[index].input))
+            return _process(each, settings, Following(_SILENT, each.input), context.watchers)
+        except CancelledError:
+            raise
         except Exception as error:  # a fault of ours on one rank must not cost the others' work
             traceback.print_exc()
-            return report.failure(jobs[index].input, f"{jobs[index].input}: {error!r}")
+            return report.failure(each.input, f"{each.input}: {error!r}")
 
     def gather(done: report.Report) -> None:
         tally.add(done)
         tally.announce(done["input"], done=True)
 
-    dealing.share(world, len(jobs), work, gather)
+    farm.share(world, len(jobs), work, gather)
     return 0 if world.rank else tally.close()

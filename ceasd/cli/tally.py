@@ -23,7 +23,10 @@ class Tally:
         return f"File {number} of {self._expected}" if self._expected > 1 else ""
 
     def announce(self, path: str, done: bool = False) -> None:
-        """Beside JSON, stderr is kept for faults, and gets this only now and then."""
+        """Say how far the ensemble has come.
+
+        Beside JSON, stderr is kept for faults, and gets this only now and then.
+        """
         now, counted = time.monotonic(), self._outcomes.total()
         if self._expected == 1 or (self._display.json and now - self._said < console.LOG_INTERVAL):
             return
@@ -44,9 +47,6 @@ class Tally:
             self._began = time.monotonic()
 
     def close(self) -> int:
-        if missing := self._expected - self._outcomes.total():
-            console.complain("error", f"{missing} of the files were left by an interrupted rank")
-            return 2
         if self._expected > 1 and not self._display.json:
             counts = ", ".join(f"{n} {outcome}" for outcome, n in sorted(self._outcomes.items()))
             self._display.note(f"{self._expected} files: {counts}")

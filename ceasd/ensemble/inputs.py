@@ -22,7 +22,10 @@ def _by_number(name: str) -> list[int | str]:
 
 
 def _is_other_text(path: str) -> bool:
-    """A log or a note. Any other file is taken, so that a damaged configuration is reported."""
+    """Whether this is a log or a note.
+
+    Any other file is taken, so that a damaged configuration is reported.
+    """
     with contextlib.suppress(OSError), open(path, "rb") as stream:
         source = Source(stream)
         try:
@@ -51,7 +54,7 @@ def _listed(folder: str) -> list[str]:
 
 
 def expanded(paths: Sequence[str]) -> list[str]:
-    """Each directory gives way to its files, with cfg.9 before cfg.10."""
+    """The paths with each directory replaced by its files, cfg.9 before cfg.10."""
     return [file for path in paths for file in (_listed(path) if os.path.isdir(path) else [path])]
 
 

@@ -10,9 +10,9 @@ from ceasd import checks
 from ceasd.ensemble.inputs import TRANSFORM_SUFFIXES, expanded
 from ceasd.errors import OptionError
 from ceasd.formats import compression
-from ceasd.machine import atomic, executors
-from ceasd.machine.team import Team
-from ceasd.search import checkpointer
+from ceasd.machine import atomic, pool
+from ceasd.machine.communicator import Communicator
+from ceasd.run import storage
 from ceasd.search.options import Options
 
 STATE_FOLDER = ".ceasd"
@@ -44,10 +44,11 @@ class Settings:
     format: str | None = None
     bits: int | None = None
     force: bool = False
-    checkpoint_interval: float = checkpointer.INTERVAL
-    executor: executors.Maker = executors.local
-    team: Team | None = None  # the ranks that each lattice is split over
-    rank: int = 0  # where whole files are dealt out
+    checkpoint_interval: float = storage.INTERVAL
+    queue: pool.Queue | None = None  # where other ranks take the tasks of a search from
+    comm: Communicator | None = None  # the ranks that each lattice is split over
+    asked_to_split: bool = False
+    rank: int = 0  # of this process, where whole files are shared out
 
 
 def plan(

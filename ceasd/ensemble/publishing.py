@@ -5,23 +5,28 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import math
+from typing import BinaryIO
 
-from ceasd.ensemble import earlier, outputs, receipt
-from ceasd.ensemble.outputs import Fixed
+from ceasd.ensemble import receipt
+from ceasd.ensemble.ledger import Ledger, changes_since
 from ceasd.ensemble.plan import Job, Settings
 from ceasd.ensemble.report import Report
 from ceasd.errors import about
-from ceasd.formats import writing
+from ceasd.formats import compression, transforms, writing
+from ceasd.formats.field import Frame
 from ceasd.lattice import configuration
 from ceasd.lattice.configuration import Configuration
-from ceasd.machine import atomic
+from ceasd.lattice.time_slices import TimeSlices
+from ceasd.machine import atomic, shared_files
+from ceasd.run.driver import Solution
+from ceasd.run.result import provenance
 
 
 @dataclasses.dataclass
 class Publisher:
     job: Job
     settings: Settings
-    ledger: earlier.Ledger | None
+    ledger: Ledger | None
 
     def template(self, config: Configuration) -> Configuration:
         """The description of the output."""
@@ -37,43 +42,67 @@ class Publisher:
     def _may_replace(self, path: str) -> bool:
         return self.settings.force or bool(self.ledger and path in self.ledger.replaceable)
 
+    def sizes(self, template: Configuration) -> dict[str, int]:
+        """The bytes of each result."""
+        sizes = writing.stored_size(template), 144 * math.prod(template.extents)
+        return {
+            p: n for p, n in zip((self.job.output, self.job.transform), sizes, strict=True) if p
+        }
+
     def check(self, template: Configuration | None = None, may_exist: bool = False) -> None:
         for path in self.job.results:
-            size = 0
-            if template is not None:
-                links = path == self.job.output
-                size = writing.stored_size(template) if links else 144 * math.prod(template.extents)
+            size = self.sizes(template)[path] if template else 0
             try:
                 atomic.check_writable(path, may_exist or self._may_replace(path), size)
             except atomic.ExistsError as error:
                 changes = self.ledger and self.ledger.changes
-                if changes := changes or earlier.changes_since(path, self.settings.options):
+                if changes := changes or changes_since(path, self.settings.options):
                     since = f"exists already, from another run: {'; '.join(changes)}"
                     error.args = (f"{path}: {since}; --force allows replacing it",)
                 raise
 
-    def publish(self, template: Configuration, fixed: Fixed, done: Report) -> None:
+    def publish(self, template: Configuration, solution: Solution, done: Report) -> None:
         """Write every result in full before any of them appears. Rank 0 owns the drafts."""
-        team, drafts = fixed.team, {}
+        result, links, drafts = solution.result, solution.links.with_neighbours(), {}
         with contextlib.ExitStack() as stack:
             for path in self.job.results:
-                stream = None
-                if team.rank == 0:
-                    drafts[path] = stack.enter_context(atomic.drafting(path, True, team.size > 1))
-                    stream = drafts[path].stream
+                if links.comm.rank == 0:
+                    drafting = atomic.drafting(path, True, named=links.comm.size > 1)
+                    drafts[path] = stack.enter_context(drafting)
                 with about(path):
                     if path == self.job.output:
-                        outputs.write_links(stream, path, template, fixed)
+                        record = provenance(result), result.centre_flips
+                        config = configuration.transformed(template, links.corners, *record)
+                        frame, fields = writing.frame(config, links), links
                     else:
-                        outputs.write_transform(stream, path, fixed)
-                    if stream:
-                        stream.flush()
+                        entries = transforms.record(result.centre_flips, links.link_trace())
+                        frame, fields = (
+                            transforms.frame(path, result.extents, entries),
+                            solution.transform,
+                        )
+                    _write(drafts[path].stream if drafts else None, path, frame, fields)
             if self.ledger:
-                self.ledger.vouch([receipt.stream_digest(d.stream) for d in drafts.values()], done)
+                digests = [receipt.stream_digest(draft.stream) for draft in drafts.values()]
+                self.ledger.write_receipt(digests, done)
             for path, draft in drafts.items():
                 if self._may_replace(path) or not _holds(path, draft):
                     with about(path):
                         draft.publish(self._may_replace(path))
+
+
+def _write(draft: BinaryIO | None, path: str, frame: Frame, fields: TimeSlices) -> None:
+    """Write a file, of which only rank 0 has the draft. Every rank writes its own slices."""
+    with contextlib.ExitStack() as stack:
+        plain = draft and stack.enter_context(
+            compression.packing(draft, path, fields.comm.size > 1)
+        )
+        with shared_files.opened(plain, frame.data_end, fields.comm) as own:
+            parts = frame.write_slices(own, fields)
+        parts = fields.gather(parts)  # by when all have closed the file
+        if plain:
+            frame.write_ends(plain, parts)
+    if draft:
+        draft.flush()
 
 
 def _holds(path: str, draft: atomic.Draft) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import asdict
 from typing import Any
 
 from ceasd.gauge.condition import COULOMB, LANDAU
-from ceasd.search.result import Result
+from ceasd.run.result import Result
 from ceasd.version import __version__
 
 Report = dict[str, Any]
@@ -41,6 +41,7 @@ def describe(
         "kept_input": result.kept_input,
         "slices": [asdict(each) for each in result.slices],
         "residual_functional": result.residual_functional,
+        "split_changes": result.split_changes,
         "history": [asdict(record) for record in result.history],
         "skipped": False,
         "version": __version__,
@@ -52,7 +53,7 @@ def completed(stored: Report) -> Report:
     """A report from a receipt, with the keys that its release did not have."""
     gauge = COULOMB if stored["gauge"] == "coulomb" else LANDAU
     later = {"axis": gauge.axis, "weights": list(gauge.weights), "kept_input": False}
-    return later | {"slices": [], "residual_functional": None} | stored
+    return later | {"slices": [], "residual_functional": None, "split_changes": []} | stored
 
 
 def failure(source: str, message: str) -> Report:

@@ -1,1 +1,1 @@
-"""Reads and writes files of links and of transformations. Nothing here knows of gauge fixing."""
+"""Reads and writes files of links and of transformations. Nothing here fixes a gauge."""

@@ -15,7 +15,7 @@ from ceasd.formats.field import Field, Frame, Survey, mistaken_size
 from ceasd.formats.orders import Order, Piece
 from ceasd.formats.source import Source
 from ceasd.lattice.configuration import Configuration
-from ceasd.lattice.inspection import Slices
+from ceasd.lattice.time_slices import SliceReader
 
 _BOM = b"\xef\xbb\xbf"
 _START = re.compile(rb"\s*(?:[-+]?(?:\d{1,3}(?:\.\d*)?|\.\d+)(?:[eEdD][-+]?\d+)?\s+){18}")
@@ -60,7 +60,7 @@ class _Lines(Order):
     def size(self) -> int:
         return _LINE_LENGTH * 72 * math.prod(self.extents)
 
-    def pieces(self, slices: Slices, t: int) -> Iterator[tuple[int, Piece]]:
+    def pieces(self, slices: SliceReader, t: int) -> Iterator[tuple[int, Piece]]:
         ((offset, piece),) = super().pieces(slices, t)
         for row in piece.reshape(-1, piece[0, 0].size).view(">f8"):
             # A third digit in the exponent would not fit.

@@ -31,7 +31,10 @@ def _words(piece: Piece) -> NDArray[np.uint32]:
 
 
 def _rotated(values: NDArray[np.uint32], t: int) -> Sums:
-    """Value i of the file is rotated by i mod 29 for one sum, and by i mod 31 for the other."""
+    """The two sums of rotated values.
+
+    Value i of the file is rotated by i mod 29 for one sum, and by i mod 31 for the other.
+    """
     sums = []
     for period in (29, 31):
         # Values that share a rotation can be combined before it.

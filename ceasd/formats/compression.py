@@ -32,7 +32,7 @@ _KINDS = {
 
 
 def plain_name(path: PathLike) -> str:
-    """Without the suffix of a compression."""
+    """The name without the suffix of a compression."""
     stem, suffix = os.path.splitext(os.fspath(path))
     return stem if suffix.lower() in _KINDS else os.fspath(path)
 

@@ -6,17 +6,20 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import BinaryIO
 
 import numpy as np
 
-from ceasd.formats import checksums
+from ceasd.errors import PathLike
+from ceasd.formats import checksums, compression
 from ceasd.formats.checksums import Checksum, Sums
 from ceasd.formats.orders import Order
 from ceasd.formats.source import Source
 from ceasd.lattice.arrays import Matrices
 from ceasd.lattice.configuration import Configuration, Metadata, blank
-from ceasd.lattice.inspection import Slices
 from ceasd.lattice.means import Means
+from ceasd.lattice.time_slices import SliceReader, TimeSlices
+from ceasd.machine import atomic
 
 # Gives the means of each time slice. That is a pass over the links, so it is called only at need.
 Survey = Callable[[], Sequence[Means]]
@@ -52,7 +55,7 @@ class Field:
         self.verify_sums(self.checksum.joined(parts))
         return fields
 
-    def slices(self, kept: int = 2) -> Slices:
+    def slices(self, kept: int = 2) -> SliceReader:
         """Reads slices as they are asked for, unverified."""
 
         @lru_cache(kept)
@@ -72,6 +75,32 @@ class Frame:
     head: Callable[[Sums], bytes]
     tail: Callable[[Sums], bytes] = lambda sums: b""
     checksum: Checksum = checksums.NONE
+
+    @property
+    def data_end(self) -> int:
+        return len(self.head(())) + self.order.size
+
+    def write_slices(self, stream: BinaryIO, fields: TimeSlices) -> list[Sums]:
+        """Write the own slices to their places, and return their parts of the checksum."""
+        start, parts = len(self.head(())), []
+        for t in fields.times:
+            for offset, piece in self.order.pieces(fields.stored, t):
+                stream.seek(start + offset)
+                stream.write(piece.reshape(-1).view(np.uint8).data)
+                parts.append(self.checksum.of(piece, t))
+        return parts
+
+    def write_ends(self, stream: BinaryIO, parts: list[Sums]) -> None:
+        sums = self.checksum.joined(parts)
+        stream.seek(0)
+        stream.write(self.head(sums))
+        stream.seek(self.data_end)
+        stream.write(self.tail(sums))
+
+    def store(self, path: PathLike, fields: TimeSlices, force: bool) -> None:
+        """Write a whole file, which appears complete or not at all."""
+        with atomic.writing(path, force) as stream, compression.packing(stream, path) as plain:
+            self.write_ends(plain, self.write_slices(plain, fields))
 
 
 def mistaken_size(size: int, extents: Sequence[int]) -> str:

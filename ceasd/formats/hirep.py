@@ -22,7 +22,7 @@ _PLAUSIBLE_EXTENT = 4096
 
 
 def recognises(source: Source) -> bool:
-    """There is no magic number, so the header must make sense."""
+    """Whether the header makes sense, since there is no magic number."""
     if source.size < _HEADER.size:
         return False
     colours, *extents, plaquette = _HEADER.unpack(source.take(0, _HEADER.size))
@@ -33,7 +33,10 @@ def recognises(source: Source) -> bool:
 
 
 def _plaquette(slices: Sequence[Means]) -> float:
-    """With open boundaries, the two outer slices have half weight."""
+    """The plaquette as HiRep states it.
+
+    With open boundaries, the two outer slices have half weight.
+    """
     mean = means.overall(slices).plaquette
     if slices[-1].temporal:
         return mean

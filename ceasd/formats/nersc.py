@@ -137,7 +137,7 @@ def _describes_data(key: str) -> bool:
 
 
 def _completed(metadata: Metadata, is_open: bool) -> Metadata:
-    """With each entry that other readers need, once, and those first."""
+    """The entries, led by exactly one of each that other readers need."""
     needed: dict[str, str] = {}
     others = []
     for key, value in metadata:

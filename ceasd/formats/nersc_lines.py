@@ -27,7 +27,7 @@ _LARGEST_UNPACKED = 2**24
 
 
 def _tame(words: str) -> str:
-    """Other readers look for these anywhere in a line."""
+    """The text without the words that other readers look for anywhere in a line."""
     plain = " ".join(text.readable(words).replace("=", ":").split("\n")).strip()
     return re.sub(r"(?i)(BEGIN|END)_(HEADER)", r"\1-\2", plain)
 
@@ -51,7 +51,7 @@ def _packed(entries: list[tuple[str, str]]) -> list[tuple[str, str]]:
 
 
 def fitted(metadata: Metadata, room: int) -> list[tuple[str, str]]:
-    """At most `room` lines. A warning names what had to be left out."""
+    """The metadata in at most `room` lines. A warning names what had to be left out."""
     entries = [
         (key, value) if key.startswith(RECORD_PREFIX) else (key, text.readable(value).strip())
         for key, value in metadata

@@ -40,7 +40,7 @@ def recognises(source: Source) -> bool:
 
 
 def _plaquette(field: Field, count: int) -> float:
-    """Of the first so many slices."""
+    """The mean plaquette of the first so many slices."""
     slices = field.slices(1)
     found = means.of_slices(slices(t % field.order.extents[3]) for t in range(count + 1))
     plaquette = means.overall(list(found)).plaquette

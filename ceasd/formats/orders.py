@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ceasd import checks
 from ceasd.formats.source import Source
 from ceasd.lattice.arrays import Matrices
-from ceasd.lattice.inspection import Slices
+from ceasd.lattice.time_slices import SliceReader
 
 Piece = NDArray[Any]
 
@@ -60,7 +60,7 @@ class Order:
                 target[..., 2, :] = third_row(target)
         return piece
 
-    def pieces(self, slices: Slices, t: int) -> Iterator[tuple[int, Piece]]:
+    def pieces(self, slices: SliceReader, t: int) -> Iterator[tuple[int, Piece]]:
         """What is to be written for a slice, and where."""
         piece = np.empty(self._shape, self.dtype)
         for target, field in zip(self._fields(piece), slices(t), strict=True):
@@ -114,7 +114,7 @@ class OddSites(Order):
     def _piece(self, source: Source, offset: int, t: int) -> Piece:
         return source.array(offset + self._start(t), self.dtype, self._shape)
 
-    def pieces(self, slices: Slices, t: int) -> Iterator[tuple[int, Piece]]:
+    def pieces(self, slices: SliceReader, t: int) -> Iterator[tuple[int, Piece]]:
         piece = np.empty(self._shape, self.dtype)
         piece[:, 1] = slices((t - 1) % self.extents[3])[3][self._odd(t)]
         links = slices(t)
@@ -135,7 +135,7 @@ class FieldByField(Order):
             target[...] = source.array(offset + start, self.dtype, target.shape)
         return out
 
-    def pieces(self, slices: Slices, t: int) -> Iterator[tuple[int, Piece]]:
+    def pieces(self, slices: SliceReader, t: int) -> Iterator[tuple[int, Piece]]:
         for field, start in zip(slices(t), self._starts(t), strict=True):
             yield start, np.ascontiguousarray(field, self.dtype)
 

@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 import dataclasses
-import math
 import os
 import stat
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -16,19 +14,18 @@ import numpy as np
 from ceasd import checks
 from ceasd.errors import (
     CeasdError,
-    DataError,
     FileError,
     OptionError,
     PathLike,
     about,
 )
-from ceasd.formats import compression
-from ceasd.formats.field import Field, Survey
+from ceasd.formats import compression, verification
+from ceasd.formats.field import Field
 from ceasd.formats.registry import detect
 from ceasd.formats.source import Source
-from ceasd.lattice import arrays, inspection, means
-from ceasd.lattice.configuration import Configuration, Metadata, Origin
-from ceasd.lattice.inspection import Inspection
+from ceasd.lattice import inspection
+from ceasd.lattice.configuration import Configuration, Metadata
+from ceasd.lattice.time_slices import TimeSlices
 
 
 @contextmanager
@@ -55,9 +52,9 @@ def open_links(source: Source) -> Field:
     field = detect(source).open(source)
     if not field.states_extents:
 
-        def links_as(extents: checks.Extents) -> Inspection:
+        def links_as(extents: checks.Extents) -> TimeSlices:
             order = dataclasses.replace(field.order, extents=extents)
-            return Inspection(dataclasses.replace(field, order=order).slices(), extents)
+            return TimeSlices(dataclasses.replace(field, order=order).slices(), extents)
 
         if better := inspection.better_order(links_as, field.order.extents):
             source.mismatch(
@@ -68,36 +65,6 @@ def open_links(source: Source) -> Field:
     return field
 
 
-def judge(field: Field, links: Inspection, fault: DataError | None, survey: Survey) -> None:
-    """`fault` says why the links are not in SU(3). Without verification, that is only a warning."""
-    source = field.source
-    if source.verify:  # otherwise it may be converted, and fixing still refuses it
-        links.check_boundaries()
-        if fault:
-            raise fault
-    field.verify_means(survey)
-    if fault:
-        source.warn(str(fault))
-        return
-    # A random field is a fair thing to store. Fixing one draws that warning.
-    source.warnings += [doubt for doubt in links.doubts() if "near zero" not in doubt]
-    if links.is_open:
-        count = math.prod(links.extents[:3])
-        source.warn(f"{count} links are zero (open boundaries in time), and they stay zero")
-
-
-def whole(field: Field) -> Configuration:
-    links, fault = field.read_all(), None
-    found = Inspection.of(links)
-    try:
-        found.check_links()
-    except DataError as error:
-        fault = DataError(str(error))
-    judge(field, found, fault, cache(lambda: means.by_slice(links)))
-    origin = Origin.of(partial(arrays.time_slice, links), -1)
-    return dataclasses.replace(field.description, links=links, _origin=origin)
-
-
 def read(
     path: PathLike, *, extents: checks.ExtentsLike | None = None, verify: bool = True
 ) -> Configuration:
@@ -105,14 +72,29 @@ def read(
 
     Parameters
     ----------
+    path : str or path
+        The file.
     extents : sequence of int, optional
         [X, Y, Z, T], for a file that does not state its own.
     verify : bool
         With False, a wrong checksum or plaquette, or links outside SU(3), give only a warning.
+
+    Returns
+    -------
+    Configuration
+
+    Examples
+    --------
+    >>> import ceasd
+    >>> ceasd.write("conf.ildg", ceasd.generate([4, 4, 4, 8], beta=6.0, seed=1))
+    >>> config = ceasd.read("conf.ildg")
+    >>> config.format, config.extents
+    ('ildg', (4, 4, 4, 8))
     """
     given = None if extents is None else checks.extents(extents)
     with opening(path, given_extents=given, verify=verify) as source:
-        return whole(open_links(source))
+        found = verification.verified(open_links(source), hold=True)
+        return dataclasses.replace(found.description, links=np.asarray(found.links.arrays))
 
 
 def metadata_of(path: PathLike) -> Metadata:

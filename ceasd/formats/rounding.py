@@ -13,8 +13,7 @@ from ceasd.gauge import recognition
 from ceasd.gauge.condition import Gauge
 from ceasd.gauge.fixer import THETA
 from ceasd.lattice.configuration import Configuration, Metadata
-from ceasd.lattice.inspection import Inspection, Slices, corners
-from ceasd.machine.team import Team
+from ceasd.lattice.time_slices import TimeSlices
 
 _KEY = "CEASD_THETA"
 
@@ -30,18 +29,16 @@ def _recorded(metadata: Metadata) -> tuple[Gauge, float, float] | None:
     return None
 
 
-def restated(config: Configuration, slices: Slices, stored: Slices, team: Team) -> Metadata:
+def restated(config: Configuration, links: TimeSlices, stored: TimeSlices) -> Metadata:
     """The metadata with the θ of the `stored` links. A warning says if they lose the θ they had."""
 
-    def theta_of(links: Slices, gauge: Gauge) -> float:
-        plain = Inspection(links, config.extents, team).plain
-        return recognition.thetas(plain, config.extents, [gauge], team)[gauge]
+    def theta_of(links: TimeSlices, gauge: Gauge) -> float:
+        return recognition.thetas(links, [gauge])[gauge]
 
-    count = config.extents[3]
     if recorded := _recorded(config.metadata):
         gauge, before, asked = recorded
-    elif seeming := recognition.at_first_site(corners(slices, count, team), count):
-        gauge, before = seeming, theta_of(slices, seeming)
+    elif seeming := recognition.at_first_site(links):
+        gauge, before = seeming, theta_of(links, seeming)
         asked = min(THETA, 10 * before)
     else:
         return tuple(entry for entry in config.metadata if entry[0] != _KEY)

@@ -116,7 +116,10 @@ class _Contents:
             checksums.verify_pair(self.source, "suma and sumb", values, found)
 
     def verify_means(self, survey: Survey) -> None:
-        """Some writers put an unnormalised sum for the plaquette, so a mismatch proves nothing."""
+        """Compare the stated means with those found.
+
+        Some writers put an unnormalised sum for the plaquette, so a mismatch proves nothing.
+        """
         for kind, before in (
             ("xlf-info", r"plaquette[ \t]{0,9}=[ \t]{0,9}"),
             (GRID, r"<plaquette>\s{0,9}"),

@@ -31,7 +31,7 @@ _GRID_LABELS = (
 
 
 def _grid_format(order: Order, earlier: str, plaquette: float, link_trace: float) -> str:
-    """All that describes the data is made anew, and the labels are kept."""
+    """Grid's record. All that describes the data is made anew, and the labels are kept."""
     sequence = text.element(earlier, "sequence_number") or ""
     content = elements(
         nd=4,

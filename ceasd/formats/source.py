@@ -7,7 +7,7 @@ import os
 import tempfile
 import threading
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from typing import Any, BinaryIO
@@ -28,8 +28,6 @@ class Source:
     stream: BinaryIO
     given_extents: checks.Extents | None = None
     verify: bool = True
-    # Bytes a site that the caller will need next, so that a hopeless job ends before reading.
-    reserve: Callable[[checks.Extents], int] = lambda extents: 0
     name: str = ""
     warnings: list[str] = field(default_factory=list)
     closing: ExitStack = field(default_factory=ExitStack)
@@ -39,7 +37,7 @@ class Source:
         self._seeking = threading.Lock()
 
     def peek(self, offset: int, count: int) -> bytes:
-        """Up to `count` bytes."""
+        """Read up to `count` bytes."""
         self.stream.seek(offset)
         return self.stream.read(max(0, min(count, self.size - offset)))
 
@@ -52,7 +50,7 @@ class Source:
             raise DataError(f"the file is truncated: expected {size} bytes, found {self.size}")
 
     def expect_end(self, size: int, mistake: str = "") -> None:
-        """`mistake` names what a file of the size that this one has would be."""
+        """Refuse a file of another size. `mistake` names what a file of that size would be."""
         if mistake:
             raise DataError(f"expected {size} bytes, found {self.size}{mistake}")
         self.require(size)
@@ -100,7 +98,7 @@ class Source:
         return checks.extents(stated)
 
     def allocate(self, extents: checks.Extents, fields: int = 4) -> Matrices:
-        memory.require(extents, 144 * fields + self.reserve(extents))
+        memory.require(extents, 144 * fields)
         return np.empty((fields, *extents[::-1], 3, 3), np.complex128)
 
     def warn(self, message: str) -> None:
@@ -111,7 +109,7 @@ class Source:
             warnings.warn(f"{self.name}: {self.warnings.pop(0)}", CeasdWarning, stacklevel=5)
 
     def mismatch(self, message: str) -> None:
-        """A failed check, which the caller may choose to pass over."""
+        """Raise for a failed check, or only warn if the caller has turned verifying off."""
         if self.verify:
             raise DataError(f"{message} (--no-verify reads it all the same)")
         self.warn(message)

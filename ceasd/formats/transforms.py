@@ -3,27 +3,29 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ceasd import checks
 from ceasd.errors import CeasdWarning, DataError, OptionError, PathLike
-from ceasd.formats import filling, lime, npy, reading, scidac, scidac_frames, text, writing
+from ceasd.formats import lime, npy, reading, scidac, scidac_frames, text, writing
 from ceasd.formats.field import Field, Frame
 from ceasd.formats.source import Source
 from ceasd.lattice import arrays, centre
 from ceasd.lattice.centre import UNFLIPPED, Sector
 from ceasd.lattice.configuration import Metadata
-from ceasd.lattice.inspection import Inspection
-from ceasd.machine import atomic
+from ceasd.lattice.time_slices import TimeSlices
 
 _TRACE = "CEASD_FIXED_TRACE"
 
 
 def record(sector: Sector, trace: float | None) -> Metadata:
-    """`trace` is the mean Re Tr / 3 of U^g without its signs, which no other U would give."""
+    """What a file of g says of its links.
+
+    `trace` is the mean Re Tr / 3 of U^g without its signs, which no other U would give.
+    """
     return centre.entries(sector) + (() if trace is None else ((_TRACE, f"{trace:.12f}"),))
 
 
@@ -38,10 +40,8 @@ def open_transform(source: Source) -> Field:
     return (npy if npy.recognises(source) else scidac).open_transform(source)
 
 
-def streamed(
-    source: Source, extents: checks.Extents
-) -> tuple[Callable[[int], arrays.Matrices], Metadata]:
-    """The time slices of a verified g for this lattice."""
+def streamed(source: Source, extents: checks.Extents) -> tuple[TimeSlices, Metadata]:
+    """The time slices of a verified g for this lattice, and its record."""
     field = open_transform(source)
     if field.order.extents != extents:
         shapes = [(*each[::-1], 3, 3) for each in (extents, field.order.extents)]
@@ -50,11 +50,32 @@ def streamed(
     field.verify_sums(field.checksum.joined([field.read(t, here) for t in range(extents[3])]))
     for t in range(extents[3]):
         arrays.check_transform(np.asarray(slices(t)), t)
-    return (lambda t: slices(t)[0]), field.metadata
+    return TimeSlices(slices, extents), field.metadata
 
 
 def read_transform(path: PathLike, *, verify: bool = True) -> arrays.Matrices:
-    """Read g(x), of shape (T, Z, Y, X, 3, 3), from a .npy or SciDAC colour-matrix file."""
+    """Read a gauge transformation from a .npy or SciDAC colour-matrix file.
+
+    Parameters
+    ----------
+    path : str or path
+        The file.
+    verify : bool
+        With False, a wrong checksum gives only a warning.
+
+    Returns
+    -------
+    array
+        g(x), of shape (T, Z, Y, X, 3, 3).
+
+    Examples
+    --------
+    >>> import ceasd
+    >>> fixed = ceasd.fix(ceasd.generate([4, 4, 4, 4], beta=6.0, seed=1), seed=1)
+    >>> ceasd.write_transform("g.lime", fixed)
+    >>> bool((ceasd.read_transform("g.lime") == fixed.transform).all())
+    True
+    """
     with reading.opening(path, verify=verify) as source:
         field = open_transform(source)
         (transform,) = field.read_all()
@@ -79,11 +100,25 @@ def write_transform(
     centre_flips: Sequence[int] = UNFLIPPED,
     force: bool = False,
 ) -> None:
-    """Write g(x): as an array if the name ends in .npy, else as a SciDAC colour-matrix file.
+    """Write a gauge transformation. The file appears whole or not at all.
 
-    Given a Result, the file also records its centre flips, and lets `ceasd apply` tell whether
-    it has the right links. With an array or a Refinement, give `centre_flips` if they are not
-    all 0.
+    Parameters
+    ----------
+    path : str or path
+        If it ends in .npy the file is an array, and otherwise a SciDAC colour-matrix file.
+    transform : array, Refinement or Result
+        Given a Result, the file also records its centre flips, and lets `ceasd apply` tell
+        whether it has the right links.
+    centre_flips : sequence of int
+        Those that go with an array or a Refinement.
+    force : bool
+        Allow replacing an existing file.
+
+    Examples
+    --------
+    >>> import ceasd
+    >>> fixed = ceasd.fix(ceasd.generate([4, 4, 4, 4], beta=6.0, seed=1), seed=1)
+    >>> ceasd.write_transform("g.npy", fixed)
     """
     trace = None
     if hasattr(transform, "_layout"):
@@ -92,7 +127,7 @@ def write_transform(
         )
     elif hasattr(transform, "transform"):
         links, layout = arrays.links_in(transform)
-        centre_flips, trace = transform.centre_flips, Inspection.of(links).link_trace()
+        centre_flips, trace = transform.centre_flips, TimeSlices.of(links).link_trace()
         transform = layout.field_in(transform)
     sector = tuple(checks.whole("a centre flip", k, 0, 2) for k in centre_flips)
     if sector not in centre.SECTORS:
@@ -104,6 +139,5 @@ def write_transform(
             f"not {field.dtype} of shape {field.shape}"
         )
     arrays.check_transform(field)
-    with atomic.writing(path, force) as stream:
-        chosen = frame(path, arrays.extents_of([field]), record(sector, trace))
-        filling.write_frame(stream, path, chosen, lambda t: [field[t]])
+    chosen = frame(path, arrays.extents_of([field]), record(sector, trace))
+    chosen.store(path, TimeSlices.of([field]), force)

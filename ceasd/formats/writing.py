@@ -5,24 +5,23 @@ from __future__ import annotations
 import dataclasses
 import math
 import os
-from collections.abc import Mapping, Sequence
-from functools import cache, partial
-from typing import Any, BinaryIO
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
 
 import numpy as np
 
 from ceasd import checks
-from ceasd.errors import OptionError, PathLike
-from ceasd.formats import carried, compression, filling, orders, rounding
+from ceasd.errors import OptionError, PathLike, about
+from ceasd.formats import compression, orders, rounding
+from ceasd.formats.field import Frame
+from ceasd.formats.metadata import true_of
 from ceasd.formats.registry import FORMATS
 from ceasd.kernels import survey
-from ceasd.lattice import arrays, inspection, means
+from ceasd.lattice import arrays, inspection
 from ceasd.lattice.arrays import Directions, Matrices
 from ceasd.lattice.configuration import Configuration, Origin
-from ceasd.lattice.inspection import Inspection, Slices
-from ceasd.lattice.means import Means
-from ceasd.machine import atomic
-from ceasd.machine.team import ALONE, Team
+from ceasd.lattice.time_slices import TimeSlices
 
 
 def format_named_by(path: PathLike, usual: str = "") -> str | None:
@@ -75,37 +74,24 @@ def _as_read_back(links: Directions, config: Configuration) -> list[Matrices]:
     return fields
 
 
-def write_links(
-    stream: BinaryIO | None,
-    path: PathLike,
-    config: Configuration,
-    slices: Slices | None = None,
-    team: Team = ALONE,
-) -> None:
-    """`slices` stands for the links of a configuration that is only a description.
-
-    A rank needs its own share of them, and one more on each side.
-    """
-    slices, count = slices or partial(arrays.time_slice, config.links), config.extents[3]
-    corners, times = inspection.corners(slices, count, team), team.share(count)
-
-    @cache
-    def survey() -> Sequence[Means]:
-        stored = (_as_read_back(slices(t % count), config) for t in (*times, times.stop))
-        return team.joined(means.of_slices(stored))
-
-    now = Origin.of(corners, count - 1)
-    config = dataclasses.replace(config, metadata=carried.true_of(config, now, survey))
+def frame(config: Configuration, links: TimeSlices) -> Frame:
+    """The frame of a file for these links, of which `config` is the description."""
+    survey = cache(lambda: links.means_of(lambda t: _as_read_back(links.stored(t), config)))
+    now = Origin.of(links.corners, config.extents[3] - 1)
+    config = dataclasses.replace(config, metadata=true_of(config, now, survey))
     if config.precision == 32 and not now.is_single:
-        metadata = rounding.restated(config, slices, lambda t: _as_stored(slices(t), config), team)
-        config = dataclasses.replace(config, metadata=metadata)
-    frame = FORMATS[config.format].frame(config, survey)
-    filling.write_frame(stream, path, frame, slices, team)
+        stored = links.like(lambda t: _as_stored(links.stored(t), config))
+        config = dataclasses.replace(config, metadata=rounding.restated(config, links, stored))
+    return FORMATS[config.format].frame(config, survey)
 
 
-def store(path: PathLike, config: Configuration, force: bool, slices: Slices | None = None) -> None:
-    with atomic.writing(path, force) as stream:
-        write_links(stream, path, config, slices)
+def store(
+    path: PathLike, config: Configuration, force: bool, links: TimeSlices | None = None
+) -> None:
+    """Write `links` to a file, of which the configuration is the description."""
+    links = links or TimeSlices.of(config.links)
+    with about(path):
+        frame(config, links).store(path, links, force)
 
 
 def write(
@@ -123,6 +109,8 @@ def write(
 
     Parameters
     ----------
+    path : str or path
+        The file. It is compressed if its name says so.
     links : array, Configuration or Result
         A Configuration brings its own format, precision and metadata as defaults. A Result
         brings a record of the fixing, and the format and metadata of what was fixed.
@@ -133,17 +121,25 @@ def write(
         The bits of a real number; for an array or a Result 64, where the format allows it.
     metadata : mapping, optional
         Header entries to add, where the format has room.
-    layout, extents : optional
+    layout, extents
         For arrays in another order; see `GaugeFixer`.
     force : bool
         Allow replacing an existing file.
+
+    Examples
+    --------
+    >>> import ceasd
+    >>> fixed = ceasd.fix(ceasd.generate([4, 4, 4, 4], beta=6.0, seed=1), seed=1)
+    >>> ceasd.write("conf.landau", fixed, format="nersc")
+    >>> dict(ceasd.read("conf.landau").metadata)["CEASD_GAUGE"]
+    'landau'
     """
     if hasattr(links, "configuration"):
         links, layout = links.configuration, arrays.DEFAULT_LAYOUT
     config = links if isinstance(links, Configuration) else Configuration(links)
     directions: Any = arrays.links_in(config.links, layout, extents)[0]
-    found = Inspection.of(directions)
-    found.check_links()
+    found = TimeSlices.of(directions)
+    inspection.check_links(found)
     rows = 3 if found.signs else config.rows  # a rebuilt row would lose them
     added = tuple((str(key), str(value)) for key, value in (metadata or {}).items())
     kept = tuple(entry for entry in config.metadata if entry[0] not in dict(added))

@@ -11,7 +11,7 @@ from ceasd import checks
 from ceasd.gauge.condition import Weights
 from ceasd.gauge.domain import Domain
 from ceasd.lattice.arrays import Matrices
-from ceasd.machine.crew import Crew
+from ceasd.machine.context import Context
 
 _SHORTEST = 8  # a coarse extent below 4 holds no wave worth finding
 _LEAST_WEIGHT = 0.25  # g is not smooth along a direction that is coupled more weakly
@@ -37,21 +37,18 @@ def _mask(flags: tuple[bool, ...] | tuple[int, ...]) -> int:
 
 
 def _share(blocked: tuple[bool, ...], reach: int) -> float:
-    """Of the links, those whose line is odd in at most `reach` directions."""
+    """The share of the links whose line is odd in at most `reach` directions."""
     sites = itertools.product(*((0, long) for long in blocked))
     near = [sum(odd) - along <= reach for odd in sites for along in odd]
     return sum(near) / len(near)
 
 
 class Coarsening:
-    """Smeared so well that the coarse F ranks the fine copies, whatever the offset.
+    """A domain's links, smeared so well that the coarse F ranks the fine copies at any offset."""
 
-    For `only` one offset any good start will do, and just the links that it needs are smeared.
-    """
-
-    def __init__(self, part: Domain, crew: Crew, only: Offset | None = None) -> None:
+    def __init__(self, part: Domain, context: Context, only: Offset | None = None) -> None:
         self._extents, self._volume, self._core = part.extents, part.volume, part.cores[0]
-        self._team, self._first = part.team, part.times.start
+        self._comm, self._first = part.comm, part.times.start
         self.blocked = blockable(part.whole_extents, part.weights)
         # A link twice as long holds twice the potential, and F is quadratic in that.
         weights = [w / 4 if long else w for w, long in zip(part.weights, self.blocked, strict=True)]
@@ -59,46 +56,46 @@ class Coarsening:
         self._links = self._spare = self._core.links
         self.steps = 0.0  # in units of one over all the links
         if only is None:
-            self._smear_until_smooth(crew)
+            self._smear_until_smooth(context)
         else:
             for reach in _LIGHT_REACHES:
-                self._smear(_LIGHT_STRENGTH, only, reach, crew)
+                self._smear(_LIGHT_STRENGTH, only, reach, context)
         del self._spare
 
-    def _smear_until_smooth(self, crew: Crew) -> None:
+    def _smear_until_smooth(self, context: Context) -> None:
         earlier = -1.0
         for _ in range(_MOST_STEPS):
-            plaquette = self._smear(_STRENGTH, (0, 0, 0, 0), _EVERYWHERE, crew)
+            plaquette = self._smear(_STRENGTH, (0, 0, 0, 0), _EVERYWHERE, context)
             if plaquette - earlier < _LEAST_GAIN:
                 break
             earlier = plaquette
 
-    def _smear(self, strength: float, offset: Offset, reach: int, crew: Crew) -> float:
+    def _smear(self, strength: float, offset: Offset, reach: int, context: Context) -> float:
         engine, true = self._core.engine, self._core.links
         if self._spare is true:
             self._spare = engine.Links(true.layout, true.weights, true.exchange)
-        alpha, threads = strength * (1 - 1 / sum(true.weights)), crew.on(self._volume)
+        alpha, threads = strength * (1 - 1 / sum(true.weights)), context.threads_for(self._volume)
         masks = _mask(self.blocked), _mask(self._local(offset))
         plaquette = engine.smear(self._links, self._spare, alpha, *masks, reach, threads)
         self._links, self._spare = self._spare, self._links
         self.steps += _share(self.blocked[: true.layout.dimensions], reach)
-        crew.tell()
+        context.notify()
         return plaquette
 
     def _local(self, offset: Offset) -> Offset:
         return (*offset[:3], (offset[3] + self._first) % 2)
 
-    def links(self, offset: Offset, crew: Crew) -> Matrices:
+    def links(self, offset: Offset, context: Context) -> Matrices:
         """The whole coarse lattice, even of a split one."""
         masks = _mask(self.blocked), _mask(self._local(offset))
-        own = self._core.engine.block(self._links, *masks, crew.on(self._volume))
-        return self._team.gathered(own, axis=1)
+        own = self._core.engine.block(self._links, *masks, context.threads_for(self._volume))
+        return self._comm.allgather_array(own, axis=1)
 
-    def lattice(self, offset: Offset, crew: Crew) -> Domain:
-        """It only chooses starts, so float32 will do."""
-        return Domain(self.links(offset, crew), self.weights, "single", crew)
+    def lattice(self, offset: Offset, context: Context) -> Domain:
+        """The coarse lattice as a domain. It only chooses starts, so float32 will do."""
+        return Domain(self.links(offset, context), self.weights, "single", context)
 
-    def prolonged(self, transform: Matrices, offset: Offset, crew: Crew) -> Matrices:
+    def prolonged(self, transform: Matrices, offset: Offset, context: Context) -> Matrices:
         field = np.zeros((*self._extents[::-1], 3, 3), transform.dtype)
         first = (self._first + 1 - offset[3]) // 2 if self.blocked[3] else self._first
         offset = self._local(offset)
@@ -108,7 +105,7 @@ class Coarsening:
         ]
         sites = field[tuple(kept[::-1])]
         sites[...] = transform[first : first + len(sites)]
-        with self._core.holding(field, crew.on(self._volume)) as workspace:
+        with self._core.holding(field, context.threads_for(self._volume)) as workspace:
             del field, sites
             self._core.engine.prolong(self._links, workspace, _mask(self.blocked), _mask(offset))
             return workspace.export()
@@ -117,11 +114,11 @@ class Coarsening:
 _made: WeakKeyDictionary[Domain, Coarsening] = WeakKeyDictionary()
 
 
-def of(part: Domain, crew: Crew) -> Coarsening:
-    """Made once for each domain, however many threads ask."""
+def of(part: Domain, context: Context) -> Coarsening:
+    """The coarsening of a domain, made only once however many threads ask."""
     with part.lock:
         if part not in _made:
-            _made[part] = Coarsening(part, crew)
+            _made[part] = Coarsening(part, context)
         return _made[part]
 
 

@@ -4,11 +4,15 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, TypeVar
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 from ceasd import checks
 from ceasd.errors import OptionError
+
+if TYPE_CHECKING:
+    from ceasd.gauge.domain import Refinement
+    from ceasd.gauge.fixer import Fixer
 
 Item = TypeVar("Item")
 Weights = tuple[float, ...]
@@ -50,15 +54,16 @@ def weakest(weights: Weights) -> float:
 
 @dataclass(frozen=True)
 class Gauge:
-    """F = Σ_μ w_μ Σ_x Re Tr U_μ(x) / (3 V Σ_μ w_μ). The largest weight is 1."""
+    """The gauge that maximises F = Σ_μ w_μ Σ_x Re Tr U_μ(x) / (3 V Σ_μ w_μ). The largest w is 1."""
 
     weights: Weights
+    is_searched: ClassVar[bool] = True  # otherwise it has `build`
 
     @classmethod
     def of(
         cls, name: str = "landau", axis: str | None = None, weights: WeightsLike | None = None
     ) -> Gauge:
-        """From the options that name a gauge. They must not contradict each other."""
+        """The gauge that these options name. They must not contradict each other."""
         name = checks.choice("gauge", name, GAUGES)
         axis = axis if axis is None else checks.choice("axis", axis, AXES)
         if weights is None:
@@ -87,11 +92,20 @@ class Gauge:
             return "weighted"
         return "coulomb" if self.axis else "landau"
 
+    @property
+    def stated_weights(self) -> Weights:
+        """What each direction counts in the F that is reported."""
+        return self.weights
+
     def __str__(self) -> str:
         if self.name == "weighted":
             return f"the gauge of the weights {','.join(f'{w:g}' for w in self.weights)}"
         along = "" if self.axis in (None, "t") else f" along {self.axis}"
         return f"{self.name.title()} gauge{along}"
+
+    def build(self, fixer: Fixer, theta: float) -> Refinement:
+        """The exact g, for a gauge that is not searched for."""
+        raise NotImplementedError
 
     def swapped(self, values: Sequence[Item]) -> tuple[Item, ...]:
         """Values for x, y, z and t, with that of the axis in the place of t's; or back again."""
@@ -102,7 +116,7 @@ class Gauge:
     @property
     def upright(self) -> Gauge:
         """The same gauge on the lattice whose axis has changed places with t."""
-        return Gauge(self.swapped(self.weights))
+        return replace(self, weights=self.swapped(self.weights))
 
     def part_extents(self, extents: checks.Extents) -> checks.Extents:
         """The extents of what has a functional of its own: the lattice, or one upright slice."""

@@ -15,15 +15,17 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from ceasd import checks
 from ceasd.gauge.condition import Gauge, Weights, weakest
 from ceasd.gauge.slab import Slab
 from ceasd.kernels import fourier
-from ceasd.kernels.core import Core
+from ceasd.kernels.core import Core, is_like_a_slab
 from ceasd.lattice import arrays, seeds
 from ceasd.lattice.arrays import Matrices
 from ceasd.machine import memory
-from ceasd.machine.crew import Crew
-from ceasd.machine.team import ALONE
+from ceasd.machine.communicator import SERIAL, Communicator
+from ceasd.machine.context import Context
+from ceasd.signatures import without_private_fields
 
 if TYPE_CHECKING:
     from ceasd.kernels.engine import Descent, Workspace
@@ -40,13 +42,32 @@ _CORRECTION_ITERATIONS = 300
 _SITES_BETWEEN_CHECKS = 2**16
 
 
+@without_private_fields
 @dataclass(frozen=True)
 class Refinement:
-    """Where a descent ended. `functional` and `theta` are evaluated in float64.
+    """The end of a descent.
 
-    `stop_reason` is "converged", "max_iterations", or "precision" when rounding errors
-    keep θ above the value asked for. In Coulomb gauge, `theta` and `iterations` are those of
-    the worst slice.
+    Attributes
+    ----------
+    transform : array
+        g, in the fixer's layout.
+    functional, theta : float
+        F and θ, evaluated in float64. In Coulomb gauge, θ is that of the worst slice.
+    converged : bool
+        Whether θ is below the value asked for.
+    stop_reason : {"converged", "max_iterations", "precision"}
+        The last means that rounding errors keep θ above the value asked for.
+    iterations : int
+        The steps taken; in Coulomb gauge, by the slice that took most.
+    gradient_evaluations : int
+        The work done, in evaluations over the whole lattice.
+
+    Examples
+    --------
+    >>> import ceasd
+    >>> config = ceasd.generate([4, 4, 4, 4], beta=6.0, seed=1)
+    >>> ceasd.GaugeFixer(config).refine(max_iterations=3).stop_reason
+    'max_iterations'
     """
 
     transform: Matrices = field(repr=False)
@@ -62,15 +83,28 @@ class Refinement:
         return {name: value for name, value in vars(self).items() if name != "_layout"}
 
     def after(self, work: float) -> Refinement:
-        """With the gradients that led up to it counted."""
+        """Count the work that led up to this descent.
+
+        Parameters
+        ----------
+        work : float
+            Gradient evaluations.
+
+        Returns
+        -------
+        Refinement
+            The same end, with that much more work.
+        """
         return replace(self, gradient_evaluations=self.gradient_evaluations + round(work))
 
 
-def joined(ends: Sequence[Refinement]) -> Refinement:
-    """The descents of all the slices, as one."""
+def joined(ends: Sequence[Refinement], comm: Communicator = SERIAL) -> Refinement:
+    """The descents of all the slices, as one. Its g has only the slices of this rank."""
+    transform = np.concatenate([end.transform for end in ends])
+    ends = comm.concatenate(replace(end, transform=transform[:0]) for end in ends)
     worst = max(ends, key=lambda end: end.theta)
     return Refinement(
-        np.concatenate([end.transform for end in ends]),
+        transform,
         math.fsum(end.functional for end in ends) / len(ends),
         worst.theta,
         worst.converged,
@@ -94,21 +128,24 @@ class _Work:
 
 
 class Domain:
-    """With a slab, the links and all fields are this rank's slices, and calls are collective."""
+    """The links of one problem in the kernels' layout, and the descent on them.
+
+    With a slab, the links and all fields are this rank's slices, and calls are collective.
+    """
 
     def __init__(
         self,
         links: arrays.Directions,
         weights: Weights,
         precision: str,
-        crew: Crew,
+        context: Context,
         slab: Slab | None = None,
         twin: Domain | None = None,
     ) -> None:
-        """A `twin` differs only in its links, and lends its workspaces."""
+        """Load the links. A `twin` differs only in its links, and lends its workspaces."""
         self.extents = x, y, z, t = arrays.extents_of(links)
         self.whole_extents = x, y, z, slab.count if slab else t
-        self.slab, self.team = slab, slab.team if slab else ALONE
+        self.is_split, self.comm = bool(slab), slab.comm if slab else SERIAL
         self.times = slab.times if slab else range(t)
         self.volume = math.prod(self.extents)
         self.weights = weights
@@ -122,7 +159,7 @@ class Domain:
         for mu, direction in enumerate(links):
             matrices = np.require(direction, np.complex128, ["C", "A"])
             for core in self.cores:
-                core.links.load(mu, matrices, crew.on(self.volume))
+                core.links.load(mu, matrices, context.threads_for(self.volume))
         for core in self.cores:
             core.links.fill_ghosts()
 
@@ -131,20 +168,22 @@ class Domain:
         self.cores = [self.double]
 
     def holding(
-        self, transform: Matrices | None, crew: Crew, exact: bool = True
+        self, transform: Matrices | None, context: Context, exact: bool = True
     ) -> AbstractContextManager[Workspace]:
-        return self.cores[-1 if exact else 0].holding(transform, crew.on(self.volume))
+        return self.cores[-1 if exact else 0].holding(transform, context.threads_for(self.volume))
 
-    def measure(self, transform: Matrices | None, crew: Crew) -> tuple[float, float]:
+    def measure(self, transform: Matrices | None, context: Context) -> tuple[float, float]:
         """F and θ, of the links as they stand if there is no g."""
         if transform is None:
             transform = arrays.native(arrays.identity(self.extents))
-        with self.holding(transform, crew) as workspace:
+        with self.holding(transform, context) as workspace:
             found = self.double.engine.Descent(workspace, False, 0)
             return found.functional, found.theta
 
-    def seconds_an_iteration(self, crew: Crew) -> float:
-        with self.holding(arrays.native(arrays.identity(self.extents)), crew, False) as workspace:
+    def seconds_an_iteration(self, context: Context) -> float:
+        with self.holding(
+            arrays.native(arrays.identity(self.extents)), context, False
+        ) as workspace:
             descent = self.cores[0].engine.Descent(workspace, True, _CG_FIRST_STEP)
             seconds = []
             for _ in range(3):  # the first two touch its memory, which may take far longer
@@ -159,28 +198,28 @@ class Domain:
         schedule: Sequence[float],
         sweeps: int,
         rng: np.random.Generator,
-        crew: Crew,
+        context: Context,
     ) -> Matrices:
-        with self.holding(transform, crew, exact=False) as workspace:
+        with self.holding(transform, context, exact=False) as workspace:
             for temperature in schedule:
                 for sweep in range(sweeps):
                     self.cores[0].engine.thermal_sweep(
                         workspace, temperature, sweep == 0, seeds.kernel_seed(rng)
                     )
-                crew.tell()
+                context.notify()
             return workspace.export()
 
     def refining(
-        self, transform: Matrices, goal: Goal, crew: Crew
+        self, transform: Matrices, goal: Goal, context: Context
     ) -> Generator[None, None, Refinement]:
         step = _CG_FIRST_STEP if goal.conjugate else goal.alpha / 2
         work, rough = _Work(), None
         with ExitStack() as single:  # float32's workspace is kept only for as long as it serves
             if len(self.cores) > 1:
-                workspace = single.enter_context(self.holding(transform, crew, exact=False))
+                workspace = single.enter_context(self.holding(transform, context, exact=False))
                 rough = self.cores[0].engine.Descent(workspace, goal.conjugate, step)
                 target = max(goal.theta, _SINGLE_THETA)
-                yield from self._climb(rough, target, goal.iterations, work, crew)
+                yield from self._climb(rough, target, goal.iterations, work, context)
                 # A g that is too good for float32 to improve must not be rounded to it.
                 if rough.iterations:
                     del transform
@@ -192,13 +231,13 @@ class Domain:
                 if not goal.conjugate or goal.theta >= _SINGLE_THETA or too_weak:
                     rough = None
                     single.close()
-            with self.holding(transform, crew) as workspace:
+            with self.holding(transform, context) as workspace:
                 exact = self.double.engine.Descent(workspace, goal.conjugate, step)
                 if rough:
-                    yield from self._correct(exact, rough, transform, goal, work, crew)
+                    yield from self._correct(exact, rough, transform, goal, work, context)
                 del rough, transform
                 single.close()
-                yield from self._climb(exact, goal.theta, goal.iterations, work, crew)
+                yield from self._climb(exact, goal.theta, goal.iterations, work, context)
                 transform = workspace.export()
         converged = exact.theta < goal.theta
         reason = "converged" if converged else "precision" if exact.stalled else "max_iterations"
@@ -207,16 +246,22 @@ class Domain:
         )
 
     def _climb(
-        self, descent: Descent, theta: float, limit: int, work: _Work, crew: Crew
+        self, descent: Descent, theta: float, limit: int, work: _Work, context: Context
     ) -> Iterator[None]:
         for _ in self._runs(descent, theta, limit - work.iterations):
-            crew.tell(descent.functional, descent.theta)
+            context.notify(descent.functional, descent.theta)
             yield
         work.iterations += descent.iterations
         work.gradients += descent.gradient_evaluations
 
     def _correct(
-        self, exact: Descent, rough: Descent, near: Matrices, goal: Goal, work: _Work, crew: Crew
+        self,
+        exact: Descent,
+        rough: Descent,
+        near: Matrices,
+        goal: Goal,
+        work: _Work,
+        context: Context,
     ) -> Iterator[None]:
         """Lower θ by the float32 rounds of correction.pxd. `rough` has come as far as `near`."""
         single, double, before = self.cores[0].engine, self.double.engine, math.inf
@@ -232,7 +277,7 @@ class Domain:
             scale = math.sqrt(_SINGLE_THETA / max(_MARGIN * goal.theta, before / _MOST_CORRECTION))
             single.magnify(rough, double.residual(exact, scale), scale)
             for _ in self._runs(rough, _SINGLE_THETA, first + limit):
-                crew.tell(exact.functional, rough.theta / scale**2)
+                context.notify(exact.functional, rough.theta / scale**2)
                 yield
             work.iterations += rough.iterations - first
             work.gradients += rough.iterations - first + 1
@@ -247,11 +292,23 @@ class Domain:
 
 
 def domains(
-    links: arrays.Directions, gauge: Gauge, precision: str, crew: Crew, slab: Slab | None = None
+    links: arrays.Directions,
+    gauge: Gauge,
+    precision: str,
+    context: Context,
+    slab: Slab | None = None,
 ) -> list[Domain]:
-    """The links and the gauge are upright."""
+    """The problems that upright links fall into: one, or one for each time slice."""
     if gauge.axis is None:
-        return [Domain(links, gauge.weights, precision, crew, slab)]
+        return [Domain(links, gauge.weights, precision, context, slab)]
     slices = ([field[t : t + 1] for field in links] for t in range(len(links[0])))
-    first = Domain(next(slices), gauge.weights, precision, crew)
-    return [first, *(Domain(each, gauge.weights, precision, crew, twin=first) for each in slices)]
+    first = Domain(next(slices), gauge.weights, precision, context)
+    return [
+        first,
+        *(Domain(each, gauge.weights, precision, context, twin=first) for each in slices),
+    ]
+
+
+def rounds_alike_on_slabs(extents: checks.Extents, precision: str) -> bool:
+    """Whether the kernels do the same sums on the slabs of this lattice as on the whole."""
+    return all(is_like_a_slab(extents, bits) for bits in _WIDTHS[precision])

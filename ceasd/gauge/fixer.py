@@ -11,13 +11,16 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ceasd import checks
-from ceasd.gauge import domain, intake
+from ceasd.gauge import domain
 from ceasd.gauge.condition import Gauge, WeightsLike
 from ceasd.gauge.domain import Domain, Refinement
-from ceasd.lattice import arrays, seeds
+from ceasd.gauge.orientation import Orientation
+from ceasd.lattice import arrays, inspection, seeds
 from ceasd.lattice.arrays import Matrices
-from ceasd.machine import cpus, executors, memory
-from ceasd.machine.crew import Crew
+from ceasd.lattice.time_slices import TimeSlices
+from ceasd.machine import cpus, memory, pool
+from ceasd.machine.communicator import SERIAL, Communicator
+from ceasd.machine.context import Context
 
 PRECISIONS = ("mixed", "double")
 LOCAL_OPTIMISERS = ("auto", "cg", "sd")
@@ -31,7 +34,259 @@ LINKS_BYTES = 576
 DESCENT_BYTES = 750
 
 
-class GaugeFixer:
+class Fixer:
+    """The methods of `GaugeFixer`, on upright arrays that it does not check. Searches use this one.
+
+    Where the problems are slices, other ranks of `comm` may hold some of them. Every call is then
+    collective, and arrays have the slices of this rank.
+    """
+
+    _layout: arrays.ArrayLayout | None = None  # of the caller's arrays
+
+    def __init__(
+        self, domains: Sequence[Domain], context: Context, comm: Communicator = SERIAL
+    ) -> None:
+        self._domains, self._context, self._comm = domains, context, comm
+
+    def _field_in(self, transform: Any) -> Matrices:
+        return arrays.native(transform)
+
+    def _field_out(self, transform: Matrices) -> Matrices:
+        return transform
+
+    def _pieces(self, transform: Any) -> list[tuple[Domain, Matrices]]:
+        """Each domain, with its part of g."""
+        if transform is None:
+            unit = arrays.native(arrays.identity(self._domains[0].extents))
+            return [(part, unit) for part in self._domains]
+        fields = np.split(self._field_in(transform), len(self._domains))
+        return list(zip(self._domains, fields, strict=True))
+
+    def _measures(self, transform: Any) -> list[tuple[float, float]]:
+        """F and θ of each domain of this rank."""
+        return [part.measure(g, self._context) for part, g in self._pieces(transform)]
+
+    def functional(self, transform: ArrayLike | None = None) -> float:
+        """F[g], the weighted mean of Re Tr U^g / 3.
+
+        Parameters
+        ----------
+        transform : array, optional
+            g; by default the identity.
+
+        Returns
+        -------
+        float
+        """
+        values = [functional for functional, _ in self._comm.concatenate(self._measures(transform))]
+        return math.fsum(values) / len(values)
+
+    def theta(self, transform: ArrayLike | None = None) -> float:
+        """θ[g], the distance of U^g from the gauge; in Coulomb gauge, that of the worst slice.
+
+        Parameters
+        ----------
+        transform : array, optional
+            g; by default the identity.
+
+        Returns
+        -------
+        float
+        """
+        return max(theta for _, theta in self._comm.concatenate(self._measures(transform)))
+
+    def _links(self, transform: ArrayLike | None, exact: bool) -> NDArray[Any]:
+        """U^g: exact matrices, or decomposed in float32."""
+        pieces = self._pieces(transform)
+        x, y, z, t = pieces[0][0].extents
+        shape = (4, t * len(pieces), z, y, x)
+        out = np.empty((*shape, 3, 3), np.complex128) if exact else np.empty((*shape, 9), "f4")
+        comm = self._comm
+        count = sum(comm.allgather(len(pieces)))
+        first = comm.share(count).start
+        field = comm.with_other_slices(lambda t: pieces[t - first][1], count)
+        for t, (part, g) in enumerate(pieces):
+            with part.holding(g, self._context, exact) as here:
+                if count == 1:
+                    here.write_links(here, out)
+                    break
+                with part.holding(field((first + t + 1) % count), self._context, exact) as later:
+                    here.write_links(later, out[:, t : t + 1])
+        return out
+
+    def apply(self, transform: ArrayLike | None = None) -> Any:
+        """Transform the links.
+
+        Parameters
+        ----------
+        transform : array, optional
+            g; by default the identity.
+
+        Returns
+        -------
+        array
+            U^g, in complex128 and in the fixer's layout.
+        """
+        return self._links(transform, exact=True)
+
+    def decompose(self, transform: ArrayLike | None = None) -> NDArray[np.float32]:
+        """Decompose each link W of U^g, without its fermion signs, into nine float32 numbers.
+
+        Parameters
+        ----------
+        transform : array, optional
+            g; by default the identity.
+
+        Returns
+        -------
+        array
+            Of shape (4, T, Z, Y, X, 9), whatever the fixer's layout. The first eight are the c_a
+            in W - W† = i Σ c_a λ_a + trace, and the last is Re Tr W.
+        """
+        return self._links(transform, exact=False)
+
+    def anneal(
+        self,
+        transform: ArrayLike | None,
+        temperatures: Iterable[float],
+        *,
+        microcanonical: int = 3,
+        seed: int | None = None,
+    ) -> Matrices:
+        """Make Monte Carlo sweeps of g under the weight exp(Σ Re Tr U^g / 3T).
+
+        Parameters
+        ----------
+        transform : array or None
+            The g to start from.
+        temperatures : iterable of float
+            The schedule. At each T there is one heatbath sweep.
+        microcanonical : int
+            The sweeps that keep F, after each heatbath sweep.
+        seed : int, optional
+            By default one is drawn.
+
+        Returns
+        -------
+        array
+            The new g.
+        """
+        schedule = [checks.between("a temperature", t, COLDEST) for t in temperatures]
+        sweeps = 1 + checks.whole("microcanonical", microcanonical, 0)
+        rng = seeds.generator(seeds.checked_or_drawn(seed))
+        fields = [
+            part.anneal(g, schedule, sweeps, rng, self._context)
+            for part, g in self._pieces(transform)
+        ]
+        return self._field_out(np.concatenate(fields))
+
+    def cost(self, transform: ArrayLike | None, steps: int = 100, *, alpha: float = ALPHA) -> float:
+        """Score g as CEASD does, by a fixed amount of Fourier-accelerated steepest descent.
+
+        Parameters
+        ----------
+        transform : array or None
+            The g to start from.
+        steps : int
+            The steps of that descent.
+        alpha : float
+            As for `refine`.
+
+        Returns
+        -------
+        float
+            F after those steps.
+        """
+        steps = checks.whole("steps", steps, 0)
+        return self.refine(transform, 0, local="sd", max_iterations=steps, alpha=alpha).functional
+
+    def refine(
+        self,
+        transform: ArrayLike | None = None,
+        theta: float = THETA,
+        *,
+        local: str = "auto",
+        max_iterations: int = MAX_ITERATIONS,
+        alpha: float = ALPHA,
+    ) -> Refinement:
+        """Climb from g to a local maximum of F.
+
+        Parameters
+        ----------
+        transform : array, optional
+            The g to start from; by default the identity.
+        theta : float
+            Stop below this θ.
+        local : {"auto", "cg", "sd"}
+            "cg", which "auto" chooses, is a Fourier-preconditioned conjugate gradient;
+            "sd" is Fourier-accelerated steepest descent.
+        max_iterations : int
+            Stop after this many iterations.
+        alpha : float
+            The step of "sd". It is halved whenever a step would lower F.
+
+        Returns
+        -------
+        Refinement
+        """
+        return _to_the_end(
+            self.refining(transform, theta, local=local, max_iterations=max_iterations, alpha=alpha)
+        )
+
+    def refining(
+        self,
+        transform: ArrayLike | None = None,
+        theta: float = THETA,
+        *,
+        local: str = "auto",
+        max_iterations: int = MAX_ITERATIONS,
+        alpha: float = ALPHA,
+    ) -> Generator[None, None, Refinement]:
+        """Do as `refine` does, and pause every few iterations.
+
+        Parameters
+        ----------
+        transform, theta, local, max_iterations, alpha
+            As for `refine`.
+
+        Returns
+        -------
+        generator
+            It yields None at each pause, and returns the `Refinement`.
+        """
+        goal = domain.Goal(
+            checks.between("theta", theta, 0),
+            checks.whole("max_iterations", max_iterations, 0),
+            checks.choice("local", local, LOCAL_OPTIMISERS) != "sd",
+            checks.positive("alpha", alpha),
+        )
+        pieces = self._pieces(transform)
+        if len(pieces) == self._comm.size == 1:
+            end = yield from self._domains[0].refining(pieces.pop()[1], goal, self._context)
+        else:
+
+            def climb(piece: tuple[Domain, Matrices], context: Context) -> Refinement:
+                return _to_the_end(piece[0].refining(piece[1], goal, context))
+
+            ends = []
+            for end in pool.side_by_side(climb, pieces, self._context, 0):
+                ends.append(end)
+                yield
+            end = domain.joined(ends, self._comm)
+        return dataclasses.replace(
+            end, transform=self._field_out(end.transform), _layout=self._layout
+        )
+
+
+def _to_the_end(job: Generator[None, None, Refinement]) -> Refinement:
+    try:
+        while True:
+            next(job)
+    except StopIteration as end:
+        return end.value
+
+
+class GaugeFixer(Fixer):
     """Scores and refines gauge transformations g of one configuration.
 
     The fixer keeps a reunitarised copy of the links and never changes an argument. Its methods
@@ -66,7 +321,7 @@ class GaugeFixer:
     True
     """
 
-    _intake: intake.Intake | None = None  # None where the arrays are the package's own
+    _layout: arrays.ArrayLayout
 
     def __init__(
         self,
@@ -80,176 +335,31 @@ class GaugeFixer:
         precision: str = "mixed",
         threads: int | None = None,
     ) -> None:
-        condition = Gauge.of(gauge, axis, weights)
+        self._gauge = Gauge.of(gauge, axis, weights)
         precision = checks.choice("precision", precision, PRECISIONS)
-        self._crew = Crew(cpus.thread_count(threads))
-        directions, order = arrays.links_in(links, layout, extents)
-        self.extents = order.extents
+        context = Context(cpus.thread_count(threads))
+        directions, self._layout = arrays.links_in(links, layout, extents)
+        self.extents = self._layout.extents
         memory.require(self.extents, LINKS_BYTES + DESCENT_BYTES)
-        threads = self._crew.on(math.prod(self.extents))
-        directions, self._intake = intake.admit(directions, order, condition, threads)
-        self._domains = domain.domains(directions, condition.upright, precision, self._crew)
+        stored = TimeSlices.of(directions)
+        inspection.admit(stored, context.threads_for(math.prod(self.extents)))
+        self._orientation = Orientation(stored, self._gauge)
+        upright = self._orientation.links_in(stored).in_memory()
+        super().__init__(domain.domains(upright, self._gauge.upright, precision, context), context)
 
     def __repr__(self) -> str:
-        gauge = self._intake.gauge if self._intake else Gauge(self._domains[0].weights)
-        return f"<GaugeFixer {checks.spell(self.extents)}, {gauge}>"
+        return f"<GaugeFixer {checks.spell(self.extents)}, {self._gauge}>"
 
-    def _pieces(self, transform: Any) -> list[tuple[Domain, Matrices]]:
-        """Each domain, with its part of g."""
-        if transform is None:
-            unit = arrays.native(arrays.identity(self._domains[0].extents))
-            return [(part, unit) for part in self._domains]
-        field = self._intake.field_in(transform) if self._intake else arrays.native(transform)
-        return list(zip(self._domains, np.split(field, len(self._domains)), strict=True))
+    def _field_in(self, transform: Any) -> Matrices:
+        field = arrays.native(self._layout.field_in(transform))
+        arrays.check_transform(field)
+        return self._orientation.field(field)
 
     def _field_out(self, transform: Matrices) -> Matrices:
-        return self._intake.field_out(transform) if self._intake else transform
+        return self._layout.field_out(self._orientation.field(transform))
 
-    def functional(self, transform: ArrayLike | None = None) -> float:
-        """F[g], the weighted mean of Re Tr U^g / 3."""
-        values = [functional for functional, _ in measures(self, transform)]
-        return math.fsum(values) / len(values)
-
-    def theta(self, transform: ArrayLike | None = None) -> float:
-        """θ[g], the distance of U^g from the gauge; in Coulomb gauge, that of the worst slice."""
-        return max(theta for _, theta in measures(self, transform))
-
-    def _links(self, transform: ArrayLike | None, exact: bool) -> NDArray[Any]:
-        """U^g: exact matrices, or decomposed in float32."""
-        pieces = self._pieces(transform)
-        x, y, z, t = pieces[0][0].extents
-        shape = (4, t * len(pieces), z, y, x)
-        out = np.empty((*shape, 3, 3), np.complex128) if exact else np.empty((*shape, 9), "f4")
-        for t, (part, g) in enumerate(pieces):
-            with part.holding(g, self._crew, exact) as here:
-                if len(pieces) == 1:
-                    here.write_links(here, out)
-                    break
-                following, next_g = pieces[(t + 1) % len(pieces)]
-                with following.holding(next_g, self._crew, exact) as later:
-                    here.write_links(later, out[:, t : t + 1])
-        return out
-
-    def apply(self, transform: ArrayLike | None = None) -> Any:
-        """The links U^g, in complex128."""
-        links = self._links(transform, exact=True)
-        return self._intake.links_out(links) if self._intake else links
-
-    def decompose(self, transform: ArrayLike | None = None) -> NDArray[np.float32]:
-        """Nine float32 numbers for each link W of U^g, in an array (4, T, Z, Y, X, 9).
-
-        The first eight are the c_a in W - W† = i Σ c_a λ_a + trace, and the last is Re Tr W.
-        The order is the same whatever the fixer's layout, and W has no fermion signs.
-        """
-        parts = self._links(transform, exact=False)
-        if self._intake and self._intake.gauge.axis not in (None, "t"):
-            return np.stack(self._intake.upright(parts))
-        return parts
-
-    def anneal(
-        self,
-        transform: ArrayLike | None,
-        temperatures: Iterable[float],
-        *,
-        microcanonical: int = 3,
-        seed: int | None = None,
-    ) -> Matrices:
-        """g after Monte Carlo sweeps under the weight exp(Σ Re Tr U^g / 3T).
-
-        At each temperature there is one heatbath sweep, then `microcanonical` sweeps that keep F.
-        """
-        schedule = [checks.between("a temperature", t, COLDEST) for t in temperatures]
-        sweeps = 1 + checks.whole("microcanonical", microcanonical, 0)
-        rng = seeds.generator(seeds.checked_or_drawn(seed))
-        fields = [
-            part.anneal(g, schedule, sweeps, rng, self._crew) for part, g in self._pieces(transform)
-        ]
-        return self._field_out(np.concatenate(fields))
-
-    def cost(self, transform: ArrayLike | None, steps: int = 100, *, alpha: float = ALPHA) -> float:
-        """F after `steps` steps of Fourier-accelerated steepest descent from g."""
-        steps = checks.whole("steps", steps, 0)
-        return self.refine(transform, 0, local="sd", max_iterations=steps, alpha=alpha).functional
-
-    def refine(
-        self,
-        transform: ArrayLike | None = None,
-        theta: float = THETA,
-        *,
-        local: str = "auto",
-        max_iterations: int = MAX_ITERATIONS,
-        alpha: float = ALPHA,
-    ) -> Refinement:
-        """Climb from g to a local maximum of F.
-
-        Parameters
-        ----------
-        theta : float
-            Stop below this θ.
-        local : {"auto", "cg", "sd"}
-            "cg", which "auto" chooses, is a Fourier-preconditioned conjugate gradient;
-            "sd" is Fourier-accelerated steepest descent.
-        max_iterations : int
-            Stop after this many iterations.
-        alpha : float
-            The step of "sd". It is halved whenever a step would lower F.
-        """
-        return _to_the_end(
-            self.refining(transform, theta, local=local, max_iterations=max_iterations, alpha=alpha)
-        )
-
-    def refining(
-        self,
-        transform: ArrayLike | None = None,
-        theta: float = THETA,
-        *,
-        local: str = "auto",
-        max_iterations: int = MAX_ITERATIONS,
-        alpha: float = ALPHA,
-    ) -> Generator[None, None, Refinement]:
-        """`refine` as a generator, which pauses every few iterations and returns the result."""
-        goal = domain.Goal(
-            checks.between("theta", theta, 0),
-            checks.whole("max_iterations", max_iterations, 0),
-            checks.choice("local", local, LOCAL_OPTIMISERS) != "sd",
-            checks.positive("alpha", alpha),
-        )
-        pieces = self._pieces(transform)
-        if len(pieces) == 1:
-            end = yield from self._domains[0].refining(pieces.pop()[1], goal, self._crew)
-        else:
-
-            def climb(piece: tuple[Domain, Matrices], crew: Crew) -> Refinement:
-                return _to_the_end(piece[0].refining(piece[1], goal, crew))
-
-            ends = []
-            for end in executors.side_by_side(climb, pieces, self._crew, 0):
-                ends.append(end)
-                yield
-            end = domain.joined(ends)
-        layout = self._intake.layout if self._intake else None
-        return dataclasses.replace(end, transform=self._field_out(end.transform), _layout=layout)
-
-
-def _to_the_end(job: Generator[None, None, Refinement]) -> Refinement:
-    try:
-        while True:
-            next(job)
-    except StopIteration as end:
-        return end.value
-
-
-# The package's own ways in, which are no part of the public class.
-
-
-def over(parts: Sequence[Domain], crew: Crew) -> GaugeFixer:
-    """A fixer that shares these links, takes upright arrays, and does not check them."""
-    fixer = GaugeFixer.__new__(GaugeFixer)
-    x, y, z, t = parts[0].extents
-    fixer._domains, fixer._crew, fixer.extents = list(parts), crew, (x, y, z, t * len(parts))
-    return fixer
-
-
-def measures(fixer: GaugeFixer, transform: ArrayLike | None) -> list[tuple[float, float]]:
-    """F and θ of each slice, or of the whole."""
-    return [part.measure(g, fixer._crew) for part, g in fixer._pieces(transform)]
+    def _links(self, transform: ArrayLike | None, exact: bool) -> Any:
+        upright = TimeSlices.of(super()._links(transform, exact))
+        if exact:
+            return self._layout.links_out(np.asarray(self._orientation.links_out(upright).arrays))
+        return np.asarray(self._orientation.exchanged(upright).arrays)

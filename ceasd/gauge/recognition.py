@@ -8,15 +8,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ceasd import checks
 from ceasd.errors import OptionError
+from ceasd.gauge.axial import AxialGauge
 from ceasd.gauge.condition import AXES, COULOMB, LANDAU, Gauge
 from ceasd.lattice.algebra import dagger
 from ceasd.lattice.arrays import Matrices
 from ceasd.lattice.configuration import Metadata
-from ceasd.lattice.inspection import Slices
 from ceasd.lattice.signs import Signs
-from ceasd.machine.team import ALONE, Team
+from ceasd.lattice.time_slices import TimeSlices
 
 THETA = 1e-9  # lets in single-precision files, and the looser stopping rules of other codes
 
@@ -36,12 +35,10 @@ def _potential(field: Matrices) -> Matrices:
     return odd
 
 
-def thetas(
-    plain: Slices, extents: checks.Extents, gauges: Sequence[Gauge], team: Team = ALONE
-) -> dict[Gauge, float]:
+def thetas(links: TimeSlices, gauges: Sequence[Gauge]) -> dict[Gauge, float]:
     """θ in each gauge, of the worst slice where it has slices."""
+    plain, extents, times = links.plain, links.extents, links.times
     sums = {gauge: np.zeros(extents[AXES.index(gauge.axis or "t")]) for gauge in gauges}
-    times = team.share(extents[3])
     earlier = _potential(plain((times.start - 1) % extents[3])[3])
     for t in times:
         *spatial, now = map(_potential, plain(t))
@@ -55,7 +52,7 @@ def thetas(
                 found[t] = np.einsum("zyxk,zyxk->", parts, parts)
             else:
                 found += np.einsum(f"zyxk,zyxk->{gauge.axis}", parts, parts)
-    sums = {gauge: np.sum(team.from_all(found), axis=0) for gauge, found in sums.items()}
+    sums = {gauge: np.sum(links.gather([found]), axis=0) for gauge, found in sums.items()}
     return {
         gauge: float(found.max() * len(found) if gauge.axis else found.sum())
         / (3 * math.prod(extents))
@@ -67,20 +64,15 @@ def first_met(found: dict[Gauge, float], limit: float = THETA) -> Gauge | None:
     return next((gauge for gauge, theta in found.items() if theta < limit), None)
 
 
-def at_first_site(corners: Slices, count: int) -> Gauge | None:
+def at_first_site(links: TimeSlices) -> Gauge | None:
     """The named gauge that links may be in, as far as Δ at their first site shows."""
-    here, earlier = (Signs().taken_out(corners(t), t) for t in (0, count - 1))
+    here, earlier = (Signs().taken_out(links.corners(t), t) for t in (0, links.extents[3] - 1))
     behind = [here[0][0, 0, -1], here[1][0, -1, 0], here[2][-1, 0, 0], earlier[3][0, 0, 0]]
     terms = _potential(np.array(behind)) - _potential(np.array([each[0, 0, 0] for each in here]))
     deltas = {gauge: np.tensordot(gauge.weights, terms, 1) for gauge in candidates()}
     return first_met({gauge: float(np.square(abs(each)).sum()) for gauge, each in deltas.items()})
 
 
-def axial_along(plain: Slices) -> str | None:
-    """The direction of an axial gauge, as far as the first time slice shows."""
-    for mu, field in reversed(list(enumerate(plain(0)))):
-        if np.allclose(
-            field if mu == 3 else np.moveaxis(field, 2 - mu, 0)[:-1], np.eye(3), 0, 1e-5
-        ):
-            return AXES[mu]
-    return None
+def gauge_of(links: TimeSlices, found: dict[Gauge, float]) -> Gauge | None:
+    """The gauge that links are in, given their `thetas` in the gauges that are searched for."""
+    return first_met(found) or AxialGauge.shown_by(links.plain(0))

@@ -7,7 +7,8 @@ That is a ring of T matrices, small enough for Newton's method.
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,7 @@ from numpy.typing import NDArray
 from ceasd.lattice import algebra
 from ceasd.lattice.algebra import dagger
 from ceasd.lattice.arrays import Matrices
+from ceasd.lattice.time_slices import TimeSlices
 from ceasd.machine import blas
 
 _GELL_MANN = algebra.hermitian(np.eye(8))
@@ -23,7 +25,7 @@ _ROUNDING = 1e-15
 
 
 def slice_mean(links: Matrices) -> Matrices:
-    """Summed pairwise, which numpy does only along a contiguous axis."""
+    """The mean link, summed pairwise, which numpy does only along a contiguous axis."""
     return np.ascontiguousarray(links.reshape(-1, 9).T).mean(axis=1).reshape(3, 3)
 
 
@@ -36,7 +38,7 @@ def _functional(ring: Matrices) -> float:
 
 
 def _gradient(ring: Matrices) -> NDArray[np.float64]:
-    """Along h_t = exp(i Σ c_a λ_a), but for h_0, which turning the whole ring makes 1."""
+    """The gradient along h_t = exp(i Σ c_a λ_a), but for h_0, which may be kept at 1."""
     return -np.einsum("aij,tji->ta", _GELL_MANN, ring - np.roll(ring, 1, 0)).imag[1:].ravel()
 
 
@@ -52,9 +54,9 @@ def _curvature(ring: Matrices) -> NDArray[np.float64]:
 
 
 def _starts(means: Matrices) -> Iterator[Matrices]:
-    """Each S_t is turned upright, and what is left round the ring is spread over it.
+    """The h_t to start from.
 
-    The logarithm of that has branches, and each leads to a maximum of its own.
+    Each S_t is turned upright, and what is left round the ring is spread over it.
     """
     from scipy.linalg import schur
 
@@ -105,6 +107,17 @@ def best_turns(means: Matrices) -> tuple[Matrices, float]:
     return best, _functional(_turned(means, best))
 
 
-def turn(turns: Matrices, transform: Matrices) -> Matrices:
-    # Not matmul, whose BLAS may round differently from one thread count to the next.
-    return np.einsum("tij,tzyxjk->tzyxik", turns, transform, order="C")
+def fixed(
+    transform: TimeSlices, applied: Callable[[TimeSlices], TimeSlices]
+) -> tuple[TimeSlices, float]:
+    """g in the residual gauge, and the F of that gauge. `applied` gives the U^g of a g."""
+    links = applied(transform)
+    means = links.gather(slice_mean(links.stored(t)[3]) for t in links.times)
+    turns, functional = best_turns(np.array(means))
+
+    @lru_cache(2)
+    def turned(t: int) -> Matrices:
+        # Not matmul, whose BLAS may round differently from one thread count to the next.
+        return np.einsum("ij,zyxjk->zyxik", turns[t], transform.stored(t)[0], order="C")[None]
+
+    return transform.like(turned), functional

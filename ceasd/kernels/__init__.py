@@ -9,7 +9,7 @@ _SPINS = 30_000
 
 
 def _load_openmp() -> None:
-    """The runtime reads its settings once, as the first threaded kernel loads it."""
+    """Load the OpenMP runtime with our settings, which it reads only once."""
     if os.environ.keys().isdisjoint({"GOMP_SPINCOUNT", "OMP_WAIT_POLICY"}):
         os.environ["GOMP_SPINCOUNT"] = str(_SPINS)
         try:

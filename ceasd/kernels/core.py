@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ceasd.kernels import dispatch, fourier
 from ceasd.kernels.exchange import Exchange
-from ceasd.kernels.layout import Layout
+from ceasd.kernels.layout import Layout, cuts_of
 
 if TYPE_CHECKING:
     from ceasd.kernels.engine import Workspace
@@ -20,6 +20,13 @@ if TYPE_CHECKING:
 # An ensemble has one shape, and on small lattices making its tables costs a tenth of a descent.
 _layout = lru_cache(maxsize=8)(Layout)
 _dense_tables = lru_cache(maxsize=8)(fourier.DenseTables)
+
+
+def is_like_a_slab(extents: Sequence[int], bits: int) -> bool:
+    """Whether a whole lattice gets the lanes and the Fourier transform that its slabs would."""
+    lanes = dispatch.engine_for(extents, bits).lanes
+    cuts = cuts_of(extents, lanes)
+    return cuts[3] == 1 and fourier.dense_is_faster(np.floor_divide(extents, cuts).tolist(), lanes)
 
 
 class Core:
@@ -32,7 +39,7 @@ class Core:
         exchange: Exchange | None = None,
         twin: Core | None = None,
     ) -> None:
-        """A `twin` differs only in its links, and so shares its idle workspaces."""
+        """Lay out the links. A `twin` differs only in those, and shares its idle workspaces."""
         self._reuse = reuse
         self.engine = dispatch.engine_for(extents[:3] if exchange else extents, bits)
         layout = _layout(tuple(extents), self.engine.lanes, exchange is not None)
@@ -40,7 +47,7 @@ class Core:
         self._tables = None
         if exchange:
             self._tables = fourier.DenseTables(layout, weights, self.engine.dtype, exchange)
-        elif fourier.dense_is_faster(layout):
+        elif fourier.dense_is_faster(layout.size, layout.lanes):
             self._tables = _dense_tables(layout, weights, self.engine.dtype)
         self._idle: list[Workspace] = twin._idle if twin else []
 

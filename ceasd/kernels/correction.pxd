@@ -23,7 +23,7 @@ cdef inline void write_gradient(
     double* vector,  # OUT
 ) noexcept nogil:
     # Two Hadamard transforms multiply by the number of lanes.
-    cdef vec factor = splat(<real>(scale if f.rings == NULL else scale / LANES))
+    cdef vec factor = splat(<real>(scale if f.factors == NULL else scale / LANES))
     cdef Algebra* delta
     cdef Py_ssize_t plane, i
     for plane in range(planes.start, planes.end):

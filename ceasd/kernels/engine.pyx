@@ -6,7 +6,8 @@ of which cimports what it needs. Their pointers are marked IN, OUT or INOUT, or 
     Descent.advance ---> optimisers.next_move, accept
       +-> passes.measure ------> measure_plane -> gradient.row_gradient
       |                          -> finish_row, finish_plane ----------> modes.transform_lines
-      +-> passes.accelerate ---> accelerate_columns -> rings.solve_ring, modes.transform_lines
+      +-> passes.accelerate ---> accelerate_columns --------------------> modes.transform_lines
+      |                                         -> cyclic_tridiagonal.solve_line
       |     or exchange_plane and FFTW
       +-> passes.make_move ----> move_planes -> back_to_rows, _sites --> modes.transform_lines
       +-> passes.take_back                   -> steer
@@ -19,7 +20,7 @@ of which cimports what it needs. Their pointers are marked IN, OUT or INOUT, or 
     block, prolong ----------> coarse.block_cell, prolong_cell --------> polar.nearest_su3
 
 On a split lattice, the `Exchange` of exchange.py is called between the passes. The Hessian and the
-Monte Carlo sweeps do not call it, and so serve whole lattices only.
+sweeps of the links do not call it, and so serve whole lattices only.
 """
 
 cimport cython
@@ -28,13 +29,13 @@ from libc.stdint cimport uint8_t, uint64_t
 
 from ceasd.kernels cimport coarse, passes
 from ceasd.kernels.correction cimport magnify_cell, shift_cell, write_gradient
+from ceasd.kernels.cyclic_tridiagonal cimport Factors
 from ceasd.kernels.fields cimport Fields, scratch_of, share
 from ceasd.kernels.hessian cimport hessian_at
 from ceasd.kernels.lattice cimport Lattice, Span, gather, link_at, place_of, scatter
-from ceasd.kernels.links cimport Gauge, store_matrices, store_parts
+from ceasd.kernels.links cimport Transforms, store_matrices, store_parts
 from ceasd.kernels.modes cimport transform_lines, transform_quarters
 from ceasd.kernels.optimisers cimport Measurement, Move, Optimiser, accept, begin, next_move
-from ceasd.kernels.rings cimport Ring
 from ceasd.kernels.simd cimport EPSILON, LANES, real, vec
 from ceasd.kernels.su3 cimport Algebra, Row, reunitarise
 from ceasd.kernels.thermal cimport update_sites
@@ -99,14 +100,14 @@ cdef class Links:
         if self.exchange is not None:
             self.exchange.fill_ghosts(self.storage.reshape(self.lattice.size[3], -1))
 
-    cdef int transformed(self, Gauge g, out, int threads) except -1:
+    cdef int transformed(self, Transforms g, out, int threads) except -1:
         cdef double* target = <double*>address(out)
         cdef Span own = self.lattice.own_cells
         cdef Py_ssize_t cell, gap = out.strides[0] // sizeof(double)
         for cell in prange(own.start, own.end, nogil=True, num_threads=threads, schedule="static"):
             store_matrices(&self.lattice, g, cell, target, gap)
 
-    cdef int decomposed(self, Gauge g, out, int threads) except -1:
+    cdef int decomposed(self, Transforms g, out, int threads) except -1:
         cdef float* target = <float*>address(out)
         cdef Span own = self.lattice.own_cells
         cdef Py_ssize_t cell, gap = out.strides[0] // sizeof(float)
@@ -115,7 +116,7 @@ cdef class Links:
 
     def export(self, int threads):
         out = np.empty((4, *self.layout.extents[::-1], 3, 3), np.complex128)
-        self.transformed(Gauge(NULL, NULL), out, threads)
+        self.transformed(Transforms(NULL, NULL), out, threads)
         return out
 
 
@@ -152,7 +153,7 @@ cdef class Workspace:
         if tables is None:
             self.fftw = FftwSolver(links.layout.extents, links.weights, dtype)
         else:
-            f.rings = <Ring*>address(tables.rings)
+            f.factors = <Factors*>address(tables.factors)
             for mu in range(3):
                 f.bases[mu] = <vec*>address(tables.bases[mu])
                 f.transforms[mu] = transform_lines
@@ -238,7 +239,7 @@ cdef class Workspace:
 
         Each direction of `out` must be contiguous.
         """
-        cdef Gauge g = Gauge(self.fields.transform, later.fields.transform)
+        cdef Transforms g = Transforms(self.fields.transform, later.fields.transform)
         later.fill_ghosts()
         if out.dtype == np.float32:
             self.links.decomposed(g, out, self.fields.threads)
@@ -270,7 +271,7 @@ cdef class Workspace:
         found[0] = passes.added(f.lattice, <Measurement*>address(sums), len(sums))
 
     cpdef double accelerate(self) except -1 nogil:
-        if self.fields.rings != NULL and not self.split:
+        if self.fields.factors != NULL and not self.split:
             return passes.accelerate(&self.fields)
         with gil:
             return self.accelerate_across() if self.split else self.accelerate_with_fftw()
@@ -470,9 +471,16 @@ def thermal_sweep(Workspace workspace, double temperature, bint heatbath, uint64
     cdef const Py_ssize_t[::1] planes
     cdef Py_ssize_t i
     cdef int threads = workspace.fields.threads
-    for planes in workspace.links.layout.plane_colours:
+    layout, exchange = workspace.links.layout, workspace.exchange
+    first, count = (exchange.times.start, exchange.count) if exchange else (0, layout.size[3])
+    # A plane's random numbers go by its place in the whole lattice.
+    cdef Py_ssize_t before = (first - layout.ghosts) * layout.size[2]
+    for planes in layout.plane_colours(first, count):
+        workspace.fill_ghosts()
         for i in prange(planes.shape[0], nogil=True, num_threads=threads, schedule="static"):
-            update_sites(&workspace.fields, planes[i], temperature, heatbath, seed)
+            update_sites(
+                &workspace.fields, planes[i], temperature, heatbath, seed, before + planes[i]
+            )
 
 
 def wilson_sweep(Links links, double beta, bint heatbath, uint64_t seed, int threads):
@@ -481,7 +489,7 @@ def wilson_sweep(Links links, double beta, bint heatbath, uint64_t seed, int thr
     cdef Py_ssize_t i
     cdef int mu
     for mu in range(4):
-        for planes in links.layout.plane_colours:
+        for planes in links.layout.plane_colours(0, links.layout.size[3]):
             for i in prange(planes.shape[0], nogil=True, num_threads=threads, schedule="static"):
                 update_links(&links.lattice, planes[i], mu, beta, heatbath, seed)
 

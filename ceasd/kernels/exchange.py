@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 class Exchange(Protocol):
     count: int  # the time slices of the whole lattice
+    times: range  # those of this rank
 
     def columns(self, count: int) -> range:
         """This rank's share of so many z-t columns."""
@@ -18,10 +19,7 @@ class Exchange(Protocol):
         """Give the first and the last slice of a field what the neighbouring ranks hold there."""
 
     def transpose(self, planes: NDArray[Any], columns: NDArray[Any], back: bool) -> None:
-        """From all columns on the own slices to the own columns on all slices, or back.
-
-        Both arrays have the axes t, z, column and byte.
-        """
+        """Turn all columns on the own slices into the own columns on all slices, or back."""
 
     def joined(self, sums: NDArray[np.float64]) -> NDArray[np.float64]:
         """The rows of all ranks, in order."""

@@ -3,7 +3,7 @@
 from ceasd.kernels.lattice cimport Lattice, Span
 from ceasd.kernels.modes cimport LineTransform
 from ceasd.kernels.optimisers cimport Measurement, Move
-from ceasd.kernels.rings cimport Ring
+from ceasd.kernels.cyclic_tridiagonal cimport Factors
 from ceasd.kernels.simd cimport vec
 from ceasd.kernels.su3 cimport Algebra, Row
 
@@ -19,7 +19,7 @@ cdef struct Fields:
     const Algebra* source  # added to Delta, or NULL; see correction.pxd
     Py_ssize_t pitch  # from one plane of `gradient` to the next
     const vec* bases[3]
-    const Ring* rings  # NULL when FFTW does the transforms
+    const Factors* factors  # NULL when FFTW does the transforms
     Measurement* sums
     double* column_sums
     LineTransform transforms[3]  # called through pointers, or they would be inlined many times

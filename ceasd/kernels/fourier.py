@@ -24,11 +24,11 @@ _ROUNDINGS = 80  # how far above the precision a weight must be
 _PLANNING = threading.Lock()  # FFTW's planner is not thread-safe
 
 
-def dense_is_faster(layout: Layout) -> bool:
-    """Whether the dense transform beats FFTW here; benchmarks/fourier.py compares them."""
+def dense_is_faster(size: Sequence[int], lanes: int) -> bool:
+    """Whether the dense transform beats FFTW on so many cells; see benchmarks/fourier.py."""
     # Its work grows with the length of the lines, and without vectors it soon falls behind.
-    longest_sum = 32 if layout.lanes == 1 else 64 * layout.lanes
-    return max(layout.size[:3]) <= 128 and sum(layout.size[:3]) <= longest_sum
+    longest_sum = 32 if lanes == 1 else 64 * lanes
+    return max(size[:3]) <= 128 and sum(size[:3]) <= longest_sum
 
 
 def _momenta(extent: int, wave_numbers: NDArray[np.integer]) -> Real:
@@ -74,8 +74,8 @@ def _resolvable(weights: Sequence[float], dtype: DTypeLike) -> list[float]:
     return [weight and max(weight, least_weight(dtype)) for weight in weights]
 
 
-def _rings(mass: Real, weight: float, signs: Real, n: int, dtype: DTypeLike) -> list[Real]:
-    """The members of a Ring for the inverse of p², on n cells that close with these signs."""
+def _factors(mass: Real, weight: float, signs: Real, n: int, dtype: DTypeLike) -> list[Real]:
+    """The struct Factors for the inverse of p², on n cells that close with these signs."""
     inverse = _acceleration(mass + 2 * weight + np.sqrt(mass * (mass + 4 * weight)), 2)
     # Only the spatial momentum 0 has the mass 0, exactly; w (1 / w) might miss 1 by rounding.
     massless = (mass == 0) & (weight > 0)
@@ -86,7 +86,7 @@ def _rings(mass: Real, weight: float, signs: Real, n: int, dtype: DTypeLike) -> 
 
 
 class DenseTables:
-    """The matrices of modes.pxd, and the numbers of rings.pxd for each spatial momentum.
+    """The matrices of modes.pxd, and each spatial momentum's factors in cyclic_tridiagonal.pxd.
 
     Along a cut direction, the sum of the two halves holds the even wave numbers and their
     difference the odd ones, so the two halves of the lanes get different matrices.
@@ -99,7 +99,7 @@ class DenseTables:
         dtype: DTypeLike,
         exchange: Exchange | None = None,
     ) -> None:
-        """With an exchange, the rings are those of this rank's columns."""
+        """Make the tables. With an exchange, the factors are those of this rank's columns."""
         weights = _resolvable(weights, dtype)
         self.bases: list[Real] = []
         momenta = []
@@ -116,9 +116,9 @@ class DenseTables:
         largest = columns.max() + z.max() + weights[3] * _momenta(count, np.arange(count)).max()
         columns = columns[exchange.columns(len(columns))] if exchange else columns
         signs = np.where(layout.blocks[3], -1.0, 1.0)
-        rings = _rings(columns[:, None] + z, weights[3], signs, count // layout.cuts[3], dtype)
-        rings[2] *= largest / layout.lanes  # two Hadamard transforms multiply by the lanes
-        self.rings = aligned_copy(np.stack(rings, -2), dtype)
+        factors = _factors(columns[:, None] + z, weights[3], signs, count // layout.cuts[3], dtype)
+        factors[2] *= largest / layout.lanes  # two Hadamard transforms multiply by the lanes
+        self.factors = aligned_copy(np.stack(factors, -2), dtype)
 
 
 class FftwSolver:

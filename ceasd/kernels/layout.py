@@ -50,6 +50,11 @@ def most_lanes(extents: Sequence[int]) -> int:
     return 1 << len(_cuts(extents))
 
 
+def cuts_of(extents: Sequence[int], lanes: int) -> list[int]:
+    """Into how many blocks each direction of a whole lattice is cut."""
+    return [2 ** _cuts(extents)[: lanes.bit_length() - 1].count(mu) for mu in range(4)]
+
+
 class Layout:
     """The index tables of one lattice on vectors of `lanes` lanes; see lattice.pxd."""
 
@@ -57,6 +62,7 @@ class Layout:
         self.extents, self.ghosts = tuple(extents), int(slab)
         self.dimensions = 3 if extents[3] == 1 and not slab else 4
         self.lanes = lanes
+        self._colours: dict[tuple[int, int], list[NDArray[np.intp]]] = {}
         chosen = _cuts(extents[: 4 - slab])[: lanes.bit_length() - 1]
         self.cuts = [2 ** chosen.count(mu) for mu in range(4)]
         chosen.sort(key=self.cuts.__getitem__)
@@ -102,14 +108,19 @@ class Layout:
         )
         return x | y << 1 | z << 2 | (t ^ self.ghosts) << 3
 
-    @cached_property
-    def plane_colours(self) -> list[NDArray[np.intp]]:
-        """The x-y planes, in groups within which no two touch."""
-        z, t = (np.arange(n) % 2 for n in self.size[2:])
-        colours = 2
-        for ring in (z, t):
-            if len(ring) % 2:
-                ring[-1] = 2
-                colours = 3
-        colour = np.add.outer(t, z) % colours
-        return [np.flatnonzero(colour == c) for c in range(colours)]
+    def plane_colours(self, first: int, count: int) -> list[NDArray[np.intp]]:
+        """The own x-y planes, in groups within which no two touch.
+
+        The own slices begin at `first`, of the `count` that the whole lattice has.
+        """
+        if (first, count) not in self._colours:
+            z, t = (np.arange(n) % 2 for n in (self.size[2], count))
+            colours = 2
+            for line in (z, t):
+                if len(line) % 2:
+                    line[-1] = 2
+                    colours = 3
+            own = np.add.outer(t[first : first + self.size[3] - 2 * self.ghosts], z) % colours
+            groups = [np.flatnonzero(own == c) + self.ghosts * len(z) for c in range(colours)]
+            self._colours[first, count] = groups
+        return self._colours[first, count]

@@ -9,14 +9,14 @@ from ceasd.kernels.su3 cimport (
 )
 
 
-cdef struct Gauge:
+cdef struct Transforms:
     const Row* here
     const Row* later  # g where the links along t end: the same field, or that of the next slice
 
 
 cdef inline void transformed_link(
     const Lattice* lattice,  # IN
-    Gauge g, Py_ssize_t cell, int mu,
+    Transforms g, Py_ssize_t cell, int mu,
     Row* link,  # OUT
 ) noexcept nogil:
     """Two rows of U^g, or of U if there is no transformation."""
@@ -36,7 +36,7 @@ cdef inline void transformed_link(
 
 cdef inline void store_matrices(
     const Lattice* lattice,  # IN
-    Gauge g, Py_ssize_t cell,
+    Transforms g, Py_ssize_t cell,
     double* out,  # OUT
     Py_ssize_t gap,
 ) noexcept nogil:
@@ -49,7 +49,7 @@ cdef inline void store_matrices(
 
 cdef inline void store_parts(
     const Lattice* lattice,  # IN
-    Gauge g, Py_ssize_t cell,
+    Transforms g, Py_ssize_t cell,
     float* out,  # OUT
     Py_ssize_t gap,
 ) noexcept nogil:

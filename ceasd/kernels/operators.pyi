@@ -10,5 +10,11 @@ def blend(
     first: _Field, second: _Field, sites: _Sites, beta: float, betas: NDArray[np.float64]
 ) -> None: ...
 def mutate(
-    field: _Field, seed: int, addition: float, substitution: float, expansion: float, epsilon: float
+    field: _Field,
+    seed: int,
+    first: int,
+    addition: float,
+    substitution: float,
+    expansion: float,
+    epsilon: float,
 ) -> None: ...

@@ -83,6 +83,7 @@ def blend(
 def mutate(
     stored[:, ::1] field,
     uint64_t seed,
+    Py_ssize_t first,
     double addition,
     double substitution,
     double expansion,
@@ -96,7 +97,7 @@ def mutate(
     cdef Py_ssize_t x
     with nogil:
         for x in range(field.shape[0]):
-            state = stream_at(seed, x)
+            state = stream_at(seed, first + x)
             if uniform(&state) < addition:  # g + eps A
                 load(&field[x, 0], g)
                 draw_su3(&state, a)

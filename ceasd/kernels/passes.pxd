@@ -15,7 +15,7 @@ from ceasd.kernels.gradient cimport row_gradient
 from ceasd.kernels.lattice cimport Lattice, Span, site_of
 from ceasd.kernels.modes cimport Lines, lines
 from ceasd.kernels.optimisers cimport Measurement, Move
-from ceasd.kernels.rings cimport solve_ring
+from ceasd.kernels.cyclic_tridiagonal cimport solve_line
 from ceasd.kernels.simd cimport LANES, hadamard, lane, prefetch, real, set_lane, splat, total, vec
 from ceasd.kernels.su3 cimport Algebra, Row, dot, reunitarise, rotate, rotate_back
 
@@ -43,10 +43,10 @@ cdef inline void finish_row(
         if conjugate:
             sums[1] += dot(&delta[i], &f.direction[start + i])
             sums[2] += dot(&delta[i], &f.older[start + i])
-        if f.rings != NULL:
+        if f.factors != NULL:
             for a in range(8):
                 delta[i].c[a] = hadamard(delta[i].c[a])
-    if f.rings != NULL:
+    if f.factors != NULL:
         transform_along(f, 0, True, 1, lines(delta, 1, 0), lines(delta, 1, 0))
 
 
@@ -57,7 +57,7 @@ cdef inline void finish_plane(
 ) noexcept nogil:
     cdef Py_ssize_t nx = f.lattice.size[0]
     cdef Algebra* out = f.gradient + plane * f.pitch
-    if f.rings == NULL:
+    if f.factors == NULL:
         memcpy(out, delta, f.lattice.plane * sizeof(Algebra))
     else:
         transform_along(f, 1, True, nx, lines(delta, nx, 1), lines(out, nx, 1))
@@ -162,8 +162,8 @@ cdef inline void accelerate_columns(
         power = splat(0)
         for z in range(nz):
             # The hardware does not foresee a stride as long as that of the next column.
-            power += solve_ring(
-                f.rings + column * nz + z, modes + z, nz + 1, nt,
+            power += solve_line(
+                f.factors + column * nz + z, modes + z, nz + 1, nt,
                 sites.start + z * nt * f.pitch + 1, f.pitch,
             )
         f.column_sums[column] = total(power)
@@ -199,7 +199,7 @@ cdef inline Algebra* back_to_rows(
     """A plane of P Delta, whose rows have yet to go `back_to_sites`."""
     cdef Algebra* x = f.gradient + plane * f.pitch
     cdef Py_ssize_t nx = f.lattice.size[0]
-    if f.rings == NULL:
+    if f.factors == NULL:
         return x
     transform_along(f, 1, False, nx, lines(x, nx, 1), lines(scratch, nx, 1))
     return scratch
@@ -211,7 +211,7 @@ cdef inline void back_to_sites(
     Py_ssize_t rows,
 ) noexcept nogil:
     cdef Py_ssize_t i, nx = f.lattice.size[0]
-    if f.rings != NULL:
+    if f.factors != NULL:
         transform_along(f, 0, False, rows, lines(x, 1, nx), lines(x, 1, nx))
         for i in range(8 * nx * rows):
             (<vec*>x)[i] = hadamard((<vec*>x)[i])

@@ -30,13 +30,13 @@ cdef inline void sum_neighbours(
 
 cdef inline void update_sites(
     const Fields* f,  # INOUT: transform
-    Py_ssize_t plane, double temperature, bint heatbath, uint64_t seed,
+    Py_ssize_t plane, double temperature, bint heatbath, uint64_t seed, uint64_t position,
 ) noexcept nogil:
     cdef Row[3] g
     cdef Row[3] k
     cdef Generators rng
     cdef Py_ssize_t cell
-    seed_lanes(&rng, seed, plane)
+    seed_lanes(&rng, seed, position)
     for cell in range(plane * f.lattice.plane, (plane + 1) * f.lattice.plane):
         sum_neighbours(f.lattice, f.transform, place_of(cell), k)
         expand(f.transform + 2 * cell, g)

@@ -47,7 +47,7 @@ class ArrayLayout:
     """Converts between one caller's arrays and the default layout, by views where it can."""
 
     def __init__(self, name: str, extents: checks.Extents, parity: int = 0) -> None:
-        """`parity` is that of the first site."""
+        """Name a layout on these extents. `parity` is that of the first site."""
         self.name, self._parity = name, parity
         self.extents = extents
         x, y, z, t = extents
@@ -86,7 +86,7 @@ class ArrayLayout:
         return field.reshape(self._shape)
 
     def links_out(self, links: Matrices) -> Any:
-        """An array, or for "gpt" a list of four."""
+        """The links in the caller's layout: an array, or for "gpt" a list of four."""
         if self.name == DEFAULT_LAYOUT:
             return links
         fields = [self.field_out(field) for field in links]

@@ -31,9 +31,9 @@ def stated_in(metadata: tuple[tuple[str, str], ...]) -> Sector:
     return tuple(map(int, stated.split()))
 
 
-def flip_in_place(links: Links, sector: Sector) -> Links:
+def flip_in_place(links: Links, sector: Sector, has_last_slice: bool = True) -> Links:
     """Turn the links that leave the last hyperplane of each direction."""
-    for mu, k in enumerate(sector):
+    for mu, k in enumerate(sector[: 3 + has_last_slice]):
         if k:
             np.moveaxis(links[mu], 3 - mu, 0)[-1] *= np.exp(2j * np.pi * k / 3)
     return links

@@ -12,6 +12,7 @@ import numpy as np
 from ceasd import checks
 from ceasd.errors import DataError
 from ceasd.lattice import arrays, centre
+from ceasd.signatures import without_private_fields
 
 Metadata = tuple[tuple[str, str], ...]
 
@@ -47,21 +48,30 @@ def blank(extents: checks.Extents) -> arrays.Matrices:
     return np.broadcast_to(0j, (4, *extents[::-1], 3, 3))
 
 
+@without_private_fields
 @dataclass(frozen=True, repr=False)
 class Configuration:
-    """Links, and what their file said about them.
+    """A gauge configuration: links, and what their file said about them.
 
-    Attributes
+    Parameters
     ----------
     links : array
         complex128, of shape (4, T, Z, Y, X, 3, 3), exactly as stored.
     format : str
+        The name of the file's format.
     precision : {32, 64}
         The bits of a stored real number.
     rows : {2, 3}
         The rows of a stored matrix.
     metadata : tuple of (key, text)
         The header entries that do not describe the data itself, in order; a key may repeat.
+
+    Examples
+    --------
+    >>> import ceasd
+    >>> config = ceasd.generate([4, 4, 4, 4], beta=6.0, seed=1)
+    >>> config.extents, config.links.shape
+    ((4, 4, 4, 4), (4, 4, 4, 4, 4, 3, 3))
     """
 
     links: arrays.Matrices
@@ -73,7 +83,7 @@ class Configuration:
 
     @property
     def extents(self) -> checks.Extents:
-        """(X, Y, Z, T)"""
+        """The extents (X, Y, Z, T) of the lattice."""
         return arrays.extents_of(self.links)
 
     def __repr__(self) -> str:
@@ -84,7 +94,7 @@ class Configuration:
 
 
 def fixed_metadata(metadata: Metadata, provenance: Metadata, flips: centre.Sector) -> Metadata:
-    """With this provenance in place of an earlier one. The links keep the flips that they had."""
+    """The metadata with this provenance for an earlier one. The links keep their earlier flips."""
     with contextlib.suppress(DataError):
         flips = tuple((a + b) % 3 for a, b in zip(centre.stated_in(metadata), flips, strict=True))
     return without_provenance(metadata) + provenance + centre.entries(flips)

@@ -17,7 +17,7 @@ PLANES = ((0, 1), (0, 2), (1, 2), (0, 3), (1, 3), (2, 3))
 
 
 class Means(NamedTuple):
-    """Of Re Tr / 3, over the plaquettes and links that start in one time slice, or in all."""
+    """The means of Re Tr / 3 over the plaquettes and links that start in one time slice, or all."""
 
     spatial: float
     temporal: float

@@ -87,12 +87,38 @@ def generate_ensemble(
     threads: int | None = None,
     thermalization: int | None = None,
 ) -> Iterator[Configuration]:
-    """Yield `count` quenched configurations from one Markov chain.
+    """Generate quenched configurations from one Markov chain, under the Wilson action.
 
-    An update is one Cabibbo-Marinari heatbath sweep and four overrelaxation sweeps. The first
-    configuration comes `thermalisation` updates after a start from unit links, and the others
-    `separation` updates apart. The seed, given or drawn, is recorded in their metadata.
-    `thermalization` is another spelling.
+    An update is one Cabibbo-Marinari heatbath sweep and four overrelaxation sweeps.
+
+    Parameters
+    ----------
+    extents : sequence of int
+        [X, Y, Z, T].
+    beta : float
+        The coupling 6 / g².
+    count : int
+        How many configurations to yield.
+    seed : int, optional
+        Given or drawn, it is recorded in the metadata.
+    thermalisation : int
+        The updates from unit links to the first configuration.
+    separation : int
+        The updates between configurations.
+    threads : int, optional
+        As for `GaugeFixer`.
+    thermalization : int, optional
+        Another spelling of `thermalisation`.
+
+    Returns
+    -------
+    iterator of Configuration
+
+    Examples
+    --------
+    >>> import ceasd
+    >>> len(list(ceasd.generate_ensemble([4, 4, 4, 4], 6.0, 3, seed=1)))
+    3
     """
     first = thermalisation if thermalization is None else thermalization
     return Chain(extents, beta, seed, threads).sample(count, first, separation)
@@ -107,7 +133,16 @@ def generate(
     threads: int | None = None,
     thermalization: int | None = None,
 ) -> Configuration:
-    """One quenched configuration: the first that `generate_ensemble` would yield.
+    """Generate one quenched configuration: the first that `generate_ensemble` would yield.
+
+    Parameters
+    ----------
+    extents, beta, seed, thermalisation, threads, thermalization
+        As for `generate_ensemble`.
+
+    Returns
+    -------
+    Configuration
 
     Examples
     --------

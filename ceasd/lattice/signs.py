@@ -25,7 +25,7 @@ def is_negative(matrices: Matrices) -> Mask:
 
 
 class _Pattern(NamedTuple):
-    """The sign of one direction's links on one time slice is the product of these two."""
+    """The signs of one direction's links on one time slice, as the product of two factors."""
 
     across: Mask  # (2, 2, 2), by the parities of z, y and x; not on the first line
     along: Mask  # by the coordinate along the links, so of length 1 for t
@@ -52,7 +52,7 @@ def _telling_sites(shape: tuple[int, ...]) -> list[tuple[NDArray[np.intp], ...]]
 
 
 def _patterns(links: Directions) -> dict[int, _Pattern]:
-    """By direction, for those that have signs. Checking the links proves them for the rest."""
+    """The pattern of each direction that has signs. Checking the links proves it for all sites."""
     sites = _telling_sites(links[0].shape[:3])
     samples = [field[each] for field, each in zip(links, sites, strict=True)]
     negative = is_negative(np.concatenate(samples))
@@ -109,8 +109,12 @@ class Signs:
                 field = links[mu][index]
                 field[pattern.mask(mu, field.shape[:3])] *= -1
 
-    def turned(self, links: Directions) -> list[Matrices]:
+    def turned(self, links: Directions, first: int = 0) -> list[Matrices]:
+        """Do as `turn_in_place` does, into new arrays.
+
+        A direction that has no signs is not copied.
+        """
         signed = {mu for patterns in self._slices.values() for mu in patterns}
         copies = [np.array(field) if mu in signed else field for mu, field in enumerate(links)]
-        self.turn_in_place(copies)
+        self.turn_in_place(copies, first)
         return copies

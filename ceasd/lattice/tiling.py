@@ -10,27 +10,30 @@ import numpy as np
 from ceasd import checks
 from ceasd.errors import DataError
 from ceasd.lattice.arrays import Matrices
-from ceasd.machine.team import Parcel, Team
+from ceasd.machine.communicator import Communicator, Message
 
 
 class Tiling:
-    """Fields are arrays (T, Z, Y, X, 3, 3). `times` lists the slices that each rank's slab has."""
+    """Moves fields (T, Z, Y, X, 3, 3) between blocks and slabs.
 
-    def __init__(self, team: Team, origin: Sequence[int], size: checks.Extents) -> None:
-        self._team, self._size = team, size
-        boxes = np.array(team.from_all((tuple(origin), size)))
+    `times` lists the slices that each rank's slab has.
+    """
+
+    def __init__(self, comm: Communicator, origin: Sequence[int], size: checks.Extents) -> None:
+        self._comm, self._size = comm, size
+        boxes = np.array(comm.allgather((tuple(origin), size)))
         self._starts, self._ends = boxes[:, 0], boxes.sum(axis=1)
         x, y, z, t = self._ends.max(axis=0).tolist()
         self.extents = x, y, z, t
-        lows = np.maximum(self._starts, self._starts[team.rank])
-        meeting = (lows < np.minimum(self._ends, self._ends[team.rank])).all(axis=1)
-        meeting[team.rank] = False
+        lows = np.maximum(self._starts, self._starts[comm.rank])
+        meeting = (lows < np.minimum(self._ends, self._ends[comm.rank])).all(axis=1)
+        meeting[comm.rank] = False
         for other in np.flatnonzero(meeting):
             raise DataError(
-                f"the blocks of ranks {team.rank} and {other} overlap, "
+                f"the blocks of ranks {comm.rank} and {other} overlap, "
                 f"from the site {tuple(lows[other].tolist())} on"
             )
-        team.any(False)  # an overlap anywhere is the better thing to say
+        comm.barrier()  # an overlap anywhere is the better thing to say
         if (held := int(boxes[:, 1].prod(axis=1).sum())) < math.prod(self.extents):
             raise DataError(
                 f"the blocks leave gaps: they reach to {checks.spell(self.extents)}, "
@@ -39,11 +42,11 @@ class Tiling:
         if min(self.extents) < 2:
             raise DataError(f"every extent must be at least 2, not {checks.spell(self.extents)}")
 
-    def _parcels(
+    def _messages(
         self, block: Matrices, slab: Matrices, times: Sequence[range]
-    ) -> tuple[list[Parcel], list[Parcel]]:
+    ) -> tuple[list[Message], list[Message]]:
         """The views of this rank's block for each slab, and of its slab for each block."""
-        me, of_block, of_slab = self._team.rank, [], []
+        me, of_block, of_slab = self._comm.rank, [], []
         for rank, (start, end) in enumerate(zip(self._starts, self._ends, strict=True)):
             first, stop = (
                 max(0, t - self._starts[me, 3]) for t in (times[rank].start, times[rank].stop)
@@ -55,15 +58,18 @@ class Tiling:
         return of_block, of_slab
 
     def to_slab(self, block: Matrices, times: Sequence[range]) -> Matrices:
-        slab = np.empty((len(times[self._team.rank]), *self.extents[2::-1], 3, 3), np.complex128)
-        self._team.exchange(*self._parcels(np.ascontiguousarray(block, slab.dtype), slab, times))
+        slab = np.empty((len(times[self._comm.rank]), *self.extents[2::-1], 3, 3), np.complex128)
+        self._comm.exchange(*self._messages(np.ascontiguousarray(block, slab.dtype), slab, times))
         return slab
 
     def to_block(self, slab: Matrices | None, times: Sequence[range]) -> Matrices:
-        """A rank without slices needs no slab."""
+        """This rank's block of a field that is held in slabs.
+
+        A rank without slices needs no slab.
+        """
         block = np.empty((*self._size[::-1], 3, 3), np.complex128)
         if slab is None:
             slab = np.empty((0, *self.extents[2::-1], 3, 3), np.complex128)
         slab = np.ascontiguousarray(slab, block.dtype)
-        self._team.exchange(*self._parcels(block, slab, times)[::-1])
+        self._comm.exchange(*self._messages(block, slab, times)[::-1])
         return block

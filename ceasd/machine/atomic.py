@@ -24,7 +24,7 @@ _ABANDONED_AFTER = 3600  # seconds in which a draft has not been written to
 
 
 class ExistsError(FileError):
-    """Writing would replace a file."""
+    """The error for a write that would replace a file."""
 
 
 def _tag(name: str) -> str:
@@ -77,7 +77,7 @@ class Draft:
     """A file being written. Where it can have no name yet, even SIGKILL leaves nothing."""
 
     def __init__(self, target: Path, named: bool = False) -> None:
-        """The stream of a `named` one has a name by which other processes can open it."""
+        """Open a draft. The stream of a `named` one has a name that other processes can open."""
         self._target = target
         _sweep(target.parent, target.name)
         tags = _tag(socket.gethostname()), _tag(target.name), secrets.token_hex(8)

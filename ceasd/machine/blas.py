@@ -11,7 +11,7 @@ _lock, _changes, _users = threading.Lock(), ExitStack(), 0
 
 @contextmanager
 def serial() -> Iterator[None]:
-    """BLAS threads would spin against ours, and make rounding depend on their number."""
+    """Keep BLAS to one thread. More would spin against ours, and make rounding depend on them."""
     import scipy.linalg  # noqa: F401 (only a library that is loaded can be limited)
     from threadpoolctl import threadpool_limits
 

@@ -6,14 +6,16 @@ from contextlib import AbstractContextManager
 
 from ceasd.errors import OptionError
 from ceasd.kernels import dispatch
-from ceasd.machine.team import Team
+from ceasd.machine.communicator import Communicator
 from ceasd.version import __version__
 
 
-def common(team: Team) -> AbstractContextManager[None]:
-    """Collective. Inside it, all ranks use the widest instruction set that they all have."""
-    with team.agreeing():
-        versions, sets = zip(*team.from_all((__version__, dispatch.instruction_set())), strict=True)
+def common(comm: Communicator) -> AbstractContextManager[None]:
+    """Have all ranks use the widest instruction set that they all have. The call is collective."""
+    with comm.sharing_errors():
+        versions, sets = zip(
+            *comm.allgather((__version__, dispatch.instruction_set())), strict=True
+        )
     for rank, version in enumerate(versions):
         if version != versions[0]:
             raise OptionError(f"rank 0 has ceasd {versions[0]}, and rank {rank} has {version}")

@@ -53,8 +53,8 @@ def thread_count(threads: int | None) -> int:
 
 
 def unbind_main_thread() -> None:
-    """For processes that share their places, whose main threads would all sit on the first."""
-    _this_thread.team = 0
+    """Let the main thread move, or those of processes that share places would all sit on one."""
+    _this_thread.count = 0
 
 
 def loop_threads(threads: int, volume: int) -> int:
@@ -67,7 +67,7 @@ def loop_threads(threads: int, volume: int) -> int:
     if _BOUND:
         # OpenMP takes every thread for the only leader, and binds them all to the same places.
         main = threading.current_thread() is threading.main_thread()
-        if getattr(_this_thread, "team", count if main else 0) != count:
+        if getattr(_this_thread, "count", count if main else 0) != count:
             places.spread(count, _BOUND)
-            _this_thread.team = count
+            _this_thread.count = count
     return count

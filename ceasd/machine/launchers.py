@@ -88,7 +88,10 @@ class Launch(NamedTuple):
         return any(self._wrappers())
 
     def _marker(self) -> Path | None:
-        """Open MPI 4 shows no sign of a rank's first MPI_Init. It removes this folder itself."""
+        """The file that tells of a rank's first MPI_Init, of which Open MPI 4 shows no sign.
+
+        It lies in a folder that Open MPI removes.
+        """
         folder, job = (os.environ.get(name) for name in ("PMIX_SERVER_TMPDIR", "PMIX_NAMESPACE"))
         known = folder and job and "OMPI_MCA_orte_launch" in os.environ
         return Path(f"{folder}/ceasd-{job}-{self.rank}") if known else None

@@ -38,7 +38,7 @@ def share(room: int, ranks: int) -> None:
 
 @contextlib.contextmanager
 def shared(room: int, ranks: int) -> Iterator[None]:
-    """The same for a while, in a process that is not ours."""
+    """Do as `share` does, for a while, in a process that is not ours."""
     global _ranks, _ceiling
     before = _ranks, _ceiling
     share(room, ranks)
@@ -59,10 +59,10 @@ def reserved(size: int) -> Iterator[None]:
         _reserved -= size
 
 
-def holds_files_of(folder: str) -> bool:
-    """Whether the folder is on a file system that lives in memory, as /dev/shm does."""
+def holds(path: str) -> bool:
+    """Whether this file would be on a file system that lives in memory, as /dev/shm does."""
     with contextlib.suppress(OSError, ValueError):
-        device = os.stat(folder).st_dev
+        device = os.stat(os.path.dirname(path) or ".").st_dev
         for line in _MOUNTS.read_text().splitlines():
             if line.split()[2] == f"{os.major(device)}:{os.minor(device)}":
                 return line.partition(" - ")[2].split()[0] in ("tmpfs", "ramfs")
@@ -96,7 +96,7 @@ def spell_bytes(count: float) -> str:
     return f"{count / 1e9:,.1f} GB" if count >= 1e9 else f"{count / 1e6:.1f} MB"
 
 
-def require(extents: checks.Extents, bytes_a_site: int) -> None:
+def require(extents: checks.Extents, bytes_a_site: float) -> None:
     needed = math.prod(extents) * bytes_a_site
     if needed > _ALWAYS_FITS and needed > (room := available()):
         raise TooLargeError(

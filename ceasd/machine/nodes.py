@@ -6,7 +6,7 @@ import socket
 from typing import NamedTuple
 
 from ceasd.machine import cpus, memory
-from ceasd.machine.team import Team
+from ceasd.machine.communicator import Communicator
 
 
 class Share(NamedTuple):
@@ -16,14 +16,14 @@ class Share(NamedTuple):
     crowded: bool  # whether others may run on this rank's CPUs
 
 
-def share(team: Team, working: int) -> Share:
-    """Only the first `working` ranks will have anything to do."""
+def share(comm: Communicator, working: int) -> Share:
+    """This rank's share of its node, if only the first `working` ranks have anything to do."""
     host, own = socket.gethostname(), cpus.usable()
-    places = team.from_all((host, own, memory.free_on_node()))
+    places = comm.allgather((host, own, memory.free_on_node()))
     near = [
         place
         for rank, place in enumerate(places)
-        if place[0] == host and (rank < working or rank == team.rank)
+        if place[0] == host and (rank < working or rank == comm.rank)
     ]
     sharers = sum(1 for _, theirs, _ in near if theirs & own)
     threads = max(1, min(len(own) // sharers, round(cpus.quota() / len(near))))

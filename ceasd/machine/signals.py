@@ -31,7 +31,7 @@ def _pythons_own() -> int | None:
 
 @contextmanager
 def deferred() -> Iterator[None]:
-    """Python's handlers run only after the block. One that C code has installed is left alone."""
+    """Hold Python's handlers back until the block ends. One that C code installed is left alone."""
     handlers: dict[int, Any] = {}
     if threading.current_thread() is threading.main_thread() and (own := _pythons_own()):
         handlers = {n: signal.getsignal(n) for n in INTERRUPTS if _installed(n) == own}

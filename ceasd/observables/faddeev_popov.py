@@ -16,9 +16,9 @@ from ceasd.gauge.condition import Gauge, WeightsLike, weakest
 from ceasd.gauge.domain import Domain
 from ceasd.lattice import arrays, seeds
 from ceasd.machine import blas, memory
-from ceasd.machine.crew import Crew
+from ceasd.machine.context import Context
 from ceasd.observables import eigensolver
-from ceasd.observables.fixed import Fixed
+from ceasd.observables.measured_links import MeasuredLinks
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
@@ -32,25 +32,25 @@ _BYTES_A_MODE = 12 * 64  # a site, for the vectors that LOBPCG keeps
 _SOLVER_RESIDUAL = 1e-5  # so does that of source . solution
 
 
-def _times(part: Domain, vector: Vector, crew: Crew) -> Vector:
-    with part.holding(None, crew) as workspace:
+def _times(part: Domain, vector: Vector, context: Context) -> Vector:
+    with part.holding(None, context) as workspace:
         return part.double.engine.hessian_times(workspace, vector)
 
 
-def _accelerated(part: Domain, vector: Vector, crew: Crew) -> Vector:
-    with part.holding(None, crew) as workspace:
+def _accelerated(part: Domain, vector: Vector, context: Context) -> Vector:
+    with part.holding(None, context) as workspace:
         return part.double.engine.accelerated(workspace, vector)
 
 
 def _without_constants(block: Vector) -> Vector:
-    """In place."""
+    """Subtract each colour's mean, in place."""
     sites = block.reshape(len(block), block.shape[1] // 8, 8)
     sites -= (np.ones(sites.shape[1]) @ sites)[:, None] / sites.shape[1]
     return block
 
 
 def _operator(
-    action: Callable[[Domain, Vector, Crew], Vector], parts: Sequence[Domain], crew: Crew
+    action: Callable[[Domain, Vector, Context], Vector], parts: Sequence[Domain], context: Context
 ) -> LinearOperator:
     from scipy.sparse.linalg import LinearOperator
 
@@ -58,24 +58,24 @@ def _operator(
         if np.iscomplexobj(vector):
             return product(vector.real) + 1j * product(vector.imag)
         pieces = np.ascontiguousarray(vector, np.float64).reshape(len(parts), -1)
-        results = [action(part, piece, crew) for part, piece in zip(parts, pieces, strict=True)]
+        results = [action(part, piece, context) for part, piece in zip(parts, pieces, strict=True)]
         return results[0] if len(parts) == 1 else np.concatenate(results)
 
     size = 8 * sum(part.volume for part in parts)
     return LinearOperator((size, size), product, product, dtype=np.float64)
 
 
-def lowest_modes(part: Domain, count: int, crew: Crew) -> tuple[Vector, Vector]:
+def lowest_modes(part: Domain, count: int, context: Context) -> tuple[Vector, Vector]:
     """The lowest eigenvalues of M on fields without a constant part, and their modes as rows."""
     count = checks.whole("count", count, 1, 8 * (part.volume - 1) - eigensolver.SPARE)
     memory.require(part.extents, (count + eigensolver.SPARE) * _BYTES_A_MODE)
     rng = seeds.generator(0)
 
     def times(block: Vector) -> Vector:
-        return np.reshape([_times(part, row, crew) for row in block], block.shape)
+        return np.reshape([_times(part, row, context) for row in block], block.shape)
 
     def precondition(block: Vector) -> Vector:
-        return np.reshape([_accelerated(part, row, crew) for row in block], block.shape)
+        return np.reshape([_accelerated(part, row, context) for row in block], block.shape)
 
     def draw(count: int) -> Vector:
         return rng.normal(size=(count, 8 * part.volume))
@@ -91,12 +91,12 @@ def lowest_modes(part: Domain, count: int, crew: Crew) -> tuple[Vector, Vector]:
     return values, modes
 
 
-def inverse_form(part: Domain, source: Vector, crew: Crew) -> float:
+def inverse_form(part: Domain, source: Vector, context: Context) -> float:
     """source . M⁻¹ source, for a source with no constant part."""
     from scipy.sparse.linalg import cg
 
-    operator = _operator(_times, [part], crew)
-    preconditioner = _operator(_accelerated, [part], crew)
+    operator = _operator(_times, [part], context)
+    preconditioner = _operator(_accelerated, [part], context)
     solution, failed = cg(operator, source, M=preconditioner, rtol=_SOLVER_RESIDUAL, maxiter=5000)
     if failed:
         raise DataError(
@@ -116,25 +116,36 @@ def faddeev_popov(
     weights: WeightsLike | None = None,
     threads: int | None = None,
 ) -> LinearOperator:
-    """The Faddeev-Popov operator M of these links, as a real symmetric SciPy operator.
+    """The Faddeev-Popov operator M of these links.
 
     Under g = exp(i Σ c_a λ_a), the weighted sum of Re Tr U^g falls by c · M c at second order.
-    On unit links M is the weighted lattice p². The arguments are those of `GaugeFixer`.
-    Whatever the layout, a vector is the array c of shape (T, Z, Y, X, 8), flattened.
+    On unit links M is the weighted lattice p².
+
+    Parameters
+    ----------
+    links, layout, extents, gauge, axis, weights, threads
+        As for `GaugeFixer`.
+
+    Returns
+    -------
+    scipy.sparse.linalg.LinearOperator
+        Real and symmetric. Whatever the layout, a vector is the array c of shape (T, Z, Y, X, 8),
+        flattened.
 
     Examples
     --------
     >>> import ceasd
-    >>> ceasd.faddeev_popov(ceasd.generate([4, 4, 4, 4], beta=6.0, seed=1).links).shape
+    >>> config = ceasd.generate([4, 4, 4, 4], beta=6.0, seed=1)
+    >>> ceasd.faddeev_popov(config).shape
     (2048, 2048)
     """
     from scipy.sparse.linalg import LinearOperator
 
-    fixed = Fixed(links, layout, extents, Gauge.of(gauge, axis, weights), threads, None)
-    upright = _operator(_times, fixed.parts, fixed.crew)
+    fixed = MeasuredLinks(links, layout, extents, Gauge.of(gauge, axis, weights), threads, None)
+    upright = _operator(_times, fixed.parts, fixed.context)
     if fixed.gauge.axis in (None, "t"):
         return upright
-    shape, other = (*fixed.intake.layout.extents[::-1], 8), "tzyx".index(fixed.gauge.axis)
+    shape, other = (*fixed.extents[::-1], 8), "tzyx".index(fixed.gauge.axis)
 
     def product(vector: NDArray[Any]) -> NDArray[Any]:
         turned = vector.reshape(shape).swapaxes(0, other)
@@ -155,10 +166,29 @@ def faddeev_popov_eigenvalues(
     threads: int | None = None,
     theta: float = recognition.THETA,
 ) -> Vector:
-    """The lowest eigenvalues of `faddeev_popov`, ascending, without the constant zero modes.
+    """The lowest eigenvalues of `faddeev_popov`, without the constant zero modes.
 
-    The links must be in the gauge, to within `theta`. All are positive at a maximum of F.
+    Parameters
+    ----------
+    links, layout, extents, gauge, axis, weights, threads
+        As for `GaugeFixer`.
+    count : int
+        How many eigenvalues to find.
+    theta : float
+        The θ above which the links are refused, as not being in that gauge.
+
+    Returns
+    -------
+    array
+        The eigenvalues, ascending. All are positive at a maximum of F.
+
+    Examples
+    --------
+    >>> import ceasd
+    >>> fixed = ceasd.fix(ceasd.generate([4, 4, 4, 4], beta=6.0, seed=1), seed=1)
+    >>> bool(ceasd.faddeev_popov_eigenvalues(fixed, 1) > 0)
+    True
     """
-    fixed = Fixed(links, layout, extents, Gauge.of(gauge, axis, weights), threads, theta)
-    values = [lowest_modes(part, count, fixed.crew)[0] for part in fixed.parts]
+    fixed = MeasuredLinks(links, layout, extents, Gauge.of(gauge, axis, weights), threads, theta)
+    values = [lowest_modes(part, count, fixed.context)[0] for part in fixed.parts]
     return np.sort(np.concatenate(values))[: len(values[0])]

@@ -16,7 +16,7 @@ _ROUNDING = 1e-9
 
 
 class Classes(NamedTuple):
-    """In the order of rising momentum."""
+    """Classes of equivalent momenta, in the order of rising momentum."""
 
     wave_numbers: NDArray[np.intp]  # (classes, 4): n_x, n_y, n_z, n_t of one member
     momenta: NDArray[np.float64]  # sqrt(Σ 4 w sin²(π n / L))
@@ -31,9 +31,9 @@ def classes(
     max_momentum: float | None,
     zero: bool,
 ) -> Classes:
-    """Signs are free, and so is the order of directions that have the same extent and weight.
+    """Sort momenta into classes.
 
-    On a slice, T is 1.
+    Signs are free, and so is the order of directions that have the same extent and weight.
     """
     sizes = np.array(extents)
     numbers = np.indices(extents[::-1], np.int32).reshape(4, -1)[::-1]

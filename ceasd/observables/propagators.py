@@ -13,10 +13,10 @@ from ceasd.errors import OptionError
 from ceasd.gauge import recognition
 from ceasd.gauge.condition import Gauge, WeightsLike
 from ceasd.lattice import arrays, seeds
-from ceasd.machine import blas, executors
-from ceasd.machine.crew import Crew
+from ceasd.machine import blas, pool
+from ceasd.machine.context import Context
 from ceasd.observables import faddeev_popov, momenta
-from ceasd.observables.fixed import Fixed
+from ceasd.observables.measured_links import MeasuredLinks
 
 SOURCES = 8
 
@@ -37,6 +37,15 @@ class Propagator:
         D(p) or G(p). The dressing function is `momenta**2 * values`.
     temporal : array or None
         For the gluon in Coulomb gauge, the equal-time propagator of A along the axis.
+
+    Examples
+    --------
+    >>> import ceasd
+    >>> fixed = ceasd.fix(ceasd.generate([4, 4, 4, 4], beta=6.0, seed=1), seed=1)
+    >>> gluon = ceasd.gluon_propagator(fixed)
+    >>> dressing = gluon.momenta**2 * gluon.values
+    >>> float(dressing[0])
+    0.0
     """
 
     wave_numbers: NDArray[np.intp]
@@ -46,12 +55,23 @@ class Propagator:
     temporal: NDArray[np.float64] | None = None
 
     def momenta_in_gev(self, spacing: float) -> NDArray[np.float64]:
-        """For a lattice spacing in fm."""
+        """The momenta in physical units.
+
+        Parameters
+        ----------
+        spacing : float
+            The lattice spacing in fm.
+
+        Returns
+        -------
+        array
+            The momenta in GeV.
+        """
         return self.momenta * momenta.HBAR_C / checks.positive("spacing", spacing)
 
 
 def _classes(
-    fixed: Fixed, cylinder: float | None, max_momentum: float | None, zero: bool
+    fixed: MeasuredLinks, cylinder: float | None, max_momentum: float | None, zero: bool
 ) -> momenta.Classes:
     fixed.require_periodic()
     part = fixed.parts[0]
@@ -89,7 +109,7 @@ def gluon_propagator(
     theta: float = recognition.THETA,
     threads: int | None = None,
 ) -> Propagator:
-    """D(p) = Σ |A^a_μ(p)|² / (8 · 3 · V), with 4 for 3 at p = 0.
+    """The gluon propagator D(p) = Σ A^a_μ(p) A^a_μ(-p) / (8 · 3 · V), with 4 for 3 at p = 0.
 
     A^a_μ λ_a / 2 is the traceless part of (U_μ - U_μ†) / 2i, so A includes the bare coupling.
     In Coulomb gauge it is the equal-time transverse propagator: the sum is over the three
@@ -98,24 +118,30 @@ def gluon_propagator(
     Parameters
     ----------
     links, layout, extents, gauge, axis, weights, threads
-        As for `GaugeFixer`. The links must be in that gauge, to within `theta`.
+        As for `GaugeFixer`.
     cylinder : float or None
         Keep momenta this close to a diagonal, in units of 2π over the least spatial extent.
         None keeps all.
     max_momentum : float, optional
         Keep lattice momenta up to this.
+    theta : float
+        The θ above which the links are refused, as not being in that gauge.
+
+    Returns
+    -------
+    Propagator
 
     Examples
     --------
     >>> import ceasd
-    >>> fixed = ceasd.fix(ceasd.generate([4, 4, 4, 4], beta=6.0, seed=1).links, seed=1)
-    >>> ceasd.gluon_propagator(fixed.links).wave_numbers[:2].tolist()
+    >>> fixed = ceasd.fix(ceasd.generate([4, 4, 4, 4], beta=6.0, seed=1), seed=1)
+    >>> ceasd.gluon_propagator(fixed).wave_numbers[:2].tolist()
     [[0, 0, 0, 0], [1, 0, 0, 0]]
     """
-    fixed = Fixed(links, layout, extents, Gauge.of(gauge, axis, weights), threads, theta)
+    fixed = MeasuredLinks(links, layout, extents, Gauge.of(gauge, axis, weights), threads, theta)
     classes = _classes(fixed, cylinder, max_momentum, zero=True)
     directions, sliced = fixed.links, fixed.gauge.axis is not None
-    between = directions[3][:-1] if fixed.intake.is_open else directions[3]
+    between = directions[3][:-1] if fixed.is_open else directions[3]
     del fixed  # and its copy of the links
     count = 4 - sliced
     power = sum((_power(field, sliced) for field in directions[:count]), np.zeros(1)) / (count - 1)
@@ -140,30 +166,45 @@ def ghost_propagator(
     sources: int = SOURCES,
     seed: int = 0,
 ) -> Propagator:
-    """G(p) = Σ exp(-ip(x - y)) M⁻¹(a, x; a, y) / (8 V), which is 1 / p² on unit links.
+    """The ghost propagator G(p) = Σ exp(-ip(x - y)) M⁻¹(a, x; a, y) / (8 V).
 
-    In Coulomb gauge it is the mean of that over the slices.
-    The arguments are those of `gluon_propagator`, and:
+    It is 1 / p² on unit links. In Coulomb gauge it is the mean over the slices.
 
     Parameters
     ----------
+    links, layout, extents, gauge, axis, weights, threads
+        As for `GaugeFixer`.
+    cylinder, max_momentum, theta
+        As for `gluon_propagator`.
     sources : int
         The inversions for each class of momenta. Its plane waves, 8 colours for each momentum,
         are dealt among them with random signs. That is unbiased, and it is exact when each wave
         has a source to itself.
     seed : int
         For those signs.
+
+    Returns
+    -------
+    Propagator
+
+    Examples
+    --------
+    >>> import ceasd
+    >>> fixed = ceasd.fix(ceasd.generate([4, 4, 4, 4], beta=6.0, seed=1), seed=1)
+    >>> ghost = ceasd.ghost_propagator(fixed, max_momentum=1.5)
+    >>> ghost.wave_numbers.tolist(), bool(ghost.values > 0)
+    ([[1, 0, 0, 0]], True)
     """
     from scipy.fft import fftn
 
     sources = checks.whole("sources", sources, 1)
     seed = checks.whole("seed", seed, 0, checks.LARGEST_SEED)
-    fixed = Fixed(links, layout, extents, Gauge.of(gauge, axis, weights), threads, theta)
+    fixed = MeasuredLinks(links, layout, extents, Gauge.of(gauge, axis, weights), threads, theta)
     classes, parts = _classes(fixed, cylinder, max_momentum, zero=False), fixed.parts
     if not len(classes.momenta):
         raise OptionError("no momentum is left; raise max_momentum or cylinder")
 
-    def share(task: tuple[int, int, int], crew: Crew) -> float:
+    def share(task: tuple[int, int, int], context: Context) -> float:
         label, source, t = task
         rng = seeds.generator(seed, *task[: 2 if len(parts) == 1 else 3])
         waves = np.flatnonzero(np.repeat(classes.labels == label, 8))[source::sources]
@@ -171,7 +212,7 @@ def ghost_propagator(
         signs.flat[waves] = rng.choice([-1, 1], len(waves))
         # cos + sin is real, and over p and -p it gives the same sum as exp.
         field = fftn(signs, axes=range(4), norm="ortho")
-        return faddeev_popov.inverse_form(parts[t], (field.real - field.imag).ravel(), crew) / 8
+        return faddeev_popov.inverse_form(parts[t], (field.real - field.imag).ravel(), context) / 8
 
     tasks = [
         (label, source, t)
@@ -181,7 +222,7 @@ def ghost_propagator(
     ]
     totals = np.zeros(len(classes.sizes))
     with blas.serial():
-        shares = executors.side_by_side(share, tasks, fixed.crew, parts[0].volume)
+        shares = pool.side_by_side(share, tasks, fixed.context, parts[0].volume)
         for task, value in zip(tasks, shares, strict=True):
             totals[task[0]] += value / len(parts)
     return Propagator(classes.wave_numbers, classes.momenta, classes.sizes, totals / classes.sizes)

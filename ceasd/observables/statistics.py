@@ -15,9 +15,19 @@ Values = NDArray[np.float64]
 def jackknife(
     samples: ArrayLike, function: Callable[[Values], ArrayLike] = np.asarray
 ) -> tuple[Values, Values]:
-    """A function of the mean over the first axis, and its leave-one-out error.
+    """A function of the mean of some samples, and its leave-one-out error.
 
-    The samples are taken to be independent. With only one, the error is NaN.
+    Parameters
+    ----------
+    samples : array
+        One sample for each index of the first axis. They are taken to be independent.
+    function : callable, optional
+        What to compute from a mean; by default the mean itself.
+
+    Returns
+    -------
+    value, error : array
+        With only one sample, the error is NaN.
 
     Examples
     --------

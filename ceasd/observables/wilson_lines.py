@@ -14,7 +14,7 @@ from ceasd.errors import CeasdWarning
 from ceasd.gauge import recognition
 from ceasd.gauge.condition import Gauge
 from ceasd.lattice import arrays
-from ceasd.observables.fixed import Fixed
+from ceasd.observables.measured_links import MeasuredLinks
 
 USUAL_REACH = 4
 
@@ -30,6 +30,14 @@ class WilsonLines:
     lengths : array
         The numbers of links in a line.
     values : array (lengths, separations)
+        The correlators.
+
+    Examples
+    --------
+    >>> import ceasd
+    >>> fixed = ceasd.fix(ceasd.generate([4, 4, 4, 4], beta=6.0, seed=1), gauge="coulomb", seed=1)
+    >>> ceasd.wilson_lines(fixed, max_length=2).lengths.tolist()
+    [1, 2]
     """
 
     separations: NDArray[np.intp]
@@ -38,7 +46,7 @@ class WilsonLines:
 
 
 def _correlations(links: arrays.Matrices, longest: int, is_open: bool) -> NDArray[np.float64]:
-    """(lengths, Z, Y, X), at every separation."""
+    """The correlators at every separation, in an array (lengths, Z, Y, X)."""
     from scipy.fft import fftn, ifftn
 
     count, power = len(links), np.zeros((longest, *links.shape[1:4]))
@@ -73,10 +81,16 @@ def wilson_lines(
     ----------
     links, layout, extents, axis, threads
         As for `GaugeFixer`.
+    theta : float
+        The θ above which the links count as not fixed.
     max_separation : int, optional
         The largest component of a separation; by default 4, or half the extent if that is less.
     max_length : int, optional
         By default 4, or the extent along the axis if that is less.
+
+    Returns
+    -------
+    WilsonLines
 
     Examples
     --------
@@ -86,10 +100,10 @@ def wilson_lines(
     (4, 27)
     """
     gauge, limit = Gauge.of("coulomb", axis), checks.positive("theta", theta)
-    fixed = Fixed(links, layout, extents, gauge, threads, None)
+    fixed = MeasuredLinks(links, layout, extents, gauge, threads, None)
     fixed.require_periodic()
     *across, along = arrays.extents_of(fixed.links)
-    along -= fixed.intake.is_open
+    along -= fixed.is_open
     longest = min(USUAL_REACH, along) if max_length is None else max_length
     longest = checks.whole("max_length", longest, 1, along)
     reach = [min(USUAL_REACH, n // 2) for n in across]
@@ -102,6 +116,6 @@ def wilson_lines(
         warnings.warn(message, CeasdWarning, stacklevel=2)
     steps = np.indices([n + 1 for n in reach]).reshape(3, -1)
     x, y, z = steps % np.array(across)[:, None]
-    values = _correlations(fixed.links[3], longest, fixed.intake.is_open)[:, z, y, x]
+    values = _correlations(fixed.links[3], longest, fixed.is_open)[:, z, y, x]
     separations = steps[np.argsort(gauge.swapped(range(4))[:3])].T
     return WilsonLines(separations, np.arange(1, longest + 1), values)

@@ -1,1 +1,1 @@
-"""Searches for the best copy: their options, their driver and their results."""
+"""The algorithms that search for the best copy. They know nothing of files or stored progress."""

@@ -52,7 +52,23 @@ class Resolution(NamedTuple):
 
 @dataclass(frozen=True)
 class Copy:
-    """A Gribov copy, and how often the search reached it."""
+    """A Gribov copy, and how often the search reached it.
+
+    Attributes
+    ----------
+    functional : float
+        Its F.
+    count : int
+        The visits to it.
+
+    Examples
+    --------
+    >>> import ceasd
+    >>> config = ceasd.generate([4, 4, 4, 4], beta=6.0, seed=1)
+    >>> copies = ceasd.fix(config, method="multistart", starts=10, seed=1).copies
+    >>> sum(copy.count for copy in copies)
+    10
+    """
 
     functional: float
     count: int

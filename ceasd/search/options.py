@@ -1,47 +1,52 @@
-"""Every option of a search, stated once for Python and for the command line."""
-
-from __future__ import annotations
+"""Every option of a search, stated once for Python, the command line and the manual."""
 
 import dataclasses
 import difflib
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from functools import partial
-from typing import Any
+from dataclasses import dataclass
+from functools import cache, cached_property, partial
+from typing import Annotated, Any, Literal, NamedTuple, TypeVar, get_args
 
 from ceasd import checks
 from ceasd.errors import OptionError
 from ceasd.gauge import coarse, condition, fixer
-from ceasd.gauge.condition import Gauge
+from ceasd.gauge.axial import AxialGauge
+from ceasd.gauge.condition import Gauge, WeightsLike
 from ceasd.machine import cpus
 
-METHODS = ("auto", "multilevel", "splice", "ceasd", "multistart", "anneal", "local")
-_CEASD = ("ceasd",)
+Self = TypeVar("Self", bound="Options")
+
+ALIASES = {"center_flips": "centre_flips"}
+_CEASD, _ANNEAL = ("ceasd",), ("anneal",)
+_RESTARTS = ("multistart", "anneal")
 _LINES = ("multilevel", "splice")  # what auto chooses between
 _MULTILEVEL_FROM = 12**4  # sites
-_ANNEAL = ("anneal",)
-_RESTARTS = ("multistart", "anneal")
 _OUTSIDE_THE_SEARCH = ("threads", "time_limit", "certify", "residual")
-ALIASES = {"center_flips": "centre_flips"}
 
 
-@dataclass(frozen=True)
-class Rule:
+class Rule(NamedTuple):
+    """How an option's value is read from the command line, and how it is checked."""
+
     parse: Callable[[str], Any] | None  # None for a flag
     check: Callable[[str, Any], Any]
     placeholder: str
 
 
-def _whole(least: int, most: float = float("inf")) -> Rule:
+@dataclass(frozen=True)
+class About:
+    """The description of an option. A flag or a choice needs no rule, since its type says all."""
+
+    help: str
+    rule: Rule | None = None
+    methods: tuple[str, ...] = ()  # the searches that read it, if not all do
+
+
+def _whole(least: int, most: float = math.inf) -> Rule:
     return Rule(checks.count, partial(checks.whole, least=least, most=most), "N")
 
 
-def _one_of(*choices: str) -> Rule:
-    return Rule(str, partial(checks.choice, choices=choices), "|".join(choices))
-
-
-_FLAG = Rule(None, checks.flag, "")
+AS_GIVEN = Rule(str, lambda name, value: value, "")
 _DURATION = Rule(str, checks.duration, "TIME")
 _WEIGHTS = Rule(str, condition.checked_weights, "WX,WY,WZ,WT")
 _POSITIVE = Rule(checks.number, checks.positive, "X")
@@ -50,115 +55,108 @@ _TEMPERATURE = Rule(checks.number, partial(checks.between, least=fixer.COLDEST),
 _FRACTION = Rule(checks.number, partial(checks.between, least=0, most=1), "P")
 
 
-def _option(default: Any, rule: Rule, text: str, methods: tuple[str, ...] = ()) -> Any:
-    """`methods` names the searches that read the option, if not all do."""
-    return field(default=default, metadata={"rule": rule, "help": text, "methods": methods})
+def _described(kind: type) -> dict[str, tuple[Any, About, Rule]]:
+    """For each field of a dataclass of options: its type, its description and its rule."""
+    found = {}
+    for field in dataclasses.fields(kind):
+        hint, about = get_args(field.type)
+        choices = [c for part in (hint, *get_args(hint)) for c in get_args(part) if type(c) is str]
+        one_of = Rule(str, partial(checks.choice, choices=choices), "|".join(choices))
+        rule = about.rule or (one_of if choices else Rule(None, checks.flag, ""))
+        found[field.name] = hint, about, rule
+    return found
 
 
-@dataclass(frozen=True)
+described: Callable[[type], dict[str, tuple[Any, About, Rule]]] = cache(_described)
+
+
+@dataclass(frozen=True, kw_only=True)
 class Options:
-    method: str = _option("auto", _one_of(*METHODS), "the search; auto is the best that there is")
-    gauge: str = _option("landau", _one_of(*condition.GAUGES, "axial"), "the gauge")
-    axis: str | None = _option(
-        None,
-        _one_of(*condition.AXES),
-        "the direction that coulomb leaves out, or axial fixes; default t",
-    )
-    weights: tuple[float, ...] | None = _option(
-        None, _WEIGHTS, "what each direction counts in F, instead of a named gauge"
-    )
-    residual: bool = _option(
-        False, _FLAG, "after Coulomb gauge, fix the constant g of each slice too"
-    )
-    theta: float = _option(fixer.THETA, _POSITIVE, "stop below this theta")
-    seed: int | None = _option(
-        None, _whole(0, checks.LARGEST_SEED), "without one, a seed is drawn and reported"
-    )
-    threads: int | None = _option(
-        None, _whole(1, cpus.MOST_THREADS), "default: OMP_NUM_THREADS, or every usable CPU"
-    )
-    time_limit: float | None = _option(
-        None, _DURATION, "converge the best so far by then: seconds, 10m or 1:30:00"
-    )
-    local: str = _option(
-        "auto",
-        _one_of(*fixer.LOCAL_OPTIMISERS),
-        "the local optimiser; auto is cg, but sd for --method ceasd",
-    )
-    max_iterations: int = _option(fixer.MAX_ITERATIONS, _whole(1), "the cap on one descent")
-    alpha: float = _option(fixer.ALPHA, _POSITIVE, "the step of steepest descent")
-    precision: str = _option(
-        "mixed", _one_of(*fixer.PRECISIONS), "mixed searches in float32 and finishes in float64"
-    )
-    certify: bool = _option(
-        False, _FLAG, "report the lowest Faddeev-Popov eigenvalue, and go on from a saddle"
-    )
-    centre_flips: bool = _option(
-        False, _FLAG, "also search the 81 Z(3) sectors, which changes the Polyakov loops"
-    )
+    # fmt: off
+    method: Annotated[
+        Literal["auto", "multilevel", "splice", "ceasd", "multistart", "anneal", "local"],
+        About("the search; auto is the best that there is")] = "auto"
+    gauge: Annotated[Literal["landau", "coulomb", "axial"], About("the gauge")] = "landau"
+    axis: Annotated[Literal["x", "y", "z", "t"] | None, About(
+        "the direction that coulomb leaves out, or axial fixes; default t")] = None
+    weights: Annotated[WeightsLike | None, About(
+        "what each direction counts in F, instead of a named gauge", _WEIGHTS)] = None
+    residual: Annotated[bool, About(
+        "after Coulomb gauge, fix the constant g of each slice too")] = False
+    theta: Annotated[float, About("stop below this theta", _POSITIVE)] = fixer.THETA
+    seed: Annotated[int | None, About(
+        "without one, a seed is drawn and reported", _whole(0, checks.LARGEST_SEED))] = None
+    threads: Annotated[int | None, About(
+        "default: OMP_NUM_THREADS, or every usable CPU", _whole(1, cpus.MOST_THREADS))] = None
+    time_limit: Annotated[checks.Duration | None, About(
+        "converge the best so far by then: seconds, 10m or 1:30:00", _DURATION)] = None
+    local: Annotated[Literal["auto", "cg", "sd"], About(
+        "the local optimiser; auto is cg, but sd for the method ceasd")] = "auto"
+    max_iterations: Annotated[int, About(
+        "the cap on one descent", _whole(1))] = fixer.MAX_ITERATIONS
+    alpha: Annotated[float, About("the step of steepest descent", _POSITIVE)] = fixer.ALPHA
+    precision: Annotated[Literal["mixed", "double"], About(
+        "mixed searches in float32 and finishes in float64")] = "mixed"
+    certify: Annotated[bool, About(
+        "report the lowest Faddeev-Popov eigenvalue, and go on from a saddle")] = False
+    centre_flips: Annotated[bool, About(
+        "also search the 81 Z(3) sectors, which changes the Polyakov loops")] = False
 
-    start: str | None = _option(
-        None,
-        _one_of("identity", "random", "coarse"),
-        "where to begin; default identity for local, and random for multistart, where identity "
-        "is the first start only",
-        ("local", "multistart"),
-    )
+    start: Annotated[Literal["identity", "random", "coarse"] | None, About(
+        "where to begin; default identity for local, and random for multistart, where identity is "
+        "the first start only", None, ("local", "multistart"))] = None
 
-    effort: str = _option(
-        "normal",
-        _one_of("quick", "normal", "thorough"),
-        "how much evidence to ask for, and how long to try",
-        _LINES,
-    )
-    islands: int | None = _option(
-        None,
-        _whole(1, 4096),
+    effort: Annotated[Literal["quick", "normal", "thorough"], About(
+        "how much evidence to ask for, and how long to try", None, _LINES)] = "normal"
+    islands: Annotated[int | None, About(
         "lines that run side by side; default 4 below 32768 sites, else 1",
-        _LINES,
-    )
+        _whole(1, 4096), _LINES)] = None
 
-    starts: int = _option(100, _whole(1), "the number of random starts", _RESTARTS)
-    abandon: bool = _option(
-        False,
-        _FLAG,
+    starts: Annotated[int, About("the number of random starts", _whole(1), _RESTARTS)] = 100
+    abandon: Annotated[bool, About(
         "drop starts that fall clearly short, and do not count their copies",
-        _RESTARTS,
-    )
+        None, _RESTARTS)] = False
 
-    temperatures: int = _option(30, _whole(1), "the number of steps from hot to cold", _ANNEAL)
-    hot: float = _option(0.45, _TEMPERATURE, "the first temperature", _ANNEAL)
-    cold: float = _option(0.25, _TEMPERATURE, "the last temperature", _ANNEAL)
-    microcanonical: int = _option(
-        3, _whole(0), "sweeps that keep F, after each heatbath sweep", _ANNEAL
-    )
+    temperatures: Annotated[int, About(
+        "the number of steps from hot to cold", _whole(1), _ANNEAL)] = 30
+    hot: Annotated[float, About("the first temperature", _TEMPERATURE, _ANNEAL)] = 0.45
+    cold: Annotated[float, About("the last temperature", _TEMPERATURE, _ANNEAL)] = 0.25
+    microcanonical: Annotated[int, About(
+        "sweeps that keep F, after each heatbath sweep", _whole(0), _ANNEAL)] = 3
 
-    generations: int = _option(200, _whole(0), "the number of generations", _CEASD)
-    steps: int | None = _option(
-        None, _whole(0), "N, the SD steps in a cost; default 100 up to 8^4 sites, else 200", _CEASD
-    )
-    initial_population: int = _option(10, _whole(2), "N_ipop, the random individuals", _CEASD)
-    population: int | None = _option(
-        None, _whole(2), "N_pop; default N_ipop / 2.5, and at least 2", _CEASD
-    )
-    survivors: int | None = _option(None, _whole(1), "N_good; default N_pop / 2", _CEASD)
-    elite: int = _option(1, _whole(0), "N_elite, the best who are not mutated", _CEASD)
-    crossover_probability: float = _option(0.40, _FRACTION, "for each mating", _CEASD)
-    blending_probability: float = _option(0.70, _FRACTION, "for each mating", _CEASD)
-    min_fraction: float = _option(0.40, _FRACTION, "the least share of sites that mate", _CEASD)
-    max_fraction: float = _option(0.70, _FRACTION, "the largest share of sites that mate", _CEASD)
-    max_blend: float = _option(2.0, _NOT_NEGATIVE, "blending draws beta from 0 to X", _CEASD)
-    addition_probability: float = _option(0.04, _FRACTION, "g + eps A, for each site", _CEASD)
-    substitution_probability: float = _option(0.04, _FRACTION, "A, for each site", _CEASD)
-    expansion_probability: float = _option(0.02, _FRACTION, "g (1 + eps A), for each site", _CEASD)
-    epsilon: float = _option(0.025, _NOT_NEGATIVE, "the largest |eps| in a mutation", _CEASD)
+    generations: Annotated[int, About("the number of generations", _whole(0), _CEASD)] = 200
+    steps: Annotated[int | None, About(
+        "N, the SD steps in a cost; default 100 up to 8^4 sites, else 200",
+        _whole(0), _CEASD)] = None
+    initial_population: Annotated[int, About(
+        "N_ipop, the random individuals", _whole(2), _CEASD)] = 10
+    population: Annotated[int | None, About(
+        "N_pop; default N_ipop / 2.5, and at least 2", _whole(2), _CEASD)] = None
+    survivors: Annotated[int | None, About("N_good; default N_pop / 2", _whole(1), _CEASD)] = None
+    elite: Annotated[int, About("N_elite, the best who are not mutated", _whole(0), _CEASD)] = 1
+    crossover_probability: Annotated[float, About("for each mating", _FRACTION, _CEASD)] = 0.40
+    blending_probability: Annotated[float, About("for each mating", _FRACTION, _CEASD)] = 0.70
+    min_fraction: Annotated[float, About(
+        "the least share of sites that mate", _FRACTION, _CEASD)] = 0.40
+    max_fraction: Annotated[float, About(
+        "the largest share of sites that mate", _FRACTION, _CEASD)] = 0.70
+    max_blend: Annotated[float, About(
+        "blending draws beta from 0 to this", _NOT_NEGATIVE, _CEASD)] = 2.0
+    addition_probability: Annotated[float, About(
+        "of g + eps A, for each site", _FRACTION, _CEASD)] = 0.04
+    substitution_probability: Annotated[float, About(
+        "of a random A, for each site", _FRACTION, _CEASD)] = 0.04
+    expansion_probability: Annotated[float, About(
+        "of g (1 + eps A), for each site", _FRACTION, _CEASD)] = 0.02
+    epsilon: Annotated[float, About(
+        "the largest size of eps in a mutation", _NOT_NEGATIVE, _CEASD)] = 0.025
+    # fmt: on
 
     def __post_init__(self) -> None:
-        for option in dataclasses.fields(self):
-            value = getattr(self, option.name)
-            if value is not None or option.default is not None:
-                checked = option.metadata["rule"].check(option.name, value)
-                object.__setattr__(self, option.name, checked)
+        for name, (_, _, rule) in described(type(self)).items():
+            value = getattr(self, name)
+            if value is not None or getattr(type(self), name) is not None:
+                object.__setattr__(self, name, rule.check(name, value))
         for name, value, bound, limit in (
             ("min_fraction", self.min_fraction, "max_fraction", self.max_fraction),
             ("population", self.population_size, "initial_population", self.initial_population),
@@ -171,66 +169,46 @@ class Options:
         if self.start == "identity" and self.search != "multistart":
             object.__setattr__(self, "start", None)  # the others try the input's gauge anyway
         for name in ("weights", "residual", "certify", "centre_flips"):
-            if self.gauge == "axial" and getattr(self, name):
-                raise OptionError(f"{name} does not go with the axial gauge, which is not searched")
+            if not self.condition.is_searched and getattr(self, name):
+                raise OptionError(
+                    f"{name} does not go with the {self.gauge} gauge, which is not searched"
+                )
         if self.condition.axis is None and self.residual:
             raise OptionError("residual needs a gauge that leaves a direction out, such as coulomb")
 
     @classmethod
-    def of(cls, given: Mapping[str, Any]) -> Options:
+    def of(cls: type[Self], given: Mapping[str, Any]) -> Self:
         """Options from keywords, where None stands for the default."""
         given = {ALIASES.get(name, name): value for name, value in given.items()}
-        names = [option.name for option in dataclasses.fields(cls)]
-        for name in given.keys() - names:
-            hint = "".join(
-                f"; did you mean {n}?" for n in difflib.get_close_matches(name, names, 1)
+        for name in given.keys() - described(cls).keys():
+            alike = difflib.get_close_matches(name, described(cls), 1)
+            raise OptionError(
+                f"there is no option {name}" + "".join(f"; did you mean {n}?" for n in alike)
             )
-            raise OptionError(f"there is no option {name}{hint}")
         return cls(**{name: value for name, value in given.items() if value is not None})
 
-    @property
+    @cached_property
     def condition(self) -> Gauge:
-        """For axial gauge, the one that has the same axis."""
-        name = "coulomb" if self.gauge == "axial" else self.gauge
-        return Gauge.of(name, self.axis, self.weights)
+        """The gauge that these options name."""
+        if self.gauge == AxialGauge.name:
+            return AxialGauge.along(self.axis)
+        return Gauge.of(self.gauge, self.axis, self.weights)
 
     @property
-    def gauge_name(self) -> str:
-        return "axial" if self.gauge == "axial" else self.condition.name
-
-    @property
-    def stated_weights(self) -> tuple[float, ...]:
-        weights = self.weights or self.condition.weights
-        return tuple(1 - w for w in weights) if self.gauge == "axial" else weights
+    def seconds(self) -> float:
+        """The time limit, which is infinite if there is none."""
+        return math.inf if self.time_limit is None else checks.duration("", self.time_limit)
 
     @property
     def search(self) -> str:
-        """The method. Until it is resolved, auto stands for any of its choices."""
-        if self.gauge == "axial":
-            return "axial"
+        """The method, or the gauge if that needs none. Unresolved, auto stands for its choices."""
+        if not self.condition.is_searched:
+            return self.gauge
         return _LINES[0] if self.method == "auto" else self.method
 
     @property
     def is_one_descent(self) -> bool:
-        return self.search in ("local", "axial")
-
-    def resolved(self, extents: checks.Extents, begun: str | None = None) -> Options:
-        """With auto's choice for this lattice, or the method that a checkpoint has begun with."""
-        if self.method != "auto" or self.gauge == "axial":
-            return self
-        gauge = self.condition.upright
-        part = self.condition.part_extents(extents)
-        pays = (
-            math.prod(part) >= _MULTILEVEL_FROM and sum(coarse.blockable(part, gauge.weights)) > 2
-        )
-        return dataclasses.replace(self, method=begun or ("multilevel" if pays else "splice"))
-
-    def continuing(self, stored: Mapping[str, Any]) -> Options:
-        """With the seed, and auto's choice, of a stored identity that fits these options."""
-        chosen = self.method == "auto" and self.gauge != "axial"
-        return dataclasses.replace(
-            self, seed=stored["seed"], method=stored["method"] if chosen else self.method
-        )
+        return self.search == "local" or not self.condition.is_searched
 
     @property
     def population_size(self) -> int:
@@ -240,31 +218,51 @@ class Options:
     def survivor_count(self) -> int:
         return self.survivors or self.population_size // 2
 
-    def _is_read(self, option: dataclasses.Field[Any]) -> bool:
-        return self.search in (option.metadata["methods"] or [self.search])
+    @property
+    def _is_undecided(self) -> bool:
+        return self.method == "auto" and self.condition.is_searched
+
+    def resolved(self, extents: checks.Extents, on_slabs: bool = False) -> "Options":
+        """These options with auto's choice. On slabs, splice would have nothing to breed by."""
+        if not self._is_undecided:
+            return self
+        part, weights = self.condition.part_extents(extents), self.condition.upright.weights
+        pays = math.prod(part) >= _MULTILEVEL_FROM and sum(coarse.blockable(part, weights)) > 2
+        return dataclasses.replace(self, method="multilevel" if pays or on_slabs else "splice")
+
+    def continuing(self, stored: Mapping[str, Any]) -> "Options":
+        """These options with the seed, and auto's choice, of a stored identity that fits them."""
+        method = stored["method"] if self._is_undecided else self.method
+        return dataclasses.replace(self, seed=stored["seed"], method=method)
+
+    def _readers(self) -> dict[str, tuple[str, ...]]:
+        return {
+            n: about.methods or (self.search,) for n, (_, about, _) in described(Options).items()
+        }
 
     def ignored(self) -> list[str]:
         """A message for each option that is set although the method does not read it."""
         messages = [
-            f"{option.name} has no effect on the method {self.search}; "
-            f"it belongs to {' and '.join(option.metadata['methods'])}"
-            for option in dataclasses.fields(self)
-            if not self._is_read(option) and getattr(self, option.name) != option.default
+            f"{name} has no effect on the method {self.search}; it belongs to {' and '.join(by)}"
+            for name, by in self._readers().items()
+            if self.search not in by and getattr(self, name) != getattr(Options, name)
         ]
-        if self.gauge == "axial" and self.method not in ("auto", "local"):
-            messages.append(f"{self.method} has no effect on the method axial, which is exact")
+        if not self.condition.is_searched and self.method not in ("auto", "local"):
+            messages.append(
+                f"{self.method} has no effect on the method {self.gauge}, which is exact"
+            )
         return messages
 
     def identity(self) -> dict[str, Any]:
-        """The options that decide each step of the search."""
-        read = (option.name for option in dataclasses.fields(self) if self._is_read(option))
+        """The options that decide each step of the search, as they are stored with its progress."""
+        read = (name for name, by in self._readers().items() if self.search in by)
         values = {name: getattr(self, name) for name in read if name not in _OUTSIDE_THE_SEARCH}
         if "start" in values:
             values["start"] = self.start or ("identity" if self.search == "local" else "random")
         gauge = self.condition  # the same, however it was named
         return values | {
             "method": self.search,
-            "gauge": self.gauge_name,
+            "gauge": gauge.name,
             "axis": None if gauge.axis == "t" else gauge.axis,
             "weights": list(gauge.weights) if gauge.name == "weighted" else None,
         }
@@ -284,7 +282,7 @@ class Options:
         now["max_iterations"] = min(
             self.max_iterations, stored.get("max_iterations", fixer.MAX_ITERATIONS)
         )
-        if self.method == "auto" and self.gauge != "axial" and stored["method"] in _LINES:
+        if self._is_undecided and stored["method"] in _LINES:
             now["method"] = stored["method"]
         # An option that is newer than the stored identity had its default then.
         defaults = Options(method=self.method).identity()

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from ceasd.gauge.domain import Refinement
 from ceasd.lattice.arrays import Matrices
-from ceasd.search.census import Copy, led_by
+from ceasd.search.census import Copy, Resolution, led_by
 from ceasd.search.options import Options
-from ceasd.search.work import Bench, Setting, Task, Work, result_of
+from ceasd.search.problem import Problem, Setting
+from ceasd.search.workers import Workers
 
 # Numbers, text, arrays, and lists and dicts of those.
 State = dict[str, Any]
@@ -31,6 +32,13 @@ class Evidence:
         F above the next highest copy that was seen.
     gain : float or None
         F above the mean of the plain descents from random starts.
+
+    Examples
+    --------
+    >>> import ceasd
+    >>> evidence = ceasd.fix(ceasd.generate([4, 4, 4, 4], beta=6.0, seed=1), seed=1).evidence
+    >>> evidence.agreed, evidence.agreeing_lines >= 3
+    (True, True)
     """
 
     agreed: bool
@@ -54,11 +62,12 @@ def usual_descent(volume: int) -> float:
     return 160 * max(0.6, (volume / 16**4) ** 0.45)
 
 
-def _converge(
-    bench: Bench, best: Matrices | None, purpose: tuple[int, ...], local: str
+def converge(
+    problem: Problem, best: Matrices | None, purpose: tuple[int, ...], local: str = ""
 ) -> Refinement:
-    start = bench.random_transform(bench.rng(*purpose)) if best is None else best
-    return bench.descend(start, bench.options.theta, local)
+    """The last descent. Without a best copy, the random start of that purpose stands in."""
+    start = problem.random_transform(problem.rng(*purpose)) if best is None else best
+    return problem.descend(start, problem.options.theta, local)
 
 
 class Strategy(ABC):
@@ -68,22 +77,15 @@ class Strategy(ABC):
     So `save` is cheap, and a loaded search goes on exactly as the saved one would have.
     """
 
+    # How the search differs on a lattice that is split into slabs, if it does.
+    on_slabs: ClassVar[str | None] = None
     census: Sequence[Copy] = ()  # where its descents or its lines have ended
 
     def __init__(self, setting: Setting) -> None:
         self.setting = setting
         self.options = setting.options
-        self.resolution = setting.resolution
+        self.resolution = Resolution(setting.volume, self.options.condition.weights)
         self.evaluations = 0.0
-
-    def task(self, function: Callable[..., Any], *arguments: Any, key: Hashable = None) -> Task:
-        return Task(function, self.setting, arguments, key)
-
-    def converged(
-        self, best: Matrices | None, purpose: tuple[int, ...], local: str = ""
-    ) -> Work[Refinement]:
-        """Without a best, the random start of that purpose stands in."""
-        return result_of(self.task(_converge, best, purpose, local))
 
     @classmethod
     def stored_transforms(cls, options: Options, volume: int) -> float:
@@ -99,7 +101,7 @@ class Strategy(ABC):
         """The share of the most work that the search may do which is done."""
 
     @abstractmethod
-    def advance(self, generation: int) -> Work[tuple[float, float]]:
+    def advance(self, generation: int, workers: Workers) -> tuple[float, float]:
         """Run a generation, counted from 0, and return F and θ of the best so far."""
 
     @abstractmethod
@@ -111,7 +113,7 @@ class Strategy(ABC):
         return self
 
     @abstractmethod
-    def finish(self) -> Work[Refinement]:
+    def finish(self, workers: Workers) -> Refinement:
         """Converge the best so far, without changing the state of the search."""
 
     def copies(self, final: Final) -> list[Copy]:

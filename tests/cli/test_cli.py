@@ -13,7 +13,7 @@ from support import BIN, QUICK, spawn
 
 import ceasd
 from ceasd.kernels import dispatch
-from ceasd.search import stepper
+from ceasd.run import stepper
 
 
 def test_run_writes_what_it_reports(cli, config, rough):

@@ -6,7 +6,7 @@ from support import QUICK, STORED, contents
 
 import ceasd
 from ceasd.machine import atomic
-from ceasd.search import checkpoint
+from ceasd.run import archive
 
 
 def test_a_bad_file_does_not_stop_the_others(cli, configs, here):
@@ -105,7 +105,7 @@ def test_an_unconverged_file_is_not_finished(cli, configs):
 @pytest.mark.parametrize("more", [(), ("--time-limit", "1h")], ids=["same", "limited"])
 def test_a_half_finished_ensemble_of_the_first_release_goes_on(cli, here, more):
     shutil.copytree(STORED / "v1_ensemble", here, dirs_exist_ok=True)
-    (stored,) = (checkpoint.load(path) for path in here.glob("fixed/.ceasd/*.checkpoint"))
+    (stored,) = (archive.load(path) for path in here.glob("fixed/.ceasd/*.checkpoint"))
     finished = (here / "fixed/cfg.0").read_bytes()
     done = cli("run", "cfg.0", "cfg.1", "cfg.2", "-o", "fixed", "--json", *more)
     first, second, third = done.reports

@@ -145,12 +145,14 @@ def test_no_other_command_races_with_itself(config):
 
 LARGE_MESSAGE = """
 import numpy as np
-from ceasd.machine import launchers, ranks
-world = ranks.World(launchers.launch())
+from ceasd.machine import launchers, mpi
+world = mpi.world(launchers.launch())
 if world.rank:
     world.send({"line": np.arange(2**28 + 9)}, 0)
 else:
-    print(world.receive(1)["line"][-1])
+    while not (message := world.poll()):
+        pass
+    print(message[1]["line"][-1])
 """
 
 

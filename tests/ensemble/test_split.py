@@ -106,19 +106,35 @@ def test_more_ranks_than_slices(cli, here):
     assert ref.theta(ceasd.read("out").links) < 1e-14
 
 
+def test_what_cannot_run_split_is_named(cli):
+    cli("run", "missing", "--split", "--certify").refused("certify cannot run")
+
+
 @pytest.mark.parametrize(
-    ("words", "name"),
+    "words",
     [
-        (("--method", "splice"), "the method splice"),
-        (("--method", "anneal"), "the method anneal"),
-        (("--certify",), "certify"),
-        (("--centre-flips",), "centre_flips"),
-        (("--gauge", "axial"), "axial gauge"),
-        (("--gauge", "coulomb", "--axis", "x"), "the axis x"),
+        ("--method", "ceasd", "--generations", 3, "--steps", 5),
+        ("--method", "anneal", "--starts", 2, "--temperatures", 4),
+        ("--method", "local", "--centre-flips", "--max-iterations", 12),
+        (*QUICK, "--gauge", "coulomb", "--axis", "y", "--residual"),
+        (*QUICK, "--gauge", "coulomb", "--axis", "z", "--centre-flips", "--max-iterations", 12),
+        ("--gauge", "axial"),
+        ("--gauge", "axial", "--axis", "x"),
     ],
+    ids=lambda words: " ".join(map(str, words)),
 )
-def test_what_cannot_run_split_is_named(cli, words, name):
-    cli("run", "missing", "--split", *words).refused(f"{name} cannot run")
+def test_what_works_whole_gives_the_same_file_split(cli, here, words):
+    ceasd.write("conf", ceasd.generate([4, 4, 3, 5], 5.7, seed=1, thermalisation=10))
+    cli("run", "conf", *words, "--seed", 1, "-o", "whole")
+    (report,) = on_ranks(2, "conf", *words, *SPLIT, "-o", "split").reports
+    assert report["split_changes"] == []
+    assert np.array_equal(ceasd.read("split").links, ceasd.read("whole").links)
+
+
+def test_what_splitting_changes_is_reported(cli, config):
+    (report,) = cli("run", config, *SPLIT, "--effort", "quick").reports
+    assert "auto chooses multilevel and not splice" in report["split_changes"]
+    assert "no defect is grafted" in cli("run", config, "--split", "--effort", "quick").out
 
 
 def test_a_lattice_that_fits_no_rank_is_split_unasked(cli, config):
@@ -126,9 +142,10 @@ def test_a_lattice_that_fits_no_rank_is_split_unasked(cli, config):
         "import sys; from ceasd.cli import main; from ceasd.machine import memory; "
         "memory.available = lambda: 10**5; sys.exit(main.run_main())"
     )
-    command = (config, *QUICK, "--seed", 1)
+    command = (config, "--effort", "quick", "--seed", 1)
     done = mpiexec(2, sys.executable, "-c", program, *command, "-o", "many")
     assert "splitting over 2 ranks" in done.out
+    assert "its copy may be another: auto chooses" in done.err
     cli("run", *command, "--split", "-o", "one")
     assert Path("many").read_bytes() == Path("one").read_bytes()
 
@@ -149,12 +166,13 @@ def test_bad_files_cost_only_themselves(configs, here):
 
 def test_a_full_disk_under_one_rank(cli, config):
     program = (
-        "import os, resource, sys; from ceasd.cli import main; from ceasd.formats import filling\n"
-        "fill = filling._fill\n"
+        "import os, resource, sys; from ceasd.cli import main\n"
+        "from ceasd.formats.field import Frame\n"
+        "fill = Frame.write_slices\n"
         "def full(*given):\n"
         "    resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))\n"
         "    return fill(*given)\n"
-        "filling._fill = full if main.launchers.launch().rank else fill\n"
+        "Frame.write_slices = full if main.launchers.launch().rank else fill\n"
         "sys.exit(main.run_main())"
     )
     command = (config, *QUICK, "--split", "-o", "out")

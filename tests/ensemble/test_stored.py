@@ -6,8 +6,8 @@ import sys
 import pytest
 from support import STORED, mpiexec, needs_mpi
 
-from ceasd.ensemble import streamed
-from ceasd.search import checkpoint
+from ceasd.ensemble import job
+from ceasd.run import archive
 
 RESTARTS = ("--method", "multistart", "--starts", 4)
 COULOMB_F = 0.6535704347067334
@@ -32,7 +32,7 @@ def _stored(here):
     ],
 )
 def test_a_search(cli, name, words, functional):
-    history = checkpoint.load("split.split/0b.checkpoint" if name == "split" else name)["history"]
+    history = archive.load("split.split/0b.checkpoint" if name == "split" else name)["history"]
     done = cli("run", "cfg.0", *words, "--checkpoint", name, "--json")
     (report,) = done.reports
     assert f"resuming after generation {len(history) - 1}" in done.err
@@ -41,7 +41,7 @@ def test_a_search(cli, name, words, functional):
 
 
 def test_a_streamed_run(cli, monkeypatch):
-    monkeypatch.setattr(streamed, "_STREAMED_FROM", 0)
+    monkeypatch.setattr(job, "STREAMED_FROM", 0)
     done = cli(
         "run", "cfg.0", *RESTARTS, "--gauge", "coulomb", "--checkpoint", "streamed", "--json"
     )
@@ -52,7 +52,7 @@ def test_a_streamed_run(cli, monkeypatch):
 
 COLLECTIVE = """
 import ceasd
-from ceasd.search import collective
+from ceasd.run import collective
 from mpi4py import MPI
 collective._SPLIT_FROM = 0
 options = {"method": "multistart", "starts": 4, "gauge": "coulomb", "checkpoint": "collective"}

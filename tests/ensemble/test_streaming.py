@@ -16,20 +16,21 @@ import reference as ref
 from support import METHODS, QUICK, STORED, contents, flags, mpiexec, needs_mpi
 
 import ceasd
-from ceasd.ensemble import shelf, streamed
-from ceasd.search import checkpoint
+from ceasd.ensemble import job
+from ceasd.run import archive
+from ceasd.run.slice_folder import SliceFolder
 
 COULOMB = ("--gauge", "coulomb", "--seed", 1, "--json")
 # The command line, with even the smallest file streamed.
 STREAMING = (
-    "import sys; from ceasd.cli import main; from ceasd.ensemble import streamed; "
-    "streamed._STREAMED_FROM = 0; sys.exit(main.run_main())"
+    "import sys; from ceasd.cli import main; from ceasd.ensemble import job; "
+    "job.STREAMED_FROM = 0; sys.exit(main.run_main())"
 )
 
 
 @pytest.fixture(autouse=True)
 def _always(monkeypatch):
-    monkeypatch.setattr(streamed, "_STREAMED_FROM", 0)
+    monkeypatch.setattr(job, "STREAMED_FROM", 0)
 
 
 @pytest.mark.parametrize(
@@ -75,7 +76,7 @@ def test_every_format_with_signs_gives_the_bytes_of_a_whole_run(
     ceasd.write(f"conf.{name}", links)
     command = ("run", f"conf.{name}", *COULOMB, "--method", "local", "--residual")
     assert "antiperiodic" in cli(*command, "-o", f"streamed.{name}").err
-    monkeypatch.setattr(streamed, "_STREAMED_FROM", 10**9)
+    monkeypatch.setattr(job, "STREAMED_FROM", 10**9)
     cli(*command, "-o", f"whole.{name}")
     assert Path(f"streamed.{name}").read_bytes() == Path(f"whole.{name}").read_bytes()
 
@@ -99,13 +100,13 @@ def test_memory_does_not_depend_on_t(cli, here, medium):
     "output", [("-o", "out"), ("-o", "out/"), ("-o", "out", "--checkpoint", "c")]
 )
 def test_a_stopped_run_resumes_at_the_unfinished_slices(cli, config, monkeypatch, output):
-    command, put = ("run", config, *QUICK, "--gauge", "coulomb", *output), shelf.Shelf.put
+    command, put = ("run", config, *QUICK, "--gauge", "coulomb", *output), SliceFolder.put
 
     def die_at_the_fourth(self, t, *rest):
         return sys.exit() if t == 3 else put(self, t, *rest)
 
     with monkeypatch.context() as patch, pytest.raises(SystemExit):  # noqa: PT012
-        patch.setattr(shelf.Shelf, "put", die_at_the_fourth)
+        patch.setattr(SliceFolder, "put", die_at_the_fourth)
         cli(*command)
     if "--checkpoint" in output:
         cli(*command, "--theta", 1e-9).refused("theta was")
@@ -189,7 +190,7 @@ def test_kills_at_random_moments(here, config, count):
 
 def test_the_slices_of_earlier_releases_resume(cli, here):
     shutil.copytree(STORED / "v1_streamed.slices", "c.slices")
-    stored = checkpoint.load("c.slices/0.slice")["slice"]
+    stored = archive.load("c.slices/0.slice")["slice"]
     done = cli("run", STORED / "links.nersc", *COULOMB, *QUICK[:3], 2, "--checkpoint", "c")
     assert "resuming after 1 finished slices" in done.err
     assert done.reports[0]["slices"][0]["functional"] == stored["functional"]

@@ -10,7 +10,7 @@ import ceasd
 from ceasd.gauge import coarse
 from ceasd.gauge.domain import Domain
 from ceasd.machine import cpus
-from ceasd.machine.crew import Crew
+from ceasd.machine.context import Context
 
 pytestmark = pytest.mark.compiled
 # Extents, weights, the directions that can be blocked, and whether time is open.
@@ -76,29 +76,30 @@ def prolonged(g, links, weights, blocked, offset):
 def test_against_numpy(monkeypatch, isa, case, precision, tolerance):
     monkeypatch.setattr(coarse, "_MOST_STEPS", 2)
     (_, weights, blocked, _), links = case, links_of(case)
-    coarsening = coarse.Coarsening(Domain(links, weights, precision, Crew()), Crew())
+    coarsening = coarse.Coarsening(Domain(links, weights, precision, Context()), Context())
     assert coarsening.blocked == blocked
     alpha = 0.8 * (1 - 1 / sum(weights))
     smooth = smeared(smeared(links, weights, alpha), weights, alpha)
     for offset in ((0, 0, 0, 0), (1, 0, 1, 1)):
-        found = coarsening.links(offset, Crew())
+        found = coarsening.links(offset, Context())
         for mu in np.flatnonzero(weights):
             long = smooth[mu] @ ref.ahead(smooth[mu], mu) if blocked[mu] else smooth[mu]
             assert abs(found[mu] - long[kept(blocked, offset)]).max() < tolerance
         g = ref.random_transform(found.shape[4:0:-1], 2, 0.2)
         expected = prolonged(g, smooth, weights, blocked, offset)
         assert (
-            np.quantile(abs(coarsening.prolonged(g, offset, Crew()) - expected), 0.99) < tolerance
+            np.quantile(abs(coarsening.prolonged(g, offset, Context()) - expected), 0.99)
+            < tolerance
         )
 
 
 @each_case
 def test_smearing_only_what_one_offset_needs_changes_no_coarse_link(isa, case):
     (_, weights, blocked, _), links, offset = case, links_of(case), (1, 0, 1, 1)
-    light = coarse.Coarsening(Domain(links, weights, "double", Crew()), Crew(), only=offset)
+    light = coarse.Coarsening(Domain(links, weights, "double", Context()), Context(), only=offset)
     alpha = 0.93 * (1 - 1 / sum(weights))
     once = smeared(links, weights, alpha)
-    twice, found = smeared(once, weights, alpha), light.links(offset, Crew())
+    twice, found = smeared(once, weights, alpha), light.links(offset, Context())
     odd = oddness(links, blocked, offset)
     across = (odd.sum(axis=0) - odd)[..., None, None]
     for mu in np.flatnonzero(weights):
@@ -107,7 +108,7 @@ def test_smearing_only_what_one_offset_needs_changes_no_coarse_link(isa, case):
     g = ref.random_transform(found.shape[4:0:-1], 2, 0.2)
     mixed = np.where(across == 0, twice, np.where(across == 1, once, links))
     expected = prolonged(g, mixed, weights, blocked, offset)
-    assert np.quantile(abs(light.prolonged(g, offset, Crew()) - expected), 0.99) < 1e-11
+    assert np.quantile(abs(light.prolonged(g, offset, Context()) - expected), 0.99) < 1e-11
     moved = across[np.flatnonzero(weights)]
     assert light.steps == pytest.approx(np.mean(moved <= 1) + np.mean(moved == 0), abs=0.03)
 
@@ -119,13 +120,15 @@ def test_covariance_and_any_number_of_threads(monkeypatch, case):
     turn = ref.random_transform(extents, 3)
     few = turn[kept(blocked, offset)]
     g, found = ref.random_transform(few.shape[3::-1], 4, 0.2), []
-    for field, start, crew in (
-        (links, g, Crew(1)),
-        (links, g, Crew(3)),
-        (ref.transformed(links, turn), g @ ref.dagger(few), Crew(1)),
+    for field, start, context in (
+        (links, g, Context(1)),
+        (links, g, Context(3)),
+        (ref.transformed(links, turn), g @ ref.dagger(few), Context(1)),
     ):
-        coarsening = coarse.Coarsening(Domain(field, weights, "double", crew), crew)
-        found.append((coarsening.links(offset, crew), coarsening.prolonged(start, offset, crew)))
+        coarsening = coarse.Coarsening(Domain(field, weights, "double", context), context)
+        found.append(
+            (coarsening.links(offset, context), coarsening.prolonged(start, offset, context))
+        )
     plain, threaded, turned = found
     assert all(itertools.starmap(np.array_equal, zip(plain, threaded, strict=True)))
     assert abs(turned[0] - ref.transformed(plain[0], few)).max() < 1e-10
@@ -135,6 +138,7 @@ def test_covariance_and_any_number_of_threads(monkeypatch, case):
 def test_rougher_links_are_smeared_longer():
     chains = (ceasd.generate([8] * 4, beta, seed=1, thermalisation=20) for beta in (4.0, 5.7, 12))
     steps = [
-        coarse.of(Domain(c.links, (1, 1, 1, 1), "mixed", Crew()), Crew()).steps for c in chains
+        coarse.of(Domain(c.links, (1, 1, 1, 1), "mixed", Context()), Context()).steps
+        for c in chains
     ]
     assert steps[0] > steps[1] > steps[2]

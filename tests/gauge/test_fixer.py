@@ -12,7 +12,7 @@ import ceasd
 from ceasd.gauge import domain
 from ceasd.kernels import dispatch, fourier
 from ceasd.lattice import arrays
-from ceasd.machine.crew import Crew
+from ceasd.machine.context import Context
 
 pytestmark = pytest.mark.compiled
 
@@ -38,7 +38,7 @@ def transform_kind(request, monkeypatch):
     monkeypatch.setattr(
         fourier,
         "dense_is_faster",
-        lambda layout: dense and max(layout.size[:3]) <= fourier.LONGEST_LINE,
+        lambda size, lanes: dense and max(size[:3]) <= fourier.LONGEST_LINE,
     )
 
 
@@ -108,12 +108,15 @@ def test_float32_corrections_alone_give_the_last_digits(isa, transform_kind):
     # On some rough links a round gains too little, and float64 goes on instead.
     links = ref.random_links((4, 6, 4, 8), 1)
     near = ceasd.GaugeFixer(links).refine(theta=1e-11).transform
-    whole = domain.Domain(links, (1, 1, 1, 1), "mixed", Crew())
-    with whole.holding(near, Crew()) as workspace, whole.holding(near, Crew(), False) as single:
+    whole = domain.Domain(links, (1, 1, 1, 1), "mixed", Context())
+    with (
+        whole.holding(near, Context()) as workspace,
+        whole.holding(near, Context(), False) as single,
+    ):
         exact = whole.double.engine.Descent(workspace, True, 0.07)
         inexact = whole.cores[0].engine.Descent(single, True, 0.07)
         goal = domain.Goal(1e-24, 5000, True, 0)
-        list(whole._correct(exact, inexact, near, goal, domain._Work(), Crew()))
+        list(whole._correct(exact, inexact, near, goal, domain._Work(), Context()))
         assert exact.iterations == 0
         assert ref.theta(ref.transformed(links, workspace.export())) < 1e-22
 
@@ -122,8 +125,8 @@ def test_float32_corrections_alone_give_the_last_digits(isa, transform_kind):
 def test_bad_correction_is_dropped(rough, factor):
     near = ceasd.GaugeFixer(rough).refine(theta=1e-11).transform
     wrong = (factor * ref.random_transform((4, 6, 4, 8), 1)).astype(np.complex64)
-    whole = domain.Domain(rough, (1, 1, 1, 1), "mixed", Crew())
-    with whole.holding(near, Crew()) as workspace:
+    whole = domain.Domain(rough, (1, 1, 1, 1), "mixed", Context())
+    with whole.holding(near, Context()) as workspace:
         exact = whole.double.engine.Descent(workspace, True, 0.07)
         whole.double.engine.correct(exact, arrays.reals(wrong), 100)
         assert exact.theta < 1e-11
@@ -133,8 +136,8 @@ def test_bad_correction_is_dropped(rough, factor):
 @pytest.mark.parametrize("conjugate", [True, False])
 def test_a_move_is_taken_back(isa, rough, conjugate):
     move = {"reach": 0.8, "beta": 0.6, "step": 0.2, "correction": -0.05}
-    with domain.Domain(rough, (1, 1, 1, 1), "double", Crew()).holding(
-        ref.random_transform((4, 6, 4, 8), 1), Crew()
+    with domain.Domain(rough, (1, 1, 1, 1), "double", Context()).holding(
+        ref.random_transform((4, 6, 4, 8), 1), Context()
     ) as work:
         for _ in range(3):
             before = work.export()
@@ -148,8 +151,10 @@ def test_a_move_is_taken_back(isa, rough, conjugate):
 
 
 def test_a_refused_trial_step_leaves_f_as_it_was(isa, rough):
-    whole, refusals = domain.Domain(rough, (1, 1, 1, 1), "double", Crew()), 0
-    with whole.holding(ceasd.GaugeFixer(rough).refine(theta=1e-2).transform, Crew()) as workspace:
+    whole, refusals = domain.Domain(rough, (1, 1, 1, 1), "double", Context()), 0
+    with whole.holding(
+        ceasd.GaugeFixer(rough).refine(theta=1e-2).transform, Context()
+    ) as workspace:
         descent = whole.double.engine.Descent(workspace, True, 3)  # far too long
         while descent.theta > 1e-14 and descent.iterations < 5000:
             functional, evaluations = descent.functional, descent.gradient_evaluations

@@ -41,7 +41,7 @@ def test_f_theta_and_the_gradient(isa, rough, weights):
 @pytest.mark.compiled
 @pytest.mark.parametrize("dense", [True, False])
 def test_the_preconditioner_has_the_weights(rough, monkeypatch, dense):
-    monkeypatch.setattr(fourier, "dense_is_faster", lambda layout: dense)
+    monkeypatch.setattr(fourier, "dense_is_faster", lambda *_: dense)
     weights = (0.5, 1, 0.25, 0.1)
     k = np.meshgrid(*(np.arange(n) / n for n in rough.shape[1:5]), indexing="ij")
     p2 = sum(4 * w * np.sin(np.pi * each) ** 2 for w, each in zip(weights[::-1], k, strict=True))

@@ -4,18 +4,14 @@ import json
 import os
 import resource
 import sys
-import threading
 import time
 
 import pytest
 from support import spawn
 
 import ceasd
-from ceasd.machine import atomic, cgroups, cpus, executors, launchers, memory, nodes
-from ceasd.machine.crew import Crew
-from ceasd.machine.team import Team
-from ceasd.search.dispatcher import Dispatcher
-from ceasd.search.work import Batch, Task, results_of
+from ceasd.machine import atomic, cgroups, cpus, launchers, memory, nodes
+from ceasd.machine.communicator import Communicator
 
 WHERE_WORKERS_RUN = """
 import json, os, threading, ceasd
@@ -88,10 +84,10 @@ def test_ranks_divide_their_nodes_memory(monkeypatch):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs /proc")
 def test_the_limit_of_a_process_is_not_divided_among_the_ranks(monkeypatch):
-    class Crowd(Team):
+    class Crowd(Communicator):
         size = 16
 
-        def from_all(self, value):
+        def allgather(self, value):
             return [value] * self.size
 
     limit = 1024 * cgroups.field(memory._STATUS, "VmSize:") + 10**9
@@ -139,19 +135,3 @@ def test_the_drafts_of_killed_runs_go_and_those_of_living_ones_stay(here, monkey
         with atomic.writing("c", False):
             assert not dead.exists()
     assert sorted(os.listdir()) == [foreign.name, "b", "c"]
-
-
-def test_a_sequel_starts_while_another_task_is_slow():
-    second_round = threading.Event()
-
-    class Step(Task):
-        def __call__(self, held, crew):
-            if self.key == 1:
-                second_round.set()
-            return self.key != 10 or second_round.wait(30)
-
-    tasks = [Step(bool, "search", key=key) for key in (0, 10)]
-    batch = Batch(tasks, 2, sequel=lambda task, result: Step(bool, "search", key=task.key + 1))
-    dispatcher = Dispatcher(executors.Threads(None, 2))
-    assert dispatcher.run(results_of(batch), Crew(2)) == [True, True]
-    dispatcher.pause()

@@ -38,7 +38,7 @@ def test_any_thread_count_gives_the_same_bits(isa, medium, options):
 @pytest.mark.parametrize("dense", [True, False])
 def test_more_threads_than_time_slices(isa, rough, monkeypatch, dense):
     monkeypatch.setattr(cpus, "_SITES_FOR_A_THREAD", 1)
-    monkeypatch.setattr(fourier, "dense_is_faster", lambda layout: dense)
+    monkeypatch.setattr(fourier, "dense_is_faster", lambda *_: dense)
     ends = [ceasd.GaugeFixer(rough, threads=n).refine(max_iterations=8) for n in (1, 5, 19, 70)]
     for end in ends[1:]:
         assert np.array_equal(end.transform, ends[0].transform)
@@ -79,7 +79,7 @@ def test_collecting_a_dropped_search_waits_for_no_worker(rough, monkeypatch, opt
 
 
 @pytest.mark.parametrize("look_after", [None, 5])
-def test_islands_that_run_ahead_end_like_those_in_step(rough, look_after):
+def test_islands_end_alike_on_any_number_of_threads(rough, look_after):
     before = threading.active_count()
     options = {"seed": 3, "islands": 3, "effort": "thorough"}
     search = ceasd.Search(rough, threads=2, **options)

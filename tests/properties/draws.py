@@ -8,7 +8,7 @@ import reference as ref
 
 import ceasd
 from ceasd.kernels import dispatch
-from ceasd.search.options import Options
+from ceasd.search.options import Options, described
 
 LAYOUTS = ("direction-first", "site-first", "even-odd", "openqcd", "gpt")
 FIELDS = ("thermal", "smooth", "unit", "pure gauge", "fixed")
@@ -167,11 +167,10 @@ OPTIONS = {
 def options(dice):
     """Any options that the manual allows together."""
     found, readers = {}, {}
-    for field in dataclasses.fields(Options):
-        often, value = OPTIONS[field.name]
-        readers[field.name] = field.metadata["methods"]
+    for name, (_, about, _) in described(Options).items():
+        (often, value), readers[name] = OPTIONS[name], about.methods
         if dice.chance(often):
-            found[field.name] = value(dice)
+            found[name] = value(dice)
     gauge, method = found.get("gauge", "landau"), found.get("method", "auto")
     if gauge == "axial":
         method, unfit = "axial", {"method", "weights", "residual", "certify", "centre_flips"}

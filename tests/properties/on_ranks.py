@@ -1,7 +1,6 @@
 """The draws from FIRST up to LAST, on the ranks of mpiexec: on_ranks.py FIRST LAST."""
 
 import contextlib
-import itertools
 import os
 import sys
 import time
@@ -14,12 +13,12 @@ import routes
 from mpi4py import MPI
 
 import ceasd
-from ceasd.search import collective
+from ceasd.run import collective
 
 WORLD = MPI.COMM_WORLD
 
 
-def from_first(make):
+def broadcast(make):
     """The others sleep meanwhile, since a waiting rank would spin."""
     value = None if WORLD.rank else make()
     request = WORLD.Ibarrier()
@@ -35,7 +34,9 @@ def checked(case, outcome):
 
 def split_alone(case):
     ceasd.write("conf", case.links.stored)
-    return checked(case, routes.command(case, "alone", "--split", "--no-mpi"))
+    found = checked(case, routes.command(case, "alone", "--split", "--no-mpi"))
+    routes.assert_split_is_whole(found, routes.whole(case))
+    return found
 
 
 def block_of(dice, extents):
@@ -52,9 +53,7 @@ def block_of(dice, extents):
 
 
 def collective_call(case, splits):
-    expected = from_first(
-        lambda: split_alone(case) if splits else checked(case, routes.whole(case))
-    )
+    expected = broadcast(lambda: split_alone(case) if splits else checked(case, routes.whole(case)))
     box = block_of(case.dice, case.links.extents)
     own, origin = tuple(box[::-1]), [each.start for each in box]
     block = case.links.stored[(slice(None), *own)]
@@ -81,33 +80,29 @@ def collective_call(case, splits):
 
 
 def split_file(case):
-    expected = from_first(lambda: split_alone(case))
+    expected = broadcast(lambda: split_alone(case))
     killed = case.dice.chance(0.4)
     found = (
         routes.killed_command(case, "--split") if killed else routes.command(case, "out", "--split")
     )
-    from_first(lambda: routes.assert_same(found, expected))
+    broadcast(lambda: routes.assert_same(found, expected))
 
 
 def shared_tasks(case):
     """Every rank holds the links of a single file, and runs tasks of its search."""
-    expected = from_first(lambda: checked(case, routes.whole(case)))
-    from_first(lambda: ceasd.write("conf", case.links.stored))
+    expected = broadcast(lambda: checked(case, routes.whole(case)))
+    broadcast(lambda: ceasd.write("conf", case.links.stored))
     found = routes.command(case, "out")
-    from_first(lambda: routes.assert_same(found, expected))
+    broadcast(lambda: routes.assert_same(found, expected))
 
 
 def run(number):
-    """Half of the draws are repeated until they can run split."""
-    for attempt in itertools.count():
-        case = draws.case(number + attempt * 10**7, threads=1)
-        case.options.pop("time_limit", None)
-        if number % 2 or routes.can_split(case.options):
-            break
+    case = draws.case(number, threads=1)
+    case.options.pop("time_limit", None)
     ways = [shared_tasks, lambda case: collective_call(case, False)]
     if routes.can_split(case.options):
         ways += 2 * [split_file, lambda case: collective_call(case, True)]
-    from_first(lambda: print(number, case, flush=True))
+    broadcast(lambda: print(number, case, flush=True))
     with routes.running(case):
         case.dice.one_of(*ways)(case)
 
@@ -118,4 +113,4 @@ if __name__ == "__main__":
         os.makedirs(f"{top}/{number}", exist_ok=True)
         os.chdir(f"{top}/{number}")
         run(number)
-        from_first(lambda: print("passed", flush=True))
+        broadcast(lambda: print("passed", flush=True))

@@ -16,7 +16,7 @@ import pytest
 
 import ceasd
 from ceasd.cli import main
-from ceasd.ensemble import streamed
+from ceasd.ensemble import job
 from ceasd.kernels import dispatch
 from ceasd.machine import atomic
 
@@ -133,27 +133,33 @@ def from_a_file(case, expected):
 def streamed_file(case, expected):
     ceasd.write("conf", case.links.stored, case.dice.one_of("nersc", "ildg", "npy"))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(streamed, "_STREAMED_FROM", 0)
+        patch.setattr(job, "STREAMED_FROM", 0)
         found = killed_command(case) if case.dice.chance(0.5) else command(case, "out")
     oracle.check(case, *found)
     assert_same(found, expected, counted_alike=False)
 
 
 def can_split(options):
-    """As docs/splitting.md lists it."""
-    weights = draws.weights_of(options)
-    if options.get("gauge") == "axial" or options.get("centre_flips") or 0 in weights[:3]:
-        return False
-    methods = ("auto", "multilevel", "multistart", "local")
-    return weights[3] == 0 or (
-        options.get("method", "auto") in methods and "certify" not in options
-    )
+    return 0 in draws.weights_of(options) or "certify" not in options
+
+
+def assert_split_is_whole(split, whole):
+    """Only the exceptions of docs/splitting.md hold, and the report names those that do."""
+    changes, report = split.report["split_changes"], whole.report
+    grafts = report["method"] in ("splice", "multilevel") and not report["axis"]
+    assert any("grafted" in change for change in changes) == grafts
+    if others := [change for change in changes if "grafted" not in change]:
+        assert all("auto chooses" in each or "round differently" in each for each in others)
+        assert not report["axis"]
+    elif not grafts:
+        assert_same(split, whole, counted_alike=not report["slices"])
 
 
 def split_alone(case, expected):
     ceasd.write("conf", case.links.stored)
     found = command(case, "alone", "--split")
     oracle.check(case, *found)
+    assert_split_is_whole(found, expected)
     assert_same(killed_command(case, "--split"), found)
 
 

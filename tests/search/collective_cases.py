@@ -15,8 +15,8 @@ from mpi4py import MPI
 import ceasd
 from ceasd.kernels import dispatch
 from ceasd.lattice import arrays
-from ceasd.machine import atomic, builds, mpi_team
-from ceasd.search import collective
+from ceasd.machine import atomic, builds, mpi
+from ceasd.run import collective
 
 WORLD = MPI.COMM_WORLD
 # t is no longer than the others, so that the serial call has the lanes of a slab.
@@ -101,7 +101,7 @@ def case_more_ranks_than_slices_and_messages_in_pieces():
     links = ceasd.generate([4, 6, 4, 2], 5.9, seed=1, thermalisation=10).links
     with warnings.catch_warnings(record=True) as seen, pytest.MonkeyPatch.context() as patch:
         warnings.simplefilter("always")
-        patch.setattr(mpi_team, "_LARGEST_MESSAGE", 1000)
+        patch.setattr(mpi, "_LARGEST_MESSAGE", 1000)
         assert_serial(links, method="multistart", starts=2, callback=lambda record: False)
     told = any("only 2 of the" in str(each.message) for each in seen)
     assert told == (WORLD.rank == 0 and not collective._SPLIT_FROM)
@@ -169,7 +169,6 @@ def case_faults_are_the_same_error_everywhere():
     refused("(6, 11, 3, 7)", "not finite", links=broken)
     refused("division", kind=ZeroDivisionError, method="local", callback=lambda _: 1 / (not last))
     if not collective._SPLIT_FROM:
-        refused("the method ceasd cannot run", method="ceasd")
         refused("certify cannot run", certify=True)
 
 

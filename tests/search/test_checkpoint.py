@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from support import STORED, assert_same, each_method, spawn, start, wait_for
 
 import ceasd
-from ceasd.search import checkpoint
+from ceasd.run import archive
 
 SHORT = {"method": "ceasd", "generations": 4, "steps": 5}
 
@@ -42,11 +42,11 @@ def test_an_interrupted_step_is_taken_back(here, rough, options):
             raise KeyboardInterrupt
 
     search = ceasd.Search(rough, seed=1, threads=1, checkpoint="state", **options)
-    crew = search._stepper.crew
-    search._stepper.crew = crew.watched_by(interrupt)
+    context = search._stepper.context
+    search._stepper.context = context.watched_by(interrupt)
     with pytest.raises(KeyboardInterrupt):
         search.run()
-    search._stepper.crew = crew
+    search._stepper.context = context
     whole = ceasd.fix(rough, seed=1, **options)
     assert_same(ceasd.fix(rough, seed=1, checkpoint="state", **options), whole)
     assert_same(search.run(), whole)
@@ -71,7 +71,7 @@ def test_a_foreign_checkpoint_is_refused_and_left_alone(here, rough):
     other = rough.copy()
     other[3, -1, -1, -1, -1] = np.eye(3)
     for links, options, words in (
-        (other, SHORT, "another configuration"),
+        (other, SHORT, "of another configuration"),
         (rough, SHORT | {"steps": 6}, "steps was 5 and is now 6"),
         (rough, SHORT | {"seed": 2}, "seed was 1 and is now 2"),
         (rough, {"method": "multistart"}, "method was ceasd"),
@@ -109,9 +109,9 @@ def test_a_checkpoint_holds_no_pickle_and_states_its_version(here, rough, monkey
     ceasd.fix(rough, checkpoint="state", **SHORT)
     with np.load("state", allow_pickle=False) as archive:
         assert archive["array_0"].shape == rough.shape[1:]
-    with zipfile.ZipFile("state") as archive:
-        assert b'"format_version": 1' in archive.read("checkpoint.json")
-    monkeypatch.setattr(checkpoint, "FORMAT_VERSION", 0)
+    with zipfile.ZipFile("state") as zipped:
+        assert b'"format_version": 1' in zipped.read("checkpoint.json")
+    monkeypatch.setattr(archive, "FORMAT_VERSION", 0)
     with pytest.raises(ceasd.CeasdError, match=r"format version 1.*upgrade"):
         ceasd.fix(rough, checkpoint="state", **SHORT)
 
@@ -120,7 +120,7 @@ def test_a_checkpoint_holds_no_pickle_and_states_its_version(here, rough, monkey
 @pytest.mark.parametrize("path", sorted(STORED.glob("*.checkpoint")), ids=lambda p: p.stem)
 def test_checkpoints_of_earlier_releases_resume(here, path):
     shutil.copy(path, "state")
-    stored = checkpoint.load("state")
+    stored = archive.load("state")
     links = ceasd.read(path.with_name("links.nersc")).links
     result = ceasd.fix(links, checkpoint="state", **stored["options"])
     assert result.converged

@@ -8,8 +8,9 @@ import reference as ref
 from support import STORED, assert_same
 
 import ceasd
-from ceasd.machine.crew import Crew
-from ceasd.search import driver, levels, stepper
+from ceasd.machine.context import Context
+from ceasd.run import stepper
+from ceasd.search import levels
 from ceasd.search.breeding.blend import blend
 from ceasd.search.options import Options
 
@@ -26,9 +27,9 @@ def test_a_blend_against_numpy(width):
         bell = np.exp(-0.5 * (np.minimum(apart, block[-1] + 1 - apart) * size / width) ** 2)
         h = np.moveaxis(np.tensordot(bell, h, (1, axis)), 0, axis)
     expected = ref.reunitarise(a + ref.projected(h) @ b)
-    assert abs(blend(a, b, width, (1, 1, 1, 1), Crew()) - expected).max() < 1e-10
+    assert abs(blend(a, b, width, (1, 1, 1, 1), Context()) - expected).max() < 1e-10
     turned = ref.random_su3(np.random.default_rng(3), ()) @ a
-    assert abs(blend(a, turned, width, (1, 1, 1, 1), Crew()) - a).max() < 1e-10
+    assert abs(blend(a, turned, width, (1, 1, 1, 1), Context()) - a).max() < 1e-10
 
 
 @pytest.fixture(scope="module")
@@ -91,7 +92,7 @@ def test_it_recurses(monkeypatch):
     monkeypatch.setattr(
         levels,
         "_Tournament",
-        lambda bench, *rest: seen.add(bench.fixer.extents) or tournament(bench, *rest),
+        lambda problem, *rest: seen.add(problem.extents) or tournament(problem, *rest),
     )
     assert ceasd.fix(links, method="local", start="coarse", seed=1).converged
     assert seen == {(8, 8, 4, 4), (4, 4, 4, 4)}
@@ -131,14 +132,14 @@ def test_what_auto_chooses(extents, gauge, method):
 
 def test_a_time_limit_leaves_room_for_the_last_descent(large, monkeypatch):
     now = [0.0]
-    monkeypatch.setattr(driver.time, "monotonic", lambda: now[0])
+    monkeypatch.setattr(stepper.time, "monotonic", lambda: now[0])
     monkeypatch.setattr(stepper.Stepper, "_pace", 0.2)  # so the last descent takes over 10 s
     search = ceasd.Search(large, time_limit=100, seed=1, islands=1)
-    assert driver.expected_seconds(search) == 100
+    assert search._stepper.expected_seconds() == 100
     search.step()
     now[0] = 90
     assert (search.step(), search.stop_reason) == (None, "time_limit")
-    assert ceasd.fix(large, time_limit=1e-9, seed=1, _began=1e-9).converged
+    assert ceasd.fix(large, time_limit=1e-9, seed=1).converged
 
 
 def test_a_long_run_says_how_long(cli, config, monkeypatch):

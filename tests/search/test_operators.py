@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import reference as ref
 
-from ceasd.machine.crew import Crew
+from ceasd.machine.context import Context
 from ceasd.search.breeding import operators
 from ceasd.search.options import Options
 
@@ -12,6 +12,12 @@ pytestmark = pytest.mark.compiled
 
 EXTENTS = (8, 8, 8, 8)
 MOTHER, FATHER = ref.random_transform(EXTENTS, 1), ref.random_transform(EXTENTS, 2)
+
+
+def mated(seed, options):
+    volume = np.prod(EXTENTS)
+    rng = np.random.default_rng(seed)
+    return operators.mate(MOTHER, FATHER, rng, options, volume, range(volume))
 
 
 def differs(a, b):
@@ -34,7 +40,7 @@ def test_the_defaults_are_the_papers():
 
 
 def test_random_matrices_have_the_moments_of_the_haar_measure():
-    field = operators.random_transform((16, 16, 16, 16), np.random.default_rng(1), True, Crew(2))
+    field = operators.random_transform((16, 16, 16, 16), np.random.default_rng(1), True, Context(2))
     assert_su3(field)
     trace = ref.trace(field)
     assert abs(trace.mean()) < 0.02
@@ -46,7 +52,7 @@ def test_random_matrices_have_the_moments_of_the_haar_measure():
 @pytest.mark.parametrize("seed", range(3))
 def test_crossover_swaps_sites(seed):
     options = Options(crossover_probability=1, blending_probability=0)
-    first, second = operators.mate(MOTHER, FATHER, np.random.default_rng(seed), options)
+    first, second = mated(seed, options)
     swapped = differs(first, MOTHER)
     assert 0.4 <= swapped.mean() <= 0.7
     assert np.array_equal(first, np.where(swapped[..., None, None], FATHER, MOTHER))
@@ -55,7 +61,7 @@ def test_crossover_swaps_sites(seed):
 
 def test_blending_has_one_beta_for_one_child_and_many_for_the_other():
     options = Options(crossover_probability=0, blending_probability=1)
-    children = operators.mate(MOTHER, FATHER, np.random.default_rng(1), options)
+    children = mated(1, options)
     sites = differs(children[0], MOTHER)
     assert 0.4 <= sites.mean() <= 0.7
     assert np.array_equal(sites, differs(children[1], FATHER))

@@ -7,7 +7,7 @@ import reference as ref
 from support import each_method, shared
 
 import ceasd
-from ceasd.search import driver
+from ceasd.run import driver
 
 
 def test_ceasd_reaches_the_best_known_copies(tmp_path):

@@ -7,12 +7,12 @@ from support import shared
 
 import ceasd
 from ceasd.kernels.defects import Comparison
-from ceasd.machine.crew import Crew
+from ceasd.machine.context import Context
 from ceasd.search.breeding import defects, operators
 from ceasd.search.breeding.crossover import Breeder
 from ceasd.search.options import Options
+from ceasd.search.problem import Problem, Setting
 from ceasd.search.strategies import splice
-from ceasd.search.work import Bench, Setting
 
 
 @pytest.mark.compiled
@@ -69,8 +69,8 @@ def test_a_global_rotation_is_no_defect_and_changes_none(copies):
         defects.Genome((turn @ g.transform).astype("c8"), fixer.decompose(turn @ g.transform))
         for g in (a, b)
     )
-    assert defects.find(a, turned_a, Crew()) == []
-    found, again = defects.find(a, b, Crew()), defects.find(a, turned_b, Crew())
+    assert defects.find(a, turned_a, Context()) == []
+    found, again = defects.find(a, b, Context()), defects.find(a, turned_b, Context())
     assert len(found) > 0
     assert [d.gain for d in again] == pytest.approx([d.gain for d in found], abs=0.01)
     grafts = [
@@ -84,11 +84,11 @@ def test_the_estimate_predicts_an_isolated_defect(copies):
     parent, units = genomes[0], 12 * np.prod(fixer.extents)
     errors = []
     for donor in genomes[1:]:
-        for defect in defects.find(parent, donor, Crew())[:4]:
+        for defect in defects.find(parent, donor, Context())[:4]:
             child = fixer.refine(defects.graft(parent.transform, donor.transform, [defect]))
             gain = units * (child.functional - ends[0].functional)
             near = defects.Genome(child.transform.astype("c8"), fixer.decompose(child.transform))
-            if gain > 2 and (found := defects.find(parent, near, Crew())):
+            if gain > 2 and (found := defects.find(parent, near, Context())):
                 errors.append(abs(found[0].gain / gain - 1))
     assert len(errors) >= 2
     assert np.median(errors) < 0.25
@@ -107,7 +107,7 @@ def test_melting_replaces_most_sites():
     g, noise = (ref.random_transform((16, 16, 12, 12), seed) for seed in (1, 2))
     shares = []
     for seed in range(20):
-        mutant = operators.melt(g, noise, np.random.default_rng(seed))
+        mutant = operators.melt(g, noise, np.random.default_rng(seed), len(g), 0)
         melted = (mutant == noise).all(axis=(-2, -1))
         assert np.array_equal(mutant[~melted], g[~melted])
         shares.append(melted.mean())
@@ -117,7 +117,7 @@ def test_melting_replaces_most_sites():
 def test_warming_shakes_a_copy_and_keeps_its_order():
     fixer = ceasd.GaugeFixer(ceasd.generate([8, 8, 8, 8], 5.9, seed=1, thermalisation=30).links)
     parent = fixer.refine(theta=1e-8)
-    breeder = Breeder(Bench(Setting(Options(), 1, fixer.extents), fixer._domains, Crew()))
+    breeder = Breeder(Problem(Setting(Options(), 1, fixer.extents), fixer._domains, Context()))
     overlaps = []
     for seed in range(11):
         warmed = breeder.warm(parent.transform, np.random.default_rng(seed))

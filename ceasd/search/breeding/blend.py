@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from ceasd.gauge.condition import Weights
 from ceasd.kernels import blends
 from ceasd.lattice.arrays import Matrices, reals
-from ceasd.machine.crew import Crew
-from ceasd.machine.team import ALONE, Team
+from ceasd.machine.communicator import SERIAL, Communicator
+from ceasd.machine.context import Context
 
 GRADIENTS = 3  # what a blend costs
 
@@ -23,7 +23,7 @@ GRADIENTS = 3  # what a blend costs
 def _smoothed(
     field: NDArray[np.floating], axis: int, width: float, wanted: range | None = None
 ) -> NDArray[np.floating]:
-    """Only at the `wanted` places along the axis, if not at all."""
+    """The field smoothed along an axis, at all places or only at the `wanted` ones."""
     count = field.shape[axis]
     apart = abs(np.subtract.outer(np.arange(count), np.arange(count)))
     bell = np.exp(-0.5 * (np.minimum(apart, count - apart) / width) ** 2)
@@ -39,11 +39,11 @@ def blend(
     second: Matrices,
     width: float,
     weights: Weights,
-    crew: Crew,
-    team: Team = ALONE,
+    context: Context,
+    comm: Communicator = SERIAL,
 ) -> Matrices:
     """g_A + C g_B, reunitarised, with C the SU(3) part of g_A g_B† smoothed over `width` sites."""
-    shape, threads = first.shape[:4], crew.on(first.size // 9)
+    shape, threads = first.shape[:4], context.threads_for(first.size // 9)
     child = np.empty_like(first)
     fields = (first, second.astype(first.dtype, copy=False), child)
     a, b, out = (reals(field).reshape(*shape, 18) for field in fields)
@@ -52,8 +52,8 @@ def blend(
     shifts = [0, *(int(each >= 2) for each in widths[1:])]  # a block must not span two ranks
     turns = blends.quotients(a, b, shifts, threads)
     if widths[0]:
-        turns = team.gathered(turns)
-        turns = _smoothed(turns, 0, widths[0], team.share(len(turns)))
+        turns = comm.allgather_array(turns)
+        turns = _smoothed(turns, 0, widths[0], comm.share(len(turns)))
     for axis in (1, 2, 3):
         turns = _smoothed(turns, axis, widths[axis] / 2 ** shifts[axis])
     blends.project(turns.reshape(-1, 18), threads)

@@ -12,7 +12,7 @@ from ceasd.lattice import seeds
 from ceasd.lattice.arrays import Matrices
 from ceasd.machine import memory
 from ceasd.search.breeding import blend, defects
-from ceasd.search.work import Bench
+from ceasd.search.problem import Problem
 
 # Gains are in units of Σ w Re Tr U^g, in which a defect is worth the same at any volume.
 _ALIKE = 0.1  # copies this close in F are taken to have nothing for each other
@@ -41,15 +41,15 @@ class Maximum:
     def __reduce__(self) -> tuple[Any, ...]:
         return Maximum, (self.transform, self.functional, self.theta)
 
-    def genome(self, bench: Bench) -> defects.Genome:
+    def genome(self, problem: Problem) -> defects.Genome:
         if self._genome is not None:
             return self._genome
-        links = bench.fixer.decompose(self.transform)
-        for field, weight in zip(links, bench.parts[0].weights, strict=True):
+        links = problem.decompose(self.transform)
+        for field, weight in zip(links, problem.domains[0].weights, strict=True):
             if 0 < weight < 1:
                 field *= weight
         genome = defects.Genome(self.transform.astype(np.complex64, copy=False), links)
-        self._genome = None if memory.is_large(bench.setting.volume) else genome
+        self._genome = None if memory.is_large(problem.setting.volume) else genome
         return genome
 
     def save(self) -> dict[str, Any]:
@@ -62,10 +62,10 @@ class Breeder:
     Unless it is `exact`, it takes no copy to its last digits, and ignores gains as small as those.
     """
 
-    def __init__(self, bench: Bench, exact: bool = True) -> None:
-        self._bench, self._exact = bench, exact
-        self._resolution = bench.resolution
-        self.grafts = bench.parts[0].slab is None  # a defect may lie across ranks
+    def __init__(self, problem: Problem, exact: bool = True) -> None:
+        self._problem, self._exact = problem, exact
+        self._resolution = problem.resolution
+        self.grafts = not problem.domains[0].is_split  # a defect may lie across ranks
         self.evaluations = 0.0
         self.passed: list[float] = []
 
@@ -74,7 +74,7 @@ class Breeder:
         return end
 
     def ranked(self, holder: Maximum, challenger: Maximum) -> tuple[Maximum, Maximum]:
-        """The higher copy first. Where they are the same copy, the holder stays."""
+        """Two copies, the higher first. Where they are the same copy, the holder stays first."""
         beats = challenger.functional > holder.functional + self._resolution.same_copy
         return (challenger, holder) if beats else (holder, challenger)
 
@@ -82,7 +82,7 @@ class Breeder:
         """A mutant that has been heated briefly, and so lies near copies of almost the same F."""
         steps = int(rng.integers(*_WARM_STEPS, endpoint=True))
         self.evaluations += steps * (1 + _MICROCANONICAL)
-        return self._bench.fixer.anneal(
+        return self._problem.anneal(
             transform,
             np.linspace(rng.uniform(*_WARMEST), _COOLEST, steps),
             microcanonical=_MICROCANONICAL,
@@ -91,14 +91,16 @@ class Breeder:
 
     def blend(self, better: Maximum, worse: Maximum, width: float) -> Matrices:
         self.evaluations += blend.GRADIENTS
-        part, crew = self._bench.parts[0], self._bench.crew
-        return blend.blend(better.transform, worse.transform, width, part.weights, crew, part.team)
+        part, context = self._problem.domains[0], self._problem.context
+        return blend.blend(
+            better.transform, worse.transform, width, part.weights, context, part.comm
+        )
 
     def begin(self, start: Matrices, iterations: int) -> Maximum:
         """A descent that is cut short."""
-        bench = self._bench
+        problem = self._problem
         end = self._count(
-            bench.fixer.refine(start, self._resolution.rough_theta, max_iterations=iterations)
+            problem.refine(start, self._resolution.rough_theta, max_iterations=iterations)
         )
         return Maximum(end.transform.astype(start.dtype, copy=False), end.functional, end.theta)
 
@@ -107,12 +109,12 @@ class Breeder:
 
         Most children fall back to their parent, so only a contender gets the benefit of the doubt.
         """
-        bench, resolution = self._bench, self._resolution
-        end = self._count(bench.descend(start, resolution.rough_theta))
+        problem, resolution = self._problem, self._resolution
+        end = self._count(problem.descend(start, resolution.rough_theta))
         doubtful = resolution.may_reach(end.functional, to_beat)
         higher = end.functional > to_beat + resolution.same_copy
         if self._exact and (higher or (contender and doubtful)):
-            end = self._count(bench.descend(end.transform, resolution.ranking_theta))
+            end = self._count(problem.descend(end.transform, resolution.ranking_theta))
             doubtful = False
         if end.converged and not doubtful:
             self.passed.append(end.functional)
@@ -126,10 +128,12 @@ class Breeder:
         if self._resolution.scale * abs(parent.functional - donor.functional) < _ALIKE:
             return None
         self.evaluations += _COMPARISON_GRADIENTS
-        bench = self._bench
+        problem = self._problem
         fresh = (
             defect
-            for defect in defects.find(parent.genome(bench), donor.genome(bench), bench.crew)
+            for defect in defects.find(
+                parent.genome(problem), donor.genome(problem), problem.context
+            )
             if defect.promise > least_promise
             and defect.gain > _LEAST_GAIN
             and not any(_same(defect.core, core) for core in tried)

@@ -13,7 +13,7 @@ from ceasd import checks
 from ceasd.kernels.defects import Comparison
 from ceasd.lattice.algebra import nearest_su3
 from ceasd.lattice.arrays import Matrices, reals
-from ceasd.machine.crew import Crew
+from ceasd.machine.context import Context
 
 # Low thresholds keep a defect whole, and high ones part defects that touch.
 THRESHOLDS = (0.3, 0.5, 0.8, 1.2)
@@ -43,7 +43,7 @@ def _neighbours(extents: checks.Extents) -> NDArray[np.int32]:
     return np.stack(ways, axis=1)
 
 
-def find(parent: Genome, donor: Genome, crew: Crew) -> list[Defect]:
+def find(parent: Genome, donor: Genome, context: Context) -> list[Defect]:
     """What the parent could take from the donor, most promising first. Regions may overlap."""
     t, z, y, x = parent.transform.shape[:4]
     comparison = Comparison(
@@ -52,7 +52,7 @@ def find(parent: Genome, donor: Genome, crew: Crew) -> list[Defect]:
         reals(donor.transform),
         parent.links.reshape(4, -1, 9),
         donor.links.reshape(4, -1, 9),
-        crew.on(x * y * z * t),
+        context.threads_for(x * y * z * t),
     )
     defects = []
     for threshold in THRESHOLDS:

@@ -11,7 +11,7 @@ from ceasd import checks
 from ceasd.kernels import operators as kernels
 from ceasd.lattice.arrays import Matrices, reals
 from ceasd.lattice.seeds import kernel_seed
-from ceasd.machine.crew import Crew
+from ceasd.machine.context import Context
 from ceasd.search.options import Options
 
 # With smaller blocks, or fewer, nearly every mutant relaxes back to its parent.
@@ -20,12 +20,16 @@ _MELTED_EDGES = (6, 12)
 
 
 def random_transform(
-    extents: checks.Extents, rng: np.random.Generator, double: bool, crew: Crew, first: int = 0
+    extents: checks.Extents,
+    rng: np.random.Generator,
+    double: bool,
+    context: Context,
+    first: int = 0,
 ) -> Matrices:
-    """A Haar-random matrix on every site; of a longer lattice, the slices from `first` on."""
+    """A Haar-random matrix on every site; of a longer lattice, the sites from `first` on."""
     field = np.empty((*extents[::-1], 3, 3), np.complex128 if double else np.complex64)
-    before = first * math.prod(extents[:3])
-    kernels.randomise(reals(field), kernel_seed(rng), before, crew.on(math.prod(extents)))
+    threads = context.threads_for(math.prod(extents))
+    kernels.randomise(reals(field), kernel_seed(rng), first, threads)
     return field
 
 
@@ -36,31 +40,45 @@ def roulette(rng: np.random.Generator, ranked: int, picks: int) -> list[int]:
     return [int(i) for i in rng.choice(ranked, picks, replace=False, p=weights / weights.sum())]
 
 
-def _mating_sites(volume: int, rng: np.random.Generator, options: Options) -> NDArray[np.intp]:
-    fraction = rng.uniform(options.min_fraction, options.max_fraction)
-    return np.sort(rng.choice(volume, round(volume * fraction), replace=False, shuffle=False))
-
-
 def mate(
-    mother: Matrices, father: Matrices, rng: np.random.Generator, options: Options
+    mother: Matrices,
+    father: Matrices,
+    rng: np.random.Generator,
+    options: Options,
+    volume: int,
+    own: range,
 ) -> list[Matrices]:
-    """Two children, by random crossover and then random blending, each with its probability."""
+    """Two children, by random crossover and then random blending, each with its probability.
+
+    The arrays have the sites `own` of a lattice of `volume` sites.
+    """
+
+    def mating_sites() -> tuple[NDArray[np.intp], slice]:
+        fraction = rng.uniform(options.min_fraction, options.max_fraction)
+        sites = np.sort(rng.choice(volume, round(volume * fraction), replace=False, shuffle=False))
+        return sites - own.start, slice(*np.searchsorted(sites, [own.start, own.stop]))
+
     children = [mother.copy(), father.copy()]
     first, second = map(reals, children)
     if rng.random() < options.crossover_probability:
-        kernels.swap(first, second, _mating_sites(len(first), rng, options))
+        sites, here = mating_sites()
+        kernels.swap(first, second, sites[here])
     if rng.random() < options.blending_probability:
-        sites = _mating_sites(len(first), rng, options)
+        sites, here = mating_sites()
         betas = rng.uniform(0, options.max_blend, len(sites))
-        kernels.blend(first, second, sites, rng.uniform(0, options.max_blend), betas)
+        kernels.blend(first, second, sites[here], rng.uniform(0, options.max_blend), betas[here])
     return children
 
 
-def mutate(transform: Matrices, rng: np.random.Generator, options: Options) -> Matrices:
+def mutate(
+    transform: Matrices, rng: np.random.Generator, options: Options, first: int = 0
+) -> Matrices:
+    """A mutant of g. `first` is the place of the array's first site in the whole lattice."""
     mutant = transform.copy()
     kernels.mutate(
         reals(mutant),
         kernel_seed(rng),
+        first,
         options.addition_probability,
         options.substitution_probability,
         options.expansion_probability,
@@ -69,9 +87,14 @@ def mutate(transform: Matrices, rng: np.random.Generator, options: Options) -> M
     return mutant
 
 
-def melt(transform: Matrices, noise: Matrices, rng: np.random.Generator) -> Matrices:
-    """Local reheating: blocks at random places take their matrices from `noise`."""
-    shape = transform.shape[:4]
+def melt(
+    transform: Matrices, noise: Matrices, rng: np.random.Generator, count: int, first: int
+) -> Matrices:
+    """Local reheating: blocks at random places take their matrices from `noise`.
+
+    The arrays have the slices from `first` on, of a lattice that has `count`.
+    """
+    shape = count, *transform.shape[1:4]
     longest, share = rng.integers(*_MELTED_EDGES, endpoint=True), rng.uniform(*_MELTED_SHARES)
     edges = [min(int(longest), math.ceil(0.75 * n)) for n in shape]
     blocks = math.ceil(-math.log(1 - share) * math.prod(shape) / math.prod(edges))
@@ -80,4 +103,4 @@ def melt(transform: Matrices, noise: Matrices, rng: np.random.Generator) -> Matr
     for axis, edge in enumerate(edges):
         for _ in range(edge - 1):
             melted |= np.roll(melted, 1, axis)
-    return np.where(melted[..., None, None], noise, transform)
+    return np.where(melted[first : first + len(transform), ..., None, None], noise, transform)

@@ -6,8 +6,8 @@ import numpy as np
 
 from ceasd.lattice import seeds
 from ceasd.lattice.arrays import Matrices
+from ceasd.search.problem import Problem
 from ceasd.search.strategies.multistart import Multistart
-from ceasd.search.work import Bench
 
 
 class Anneal(Multistart):
@@ -18,10 +18,10 @@ class Anneal(Multistart):
         )  # each takes twice as long
 
     @staticmethod
-    def starting_point(bench: Bench, index: int) -> tuple[Matrices, float]:
-        options, rng = bench.options, bench.rng(index)
-        cooled = bench.fixer.anneal(
-            bench.random_transform(rng),
+    def starting_point(problem: Problem, index: int) -> tuple[Matrices, float]:
+        options, rng = problem.options, problem.rng(index)
+        cooled = problem.anneal(
+            problem.random_transform(rng),
             np.linspace(options.hot, options.cold, options.temperatures),
             microcanonical=options.microcanonical,
             seed=seeds.kernel_seed(rng),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +11,9 @@ from ceasd.gauge.domain import Refinement
 from ceasd.lattice.arrays import Matrices
 from ceasd.search.breeding import operators
 from ceasd.search.options import Options
-from ceasd.search.strategy import State, Strategy
-from ceasd.search.work import Batch, Bench, Setting, Task, Work, results_of
+from ceasd.search.problem import Problem, Setting
+from ceasd.search.strategy import State, Strategy, converge
+from ceasd.search.workers import Workers
 
 
 class Individual(NamedTuple):
@@ -31,20 +32,31 @@ def _steps(setting: Setting) -> int:
 
 
 def _score(
-    bench: Bench, generation: int, index: int, parent: Matrices | None
+    problem: Problem, generation: int, index: int, parent: Matrices | None
 ) -> tuple[Individual, int]:
     """A mutant of the parent, or a random individual, and the gradients that its cost took."""
-    options, rng = bench.options, bench.rng(generation, index)
-    transform = (
-        bench.random_transform(rng) if parent is None else operators.mutate(parent, rng, options)
-    )
-    steps = _steps(bench.setting)
-    end = bench.fixer.refine(transform, 0, local="sd", max_iterations=steps, alpha=options.alpha)
+    options, rng = problem.options, problem.rng(generation, index)
+    if parent is None:
+        transform = problem.random_transform(rng)
+    else:
+        transform = operators.mutate(parent, rng, options, problem.sites.start)
+    steps = _steps(problem.setting)
+    end = problem.refine(transform, 0, local="sd", max_iterations=steps, alpha=options.alpha)
     return Individual(transform, end.functional, end.theta), end.gradient_evaluations
 
 
+def _mated(problem: Problem, good: list[Matrices], rng: np.random.Generator) -> list[Matrices]:
+    """The survivors, and enough children of theirs to fill the population."""
+    options, everyone = problem.options, list(good)
+    while len(everyone) < options.population_size:
+        mother, father = operators.roulette(rng, len(good), 2) if len(good) > 1 else (0, 0)
+        volume, own = problem.setting.volume, problem.sites
+        everyone += operators.mate(good[mother], good[father], rng, options, volume, own)
+    return everyone
+
+
 class Evolution(Strategy):
-    """Generation 0 draws the population, and each later one mates and mutates it."""
+    """The genetic search. Generation 0 draws the population, and later ones mate and mutate it."""
 
     population: Sequence[Individual] = ()
     # Those scored in an unfinished generation, which a time limit must not throw away.
@@ -63,49 +75,40 @@ class Evolution(Strategy):
     def progress(self, generations: int) -> float:
         return generations / (self.options.generations + 1)
 
-    def _scored(self, tasks: Iterable[Task], count: int) -> Work[list[Individual]]:
-        batch = Batch(tasks, count, turns=True)
-        self._newcomers = batch.results
-        scored = yield from results_of(batch)
+    def _scored(
+        self, workers: Workers, generation: int, parents: Sequence[Matrices | None], first: int
+    ) -> list[Individual]:
+        """The mutants of the parents from the `first` on. None stands for a random individual."""
+        arguments = ((self.setting, generation, i, parents[i]) for i in range(first, len(parents)))
+        self._newcomers = scored = []
+        for each in workers.map(_score, arguments, len(parents) - first, equal=True):
+            scored.append(each)
         self.evaluations += sum(work for _, work in scored)
         self._newcomers = ()
         return [individual for individual, _ in scored]
 
-    def _founders(self, rng: np.random.Generator) -> Work[list[Individual]]:
-        count = self.options.initial_population
-        drawn = yield from self._scored(
-            (self.task(_score, 0, i, None) for i in range(count)), count
-        )
-        ranked = _ranked(drawn)
-        return [ranked[i] for i in operators.roulette(rng, count, self.options.population_size)]
-
-    def _successors(self, generation: int, rng: np.random.Generator) -> Work[list[Individual]]:
-        options = self.options
-        good = [individual.transform for individual in self.population[: options.survivor_count]]
-        everyone = list(good)
-        while len(everyone) < options.population_size:
-            mother, father = operators.roulette(rng, len(good), 2) if len(good) > 1 else (0, 0)
-            everyone += operators.mate(good[mother], good[father], rng, options)
-        mutants = [
-            self.task(_score, generation, i, everyone[i])
-            for i in range(options.elite, options.population_size)
-        ]
-        scored = yield from self._scored(mutants, len(mutants))
-        return [*self.population[: options.elite], *scored]
-
-    def advance(self, generation: int) -> Work[tuple[float, float]]:
-        rng = self.setting.rng(generation)
-        new = yield from self._successors(generation, rng) if generation else self._founders(rng)
+    def advance(self, generation: int, workers: Workers) -> tuple[float, float]:
+        options, rng = self.options, self.setting.rng(generation)
+        if generation:
+            good = [each.transform for each in self.population[: options.survivor_count]]
+            everyone = workers.call(self.setting, _mated, good, rng)[: options.population_size]
+            mutants = self._scored(workers, generation, everyone, options.elite)
+            new = [*self.population[: options.elite], *mutants]
+        else:
+            drawn = _ranked(self._scored(workers, 0, [None] * options.initial_population, 0))
+            new = [drawn[i] for i in operators.roulette(rng, len(drawn), options.population_size)]
         self.population = _ranked(new)
         return self.population[0].cost, self.population[0].theta
 
     def stop_reason(self, generations: int) -> str | None:
         return "generations" if generations > self.options.generations else None
 
-    def finish(self) -> Work[Refinement]:
+    def finish(self, workers: Workers) -> Refinement:
         known = _ranked([*self.population, *(individual for individual, _ in self._newcomers)])
         local = "sd" if self.options.local == "auto" else self.options.local
-        return self.converged(known[0].transform if known else None, (0, 0), local)
+        return workers.call(
+            self.setting, converge, known[0].transform if known else None, (0, 0), local
+        )
 
     def save(self) -> State:
         return {"population": [individual._asdict() for individual in self.population]}

@@ -9,9 +9,10 @@ from ceasd.gauge.domain import Refinement
 from ceasd.search import levels
 from ceasd.search.breeding.crossover import Breeder
 from ceasd.search.options import Options
+from ceasd.search.problem import Problem
 from ceasd.search.strategies.splice import Growth, Line, Splice, mutant
 from ceasd.search.strategy import usual_descent
-from ceasd.search.work import Bench, Work, result_of
+from ceasd.search.workers import Workers
 
 
 class Budget(NamedTuple):
@@ -37,13 +38,13 @@ _BRIEF = 25  # iterations for a donor that is only to be blended
 
 class Multilevel(Splice):
     @staticmethod
-    def grow(bench: Bench, generation: int, island: int, line: Line | None) -> Growth:
-        quick, rng = bench.options.effort == "quick", bench.rng(generation, island)
-        breeder = Breeder(bench, exact=not quick)
+    def grow(problem: Problem, generation: int, island: int, line: Line | None) -> Growth:
+        quick, rng = problem.options.effort == "quick", problem.rng(generation, island)
+        breeder = Breeder(problem, exact=not quick)
         if line is None:
-            hurries = not quick and math.prod(bench.parts[0].whole_extents) >= _HURRIES_FROM
+            hurries = not quick and math.prod(problem.domains[0].whole_extents) >= _HURRIES_FROM
             start, breeder.evaluations = levels.start(
-                bench, rng, levels.SHORT if hurries else levels.FULL, generation == island == 0
+                problem, rng, levels.SHORT if hurries else levels.FULL, generation == island == 0
             )
             return Growth(
                 Line(breeder.relax(start, -math.inf)), breeder.evaluations, breeder.passed
@@ -53,12 +54,14 @@ class Multilevel(Splice):
         kind = rng.random() if crosses and line.age >= _COARSE_DONORS else 0
         is_random = kind >= 1 - _RANDOM_SHARE
         if kind < _COARSE_SHARE:
-            start, breeder.evaluations = levels.start(bench, rng, levels.FULL, first=False)
+            start, breeder.evaluations = levels.start(problem, rng, levels.FULL, first=False)
             if not crosses or rng.random() < _BLENDED_SHARE:
                 start = breeder.blend(line.best, breeder.begin(start, _BRIEF), _WIDTH)
         else:
             start = (
-                bench.random_transform(rng) if is_random else mutant(bench, breeder, line.best, rng)
+                problem.random_transform(rng)
+                if is_random
+                else mutant(problem, breeder, line.best, rng)
             )
         donor = breeder.relax(start, line.best.functional)
         del start
@@ -76,11 +79,11 @@ class Multilevel(Splice):
         least = min(plan.least * 16**4 / sites, super().budget())
         return max(least, min(plan.descents * usual_descent(self.setting.volume), plan.most))
 
-    def finish(self) -> Work[Refinement]:
-        return super().finish() if self._best() else result_of(self.task(_at_once))
+    def finish(self, workers: Workers) -> Refinement:
+        return super().finish(workers) if self._best() else workers.call(self.setting, _at_once)
 
 
-def _at_once(bench: Bench) -> Refinement:
+def _at_once(problem: Problem) -> Refinement:
     """The quickest way to a copy, where the time ran out before there was any."""
-    start, work = levels.start(bench, bench.rng(0, 0), levels.LEAST)
-    return bench.descend(start, bench.options.theta).after(work)
+    start, work = levels.start(problem, problem.rng(0, 0), levels.LEAST)
+    return problem.descend(start, problem.options.theta).after(work)

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from ceasd.gauge.domain import Refinement
 from ceasd.lattice import centre
-from ceasd.search.problems import Place
+from ceasd.search.problem import Setting
 from ceasd.search.strategies.multistart import Multistart
 from ceasd.search.strategy import Maker, State, Strategy
-from ceasd.search.work import Setting, Work
+from ceasd.search.workers import Workers
 
 # For each round: the random starts in each sector, and how many sectors go on. The last of
 # them get the whole search.
@@ -30,7 +30,7 @@ class Stage(NamedTuple):
 
 
 class Sectors(Strategy):
-    """Each generation is one generation of the stage under way."""
+    """Searches in centre sectors, in stages. A generation is one of the stage under way."""
 
     def __init__(self, setting: Setting, search: Maker) -> None:
         super().__init__(setting)
@@ -43,7 +43,7 @@ class Sectors(Strategy):
         self.leader: Stage | None = None
 
     def _open(self, stage: Stage) -> Strategy:
-        setting = dataclasses.replace(self.setting, place=Place(self._sectors[stage.sector]))
+        setting = dataclasses.replace(self.setting, sector=self._sectors[stage.sector])
         if stage.round == _FINAL:
             search = self._search(setting)
         else:
@@ -65,15 +65,15 @@ class Sectors(Strategy):
             chosen.append(0)
         return [Stage(finished + 1, i) for i in chosen]
 
-    def advance(self, generation: int) -> Work[tuple[float, float]]:
+    def advance(self, generation: int, workers: Workers) -> tuple[float, float]:
         stage, *later = self.waiting
         search = self._running = self._running or self._open(stage)
         before = search.evaluations
-        functional, theta = yield from search.advance(stage.generations)
+        functional, theta = search.advance(stage.generations, workers)
         self.evaluations += search.evaluations - before
         over = search.stop_reason(stage.generations + 1)
         if over and stage.round == _FINAL:  # the best of a generation need not be converged
-            end = yield from search.finish()
+            end = search.finish(workers)
             functional, theta = end.functional, end.theta
             self.evaluations += end.gradient_evaluations
         state = {"search": search.save(), "evaluations": search.evaluations, "theta": theta}
@@ -110,8 +110,8 @@ class Sectors(Strategy):
     def winner(self) -> Strategy:
         return self._open(self.leader or Stage(_FINAL, 0))
 
-    def finish(self) -> Work[Refinement]:
-        return self.winner().finish()
+    def finish(self, workers: Workers) -> Refinement:
+        return self.winner().finish(workers)
 
     def save(self) -> State:
         return {"waiting": self.waiting, "scores": self.scores, "leader": self.leader}

@@ -16,8 +16,9 @@ from ceasd.search.breeding import operators
 from ceasd.search.breeding.crossover import Breeder, Maximum
 from ceasd.search.census import Copy, tally
 from ceasd.search.options import Options
-from ceasd.search.strategy import Evidence, Final, State, Strategy
-from ceasd.search.work import Batch, Bench, Task, Work, result_of, results_of
+from ceasd.search.problem import Problem
+from ceasd.search.strategy import Evidence, Final, State, Strategy, converge
+from ceasd.search.workers import Workers
 
 
 class Effort(NamedTuple):
@@ -58,43 +59,44 @@ class Growth(NamedTuple):
     descent: float | None = None  # F of the donor, if that was a plain descent from a random start
 
 
-def mutant(bench: Bench, breeder: Breeder, parent: Maximum, rng: np.random.Generator) -> Matrices:
+def mutant(
+    problem: Problem, breeder: Breeder, parent: Maximum, rng: np.random.Generator
+) -> Matrices:
     if rng.random() < _WARMED_SHARE:
         return breeder.warm(parent.transform, rng)
-    return operators.melt(parent.transform, bench.random_transform(rng), rng)
+    noise, count = problem.random_transform(rng), problem.setting.extents[3]
+    return operators.melt(parent.transform, noise, rng, count, problem.domains[0].times.start)
 
 
-def _cross(bench: Bench, champion: Maximum, donor: Maximum) -> Growth:
-    breeder = Breeder(bench)
+def _cross(problem: Problem, champion: Maximum, donor: Maximum) -> Growth:
+    breeder = Breeder(problem)
     return Growth(Line(breeder.cross(champion, donor)), breeder.evaluations, breeder.passed)
 
 
-def _settle(bench: Bench, copy: Maximum) -> Growth:
-    breeder = Breeder(bench)
+def _settle(problem: Problem, copy: Maximum) -> Growth:
+    breeder = Breeder(problem)
     settled = breeder.relax(copy.transform, -math.inf)
     return Growth(Line(settled), breeder.evaluations, breeder.passed)
 
 
 class Splice(Strategy):
-    """In each generation, the line on each island is crossed with one new donor.
+    """Lines on islands. In each generation, each line is crossed with one new donor."""
 
-    Lines give to the champion and never take from it, so their agreement is evidence.
-    """
-
+    on_slabs = "no defect is grafted, since it may lie across ranks"
     lines: Sequence[Line | None] = ()
     champion: Maximum | None = None
     highest: Sequence[Copy] = ()  # the two highest maxima passed on the way
     descents: Sequence[float] = ()
 
     @staticmethod
-    def grow(bench: Bench, generation: int, island: int, line: Line | None) -> Growth:
+    def grow(problem: Problem, generation: int, island: int, line: Line | None) -> Growth:
         """The line after one more donor, or a new line."""
-        breeder, rng = Breeder(bench), bench.rng(generation, island)
+        breeder, rng = Breeder(problem), problem.rng(generation, island)
         # Mutants are cheaper, but only a random start can mend the largest defects.
         if line is None or line.age < 2 or rng.random() >= _MUTANT_SHARE:
-            start, is_random = bench.random_transform(rng), True
+            start, is_random = problem.random_transform(rng), True
         else:
-            start, is_random = mutant(bench, breeder, line.best, rng), False
+            start, is_random = mutant(problem, breeder, line.best, rng), False
         donor = breeder.relax(start, line.best.functional if line else -math.inf)
         del start
         grown = line.after(breeder.cross(line.best, donor)) if line else Line(donor)
@@ -119,7 +121,7 @@ class Splice(Strategy):
         return self._effort.budget * max(1, self.setting.volume / 8**4) ** 0.25
 
     def expected_work(self) -> float:
-        """A time limit takes the place of the budget."""
+        """The budget in gradients, unless a time limit takes its place."""
         return self.budget() if self.options.time_limit is None else math.inf
 
     def progress(self, generations: int) -> float:
@@ -129,57 +131,43 @@ class Splice(Strategy):
         # A line that took long to get where it is waits as long again.
         return line.age - line.last_gain >= max(self._effort.patience, line.last_gain)
 
-    def _growth(self, generation: int, island: int, line: Line | None) -> Task:
-        return self.task(self.grow, generation, island, line, key=(generation, island))
-
-    def _sequel(self, task: Task, growth: Growth) -> Task:
-        generation, island, _ = task.arguments
-        return self._growth(
-            generation + 1, island, None if self._has_ended(growth.line) else growth.line
-        )
-
     def _book(self, work: Growth) -> None:
         self.evaluations += work.evaluations
         for functional in work.passed:
             self.highest = tally(self.highest, functional, self.resolution)[:2]
 
-    def _settled(self, line: Line) -> Work[Line]:
+    def _settled(self, line: Line, workers: Workers) -> Line:
         """The line at its last digits. A rough F cannot tell whether two lines agree."""
         if line.best.theta < self.resolution.ranking_theta:
             return line
-        growth = yield from result_of(self.task(_settle, line.best))
+        growth = workers.call(self.setting, _settle, line.best)
         self._book(growth)
         return growth.line
 
-    def _share(self, line: Line) -> Work[Line]:
+    def _share(self, line: Line, workers: Workers) -> Line:
         if self.champion is None:
             self.champion = line.best
         elif not line.shared:
-            growth = yield from result_of(self.task(_cross, self.champion, line.best))
+            growth = workers.call(self.setting, _cross, self.champion, line.best)
             self.champion = growth.line.best
             self._book(growth)
         return line._replace(shared=True)
 
-    def advance(self, generation: int) -> Work[tuple[float, float]]:
+    def advance(self, generation: int, workers: Workers) -> tuple[float, float]:
         count = self.islands(self.options, self.setting.volume)
-        before = self.lines or [None] * count
-        tasks = [self._growth(generation, *pair) for pair in enumerate(before)]
-        grown = yield from results_of(Batch(tasks, count, sequel=self._sequel))
+        before = enumerate(self.lines or [None] * count)
+        arguments = [(self.setting, generation, island, line) for island, line in before]
         lines: list[Line | None] = []
-        for earlier, growth in zip(before, grown, strict=True):
+        for growth in list(workers.map(self.grow, arguments, count)):
             self._book(growth)
             if growth.descent is not None:
                 self.descents = [*self.descents, growth.descent]
             line = growth.line
-            if (
-                earlier and line.last_gain < line.age
-            ):  # it may have set out before it was last shared
-                line = line._replace(shared=earlier.shared)
             ended = self._has_ended(line)
             if ended:
-                line = yield from self._settled(line)
+                line = self._settled(line, workers)
             if ended or (generation + 1) % _EXCHANGE_INTERVAL == 0:
-                line = yield from self._share(line)
+                line = self._share(line, workers)
             if ended and line.best.theta < self.resolution.ranking_theta:
                 self.census = tally(self.census, line.best.functional, self.resolution)
             lines.append(None if ended else line)
@@ -202,9 +190,9 @@ class Splice(Strategy):
             return "agreement"
         return "budget" if self.evaluations >= self.expected_work() else None
 
-    def finish(self) -> Work[Refinement]:
+    def finish(self, workers: Workers) -> Refinement:
         best = self._best()
-        return self.converged(best.transform if best else None, (0, 0))
+        return workers.call(self.setting, converge, best and best.transform, (0, 0))
 
     def evidence(self, final: Final) -> Evidence:
         # Compared as ranked: the final descent may stop at a looser θ, or move on from a saddle.

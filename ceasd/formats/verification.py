@@ -1,0 +1,105 @@
+"""Verifies a file of links in one pass, and then gives its time slices."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ceasd.errors import DataError
+from ceasd.formats.checksums import Sums
+from ceasd.formats.field import Field
+from ceasd.lattice import inspection
+from ceasd.lattice.arrays import Matrices
+from ceasd.lattice.configuration import Configuration, Origin
+from ceasd.lattice.time_slices import TimeSlices
+from ceasd.machine import memory
+from ceasd.machine.communicator import SERIAL, Communicator
+
+_SLICES_HELD = 6
+
+
+class VerifiedFile(NamedTuple):
+    """A file's links and description.
+
+    Slices that are not in memory can be read while it is open.
+    """
+
+    description: Configuration  # with blank links
+    links: TimeSlices
+    fault: DataError | None  # why the links are not in SU(3), where --no-verify has let that pass
+
+    def require_sound(self) -> None:
+        """Refuse links that can be described and converted, but not transformed."""
+        if self.fault:
+            self.links.comm.broadcast(lambda: inspection.check_boundaries(self.links))
+            raise self.fault
+
+
+def _judge(field: Field, links: TimeSlices, fault: DataError | None) -> None:
+    source = field.source
+    if source.verify:  # otherwise it may be converted, and fixing still refuses it
+        inspection.check_boundaries(links)
+        if fault:
+            raise fault
+    field.verify_means(lambda: links.stored_means)
+    if fault:
+        source.warn(str(fault))
+        return
+    # A random field is a fair thing to store. Fixing one draws that warning.
+    source.warnings += [doubt for doubt in inspection.doubts(links) if "near zero" not in doubt]
+    if links.is_open:
+        count = math.prod(links.extents[:3])
+        source.warn(f"{count} links are zero (open boundaries in time), and they stay zero")
+
+
+def verified(
+    field: Field,
+    hold: bool = False,
+    comm: Communicator = SERIAL,
+    visit: Callable[[int, Matrices], object] = lambda t, links: None,
+    threads: int = 1,
+) -> VerifiedFile:
+    """Read and check this rank's share of the slices, and `hold` them in memory or not.
+
+    `visit` sees each of them once.
+    """
+    (x, y, z, count), from_file = field.order.extents, field.slices()
+    links = TimeSlices(from_file, field.order.extents, comm)
+    times, faults = links.times, []
+    sums: list[Sums] = []
+    held = field.source.allocate((x, y, z, len(times))) if hold else None
+    if held is None:
+        memory.require((x, y, z, 1), _SLICES_HELD * memory.LINK_BYTES)
+
+    def checked(t: int) -> Matrices:
+        if len(sums) == len(times):  # the slice after them only closes their plaquettes
+            return np.asarray(from_file(t))
+        here = np.empty((4, z, y, x, 3, 3), complex) if held is None else held[:, t - times.start]
+        sums.append(field.read(t, here))
+        try:
+            inspection.check_slice(links, t, here, threads)
+        except DataError as error:  # a wrong checksum would be the better thing to say
+            faults.append(DataError(str(error)))
+        visit(t, here)
+        links.comm.check_for_failure()
+        return here
+
+    if held is not None and len(times) == count:  # the means can wait until they are needed
+        for t in times:
+            checked(t)
+    else:
+        links.stored_means = links.means_of(checked, threads)
+    links.arrays = held
+    links.stored = lambda t: (
+        held[:, t - times.start] if held is not None and t in times else from_file(t)
+    )
+    links.share_signs()
+    fault = next(iter(links.gather(faults[:1])), None)
+    field.verify_sums(field.checksum.joined(links.gather(sums)))
+    links.comm.broadcast(lambda: _judge(field, links, fault))
+    origin = Origin.of(links.corners, count - 1)
+    return VerifiedFile(dataclasses.replace(field.description, _origin=origin), links, fault)

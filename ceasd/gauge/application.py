@@ -1,0 +1,40 @@
+"""Applies a transformation to links one time slice at a time, so that neither need be in memory."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import numpy as np
+
+from ceasd.gauge.condition import COULOMB
+from ceasd.gauge.domain import Domain
+from ceasd.lattice import arrays, centre
+from ceasd.lattice.arrays import Matrices
+from ceasd.lattice.time_slices import TimeSlices
+from ceasd.machine.context import Context
+
+
+def transformed(
+    links: TimeSlices,
+    transform: TimeSlices,
+    context: Context,
+    sector: centre.Sector = centre.UNFLIPPED,
+) -> TimeSlices:
+    """U^g on the own slices, with the signs of U."""
+    count, read = links.extents[3], transform.with_neighbours().stored
+
+    @lru_cache(2)
+    def of_slice(t: int) -> Matrices:
+        plain = [field[None] for field in links.plain(t)]
+        if any(sector):
+            plain = centre.flip_in_place([field.copy() for field in plain], sector, t == count - 1)
+        domain = Domain(plain, COULOMB.weights, "double", context)
+        del plain
+        here, later = (arrays.native(read(n % count)[0][None]) for n in (t, t + 1))
+        fixed = np.empty((4, *here.shape), np.complex128)
+        with domain.holding(here, context) as first, domain.holding(later, context) as second:
+            first.write_links(second, fixed)
+        links.signs.turn_in_place(fixed, t)
+        return fixed[:, 0]
+
+    return links.like(of_slice)

@@ -1,0 +1,121 @@
+"""Links or a transformation by time slices: the form that every source and sink has."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ceasd import checks
+from ceasd.lattice import arrays, means
+from ceasd.lattice.arrays import Directions, Matrices
+from ceasd.lattice.signs import Signs
+from ceasd.machine.communicator import SERIAL, Communicator, Value
+
+SliceReader = Callable[[int], Directions]  # from t to the fields (Z, Y, X, 3, 3) of that slice
+
+
+class TimeSlices:
+    """The four directions of some links, or the one field of a transformation.
+
+    A rank has the slices `times`. Of links it also has the one on each side of those, and the
+    methods that speak of the whole lattice are collective.
+
+    Attributes
+    ----------
+    stored : callable
+        Gives a slice as it is stored, with any fermion signs.
+    arrays : sequence of arrays, or None
+        The rank's own slices, if they are in memory. Otherwise each is read or made on demand.
+    signs : Signs
+        Those of the slices that have been seen, and so of all once they have been checked.
+    """
+
+    def __init__(
+        self,
+        stored: SliceReader,
+        extents: checks.Extents,
+        comm: Communicator = SERIAL,
+        arrays: Directions | None = None,
+    ) -> None:
+        self.stored, self.extents, self.comm, self.arrays = stored, extents, comm, arrays
+        self.times, self.signs = comm.share(extents[3]), Signs()
+
+    @classmethod
+    def of(cls, fields: Directions, comm: Communicator = SERIAL) -> TimeSlices:
+        """The slices of some arrays (T, Z, Y, X, 3, 3), which are this rank's share of them all."""
+        x, y, z, own = arrays.extents_of(fields)
+        count = sum(comm.allgather(own))
+        first = comm.share(count).start
+        return cls(lambda t: arrays.time_slice(fields, t - first), (x, y, z, count), comm, fields)
+
+    def like(self, stored: SliceReader) -> TimeSlices:
+        """Other fields on the same sites."""
+        return TimeSlices(stored, self.extents, self.comm)
+
+    def with_neighbours(self, first_wants: Iterable[int] = ()) -> TimeSlices:
+        """The same, with the slice on each side of the own ones. Rank 0 gets `first_wants` too."""
+        stored = self.comm.with_other_slices(self.stored, self.extents[3], first_wants)
+        return TimeSlices(stored, self.extents, self.comm, self.arrays)
+
+    def in_memory(self) -> Directions:
+        """The own slices, as arrays (T, Z, Y, X, 3, 3)."""
+        if self.arrays is not None:
+            return self.arrays
+        first = np.asarray(self.stored(self.times[0]))
+        fields: Matrices = np.empty((len(first), len(self.times), *first.shape[1:]), np.complex128)
+        for index, t in enumerate(self.times):
+            fields[:, index] = self.stored(t)
+        return fields
+
+    def release(self) -> None:
+        """Let go of the slices, so that their memory can be freed."""
+        self.arrays = None
+        del self.stored
+
+    def gather(self, values: Iterable[Value]) -> list[Value]:
+        """The values of all slices, given those of this rank's."""
+        return self.comm.concatenate(values)
+
+    def plain(self, t: int) -> Directions:
+        """A slice without its signs."""
+        t %= self.extents[3]
+        return self.signs.taken_out(self.stored(t), t)
+
+    def share_signs(self) -> None:
+        """Let every rank know the signs of the slices that the others have seen."""
+        self.signs.include(self.comm.allgather(self.signs))
+
+    @property
+    def is_open(self) -> bool:
+        """Whether the time links of the last slice are 0. Only a rank with that slice can tell."""
+        return not self.stored(self.extents[3] - 1)[3].any()
+
+    @cached_property
+    def corners(self) -> SliceReader:
+        """The first slice and the last, with only the two sites at each end of a line."""
+        ends, last = np.ix_(*[[0, 1, -2, -1]] * 3), self.extents[3] - 1
+        own = [(t, [f[ends] for f in self.stored(t)]) for t in (0, last) if t in self.times]
+        return dict(self.gather(own)).__getitem__
+
+    def means_of(self, read: Callable[[int], Any], threads: int = 1) -> list[means.Means]:
+        """The means of each slice that `read` gives."""
+        times = (*self.times, self.times.stop % self.extents[3])
+        return self.gather(means.of_slices(map(read, times), threads))
+
+    @cached_property
+    def stored_means(self) -> list[means.Means]:
+        return self.means_of(self.stored)
+
+    def plaquette(self, threads: int = 1) -> float:
+        """The mean Re Tr / 3 of the plaquettes, without signs."""
+        if self.signs or "stored_means" not in vars(self):
+            return means.overall(self.means_of(self.plain, threads)).plaquette
+        return means.overall(self.stored_means).plaquette
+
+    def link_trace(self) -> float:
+        """The mean Re Tr / 3 of the links without their signs."""
+        traces = self.gather(means.link_trace(self.plain(t)) for t in self.times)
+        return sum(traces) / len(traces)

@@ -1,0 +1,137 @@
+"""The ranks that run one program in step, each on its own time slices of a lattice.
+
+`Communicator` is the interface, and also the communicator of a single process; mpi.py has the other
+one. Unless it says otherwise, a method is collective: every rank calls it, in the same order.
+"""
+
+from __future__ import annotations
+
+import itertools
+import pickle
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Value = TypeVar("Value")
+# The rank that an array goes to or comes from, and that array, which may be a strided view.
+Message = tuple[int, NDArray[Any]]
+
+
+class Communicator:
+    rank, size = 0, 1
+
+    def allgather(self, value: Value) -> list[Value]:
+        """The values of all ranks, which should be small."""
+        return [value]
+
+    def exchange(self, sends: Sequence[Message], receives: Sequence[Message]) -> None:
+        """Send some arrays and fill others. Between two ranks, they are matched in order."""
+        own = ([a for rank, a in each if rank == self.rank] for each in (sends, receives))
+        for source, target in zip(*own, strict=True):
+            target[...] = source
+
+    @contextmanager
+    def sharing_errors(self) -> Iterator[None]:
+        """A block that raises the same exception on all ranks if it raises on any."""
+        yield
+
+    def check_for_failure(self) -> None:
+        """Raise if another rank is known to have failed. This call is not collective."""
+
+    @contextmanager
+    def first_ranks(self, size: int) -> Iterator[Communicator | None]:
+        """A communicator of the first ranks, which share their errors; None on the others."""
+        yield self
+
+    def barrier(self) -> None:
+        self.allgather(None)
+
+    def broadcast(self, make: Callable[[], Value]) -> Value:
+        """Call `make` on rank 0 alone, and return its value on every rank."""
+        found: Any = self.allgather(None if self.rank else make())
+        return found[0]
+
+    def concatenate(self, items: Iterable[Value]) -> list[Value]:
+        return list(itertools.chain.from_iterable(self.allgather(list(items))))
+
+    def any(self, flag: object) -> bool:
+        return any(self.allgather(bool(flag)))
+
+    def share(self, count: int, rank: int | None = None, among: int = 0) -> range:
+        """A rank's part of range(count), which is empty for the last ranks if there are too few.
+
+        It is shared `among` the first so many ranks, by default all. This call is not collective.
+        """
+        rank, parts = self.rank if rank is None else rank, max(1, min(count, among or self.size))
+        return range(*(min(count, count * edge // parts) for edge in (rank, rank + 1)))
+
+    def shares(self, count: int) -> list[range]:
+        return [self.share(count, rank) for rank in range(self.size)]
+
+    def allgather_array(self, rows: NDArray[Any], axis: int = 0) -> NDArray[Any]:
+        """The arrays of all ranks, one after another along the axis."""
+        if self.size == 1:
+            return rows
+        counts = self.allgather(rows.shape[axis])
+        whole = np.empty((*rows.shape[:axis], sum(counts), *rows.shape[axis + 1 :]), rows.dtype)
+        parts = np.split(whole, np.cumsum(counts)[:-1], axis)
+        self.exchange([(rank, rows) for rank in range(self.size)], list(enumerate(parts)))
+        return whole
+
+    def hand_over(self, value: Value, routes: Sequence[tuple[int, int]]) -> Value | None:
+        """The value that comes to this rank, if one does. A route is a sender and a receiver."""
+        if not routes:
+            return None
+        targets = [to for sender, to in routes if sender == self.rank]
+        packed = np.frombuffer(pickle.dumps(value) if targets else b"", np.uint8)
+        sizes = self.allgather(len(packed))
+        arrivals = [(by, np.empty(sizes[by], np.uint8)) for by, to in routes if to == self.rank]
+        self.exchange([(to, packed) for to in targets], arrivals)
+        return pickle.loads(arrivals[0][1].data) if arrivals else None
+
+    def knockout(
+        self,
+        rounds: int,
+        play: Callable[[int, int], Value],
+        match: Callable[[Value, Value, int], Value],
+    ) -> Value:
+        """The winner of a knockout tournament, whose early rounds the ranks play apart.
+
+        `play(index, round)` gives the winner of a subtree, and `match` that of two in a round.
+        """
+        apart = max(0, rounds - (self.size.bit_length() - 1))
+        players = 2 ** (rounds - apart)
+        best: Any = play(self.rank, apart) if self.rank < players else None
+        for stage in range(apart + 1, rounds + 1):
+            gap = 2 ** (stage - apart - 1)
+            rival = self.hand_over(best, [(to + gap, to) for to in range(0, players, 2 * gap)])
+            best = None if rival is None else match(best, rival, stage)
+        winner = self.hand_over(best, [(0, rank) for rank in range(1, self.size)])
+        return best if winner is None else winner
+
+    def with_other_slices(
+        self, read: Callable[[int], Any], count: int, first_wants: Iterable[int] = ()
+    ) -> Callable[[int], Any]:
+        """Extend `read` from this rank's share of `count` slices to the two next to that.
+
+        Rank 0 also gets the slices `first_wants`.
+        """
+        if self.size == 1:
+            return read
+        shares, own = self.shares(count), self.share(count)
+        wants = [{(share.start - 1) % count, share.stop % count} for share in shares]
+        wants[0].update(first_wants)
+        lacks = [sorted(wanted - set(share)) for wanted, share in zip(wants, shares, strict=True)]
+        sends = [
+            (rank, np.asarray(read(t))) for rank, ts in enumerate(lacks) for t in ts if t in own
+        ]
+        others = {t: np.empty(sends[0][1].shape, sends[0][1].dtype) for t in lacks[self.rank]}
+        owners = {t: rank for rank, share in enumerate(shares) for t in share}
+        self.exchange(sends, [(owners[t], array) for t, array in others.items()])
+        return lambda t: read(t) if t in own else others[t]
+
+
+SERIAL = Communicator()

@@ -1,0 +1,176 @@
+"""Runs calls in this thread, in several, or on other ranks too.
+
+A call is given what its process holds for all calls, and a context. Its result must not depend on
+where it runs.
+"""
+
+from __future__ import annotations
+
+import itertools
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent import futures
+from concurrent.futures import Future
+from typing import Any, NamedTuple, TypeVar
+
+from ceasd.kernels import cpu
+from ceasd.machine.context import CancelledError, Context
+
+Item = TypeVar("Item")
+Value = TypeVar("Value")
+Call = Callable[[Any, Context], Any]
+
+_SITES_TO_SHARE = 16384  # with fewer for each, a thread is better spent on a call of its own
+
+
+def workers_for(threads: int, volume: int) -> int:
+    """How many calls on so many sites should run side by side."""
+    return threads // (max(1, min(threads, volume // _SITES_TO_SHARE)) if cpu.HAS_OPENMP else 1)
+
+
+class Pending(NamedTuple):
+    call: Call
+    context: Context
+    future: Future[Any]
+
+    def run(self, held: Any) -> None:
+        try:
+            self.context.notify()
+            self.future.set_result(self.call(held, self.context))
+        except BaseException as error:
+            self.future.set_exception(error)
+
+
+class Queue(deque[Pending]):
+    """The calls that nobody has begun. Other ranks may take from it too."""
+
+    other_ranks = 0
+
+    def take(self) -> Pending | None:
+        try:
+            return self.popleft()
+        except IndexError:
+            return None
+
+    def cancel(self) -> None:
+        while pending := self.take():
+            pending.future.set_exception(CancelledError())
+
+
+class _FairSemaphore:
+    """A semaphore that lets in those who wait before one who has just left it."""
+
+    def __init__(self, count: int) -> None:
+        self._free, self._lock = count, threading.Lock()
+        self.waiting: deque[threading.Event] = deque()
+
+    def acquire(self) -> None:
+        with self._lock:
+            if self._free:
+                self._free -= 1
+                return
+            self.waiting.append(turn := threading.Event())
+        turn.wait()
+
+    def release(self) -> None:
+        with self._lock:
+            if self.waiting:
+                self.waiting.popleft().set()
+            else:
+                self._free += 1
+
+
+def _work(queue: Queue, held: Any, running: _FairSemaphore) -> None:
+    running.acquire()
+    if pending := queue.take():
+        pending.run(held)
+    running.release()
+
+
+class Pool:
+    """Runs `workers` calls at once in this process, and one on each rank that serves its queue."""
+
+    def __init__(self, held: Any, workers: int, queue: Queue | None = None) -> None:
+        self.held, self._workers = held, workers
+        self._queue = Queue() if queue is None else queue
+        self._width = workers + self._queue.other_ranks
+        self._running, self._cancelled = _FairSemaphore(workers), threading.Event()
+        self._unfinished: set[Future[Any]] = set()
+        # Dropping an executor ends its threads without a join, which the garbage collector must
+        # never make: it may run where threading's own lock is held.
+        self._threads: futures.ThreadPoolExecutor | None = None
+
+    def _submit(self, call: Call, context: Context, count: int, takes_turns: bool) -> Future[Any]:
+        running, cancelled = self._running, self._cancelled
+        takes_turns = takes_turns and not self._queue.other_ranks
+
+        def watch(functional: float, theta: float) -> None:
+            if cancelled.is_set():
+                raise CancelledError
+            if takes_turns and running.waiting:
+                running.release()
+                running.acquire()
+
+        share = Context(max(1, context.threads // min(count, self._workers)), context.watchers)
+        future: Future[Any] = Future()
+        self._unfinished.add(future)
+        future.add_done_callback(self._unfinished.discard)
+        self._queue.append(Pending(call, share.watched_by(watch), future))
+        self._threads = self._threads or futures.ThreadPoolExecutor(2 * self._workers - 1)
+        self._threads.submit(_work, self._queue, self.held, running)
+        return future
+
+    def map(
+        self, calls: Iterable[Call], context: Context, count: int, equal: bool = False
+    ) -> Iterator[Any]:
+        """The results of `count` calls in order. Some are begun before they are asked for.
+
+        If the calls are of `equal` length, the last few take turns: three on two workers then need
+        one and a half rounds, not two.
+        """
+        if count == 1 or self._width == 1:
+            for call in calls:
+                context.notify()
+                yield call(self.held, context)
+            return
+        window = 2 * self._width - 1
+        submitted = (
+            self._submit(call, context, count, equal and count - index <= window)
+            for index, call in enumerate(calls)
+        )
+        begun: deque[Future[Any]] = deque()
+        for _ in range(count):
+            begun.extend(itertools.islice(submitted, window - len(begun)))
+            yield begun.popleft().result()
+
+    def cancel(self) -> None:
+        """End all unfinished calls, and wait until they have gone."""
+        if self._threads is not None:
+            self._cancelled.set()
+            self._queue.cancel()
+            self._threads.shutdown()
+            futures.wait(self._unfinished.copy())
+            self._threads, self._cancelled = None, threading.Event()
+
+    def __del__(self) -> None:
+        self._cancelled.set()
+
+
+def side_by_side(
+    function: Callable[[Item, Context], Value], items: list[Item], context: Context, volume: int
+) -> Iterator[Value]:
+    """`function` of each item, in order. The calls, on so many sites each, share the threads."""
+
+    def call_for(item: Item) -> Call:
+        return lambda held, share: function(item, share)
+
+    pool = Pool(None, workers_for(context.threads, volume))
+    try:
+        yield from pool.map(map(call_for, items), context, len(items))
+    except GeneratorExit:  # perhaps from the garbage collector, which must not wait
+        raise
+    except BaseException:
+        pool.cancel()
+        raise
+    pool.cancel()

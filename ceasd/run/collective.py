@@ -1,0 +1,133 @@
+"""`fix` as a collective call, whose source and sink are the blocks of a lattice code.
+
+The blocks are moved into slabs of time slices, and the results back. A small lattice becomes one
+slab on rank 0, and is fixed there as if there were no other ranks.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import time
+from contextlib import ExitStack
+from typing import Any
+
+import numpy as np
+
+from ceasd import checks
+from ceasd.errors import OptionError
+from ceasd.lattice import arrays
+from ceasd.lattice.configuration import Configuration
+from ceasd.lattice.tiling import Tiling
+from ceasd.lattice.time_slices import TimeSlices
+from ceasd.machine import builds, memory, mpi, nodes
+from ceasd.machine.communicator import Communicator
+from ceasd.run import progress
+from ceasd.run.driver import Run, admitted
+from ceasd.run.keywords import FixKeywords
+from ceasd.run.progress import Show
+from ceasd.run.result import Generation, Result, description_of, in_layout
+from ceasd.run.route import Route, require_splittable, working_ranks
+from ceasd.run.stepper import Callback
+
+_SPLIT_FROM = 2**18  # sites; below this, one rank holds the lattice at little cost
+
+
+def _checked_origin(origin: Any) -> tuple[int, ...]:
+    try:
+        x, y, z, t = (checks.whole("origin", each, 0) for each in origin)
+    except (TypeError, ValueError):
+        raise OptionError(
+            f"with comm, origin must be [x, y, z, t] of the block's first site, not {origin!r}"
+        ) from None
+    return x, y, z, t
+
+
+def _require_alike(comm: Communicator, given: FixKeywords) -> None:
+    own = dataclasses.asdict(given.options) | {"threads": None, "checkpoint": given.storage.file}
+    for name, value in comm.broadcast(lambda: own).items():
+        if own[name] != value:
+            raise OptionError(
+                f"the ranks differ in their options: {name} is {value!r} on rank 0, "
+                f"and {own[name]!r} on rank {comm.rank}"
+            )
+
+
+def _relay(comm: Communicator, given: FixKeywords, record: Generation | None) -> bool | None:
+    """Call back on every rank with rank 0's record. None stands for the end of the search."""
+    if (shared := comm.broadcast(lambda: record)) is None:
+        return None
+    with comm.sharing_errors():
+        return comm.any(given.callback and given.callback(shared))
+
+
+def _solved(
+    links: TimeSlices,
+    source: Configuration,
+    route: Route,
+    show: Show | None,
+    callback: Callback | None,
+) -> tuple[Result, list[Any]]:
+    """A result that is small enough to be sent, and this rank's slabs of U^g and of g."""
+    plaquette, run = links.plaquette(), Run(links, source, route)
+    run.search(show, callback)
+    result, fixed, transform = run.solution()
+    nothing: dict[str, Any] = dict.fromkeys(("links", "transform", "_source"))
+    result = dataclasses.replace(result, _whole_plaquette=plaquette, **nothing)
+    return result, [*fixed.in_memory(), *transform.in_memory()]
+
+
+def fix(block: Any, keywords: dict[str, Any]) -> Result:
+    began = time.monotonic()
+    with mpi.duplicate(keywords["comm"]) as comm, comm.sharing_errors(), ExitStack() as closing:
+        closing.enter_context(builds.common(comm))
+        given = FixKeywords.of(keywords)
+        _require_alike(comm, given)
+        origin, calls_back = _checked_origin(given.origin), comm.any(given.callback)
+        blocks, layout = arrays.links_in(block, given.layout, given.extents, origin)
+        tiling = Tiling(comm, origin, layout.extents)
+        extents, working = tiling.extents, 1
+        if split := math.prod(extents) >= _SPLIT_FROM:
+            require_splittable(given)
+            working = working_ranks(extents, given, comm)
+        node = nodes.share(comm, working)
+        closing.enter_context(memory.shared(node.room, node.ranks))
+        options = dataclasses.replace(given.options, threads=given.threads or node.threads)
+        route = Route(options, split, storage=given.storage, began=began)
+
+        if comm.rank < working:
+            route.require_room(extents, working, memory.LINK_BYTES)
+        times = [comm.share(extents[3], rank, working) for rank in range(comm.size)]
+        slab, source = (
+            [tiling.to_slab(each, times) for each in blocks],
+            description_of(block, extents),
+        )
+
+        def callback(record: Generation) -> bool | None:
+            assert workers is not None
+            workers.barrier()  # none may have failed when they turn to the other ranks
+            return _relay(comm, given, record)
+
+        result, fields = None, [None] * 5
+        with (
+            comm.first_ranks(working) as workers,
+            progress.bar(given.progress and not comm.rank) as show,
+        ):
+            if workers:
+                links = admitted(TimeSlices.of(slab, workers), route)
+                del slab
+                result, fields = _solved(
+                    links, source, route, show, callback if calls_back else None
+                )
+        while _relay(comm, given, None) is not None:
+            pass
+
+        own = np.empty((5, *layout.extents[::-1], 3, 3), np.complex128)
+        for index, field in enumerate(fields):
+            own[index] = tiling.to_block(field, times)
+        whole = comm.broadcast(lambda: result)
+        assert whole is not None
+        size = layout.extents if comm.size > 1 else None
+        return dataclasses.replace(
+            in_layout(whole, own[:4], own[4], layout), _source=source, _block=size
+        )

@@ -1,0 +1,221 @@
+"""The records that a search hands back."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from ceasd import checks
+from ceasd.lattice import arrays, configuration
+from ceasd.lattice.configuration import Configuration, Metadata
+from ceasd.lattice.time_slices import TimeSlices
+from ceasd.search.census import Copy
+from ceasd.search.options import Options
+from ceasd.search.strategy import Evidence
+from ceasd.signatures import without_private_fields
+from ceasd.version import __version__
+
+
+@dataclass(frozen=True)
+class Generation:
+    """The record of one generation of a search.
+
+    Attributes
+    ----------
+    generation : int
+        Its number, from 0.
+    functional, theta : float
+        F and θ of the best individual after it.
+    gradient_evaluations : float
+        The work done up to there.
+
+    Examples
+    --------
+    >>> import ceasd
+    >>> fixed = ceasd.fix(ceasd.generate([4, 4, 4, 4], beta=6.0, seed=1), seed=1)
+    >>> fixed.history[0].generation
+    0
+    """
+
+    generation: int
+    functional: float
+    theta: float
+    gradient_evaluations: float
+
+
+@dataclass(frozen=True)
+class Slice:
+    """The record of one slice, in a gauge that leaves a direction out.
+
+    Attributes
+    ----------
+    functional, theta : float
+        F and θ of that slice.
+
+    Examples
+    --------
+    >>> import ceasd
+    >>> config = ceasd.generate([4, 4, 4, 4], beta=6.0, seed=1)
+    >>> slices = ceasd.fix(config, gauge="coulomb", seed=1).slices
+    >>> len(slices), max(each.theta for each in slices) < 1e-14
+    (4, True)
+    """
+
+    functional: float
+    theta: float
+
+
+@without_private_fields
+@dataclass(frozen=True, repr=False)
+class Result:
+    """The best copy that a search found.
+
+    Attributes
+    ----------
+    functional, theta : float
+        F and θ of `links`, evaluated in float64. In Coulomb gauge, θ is that of the worst slice.
+    converged : bool
+        Whether θ is below the value asked for.
+    stop_reason : str
+        Why the search ended or, if it did not converge, why its last descent did.
+    transform, links : array
+        g and U^g, complex128, in the caller's layout.
+    copies : list of Copy
+        The distinct maxima that the search reached, best first.
+    evidence : Evidence or None
+        How sure the search is, for the methods that have lines; the others give None.
+    lowest_eigenvalue : float or None
+        With the option `certify`, the lowest non-trivial Faddeev-Popov eigenvalue of a converged
+        result. It is positive at a maximum.
+    centre_flips : tuple of int
+        For x, y, z and t, the k such that the links leaving the last hyperplane were multiplied
+        by exp(2πik/3) before g was applied. All 0 without the option `centre_flips`.
+    gauge : {"landau", "coulomb", "weighted", "axial"}
+        The name of the gauge.
+    weights : tuple of float
+        What the links along x, y, z and t count in F.
+    axis : str or None
+        The direction that Coulomb gauge leaves out, or that axial gauge fixes.
+    slices : list of Slice
+        F and θ of each slice across the axis.
+    residual_functional : float or None
+        With the option `residual`, the mean Re Tr / 3 of the links along the axis.
+    kept_input : bool
+        Whether the input's own gauge led to a higher copy than the search found.
+    split_changes : list of str
+        For a lattice that was split over ranks, why the copy may be another than if it were whole.
+    history : list of Generation
+        The best F after each generation.
+    method, layout : str
+        The search that ran, and the layout of the arrays.
+    extents : tuple of int
+        (X, Y, Z, T) of the whole lattice.
+    seed : int
+        The seed that repeats this result.
+    gradient_evaluations : float
+        The work done, in evaluations over the whole lattice.
+    seconds : float
+        The time that it took, summed over resumed runs.
+
+    Examples
+    --------
+    >>> import ceasd
+    >>> result = ceasd.fix(ceasd.generate([4, 4, 4, 8], beta=6.0, seed=1), seed=1)
+    >>> result.converged, result.transform.shape
+    (True, (8, 4, 4, 4, 3, 3))
+    """
+
+    functional: float
+    theta: float
+    converged: bool
+    stop_reason: str
+    method: str
+    gauge: str
+    seed: int
+    extents: checks.Extents
+    gradient_evaluations: float
+    seconds: float
+    evidence: Evidence | None
+    lowest_eigenvalue: float | None
+    centre_flips: tuple[int, ...]
+    layout: str
+    copies: list[Copy]
+    history: list[Generation]
+    transform: arrays.Matrices
+    links: Any
+    weights: tuple[float, ...] = (1.0, 1.0, 1.0, 1.0)
+    axis: str | None = None
+    slices: list[Slice] = field(default_factory=list)
+    residual_functional: float | None = None
+    kept_input: bool = False
+    split_changes: list[str] = field(default_factory=list)
+    _source: Configuration | None = field(default=None, compare=False)
+    _options: Options | None = field(default=None, compare=False)
+    # Where the arrays are one rank's block: its extents, and the plaquette of the whole lattice.
+    _block: checks.Extents | None = field(default=None, compare=False)
+    _whole_plaquette: float | None = field(default=None, compare=False)
+
+    def __repr__(self) -> str:
+        state = "converged" if self.converged else "not converged"
+        return (
+            f"<Result {checks.spell(self.extents)}, {self.gauge}, {self.method}: "
+            f"F = {self.functional:.12f}, theta = {self.theta:.1e}, {state}>"
+        )
+
+    @cached_property
+    def plaquette(self) -> float:
+        """The mean Re Tr / 3 of the plaquettes, without any fermion signs."""
+        if self._whole_plaquette is not None:
+            return self._whole_plaquette
+        return TimeSlices.of(arrays.links_in(self)[0]).plaquette()
+
+    @property
+    def configuration(self) -> Configuration:
+        """The links in the default layout, with the input's metadata and a record of the fixing."""
+        links: Any = self.links
+        if self.layout != arrays.DEFAULT_LAYOUT or self._block:
+            links = np.stack(arrays.links_in(self)[0])
+        source = replace(self._source or Configuration(links), links=links, precision=64)
+        return configuration.transformed(
+            source, partial(arrays.time_slice, links), provenance(self), self.centre_flips
+        )
+
+
+def in_layout(
+    result: Result, links: arrays.Directions, transform: arrays.Matrices, layout: arrays.ArrayLayout
+) -> Result:
+    """The result with these arrays, in the caller's layout."""
+    fields = layout.links_out(np.asarray(links)), layout.field_out(arrays.native(transform))
+    return replace(result, links=fields[0], transform=fields[1], layout=layout.name)
+
+
+def provenance(result: Result) -> Metadata:
+    entries = {
+        "GAUGE": result.gauge,
+        "AXIS": result.axis not in (None, "t") and result.axis,
+        "WEIGHTS": result.gauge == "weighted" and ",".join(map(repr, result.weights)),
+        "FUNCTIONAL": repr(result.functional),
+        "THETA": repr(result.theta),
+        "RESIDUAL": result.residual_functional is not None and repr(result.residual_functional),
+        "METHOD": result.method,
+        "SEED": str(result.seed),
+        "VERSION": __version__,
+        "OPTIONS": result._options and json.dumps(result._options.unusual(), separators=(",", ":")),
+    }
+    return tuple((configuration.PROVENANCE + key, text) for key, text in entries.items() if text)
+
+
+def description_of(links: Any, extents: checks.Extents) -> Configuration:
+    """The format and the metadata that come with the argument of `fix`, on blank links."""
+    source = Configuration(configuration.blank(extents))
+    if isinstance(links, Configuration):
+        return replace(links, links=source.links)
+    if not isinstance(links, Result):
+        return source
+    source = links._source or source
+    metadata = configuration.fixed_metadata(source.metadata, (), links.centre_flips)
+    return replace(source, metadata=metadata)

@@ -1,0 +1,118 @@
+"""How a run is carried out: whole, streamed or split; what that needs, and what it changes."""
+
+from __future__ import annotations
+
+import math
+import time
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from ceasd import checks
+from ceasd.errors import CeasdWarning, OptionError
+from ceasd.gauge import domain, fixer
+from ceasd.kernels import fourier
+from ceasd.machine import cpus, memory, pool
+from ceasd.machine.communicator import Communicator
+from ceasd.machine.context import Watcher
+from ceasd.run import certificate
+from ceasd.run.storage import Storage
+from ceasd.search import strategies
+from ceasd.search.options import Options
+
+_COARSE_BYTES = 160  # for a site of the whole lattice: what each rank needs to search a coarse one
+
+
+@dataclass(frozen=True)
+class Route:
+    options: Options
+    split: bool = False  # each rank has some time slices
+    streamed: bool = False  # the source keeps its slices in a file
+    storage: Storage = field(default_factory=Storage)
+    began: float = field(default_factory=lambda: time.monotonic())  # for the time limit
+    drawn_seed: int | None = None  # for when neither the options nor a checkpoint have one
+    digests: Mapping[int, str] = field(default_factory=dict)  # of a streamed file's slices
+    queue: pool.Queue | None = None  # where other ranks take tasks from
+    watchers: tuple[Watcher, ...] = ()
+
+    @property
+    def is_by_slice(self) -> bool:
+        """Whether each slice is searched to its end alone, and few are open at once."""
+        return (self.split or self.streamed) and has_independent_slices(self.options)
+
+    @property
+    def is_on_slabs(self) -> bool:
+        """Whether one problem spans the ranks."""
+        return self.split and not self.options.condition.axis
+
+    def changes(self, extents: checks.Extents, resolved: Options) -> list[str]:
+        """Why the copy may be another than that of the whole lattice in one process."""
+        if not self.is_on_slabs:
+            return []
+        whole = self.options.resolved(extents).search
+        causes = [
+            whole != resolved.search and f"auto chooses {resolved.search} and not {whole}",
+            strategies.chosen(resolved).on_slabs,
+            not domain.rounds_alike_on_slabs(extents, resolved.precision)
+            and "the kernels round differently, since they do not fold t onto their lanes",
+        ]
+        return [cause for cause in causes if cause]
+
+    def require_room(self, extents: checks.Extents, ranks: int = 1, held: int = 0) -> None:
+        """Refuse a run that cannot fit. Its source will take `held` more bytes for an own site."""
+        options, (x, y, z, count) = self.options, self.options.condition.swapped(extents)
+        share = (math.ceil(count / ranks) + 2 * self.split) / count
+        if self.is_by_slice:
+            workers = min(count, pool.workers_for(cpus.thread_count(options.threads), x * y * z))
+            one = options.condition.swapped((x, y, z, 1))
+            needed = workers * bytes_a_site(checks.extents(one, 1), options) / count
+            needed += 0 if self.streamed else share * (held + 2 * memory.LINK_BYTES)
+        else:
+            needed = share * (
+                held + bytes_a_site(extents, options.resolved(extents, self.is_on_slabs))
+            )
+        if self.is_on_slabs:
+            if max(x, y, z) > fourier.LONGEST_LINE:
+                raise OptionError(
+                    f"a split lattice may have no spatial extent above {fourier.LONGEST_LINE}"
+                )
+            needed += _COARSE_BYTES * (options.search == "multilevel" or options.start == "coarse")
+        memory.require(extents, needed)
+
+
+def has_independent_slices(options: Options) -> bool:
+    """Whether each slice can be fixed alone. Centre flips and axial gauge tie them together."""
+    return (
+        bool(options.condition.axis) and options.condition.is_searched and not options.centre_flips
+    )
+
+
+def can_split(options: Options) -> bool:
+    """Whether these options can run split. The Faddeev-Popov operator cannot span ranks."""
+    return bool(options.condition.axis) or not options.certify
+
+
+def require_splittable(options: Options) -> None:
+    if not can_split(options):
+        raise OptionError("certify cannot run on a lattice that is split over ranks")
+
+
+def working_ranks(extents: checks.Extents, options: Options, comm: Communicator) -> int:
+    """How many ranks get a slice, both as the links come and when they are upright."""
+    working = min(comm.size, extents[3], options.condition.swapped(extents)[3])
+    if working < comm.size and not comm.rank:
+        message = f"only {working} of the {comm.size} ranks work, since each needs a slice"
+        warnings.warn(message, CeasdWarning, stacklevel=4)
+    return working
+
+
+def bytes_a_site(extents: checks.Extents, options: Options) -> float:
+    """The memory that a search of a whole lattice needs beside its source."""
+    options, gauge = options.resolved(extents), options.condition
+    workers = pool.workers_for(cpus.thread_count(options.threads), math.prod(extents))
+    descents = 1 if options.is_one_descent or gauge.axis else workers
+    volume = math.prod(gauge.part_extents(extents))
+    stored = 144 * strategies.chosen(options).stored_transforms(options, volume)
+    stored += certificate.BYTES * options.certify * volume / math.prod(extents)
+    fixers = (1 + options.centre_flips) * (fixer.LINKS_BYTES + descents * fixer.DESCENT_BYTES)
+    return fixers + stored + memory.LINK_BYTES * (1 + (gauge.axis not in (None, "t")))
