@@ -99,7 +99,8 @@ class Signs:
         fields = list(links)
         for mu, pattern in self._slices[t].items():
             negative = pattern.mask(mu, links[mu].shape[:3])[..., None, None]
-            fields[mu] = np.where(negative, -links[mu], links[mu])
+            # A product, as in `turn_in_place`: a plain minus gives some zeros the other sign.
+            fields[mu] = np.where(negative, links[mu] * -1, links[mu])
         return fields
 
     def turn_in_place(self, links: Directions, first: int = 0) -> None:

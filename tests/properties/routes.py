@@ -58,6 +58,7 @@ def assert_same(first, second, counted_alike=True):
     """The same bits, and the same report."""
     assert np.array_equal(first.transform, second.transform)
     assert np.array_equal(first.links, second.links)
+    assert np.array_equal(np.signbit(first.links.imag), np.signbit(second.links.imag))  # of zeros
     for key in ("method", "converged", "stop_reason", "kept_input", "centre_flips"):
         assert first.report[key] == second.report[key], key
     assert first.report["evidence"] == pytest.approx(second.report["evidence"], abs=1e-14)
