@@ -11,7 +11,9 @@ demo: $(VENV)/built
 docs: $(VENV)/built $(VENV)/tools
 	$(BIN)/sphinx-build -q -E -W --keep-going docs build/manual
 
+# The tests start hundreds of processes, which must not each compile the source again.
 test: $(VENV)/built $(VENV)/tools lint docs
+	$(BIN)/python -m compileall -q ceasd
 	$(BIN)/pytest
 
 test-long: $(VENV)/built $(VENV)/tools

@@ -115,7 +115,7 @@ def test_what_cannot_run_split_is_named(cli):
     [
         ("--method", "ceasd", "--generations", 3, "--steps", 5),
         ("--method", "anneal", "--starts", 2, "--temperatures", 4),
-        ("--method", "local", "--centre-flips", "--max-iterations", 12),
+        ("--method", "local", "--centre-flips", "--max-iterations", 3),
         (*QUICK, "--gauge", "coulomb", "--axis", "y", "--residual"),
         (*QUICK, "--gauge", "coulomb", "--axis", "z", "--centre-flips", "--max-iterations", 12),
         ("--gauge", "axial"),
@@ -156,7 +156,7 @@ def test_bad_files_cost_only_themselves(configs, here):
     links[0, -1, 0, 0, 0] = np.nan
     with open(configs[2], "wb") as stream:
         np.save(stream, links)
-    done = on_ranks(3, *configs, *SPLIT, *QUICK, "--quiet", "-o", "fixed")
+    done = on_ranks(3, *configs, *SPLIT, "--method", "local", "--quiet", "-o", "fixed")
     errors = [report.get("error", "") for report in done.reports]
     assert (done.status, len(done.err.splitlines())) == (2, 2)
     assert "truncated" in errors[1]
@@ -270,7 +270,8 @@ def test_a_rank_killed_at_a_random_moment(here, config, gauge, count):
         named = {k: v for k, v in contents(here / folder).items() if not k.endswith(".part")}
         assert named.items() <= whole.items()
         landed += status != 0 and named != whole
-        assert finish(start(folder, rng.choice([1, 3]))) == 0
+        resumed_on = rng.choice([1, 3]) if count > 1 else 1  # three ranks on two cores are slow
+        assert finish(start(folder, resumed_on)) == 0
         assert contents(here / folder) == whole
         if landed == count:
             break

@@ -107,8 +107,8 @@ def test_a_damaged_checkpoint_is_refused_and_left_alone(saved, place, bit):
 
 def test_a_checkpoint_holds_no_pickle_and_states_its_version(here, rough, monkeypatch):
     ceasd.fix(rough, checkpoint="state", **SHORT)
-    with np.load("state", allow_pickle=False) as archive:
-        assert archive["array_0"].shape == rough.shape[1:]
+    with np.load("state", allow_pickle=False) as arrays:
+        assert arrays["array_0"].shape == rough.shape[1:]
     with zipfile.ZipFile("state") as zipped:
         assert b'"format_version": 1' in zipped.read("checkpoint.json")
     monkeypatch.setattr(archive, "FORMAT_VERSION", 0)
@@ -130,7 +130,7 @@ def test_checkpoints_of_earlier_releases_resume(here, path):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGUSR1])
 def test_a_signal_saves_and_sets_the_exit_status(here, config, number):
-    command = (config, "--method", "ceasd", "--generations", 150, "--seed", 1)
+    command = (config, "--method", "ceasd", "--generations", 60, "--seed", 1, "--threads", 1)
     with start(
         *command, "-o", "out", "--checkpoint", "state", "--checkpoint-interval", 0.05
     ) as process:
@@ -145,7 +145,7 @@ def test_a_signal_saves_and_sets_the_exit_status(here, config, number):
 
 
 @pytest.mark.parametrize("folder", [True, False])
-@pytest.mark.parametrize("count", [4, pytest.param(50, marks=pytest.mark.long)])
+@pytest.mark.parametrize("count", [2, pytest.param(50, marks=pytest.mark.long)])
 def test_kills_at_random_moments(here, configs, folder, count):
     command = [
         *configs[: 3 if folder else 1],

@@ -10,10 +10,11 @@ import ceasd
 from ceasd.run import driver
 
 
-def test_ceasd_reaches_the_best_known_copies(tmp_path):
+@pytest.mark.parametrize(("count", "least"), [(2, 1), pytest.param(10, 9, marks=pytest.mark.long)])
+def test_ceasd_reaches_the_best_known_copies(tmp_path, count, least):
     best = json.loads(shared("ensembles/best_known.json").read_text())
     reached = 0
-    for name in (f"b5.7_8x8x8x8.{i}" for i in range(10)):
+    for name in (f"b5.7_8x8x8x8.{i}" for i in range(count)):
         links = ceasd.read(shared(f"ensembles/{name}")).links
         result = ceasd.fix(links, method="ceasd", generations=50, seed=1)
         ceasd.write(tmp_path / name, result.links)
@@ -21,7 +22,7 @@ def test_ceasd_reaches_the_best_known_copies(tmp_path):
         assert ref.theta(stored) < 1e-14
         assert ref.functional(stored) == pytest.approx(result.functional, abs=1e-13)
         reached += result.functional > best[name]["functional"] - 1e-8
-    assert reached >= 9
+    assert reached >= least
 
 
 @pytest.mark.compiled

@@ -129,9 +129,10 @@ def test_warming_shakes_a_copy_and_keeps_its_order():
     assert 11 * 16 <= breeder.evaluations <= 11 * 40
 
 
-def test_the_default_reaches_the_best_known_copies():
+@pytest.mark.parametrize("count", [4, pytest.param(10, marks=pytest.mark.long)])
+def test_the_default_reaches_the_best_known_copies(count):
     best = json.loads(shared("ensembles/best_known.json").read_text())
-    for name in (f"b5.7_8x8x8x8.{i}" for i in range(10)):
+    for name in (f"b5.7_8x8x8x8.{i}" for i in range(count)):
         result = ceasd.fix(ceasd.read(shared(f"ensembles/{name}")).links, seed=1)
         assert result.functional > best[name]["functional"] - 1e-8
         assert (result.method, result.stop_reason) == ("splice", "agreement")
