@@ -6,6 +6,7 @@ Runs that the log already holds are not repeated. standings.py compares the curv
 
 import argparse
 import ast
+import dataclasses
 import json
 import math
 import operator
@@ -39,6 +40,7 @@ def curve(links, seed, options, seconds=math.inf, gradients=math.inf, target=mat
         "gradients": result.gradient_evaluations,
         "stop_reason": result.stop_reason,
         "copies": [(copy.functional, copy.count) for copy in result.copies],
+        "evidence": result.evidence and dataclasses.asdict(result.evidence),
     }
 
 

@@ -13,6 +13,11 @@ from ceasd.run.certificate import SADDLE
 from ceasd.run.driver import Run
 from ceasd.search.census import Resolution
 
+_COMPARISONS = {
+    "gap": "the next copy seen",
+    "spread": "the second best independent part of the search",
+    "gain": "an average single descent",
+}
 _COPIES_SHOWN = 5
 _LONG = 20.0  # seconds
 
@@ -126,7 +131,7 @@ def _evidence(report: Report) -> list[str]:
             "  a higher copy may well exist; raise --effort or --time-limit",
         ]
     same = Resolution(math.prod(report["extents"]), report["weights"]).same_copy
-    for key, other in (("gap", "the next copy seen"), ("gain", "an average single descent")):
-        if evidence[key] is not None and evidence[key] > same:
+    for key, other in _COMPARISONS.items():
+        if (evidence.get(key) or 0) > same:  # the receipts of 0.2.0 have no spread
             lines.append(f"  F is {evidence[key]:.1e} above {other}")
     return lines

@@ -94,7 +94,7 @@ class Pool:
     def __init__(self, held: Any, workers: int, queue: Queue | None = None) -> None:
         self.held, self._workers = held, workers
         self._queue = Queue() if queue is None else queue
-        self._width = workers + self._queue.other_ranks
+        self.width = workers + self._queue.other_ranks
         self._running, self._cancelled = _FairSemaphore(workers), threading.Event()
         self._unfinished: set[Future[Any]] = set()
         # Dropping an executor ends its threads without a join, which the garbage collector must
@@ -129,12 +129,12 @@ class Pool:
         If the calls are of `equal` length, the last few take turns: three on two workers then need
         one and a half rounds, not two.
         """
-        if count == 1 or self._width == 1:
+        if count == 1 or self.width == 1:
             for call in calls:
                 context.notify()
                 yield call(self.held, context)
             return
-        window = 2 * self._width - 1
+        window = 2 * self.width - 1
         submitted = (
             self._submit(call, context, count, equal and count - index <= window)
             for index, call in enumerate(calls)

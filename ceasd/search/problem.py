@@ -70,11 +70,17 @@ class Problem(Fixer):
         return operators.random_transform(self.extents, rng, double, self.context, self.sites.start)
 
     def descend(
-        self, start: Matrices | None, theta: float, local: str = "", done: int = 0
+        self,
+        start: Matrices | None,
+        theta: float,
+        local: str = "",
+        done: int = 0,
+        longest: int | None = None,
     ) -> Refinement:
         """Refine as the options say. `done` iterations of this descent have been made already."""
         options = self.options
         limit, local = options.max_iterations - done, local or options.local
+        limit = min(limit, longest or limit)
         return self.refine(start, theta, local=local, max_iterations=limit, alpha=options.alpha)
 
 

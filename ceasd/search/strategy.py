@@ -32,6 +32,9 @@ class Evidence:
         F above the next highest copy that was seen.
     gain : float or None
         F above the mean of the plain descents from random starts.
+    spread : float or None
+        F above the second best of the independent parts of the search. Another seed seldom ends
+        higher by more than this.
 
     Examples
     --------
@@ -46,6 +49,7 @@ class Evidence:
     agreeing_lines: int
     gap: float | None
     gain: float | None
+    spread: float | None = None
 
 
 class Final(NamedTuple):

@@ -27,6 +27,7 @@ def _run(
 class Workers:
     def __init__(self, pool: Pool, context: Context, looks_ahead: bool = True) -> None:
         self.context = self.timed = context  # the time limit watches the second
+        self.width = pool.width  # the tasks that can run at once
         self._pool, self._looks_ahead = pool, looks_ahead
         self._ahead: tuple[tuple[Setting, Task, int], Iterator[Any]] | None = None
 

@@ -74,6 +74,8 @@ def _check_the_report(case, report):
         assert evidence["agreed"] == enough
         assert evidence["agreeing_lines"] <= evidence["lines"]
         assert evidence["gap"] is None or evidence["gap"] > 0
+        assert evidence["spread"] is None or evidence["spread"] >= 0
+        assert evidence["spread"] == 0 or not evidence["agreed"] or report["slices"]
         # Only the input's gauge, or a step off a saddle, may pass the copy that was agreed on.
         if report["stop_reason"] == "agreement" and not report["kept_input"]:
             assert evidence["agreed"] or options.get("certify")

@@ -60,10 +60,12 @@ class Breeder:
     """One thread's breeding, with a count of its work and of the maxima that it passed.
 
     Unless it is `exact`, it takes no copy to its last digits, and ignores gains as small as those.
+    It relaxes a copy for at most `longest` iterations, if that is given. A graft heals in a few
+    dozen at any volume, whereas a whole descent waits for the slowest defect on the lattice.
     """
 
-    def __init__(self, problem: Problem, exact: bool = True) -> None:
-        self._problem, self._exact = problem, exact
+    def __init__(self, problem: Problem, exact: bool = True, longest: int | None = None) -> None:
+        self._problem, self._exact, self._longest = problem, exact, longest
         self._resolution = problem.resolution
         self.grafts = not problem.domains[0].is_split  # a defect may lie across ranks
         self.evaluations = 0.0
@@ -77,6 +79,9 @@ class Breeder:
         """Two copies, the higher first. Where they are the same copy, the holder stays first."""
         beats = challenger.functional > holder.functional + self._resolution.same_copy
         return (challenger, holder) if beats else (holder, challenger)
+
+    def is_same(self, first: Maximum, second: Maximum) -> bool:
+        return abs(first.functional - second.functional) <= self._resolution.same_copy
 
     def warm(self, transform: Matrices, rng: np.random.Generator) -> Matrices:
         """A mutant that has been heated briefly, and so lies near copies of almost the same F."""
@@ -110,10 +115,11 @@ class Breeder:
         Most children fall back to their parent, so only a contender gets the benefit of the doubt.
         """
         problem, resolution = self._problem, self._resolution
-        end = self._count(problem.descend(start, resolution.rough_theta))
+        end = self._count(problem.descend(start, resolution.rough_theta, longest=self._longest))
         doubtful = resolution.may_reach(end.functional, to_beat)
         higher = end.functional > to_beat + resolution.same_copy
-        if self._exact and (higher or (contender and doubtful)):
+        cut_short = self._longest is not None and not end.converged
+        if self._exact and not cut_short and (higher or (contender and doubtful)):
             end = self._count(problem.descend(end.transform, resolution.ranking_theta))
             doubtful = False
         if end.converged and not doubtful:

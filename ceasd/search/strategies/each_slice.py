@@ -26,15 +26,17 @@ def seed_of(seed: int, t: int) -> int:
 
 
 def least_certain(found: Sequence[Evidence]) -> Evidence | None:
-    """The lines of the least certain slice, with the gap and the gain in the whole F."""
+    """The lines of the least certain slice, with the differences of F in the whole lattice's."""
     if not found:
         return None
     gaps = [each.gap for each in found if each.gap is not None]
     gains = [each.gain for each in found if each.gain is not None]
+    spreads = [each.spread for each in found if each.spread is not None]
     return dataclasses.replace(
         min(found, key=lambda each: (each.agreeing_lines, -each.lines)),
         gap=min(gaps) / len(found) if gaps else None,
         gain=fmean(gains) if len(gains) == len(found) else None,
+        spread=fmean(spreads) if len(spreads) == len(found) else None,
     )
 
 

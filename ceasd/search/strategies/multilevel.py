@@ -1,73 +1,98 @@
-"""The multilevel search: the lines of splice, bred from the best copies of coarse lattices."""
+"""The multilevel search: lines that begin with a tournament of coarse starts, and then polish."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from ceasd.gauge.domain import Refinement
-from ceasd.search import levels
-from ceasd.search.breeding.crossover import Breeder
+from ceasd.lattice.arrays import Matrices
+from ceasd.search import levels, tournament
+from ceasd.search.breeding.crossover import Breeder, Maximum
 from ceasd.search.options import Options
 from ceasd.search.problem import Problem
 from ceasd.search.strategies.splice import Growth, Line, Splice, mutant
 from ceasd.search.strategy import usual_descent
+from ceasd.search.tournament import Draw, Winner
 from ceasd.search.workers import Workers
 
 
 class Budget(NamedTuple):
     descents: float  # usual ones
+    on_a_slice: float  # the same, where a descent is short
     least: float  # gradients on 16^4; smaller lattices get as much time
     most: float  # gradients; unlike a random descent, a generation needs no more on a large lattice
+    rounds: int  # the most in a tournament
 
 
 BUDGETS = {
-    "quick": Budget(1, 1_000, 300),
-    "normal": Budget(6, 12_000, 4_000),
-    "thorough": Budget(36, 60_000, 30_000),
+    "quick": Budget(1, 1, 1_000, 200, 2),
+    "normal": Budget(2, 6, 12_000, 4_000, 4),
+    "thorough": Budget(36, 36, 60_000, 30_000, 5),
 }
-# Sites. A full tournament then takes half a minute, and a short one gives a good copy meanwhile.
-_HURRIES_FROM = 2**19
-_COARSE_DONORS = 3  # in a row, as a line begins
-# Of the later donors. All coarse lattices share one smearing, and the others see past its faults.
-_COARSE_SHARE, _RANDOM_SHARE = 0.45, 0.1
-_BLENDED_SHARE = 0.5  # of the coarse donors; a blend is near the line, and so cheap to cross with
-_WIDTH = 6.0  # of a blend
-_BRIEF = 25  # iterations for a donor that is only to be blended
+_ENTRANT_GRADIENTS = 75  # with its match
+# Of the donors. All coarse lattices share one smearing, and the mutants see past its faults.
+_COARSE_SHARE = 0.4
+
+
+class Turn(NamedTuple):
+    """What a line does in a generation."""
+
+    purpose: tuple[int, int]  # keys the random numbers
+    line: Line | None
+    challenger: Winner | None  # of as many entrants as the line has had, while its tournament lasts
+    fewer: int  # as for levels.start
+
+
+def _challenged(problem: Problem, line: Line, challenger: Winner) -> Growth:
+    winner = tournament.match(problem, Winner(line.best, line.age, 0), challenger)
+    lower = min(line.best.functional, challenger.copy.functional)
+    runner_up = lower if winner.rounds >= tournament.EARLY else None
+    grown = Line(winner.copy, winner.rounds, winner.rounds)
+    return Growth(grown, winner.evaluations, [], runner_up=runner_up)
+
+
+def _blend(problem: Problem, breeder: Breeder, best: Maximum, turn: Turn) -> Matrices:
+    """A blend is near the line, and so cheap to cross with."""
+    other = tournament.play(problem, Draw(turn.purpose, 1, turn.fewer))
+    breeder.evaluations += other.evaluations
+    return breeder.blend(best, other.copy, tournament.WIDTH)
+
+
+def _polished(problem: Problem, line: Line, turn: Turn) -> Growth:
+    exact, rng = problem.options.effort != "quick", problem.rng(*turn.purpose)
+    breeder, best = Breeder(problem, exact, tournament.LONGEST), line.best
+    if not breeder.grafts or rng.random() < _COARSE_SHARE:
+        donor = breeder.relax(_blend(problem, breeder, best, turn), best.functional)
+    else:
+        donor = breeder.relax(mutant(problem, breeder, best, rng), best.functional)
+    return Growth(line.after(breeder.cross(best, donor)), breeder.evaluations, breeder.passed)
+
+
+def _ordinary(problem: Problem, generation: int) -> Growth:
+    """A plain descent from a random start, from which the gain is measured."""
+    breeder = Breeder(problem, exact=False)
+    end = breeder.relax(problem.random_transform(problem.rng(generation, 0)), math.inf)
+    return Growth(Line(end), breeder.evaluations, breeder.passed, end.functional)
+
+
+def _grow(problem: Problem, turn: Turn) -> Growth:
+    line, challenger = turn.line, turn.challenger
+    if line is None:
+        assert challenger is not None
+        return Growth(Line(challenger.copy), challenger.evaluations, [])
+    return _challenged(problem, line, challenger) if challenger else _polished(problem, line, turn)
 
 
 class Multilevel(Splice):
+    """A line's age counts the rounds of its tournament, one a generation, and then donors."""
+
     @staticmethod
-    def grow(problem: Problem, generation: int, island: int, line: Line | None) -> Growth:
-        quick, rng = problem.options.effort == "quick", problem.rng(generation, island)
-        breeder = Breeder(problem, exact=not quick)
-        if line is None:
-            hurries = not quick and math.prod(problem.domains[0].whole_extents) >= _HURRIES_FROM
-            start, breeder.evaluations = levels.start(
-                problem, rng, levels.SHORT if hurries else levels.FULL, generation == island == 0
-            )
-            return Growth(
-                Line(breeder.relax(start, -math.inf)), breeder.evaluations, breeder.passed
-            )
-        # At first a blend alone gains nearly as much as a crossing, for a third of the work.
-        crosses = line.age > 0 and not quick and breeder.grafts
-        kind = rng.random() if crosses and line.age >= _COARSE_DONORS else 0
-        is_random = kind >= 1 - _RANDOM_SHARE
-        if kind < _COARSE_SHARE:
-            start, breeder.evaluations = levels.start(problem, rng, levels.FULL, first=False)
-            if not crosses or rng.random() < _BLENDED_SHARE:
-                start = breeder.blend(line.best, breeder.begin(start, _BRIEF), _WIDTH)
-        else:
-            start = (
-                problem.random_transform(rng)
-                if is_random
-                else mutant(problem, breeder, line.best, rng)
-            )
-        donor = breeder.relax(start, line.best.functional)
-        del start
-        best = breeder.cross(line.best, donor) if crosses else breeder.ranked(line.best, donor)[0]
-        descent = donor.functional if is_random else None
-        return Growth(line.after(best), breeder.evaluations, breeder.passed, descent)
+    def merge(problem: Problem, champion: Maximum, donor: Maximum) -> Growth:
+        breeder = Breeder(problem, longest=tournament.LONGEST)
+        best = tournament.combined(breeder, champion, donor)
+        return Growth(Line(best), breeder.evaluations, breeder.passed)
 
     @classmethod
     def stored_transforms(cls, options: Options, volume: int) -> float:
@@ -77,7 +102,62 @@ class Multilevel(Splice):
         plan, (x, y, z, t) = BUDGETS[self.options.effort], self.setting.extents
         sites = x * y * z * (t if t > 1 else max(x, y, z))  # a slice is one of many
         least = min(plan.least * 16**4 / sites, super().budget())
-        return max(least, min(plan.descents * usual_descent(self.setting.volume), plan.most))
+        descents = plan.descents if t > 1 else plan.on_a_slice
+        return max(least, min(descents * usual_descent(self.setting.volume), plan.most))
+
+    @property
+    def _rounds(self) -> int:
+        """The rounds of a tournament, which may take half of a line's share of the work."""
+        share = self.expected_work() / self.islands(self.options, self.setting.volume)
+        entrants = min(share / 2 / _ENTRANT_GRADIENTS, 2 ** BUDGETS[self.options.effort].rounds)
+        return max(1, round(math.log2(entrants)))
+
+    @property
+    def _fewer(self) -> int:
+        """How little the coarse lattice is searched for an entrant.
+
+        A longer search clears more of a large lattice's many defects, but it keeps returning to the
+        coarse optimum, which need not be the true one. A small field cannot afford the variety.
+        """
+        doublings = round(math.log2(max(1, self.setting.volume / 16**4)))
+        return min(self._rounds, max(levels.SHORT, levels.LEAST - doublings))
+
+    def _grown(
+        self, generation: int, lines: Sequence[Line | None], workers: Workers
+    ) -> list[Growth]:
+        draws = {
+            island: Draw((generation, island), line.age if line else 0, self._fewer)
+            for island, line in enumerate(lines)
+            if line is None or line.age < self._rounds
+        }
+        winners = tournament.winners(workers, self.setting, list(draws.values()))
+        challengers = dict(zip(draws, winners, strict=True))
+        tasks = [
+            (self.setting, Turn((generation, i), line, challengers.get(i), self._fewer))
+            for i, line in enumerate(lines)
+        ]
+        return list(workers.map(_grow, tasks, len(tasks)))
+
+    def _is_grown(self, line: Line) -> bool:
+        return line.age >= max(self._rounds, tournament.EARLY)
+
+    def _owes_a_descent(self, generations: int) -> bool:
+        """Whether the ordinary descent is due. It comes last, since it seldom raises F."""
+        is_due = self.evaluations >= self.budget() or super().stop_reason(generations) is not None
+        return is_due and not self.descents and self.options.effort != "quick"
+
+    def advance(self, generation: int, workers: Workers) -> tuple[float, float]:
+        if not self._owes_a_descent(generation):
+            return super().advance(generation, workers)
+        growth = workers.call(self.setting, _ordinary, generation)
+        self._book(growth)
+        best, ordinary = self._best(), growth.line.best
+        if best is None or ordinary.functional > best.functional + self.resolution.same_copy:
+            best = self.champion = ordinary
+        return best.functional, best.theta
+
+    def stop_reason(self, generations: int) -> str | None:
+        return None if self._owes_a_descent(generations) else super().stop_reason(generations)
 
     def finish(self, workers: Workers) -> Refinement:
         return super().finish(workers) if self._best() else workers.call(self.setting, _at_once)

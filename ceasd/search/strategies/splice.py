@@ -57,6 +57,7 @@ class Growth(NamedTuple):
     evaluations: float
     passed: list[float]
     descent: float | None = None  # F of the donor, if that was a plain descent from a random start
+    runner_up: float | None = None  # F of the loser, if that was the final of a tournament
 
 
 def mutant(
@@ -68,9 +69,19 @@ def mutant(
     return operators.melt(parent.transform, noise, rng, count, problem.domains[0].times.start)
 
 
-def _cross(problem: Problem, champion: Maximum, donor: Maximum) -> Growth:
-    breeder = Breeder(problem)
-    return Growth(Line(breeder.cross(champion, donor)), breeder.evaluations, breeder.passed)
+def _grow(problem: Problem, generation: int, island: int, line: Line | None) -> Growth:
+    """The line after one more donor, or a new line."""
+    breeder, rng = Breeder(problem), problem.rng(generation, island)
+    # Mutants are cheaper, but only a random start can mend the largest defects.
+    if line is None or line.age < 2 or rng.random() >= _MUTANT_SHARE:
+        start, is_random = problem.random_transform(rng), True
+    else:
+        start, is_random = mutant(problem, breeder, line.best, rng), False
+    donor = breeder.relax(start, line.best.functional if line else -math.inf)
+    del start
+    grown = line.after(breeder.cross(line.best, donor)) if line else Line(donor)
+    descent = donor.functional if is_random else None
+    return Growth(grown, breeder.evaluations, breeder.passed, descent)
 
 
 def _settle(problem: Problem, copy: Maximum) -> Growth:
@@ -87,21 +98,13 @@ class Splice(Strategy):
     champion: Maximum | None = None
     highest: Sequence[Copy] = ()  # the two highest maxima passed on the way
     descents: Sequence[float] = ()
+    runner_up: float | None = None  # the highest F that lost the final of a tournament
 
     @staticmethod
-    def grow(problem: Problem, generation: int, island: int, line: Line | None) -> Growth:
-        """The line after one more donor, or a new line."""
-        breeder, rng = Breeder(problem), problem.rng(generation, island)
-        # Mutants are cheaper, but only a random start can mend the largest defects.
-        if line is None or line.age < 2 or rng.random() >= _MUTANT_SHARE:
-            start, is_random = problem.random_transform(rng), True
-        else:
-            start, is_random = mutant(problem, breeder, line.best, rng), False
-        donor = breeder.relax(start, line.best.functional if line else -math.inf)
-        del start
-        grown = line.after(breeder.cross(line.best, donor)) if line else Line(donor)
-        descent = donor.functional if is_random else None
-        return Growth(grown, breeder.evaluations, breeder.passed, descent)
+    def merge(problem: Problem, champion: Maximum, donor: Maximum) -> Growth:
+        """The champion, when it has taken what it can from a line."""
+        breeder = Breeder(problem)
+        return Growth(Line(breeder.cross(champion, donor)), breeder.evaluations, breeder.passed)
 
     @staticmethod
     def islands(options: Options, volume: int) -> int:
@@ -133,6 +136,10 @@ class Splice(Strategy):
 
     def _book(self, work: Growth) -> None:
         self.evaluations += work.evaluations
+        if work.descent is not None:
+            self.descents = [*self.descents, work.descent]
+        if work.runner_up is not None:
+            self.runner_up = max(work.runner_up, self.runner_up or -math.inf)
         for functional in work.passed:
             self.highest = tally(self.highest, functional, self.resolution)[:2]
 
@@ -148,25 +155,33 @@ class Splice(Strategy):
         if self.champion is None:
             self.champion = line.best
         elif not line.shared:
-            growth = workers.call(self.setting, _cross, self.champion, line.best)
+            growth = workers.call(self.setting, self.merge, self.champion, line.best)
             self.champion = growth.line.best
             self._book(growth)
         return line._replace(shared=True)
 
+    def _grown(
+        self, generation: int, lines: Sequence[Line | None], workers: Workers
+    ) -> list[Growth]:
+        tasks = [(self.setting, generation, island, line) for island, line in enumerate(lines)]
+        return list(workers.map(_grow, tasks, len(tasks)))
+
+    def _is_grown(self, line: Line) -> bool:
+        """Whether a line is near enough to a maximum to be compared with others."""
+        return True
+
     def advance(self, generation: int, workers: Workers) -> tuple[float, float]:
         count = self.islands(self.options, self.setting.volume)
-        before = enumerate(self.lines or [None] * count)
-        arguments = [(self.setting, generation, island, line) for island, line in before]
+        alone = count == 1 and self.champion is None  # nothing to exchange with
+        exchanges = not alone and (generation + 1) % _EXCHANGE_INTERVAL == 0
         lines: list[Line | None] = []
-        for growth in list(workers.map(self.grow, arguments, count)):
+        for growth in self._grown(generation, self.lines or [None] * count, workers):
             self._book(growth)
-            if growth.descent is not None:
-                self.descents = [*self.descents, growth.descent]
             line = growth.line
             ended = self._has_ended(line)
             if ended:
                 line = self._settled(line, workers)
-            if ended or (generation + 1) % _EXCHANGE_INTERVAL == 0:
+            if ended or (exchanges and self._is_grown(line)):
                 line = self._share(line, workers)
             if ended and line.best.theta < self.resolution.ranking_theta:
                 self.census = tally(self.census, line.best.functional, self.resolution)
@@ -194,6 +209,16 @@ class Splice(Strategy):
         best = self._best()
         return workers.call(self.setting, converge, best and best.transform, (0, 0))
 
+    def _spread(self, top: float) -> float | None:
+        """How far below `top` the second best of the independent parts of the search is."""
+        parts = [copy.functional for copy in self.census for _ in range(copy.count)]
+        parts += [line.best.functional for line in self.lines if line and self._is_grown(line)]
+        parts += [] if self.runner_up is None else [self.runner_up]
+        if len(parts) < 2:
+            return None
+        spread = top - sorted(parts)[-2]
+        return spread if spread > self.resolution.same_copy else 0.0
+
     def evidence(self, final: Final) -> Evidence:
         # Compared as ranked: the final descent may stop at a looser θ, or move on from a saddle.
         best = self._best()
@@ -207,6 +232,7 @@ class Splice(Strategy):
             agreeing_lines=agreeing,
             gap=top - lower[0] if lower else None,
             gain=top - math.fsum(self.descents) / len(self.descents) if self.descents else None,
+            spread=self._spread(top),
         )
 
     def save(self) -> State:
@@ -216,6 +242,7 @@ class Splice(Strategy):
             "census": [dataclasses.astuple(copy) for copy in self.census],
             "highest": [dataclasses.astuple(copy) for copy in self.highest],
             "descents": self.descents,
+            "runner_up": self.runner_up,
         }
 
     def load(self, state: State) -> None:
@@ -226,3 +253,4 @@ class Splice(Strategy):
         self.census = [Copy(*copy) for copy in state["census"]]
         self.highest = [Copy(*copy) for copy in state["highest"]]
         self.descents = state["descents"]
+        self.runner_up = state.get("runner_up")  # which version 0.2.0 did not store
