@@ -18,9 +18,9 @@ from ceasd.machine.context import Context
 from ceasd.search.breeding.crossover import Breeder, Maximum
 from ceasd.search.problem import Problem, Setting
 
-# A tournament has as many rounds as there are blocked directions, less these. With none less, its
-# entrants together have as many sites as the finer lattice.
-FULL, BRIEF, SHORT, LEAST = 0, 1, 2, 4
+# A tournament has as many rounds as there are blocked directions, less these. With one less, its
+# entrants together have half as many sites as the finer lattice.
+BRIEF, SHORT, LEAST = 1, 2, 4
 _HEAT = 35  # iterations in an early round: enough for the long waves to form
 _WALKOVER = 120  # for an entrant that has no rival
 _WIDTH = 4.0  # of a blend, in coarse sites

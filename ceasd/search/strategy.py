@@ -33,8 +33,8 @@ class Evidence:
     gain : float or None
         F above the mean of the plain descents from random starts.
     spread : float or None
-        F above the second best of the independent parts of the search. Another seed seldom ends
-        higher by more than this.
+        F above the second best of the independent parts of the search. This is the scale of what
+        another seed may still find, and no bound.
 
     Examples
     --------
