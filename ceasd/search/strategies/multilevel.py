@@ -20,16 +20,15 @@ from ceasd.search.workers import Workers
 
 class Budget(NamedTuple):
     descents: float  # usual ones
-    on_a_slice: float  # the same, where a descent is short
     least: float  # gradients on 16^4; smaller lattices get as much time
     most: float  # gradients; unlike a random descent, a generation needs no more on a large lattice
     rounds: int  # the most in a tournament
 
 
 BUDGETS = {
-    "quick": Budget(1, 1, 1_000, 200, 2),
-    "normal": Budget(2, 6, 12_000, 4_000, 4),
-    "thorough": Budget(36, 36, 60_000, 30_000, 5),
+    "quick": Budget(1, 1_000, 200, 2),
+    "normal": Budget(6, 12_000, 4_000, 4),
+    "thorough": Budget(36, 60_000, 30_000, 5),
 }
 _ENTRANT_GRADIENTS = 75  # with its match
 # Of the donors. All coarse lattices share one smearing, and the mutants see past its faults.
@@ -102,8 +101,7 @@ class Multilevel(Splice):
         plan, (x, y, z, t) = BUDGETS[self.options.effort], self.setting.extents
         sites = x * y * z * (t if t > 1 else max(x, y, z))  # a slice is one of many
         least = min(plan.least * 16**4 / sites, super().budget())
-        descents = plan.descents if t > 1 else plan.on_a_slice
-        return max(least, min(descents * usual_descent(self.setting.volume), plan.most))
+        return max(least, min(plan.descents * usual_descent(self.setting.volume), plan.most))
 
     @property
     def _rounds(self) -> int:
