@@ -25,11 +25,11 @@ if TYPE_CHECKING:
 
 Vector = NDArray[np.float64]
 
-_RESIDUAL = 1e-6  # an eigenvalue's error goes as its square
+_RESIDUAL = 1e-6  # bounds an eigenvalue's error, which outside a cluster goes as its square
 # A weak direction has eigenvalues as small as its weight, and the residual must be below those.
 _WEAK_RESIDUAL, _LEAST_RESIDUAL = 1e-3, 1e-9
 _BYTES_A_MODE = 12 * 64  # a site, for the vectors that LOBPCG keeps
-_SOLVER_RESIDUAL = 1e-5  # so does that of source . solution
+_SOLVER_RESIDUAL = 1e-5  # the error of source . solution goes as its square
 
 
 def _times(part: Domain, vector: Vector, context: Context) -> Vector:

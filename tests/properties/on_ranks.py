@@ -99,6 +99,9 @@ def shared_tasks(case):
 def run(number):
     case = draws.case(number, threads=1)
     case.options.pop("time_limit", None)
+    # A search that cannot converge spends its whole budget, which takes minutes on ranks.
+    if "max_iterations" in case.options and "effort" in case.options:
+        case.options["effort"] = "quick"
     ways = [shared_tasks, lambda case: collective_call(case, False)]
     if routes.can_split(case.options):
         ways += 2 * [split_file, lambda case: collective_call(case, True)]

@@ -46,7 +46,8 @@ def _check_the_gauge(case, report, fixed):
         assert abs(slope - np.roll(slope, 1, 0)).max() < 1e-7
     if case.options.get("certify") and report["converged"]:
         lowest = min(ref.eigenvalues(*part)[0] for part in parts)
-        assert report["lowest_eigenvalue"] == approx(lowest, abs=1e-8)
+        # Within a cluster of eigenvalues, the error can be as large as the solver's residual.
+        assert report["lowest_eigenvalue"] == approx(lowest, rel=1e-5, abs=1e-8)
         # The steps of a loose θ are too short to tell a saddle from the slope that leads to it.
         assert lowest > -1e-6 - 10 * math.sqrt(report["theta"])
     else:
