@@ -139,7 +139,8 @@ def _process(
         if way.streamed and not place.stem:
             temporary = closing.enter_context(tempfile.TemporaryDirectory())
             place = dataclasses.replace(place, stem=os.path.join(temporary, "g"))
-        closing.callback(place.drop_empty_folders)
+        if not comm.rank:  # a rank that leaves late would remove a folder that is in use again
+            closing.callback(place.drop_empty_folders)
         sizes = results.sizes(results.template(field.description))
         sizes |= {str(place.slice_folder): 144 * math.prod(extents)} if way.streamed else {}
         in_tmpfs = sum(size for path, size in sizes.items() if memory.holds(path))

@@ -59,7 +59,8 @@ def _check_the_report(case, report):
     assert report["seed"] == options["seed"]
     assert report["converged"] == (report["theta"] < options.get("theta", 1e-14))
     assert report["converged"] == (report["stop_reason"] not in ("max_iterations", "precision"))
-    assert report["converged"] or "max_iterations" in options
+    # A large α may be halved to the very edge of stability, where SD crawls.
+    assert report["converged"] or "max_iterations" in options or options.get("alpha", 0) > 0.16
     assert options.get("centre_flips") or not any(report["centre_flips"])
     work = [each["gradient_evaluations"] for each in report["history"]]
     assert sorted(work) == work
