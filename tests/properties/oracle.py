@@ -60,7 +60,10 @@ def _check_the_report(case, report):
     assert report["converged"] == (report["theta"] < options.get("theta", 1e-14))
     assert report["converged"] == (report["stop_reason"] not in ("max_iterations", "precision"))
     # A large α may be halved to the very edge of stability, where SD crawls.
-    assert report["converged"] or "max_iterations" in options or options.get("alpha", 0) > 0.16
+    local = options.get("local", "auto")
+    is_sd = local == "sd" or (local == "auto" and report["method"] == "ceasd")
+    may_crawl = is_sd and options.get("alpha", 0) > 0.16
+    assert report["converged"] or "max_iterations" in options or may_crawl
     assert options.get("centre_flips") or not any(report["centre_flips"])
     work = [each["gradient_evaluations"] for each in report["history"]]
     assert sorted(work) == work
