@@ -20,6 +20,7 @@ from ceasd.errors import FileError, PathLike, about
 from ceasd.machine.memory import spell_bytes
 
 _EXISTS = "exists already; --force (force=True) allows replacing it"
+_SCRATCH = ".scratch"
 _ABANDONED_AFTER = 3600  # seconds in which a draft has not been written to
 
 
@@ -54,7 +55,7 @@ def _sweep(folder: PathLike, name: str = "") -> None:
             old = time.time() - status.st_mtime > _ABANDONED_AFTER
             # An empty one may be just about to be locked.
             dead = held is False and status.st_size and _tag(socket.gethostname()) in tags
-            if not held and (old or dead or _tag(name) in tags):
+            if not held and (old or dead or {_tag(name), _tag(name + _SCRATCH)} & {*tags}):
                 os.unlink(draft)
 
 
@@ -136,7 +137,7 @@ def drafting(path: PathLike, force: bool, named: bool = False) -> Iterator[Draft
 
 @contextlib.contextmanager
 def scratch(beside: PathLike, named: bool) -> Iterator[BinaryIO]:
-    draft = Draft(Path(os.path.realpath(beside) + ".scratch"), named)
+    draft = Draft(Path(os.path.realpath(beside) + _SCRATCH), named)
     try:
         yield draft.stream
     finally:

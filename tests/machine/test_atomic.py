@@ -56,3 +56,13 @@ def test_links_are_followed_and_special_files_refused(here):
     os.mkfifo("pipe")
     with pytest.raises(ceasd.CeasdError, match="not a regular file"):
         write("pipe", b"data", force=True)
+
+
+def test_the_empty_scratch_file_of_a_killed_run_goes_when_its_file_is_written(here):
+    with atomic.scratch("out", named=True) as stream:
+        left = here / os.path.basename(stream.name)
+    left.touch()
+    write("other", b"")
+    assert left.exists()  # it may be just about to be locked
+    write("out", b"new")
+    assert not left.exists()
