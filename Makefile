@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-KERNELS := $(wildcard csrc/*.h ceasd/kernels/*.pyx ceasd/kernels/*.pxd)
+KERNELS := $(wildcard csrc/*.h ceasd/kernels/*.pyx ceasd/kernels/*.px[di])
 
 .PHONY: demo docs test test-long test-oldest test-openmpi lint sanitize test-aarch64 wheel clean
 

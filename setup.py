@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import platform
 import tempfile
+from itertools import product
 from pathlib import Path
 
 from Cython.Build import cythonize
@@ -29,6 +30,7 @@ FLAGS = [
     "-DCYTHON_INLINE=inline __attribute__((always_inline))",
 ]
 
+VECTORISED = {"engine": (32, 64), "survey": (64,)}  # with their bits
 # name: (bytes in a vector, flags). The scalar build serves lattices with too few even extents.
 INSTRUCTION_SETS = {"scalar": (0, []), "baseline": (16, [])}
 if platform.machine() in ("x86_64", "AMD64"):
@@ -47,15 +49,16 @@ def extension(source: Path, bits: int = 64, width: int = 0, flags: list[str] | N
     )
 
 
-def engines():
+def vectorised():
     GENERATED.mkdir(parents=True, exist_ok=True)
-    for name, (width, flags) in INSTRUCTION_SETS.items():
-        for bits in (32, 64):
+    for module, precisions in VECTORISED.items():
+        for (name, (width, flags)), bits in product(INSTRUCTION_SETS.items(), precisions):
             # Cython names a module after its file, so each build needs a file of its own.
-            source = GENERATED / f"engine_{name}_{bits}.pyx"
-            if not source.exists():
-                source.write_text('include "engine.pyx"\n')
-            yield extension(source, bits, width, flags)
+            source = GENERATED / f"{module}_{name}_{bits}.pyx"
+            if width or module == "engine":
+                if not source.exists():
+                    source.write_text(f'include "{module}.pyx"\n')
+                yield extension(source, bits, width, flags)
 
 
 class BuildKernels(build_ext):
@@ -89,11 +92,11 @@ class BuildKernels(build_ext):
         super().build_extensions()
 
 
-plain = [extension(path) for path in sorted(KERNELS.glob("*.pyx")) if path.stem != "engine"]
+plain = [extension(path) for path in sorted(KERNELS.glob("*.pyx")) if path.stem not in VECTORISED]
 setup(
     cmdclass={"build_ext": BuildKernels},
     ext_modules=cythonize(
-        [*plain, *engines()],
+        [*plain, *vectorised()],
         build_dir=str(GENERATED),
         include_path=[".", str(KERNELS)],
         compiler_directives={

@@ -14,6 +14,7 @@ from ceasd.lattice.quenched import generate, generate_ensemble
 from ceasd.observables.faddeev_popov import faddeev_popov, faddeev_popov_eigenvalues
 from ceasd.observables.propagators import Propagator, ghost_propagator, gluon_propagator
 from ceasd.observables.statistics import jackknife
+from ceasd.observables.vertices import Vertex, ghost_gluon_vertex, three_gluon_vertex
 from ceasd.observables.wilson_lines import WilsonLines, wilson_lines
 from ceasd.run.interface import Search, fix
 from ceasd.run.result import Generation, Result, Slice
@@ -34,6 +35,7 @@ __all__ = [
     "Result",
     "Search",
     "Slice",
+    "Vertex",
     "WilsonLines",
     "__version__",
     "faddeev_popov",
@@ -41,11 +43,13 @@ __all__ = [
     "fix",
     "generate",
     "generate_ensemble",
+    "ghost_gluon_vertex",
     "ghost_propagator",
     "gluon_propagator",
     "jackknife",
     "read",
     "read_transform",
+    "three_gluon_vertex",
     "wilson_lines",
     "write",
     "write_transform",

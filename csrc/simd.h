@@ -101,6 +101,41 @@ ALWAYS void shuffle_lanes(const vec *from, vec *to, int count, int shuffle) {
 #undef STAGE
 }
 
+/* As many floats or doubles as there are lanes, from or to any address. */
+#define UNALIGNED(type)                                                                   \
+    typedef type type##s                                                                  \
+        __attribute__((vector_size(LANES * sizeof(type)), aligned(4), may_alias));        \
+    ALWAYS vec load_##type##s(const type *from) { return convert(*(const RUN(type) *)from, vec); } \
+    ALWAYS void store_##type##s(type *to, vec v) { *(RUN(type) *)to = convert(v, RUN(type)); }
+#if LANES == 1
+#define RUN(type) type
+#else
+#define RUN(type) type##s
+#endif
+UNALIGNED(float)
+UNALIGNED(double)
+
+/* Transposes as many vectors as there are lanes: each stage exchanges one bit of both indices. */
+#define LOWER(i, bit) ((i) & (bit) ? LANES + PARTNER(i, bit) : (i))
+#define UPPER(i, bit) ((i) & (bit) ? LANES + (i) : PARTNER(i, bit))
+#if LANES == 1
+#define PICK(a, b, from, bit) (a)
+#elif defined(__clang__)
+#define PICK(a, b, from, bit) __builtin_shufflevector(a, b, EACH_LANE(from, bit))
+#else
+#define PICK(a, b, from, bit) __builtin_shuffle(a, b, (mask){EACH_LANE(from, bit)})
+#endif
+ALWAYS void transpose_lanes(vec *v) {
+#define STAGE(bit)                                                      \
+    for (int k = 0; k < (LANES > bit ? LANES / 2 : 0); k++) {           \
+        int i = 2 * k - k % bit;                                        \
+        vec low = PICK(v[i], v[i + bit], LOWER, bit);                   \
+        v[i + bit] = PICK(v[i], v[i + bit], UPPER, bit), v[i] = low;    \
+    }
+    STAGE(1) STAGE(2) STAGE(4) STAGE(8)
+#undef STAGE
+}
+
 /* In the first and third quarters of the lanes, own + the next quarter of other.
  * In the second and fourth, the quarter before of other - own. */
 ALWAYS vec mix_quarters(vec own, vec other) { return MIX(own, other, QUARTER); }

@@ -30,8 +30,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def _describe(path: str, file: verification.VerifiedFile) -> Report:
     config, links, extents = file.description, file.links, file.links.extents
+    thetas = file.thetas
     with np.errstate(all="ignore"):  # --no-verify lets in any numbers
-        thetas = recognition.thetas(links, recognition.candidates(config.metadata))
         values = {
             "plaquette": links.plaquette(),
             "link_trace": means.overall(links.stored_means).link_trace,
@@ -72,7 +72,9 @@ def _info(given: argparse.Namespace) -> int:
     for path in inputs.expanded(given.inputs):
         try:
             with reading.opening(path, given_extents=extents, verify=given.verify) as source:
-                facts = _describe(path, verification.verified(reading.open_links(source)))
+                field = reading.open_links(source)
+                gauges = recognition.candidates(field.metadata)
+                facts = _describe(path, verification.verified(field, gauges=gauges))
         except CeasdError as error:
             console.complain("error", str(error))
             facts, status = report.failure(path, str(error)), 2

@@ -81,7 +81,8 @@ def role(given: argparse.Namespace) -> Iterator[Role]:
     No command is carried out twice, and ranks that all have the same one may share it.
     """
     launch = Launch() if given.no_mpi else launchers.launch()
-    shares, needs_mpi = (getattr(given, name, False) for name in ("shares", "needs_mpi"))
+    shares = getattr(given, "shares", False)
+    needs_mpi = any(getattr(given, name, False) for name in ("needs_mpi", "split"))
     if hasattr(given, "threads"):
         _warn_of_binding(launch, given.threads)
     # A script on each rank has its own plans, and would lose its one chance to start MPI.

@@ -6,7 +6,6 @@ import argparse
 import csv
 import sys
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Any
 
 from ceasd import checks
@@ -15,23 +14,27 @@ from ceasd.cli.measuring import Files
 from ceasd.cli.parser import Parser
 from ceasd.ensemble import averages
 from ceasd.gauge import condition, recognition
-from ceasd.gauge.condition import Gauge
-from ceasd.observables import momenta, propagators
-from ceasd.observables.faddeev_popov import faddeev_popov_eigenvalues
-from ceasd.observables.wilson_lines import USUAL_REACH, wilson_lines
+from ceasd.observables import momenta, propagators, vertices
+from ceasd.observables.faddeev_popov import eigenvalues
+from ceasd.observables.ghost_sources import SOURCES
+from ceasd.observables.wilson_lines import USUAL_REACH, correlators
 
-# The title of each column, and its key in the report.
-_COLUMNS = {"momentum": "momenta", "multiplicity": "multiplicities"}
-_COLUMNS |= {k: k for k in ("propagator", "propagator_error", "dressing", "dressing_error")}
-_COLUMNS |= {
-    "temporal": "temporal",
-    "temporal_error": "temporal_error",
-    "momentum_gev": "momenta_gev",
+# For each function of momentum: what measures a file, its own options, and what averages the files.
+_BY_MOMENTUM: dict[str, tuple[Callable[..., Any], tuple[str, ...], Callable[..., Any]]] = {
+    "gluon": (propagators.gluon, ("thermal",), averages.of_propagators),
+    "ghost": (propagators.ghost, ("sources", "seed"), averages.of_propagators),
+    "three-gluon": (vertices.three_gluon, (), averages.of_vertices),
+    "ghost-gluon": (vertices.ghost_gluon, ("sources", "seed"), averages.of_vertices),
 }
+# The title of each column, and its key in the report.
+_MEANS = ("propagator", "dressing", "temporal", "electric", "magnetic", "vertex", "correlator")
+_COLUMNS = {"momentum": "momenta", "multiplicity": "multiplicities"}
+_COLUMNS |= {key: key for name in _MEANS for key in (name, f"{name}_error")}
+_COLUMNS |= {"momentum_gev": "momenta_gev", "kinematics": "kinematics"}
 
 
 def configure(parser: Parser) -> None:
-    """Measure propagators, Wilson lines or Faddeev-Popov eigenvalues on fixed links."""
+    """Measure propagators, vertices, Wilson lines or Faddeev-Popov eigenvalues on fixed links."""
 
     def add(name: str, text: str, handler: Callable[..., int]) -> Parser:
         kind = parser.command(name, f"Measure {text}.", "OBSERVABLE")
@@ -47,15 +50,27 @@ def configure(parser: Parser) -> None:
             metavar="X",
             help="links this far from a gauge are not in it (default: %(default)g)",
         )
-        kind.add_argument("--axis", type=str.lower, choices=condition.AXES, help="of Coulomb gauge")
         kind.add_argument("--threads", type=checks.count, metavar="N")
+        kind.add_argument("--split", action="store_true", help="divide each lattice over all ranks")
+        kind.add_argument(
+            "--checkpoint",
+            metavar="PATH",
+            help="keep what each file gave there, and resume from it",
+        )
         arguments.add_reading(kind)
         return kind
 
-    gluon = add("gluon", "the gluon propagator, averaged over the files", _propagator)
-    ghost = add("ghost", "the ghost propagator, averaged over the files", _propagator)
+    gluon = add("gluon", "the gluon propagator, averaged over the files", _by_momentum)
+    ghost = add("ghost", "the ghost propagator, averaged over the files", _by_momentum)
     modes = add("faddeev-popov", "the lowest non-trivial eigenvalues of each file", _eigenvalues)
     lines = add("wilson-lines", "correlators of Wilson lines, averaged over the files", _lines)
+    three = add("three-gluon", "the three-gluon vertex of the ensemble", _by_momentum)
+    mixed = add("ghost-gluon", "the ghost-gluon vertex of the ensemble", _by_momentum)
+    gluon.add_argument(
+        "--thermal", action="store_true", help="electric and magnetic, at zero frequency"
+    )
+    for kind in (gluon, ghost, modes, lines):
+        kind.add_argument("--axis", type=str.lower, choices=condition.AXES, help="of Coulomb gauge")
     for kind in (gluon, ghost, modes):
         kind.add_argument(
             "--gauge",
@@ -64,9 +79,9 @@ def configure(parser: Parser) -> None:
             help="default: found from the links",
         )
         kind.add_argument("--weights", metavar="WX,WY,WZ,WT", help="default: from the header")
-    for kind in (gluon, ghost, lines):
+    for kind in (gluon, ghost, lines, three, mixed):
         kind.add_argument("--spacing", type=checks.number, metavar="FM", help="for physical units")
-    for kind in (gluon, ghost):
+    for kind in (gluon, ghost, three, mixed):
         cut = kind.add_mutually_exclusive_group()
         cut.add_argument(
             "--cylinder",
@@ -80,8 +95,8 @@ def configure(parser: Parser) -> None:
             "--max-momentum", type=checks.number, metavar="P", help="in lattice units"
         )
     for kind, name, default, text in (
-        (ghost, "sources", propagators.SOURCES, "inversions for each class of momenta"),
-        (ghost, "seed", 0, "for the sources' signs"),
+        *((k, "sources", SOURCES, "inversions for each class of momenta") for k in (ghost, mixed)),
+        *((k, "seed", 0, "for the sources' signs") for k in (ghost, mixed)),
         (modes, "count", 4, "how many"),
         (lines, "max-separation", None, f"default: {USUAL_REACH}, or half the extent if less"),
         (lines, "max-length", None, f"default: {USUAL_REACH}, or T if less"),
@@ -89,6 +104,8 @@ def configure(parser: Parser) -> None:
         text += "" if default is None else f" (default: {default})"
         kind.add_argument(f"--{name}", type=checks.count, default=default, metavar="N", help=text)
     lines.set_defaults(gauge="coulomb", weights=None)
+    for kind in (three, mixed):
+        kind.set_defaults(gauge="landau", axis=None, weights=None)
 
 
 def _harmless(cell: Any) -> Any:
@@ -111,51 +128,39 @@ def _show(given: argparse.Namespace, titles: Sequence[str], rows: Sequence[Seque
         console.say("  ".join(map(str.rjust, row, widths)))
 
 
-def _in(function: Callable[..., Any], links: Any, gauge: Gauge, **options: Any) -> Any:
-    return function(links, weights=gauge.weights, **options)
-
-
 def _eigenvalues(given: argparse.Namespace) -> int:
-    checks.whole("count", given.count, 1)
-    files, rows = Files(given), []
-    for each in files.each(partial(_in, faddeev_popov_eigenvalues, count=given.count)):
-        rows.append([each.path, *each.value.tolist()])
+    files, rows = Files(given, eigenvalues, count=checks.whole("count", given.count, 1)), []
+    for each in files.each():
+        rows.append([each.path, *each.value["values"].tolist()])
         if given.json:
-            facts = {"input": each.path, "eigenvalues": each.value.tolist()}
+            facts = {"input": each.path, "eigenvalues": rows[-1][1:]}
             console.say_json(averages.framed(given.observable, each.gauge, facts))
     if rows and not given.json:
         _show(given, ["input", *(f"lambda_{i + 1}" for i in range(given.count))], rows)
-    return files.status
+    return files.close()
 
 
-def _propagator(given: argparse.Namespace) -> int:
-    options = {
-        "cylinder": None if given.no_cut else given.cylinder,
-        "max_momentum": given.max_momentum,
-    }
-    measure: Callable[..., Any] = propagators.gluon_propagator
-    if given.observable == "ghost":
-        measure = partial(propagators.ghost_propagator, sources=given.sources, seed=given.seed)
-    files = Files(given)
-    facts = files.averaged(partial(_in, measure, **options), averages.of_propagators)
+def _by_momentum(given: argparse.Namespace) -> int:
+    measure, names, describe = _BY_MOMENTUM[given.observable]
+    options = {name: getattr(given, name) for name in ("max_momentum", *names)}
+    files = Files(given, measure, cylinder=None if given.no_cut else given.cylinder, **options)
+    facts = files.averaged(describe)
     if facts and not given.json:
         columns = {title: facts[key] for title, key in _COLUMNS.items() if key in facts}
         rows = zip(facts["wave_numbers"], *columns.values(), strict=True)
         _show(given, ["nx", "ny", "nz", "nt", *columns], [[*n, *rest] for n, *rest in rows])
-    return files.status
+    return files.close()
 
 
 def _lines(given: argparse.Namespace) -> int:
-    def measure(links: Any, gauge: Gauge, **options: Any) -> Any:
-        reach = {"max_separation": given.max_separation, "max_length": given.max_length}
-        return wilson_lines(links, axis=gauge.axis or "t", **reach, **options)
-
-    files = Files(given)
-    facts = files.averaged(measure, averages.of_wilson_lines)
+    files = Files(
+        given, correlators, max_separation=given.max_separation, max_length=given.max_length
+    )
+    facts = files.averaged(averages.of_wilson_lines)
     if facts and not given.json:
         across = [f"d{axis}" for axis in condition.AXES if axis != facts["axis"]]
         rows = [
             [*c["separation"], c["length"], c["value"], c["error"]] for c in facts["correlators"]
         ]
         _show(given, [*across, "length", "value", "error"], rows)
-    return files.status
+    return files.close()

@@ -3,41 +3,33 @@
 from __future__ import annotations
 
 import argparse
+import hashlib
+import math
 import shlex
 import sys
 import warnings
 from collections.abc import Callable, Iterator
-from functools import partial
-from typing import Any, NamedTuple
+from contextlib import ExitStack
+from typing import Any
 
 from ceasd import checks
 from ceasd.cli import console, launch
 from ceasd.ensemble import averages, inputs, report
+from ceasd.ensemble.journal import Journal, Measured
 from ceasd.ensemble.report import Report
-from ceasd.errors import CeasdError, CeasdWarning, DataError, OptionError, about
-from ceasd.formats import reading
+from ceasd.errors import CeasdError, CeasdWarning, DataError, OptionError
+from ceasd.formats import reading, verification
+from ceasd.formats.field import Field
 from ceasd.gauge import recognition
 from ceasd.gauge.condition import LANDAU, Gauge
-from ceasd.lattice.configuration import Configuration
-from ceasd.lattice.time_slices import TimeSlices
+from ceasd.lattice import inspection
 from ceasd.machine import cpus, farm
-from ceasd.observables.measured_links import NotFixedError
-from ceasd.run import storage
+from ceasd.machine.communicator import SERIAL, Communicator
+from ceasd.machine.context import Context
+from ceasd.observables.measured_links import MeasuredLinks, NotFixedError
+from ceasd.run import route, storage
 
-Measure = Callable[..., Any]  # of links and their gauge, with theta and threads
-
-
-class Measured(NamedTuple):
-    path: str
-    extents: checks.Extents
-    gauge: Gauge
-    is_open: bool
-    digest: str
-    value: Any
-
-    @property
-    def kind(self) -> str:
-        return f"{checks.spell(self.extents)}{' open' * self.is_open} in {self.gauge}"
+Outcome = Measured | CeasdError
 
 
 def _flags(gauge: Gauge) -> list[str]:
@@ -48,8 +40,15 @@ def _flags(gauge: Gauge) -> list[str]:
 
 
 class Files:
-    def __init__(self, given: argparse.Namespace) -> None:
+    _paths: list[str]
+    _left: list[str]
+
+    def __init__(
+        self, given: argparse.Namespace, measure: Callable[..., Any], **options: Any
+    ) -> None:
+        """`measure` takes `MeasuredLinks` and the options, and returns a dataclass or an array."""
         self._given, self._world, self.status = given, given.world, 0
+        self._measure, self._options = measure, options
         self._extents = None if given.extents is None else checks.extents(given.extents)
         checks.positive("theta", given.theta)
         if given.spacing is not None:
@@ -58,54 +57,99 @@ class Files:
         if given.gauge or given.axis or given.weights:
             name = given.gauge or ("coulomb" if given.axis else "landau")
             self._gauge = Gauge.of(name, given.axis, given.weights)
-        self._threads = cpus.thread_count(given.threads)
-        with warnings.catch_warnings():
-            if self._world and self._world.rank:
-                warnings.simplefilter("ignore")
-            self._paths = inputs.expanded(given.inputs)
+        self._threads, world = cpus.thread_count(given.threads), self._world or SERIAL
+        self._comm, self._leads = world if given.split else SERIAL, not world.rank
+        with world.sharing_errors():
+            self._paths, self._left = world.broadcast(self._plan)
         if self._world:
-            self._threads = launch.own_threads(self._world, len(self._paths), given.threads)
+            working = world.size if given.split else len(self._left)
+            self._threads = launch.own_threads(self._world, max(1, working), given.threads)
 
-    def _gauge_of(self, config: Configuration, links: TimeSlices) -> Gauge:
-        if self._gauge:
-            return self._gauge
-        candidates = recognition.candidates(config.metadata)
-        # Most links are in the first, which is then the only one to be worked out.
-        for gauges in (candidates[:1], candidates[1:]):
-            found = recognition.thetas(links, gauges)
-            if met := recognition.first_met(found, self._given.theta):
-                return met
-        return LANDAU
+    def _plan(self) -> tuple[list[str], list[str]]:
+        """All the files, and those that no earlier run has done."""
+        given, paths = self._given, inputs.expanded(self._given.inputs)
+        command = {name: getattr(given, name) for name in ("observable", "theta", "verify")}
+        command |= {"extents": self._extents and [*self._extents]}
+        command |= {"weights": self._gauge and [*self._gauge.weights]} | self._options
+        self._journal = Journal(given.checkpoint, command, paths)
+        left = [path for path in paths if path not in self._journal.done]
+        if done := len(paths) - len(left):
+            console.say(f"resuming after {done} of {len(paths)} files", sys.stderr)
+        return paths, left
 
-    def _one(self, measure: Measure, index: int) -> tuple[int, Measured | CeasdError]:
-        path, given, gauge = self._paths[index], self._given, LANDAU
+    def _measured(self, path: str, field: Field, comm: Communicator, context: Context) -> Measured:
+        given, extents = self._given, field.order.extents
+        gauges = [self._gauge] if self._gauge else recognition.candidates(field.metadata)
+        threads = context.threads_for(math.prod(extents))
+        file = verification.verified(
+            field, not field.streams_well, comm, threads=threads, gauges=gauges
+        )
+        field.source.give_warnings()
+        file.require_sound()
+        inspection.admit(links := file.links, threads, checked=True)
+        gauge = recognition.first_met(file.thetas, given.theta) or self._gauge or LANDAU
+        if comm.size > gauge.swapped(extents)[3]:
+            raise DataError(
+                f"has fewer slices along {gauge.axis} than there are ranks; give --axis"
+            )
         try:
-            with about(path), console.concerning(path):
-                config = reading.read(path, extents=self._extents, verify=given.verify)
-                links = TimeSlices.of(config.links)
-                gauge = self._gauge_of(config, links)
-                value = measure(config.links, gauge, theta=given.theta, threads=self._threads)
-                digest = storage.links_digest(config.links)
-                return index, Measured(path, config.extents, gauge, links.is_open, digest, value)
+            fixed = MeasuredLinks(links, gauge, context, file.thetas[gauge], given.theta)
+            found = self._measure(fixed, **self._options)
         except NotFixedError as error:
             command = ["ceasd-run", path, *_flags(gauge), "-o", f"{path}.{gauge.name}"]
-            return index, DataError(f"{error}; fix them with: {shlex.join(command)}")
-        except CeasdError as error:
-            return index, error
-        except MemoryError:
-            return index, DataError(f"{path}: out of memory")
+            raise DataError(f"{error}; fix them with: {shlex.join(command)}") from None
+        arrays = getattr(found, "__dict__", {"values": found})
+        value = {name: each for name, each in arrays.items() if each is not None}
+        # No other links have the same first slice, and the same means on every slice.
+        marks = comm.broadcast(lambda: storage.digest(links.stored(0))), links.stored_means
+        digest = hashlib.sha256(repr(marks).encode()).hexdigest()
+        return Measured(path, extents, gauge, links.is_open, digest, value)
 
-    def _outcomes(self, measure: Measure) -> Iterator[tuple[int, Measured | CeasdError]]:
-        count, work = len(self._paths), partial(self._one, measure)
-        if self._world:
-            gathered: list[tuple[int, Any]] = []
-            farm.share(self._world, count, lambda index, _: work(index), gathered.append)
-            yield from sorted(gathered, key=lambda pair: pair[0])
-            return
-        with console.Progress("measuring", sys.stderr) as progress:
-            for index, path in enumerate(self._paths):
-                progress.show(index / count, f"File {index + 1} of {count}: {path}")
-                yield work(index)
+    def _one(self, path: str, context: Context) -> tuple[str, Outcome | None]:
+        """A rank that gets no slice of a split lattice has no outcome."""
+        try:
+            with self._comm.sharing_errors(), console.concerning(path), ExitStack() as closing:
+                settings = {"given_extents": self._extents, "verify": self._given.verify}
+                field = reading.open_links(closing.enter_context(reading.opening(path, **settings)))
+                working = route.working_ranks(
+                    field.order.extents, self._gauge or LANDAU, self._comm
+                )
+                comm = closing.enter_context(self._comm.first_ranks(working))
+                context = Context(self._threads, context.watchers)
+                return path, self._measured(path, field, comm, context) if comm else None
+        except CeasdError as error:
+            return path, error
+        except MemoryError:
+            return path, DataError(f"{path}: out of memory")
+
+    def _outcomes(self) -> Iterator[tuple[str, Outcome]]:
+        """In the order of the files. Only rank 0 gets any."""
+        left, count = self._left, len(self._paths)
+        known: dict[str, Outcome] = dict(self._journal.done) if self._leads else {}
+        with console.Progress("measuring", sys.stderr, quiet=not self._leads) as progress:
+
+            def show(status: str = "") -> None:
+                progress.show(len(known) / count, f"{len(known)} of {count} files{status}")
+
+            def gather(pair: tuple[str, Any]) -> None:
+                path, known[path] = pair
+                if self._leads and isinstance(known[path], Measured):
+                    self._journal.add(pair[1])
+                show()
+
+            show()
+            if self._world and not self._given.split:
+                if left:
+                    farm.share(self._world, len(left), lambda i, c: self._one(left[i], c), gather)
+                left = []
+            elif not self._leads:
+                warnings.simplefilter("ignore")
+            for path in self._paths:
+                if path in left:
+                    show(f", and now {path}")
+                    gather(self._one(path, Context()))
+                if self._leads:
+                    yield path, known[path]
 
     def _fail(self, path: str, message: str) -> None:
         self.status = 2
@@ -113,29 +157,32 @@ class Files:
         if self._given.json:
             console.say_json(report.failure(path, message))
 
-    def each(self, measure: Measure) -> Iterator[Measured]:
+    def each(self) -> Iterator[Measured]:
         """The files that could be measured, in order. Only rank 0 gets any."""
-        for index, outcome in self._outcomes(measure):
-            if isinstance(outcome, OptionError):
-                raise outcome
-            if isinstance(outcome, CeasdError):
-                self._fail(self._paths[index], str(outcome))
-            else:
-                yield outcome
+        with self._comm.sharing_errors():
+            for path, outcome in self._outcomes():
+                if isinstance(outcome, OptionError):
+                    raise outcome
+                if isinstance(outcome, CeasdError):
+                    self._fail(path, str(outcome))
+                else:
+                    yield outcome
 
-    def averaged(self, measure: Measure, describe: Callable[..., Report]) -> Report | None:
+    def averaged(self, describe: Callable[..., Report]) -> Report | None:
         """The report on the distinct files that are like the first. With --json it is printed."""
         kept: dict[str, Measured] = {}
-        for each in self.each(measure):
+        for each in self.each():
             first = next(iter(kept.values()), each)
             if each.kind != first.kind:
                 self._fail(
                     each.path,
                     f"{each.path}: is {each.kind}, and the files before it are {first.kind}",
                 )
-            elif (same := kept.setdefault(each.digest, each)) is not each:
+            elif same := kept.get(each.digest):
                 message = f"{each.path}: the same links as {same.path}, so they are counted once"
                 warnings.warn(message, CeasdWarning, stacklevel=2)
+            else:
+                kept[each.digest] = each
         if not kept:
             return None
         facts = averages.ensemble([each.path for each in kept.values()], first.extents)
@@ -144,3 +191,10 @@ class Files:
         if self._given.json:
             console.say_json(facts)
         return facts
+
+    def close(self) -> int:
+        """The exit status, once all is printed."""
+        if self._leads:
+            sys.stdout.flush()
+            self._journal.close()
+        return self.status

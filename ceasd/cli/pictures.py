@@ -45,6 +45,7 @@ _STYLE: dict[Any, Any] = {
 _BINS = 50
 _FEW = len(COLOURS)  # with more reports, no colour would name one
 _SYMBOLS = {"gluon": "D", "ghost": "G"}
+_PARTS = {"temporal": "along the axis", "electric": "electric", "magnetic": "magnetic"}
 
 
 @contextmanager
@@ -207,7 +208,10 @@ def propagator(reports: Reports) -> Figure:
             series = [(label, report, key) for label, report in chosen]
             if key == "propagator" and not many:
                 series += [
-                    (f"{n}, along the axis", r, "temporal") for n, r in chosen if "temporal" in r
+                    (f"{n}, {text}", r, k)
+                    for n, r in chosen
+                    for k, text in _PARTS.items()
+                    if k in r
                 ]
             for i, (label, report, name) in enumerate(series):
                 p = report["momenta_gev" if physical else "momenta"]
@@ -225,6 +229,28 @@ def propagator(reports: Reports) -> Figure:
                 _legend(axes, chosen, frameon=True)
         _logarithmic(row[0])
     figure.align_ylabels()
+    return figure
+
+
+def vertex(reports: Reports) -> Figure:
+    """A panel for each vertex and each kinematics."""
+    panels = {(r["observable"], kind): None for _, r in reports for kind in r["kinematics"]}
+    physical = all("momenta_gev" in report for _, report in reports)
+    figure = Figure((3.6 * len(panels), 3))
+    for (name, kind), axes in zip(
+        panels, figure.subplots(1, len(panels), squeeze=False)[0], strict=True
+    ):
+        chosen = [pair for pair in reports if pair[1]["observable"] == name]
+        for i, (label, report) in enumerate(chosen):
+            keys = "momenta_gev" if physical else "momenta", "vertex", "vertex_error"
+            rows = np.array([report[key] for key in keys], float)
+            own = (np.array(report["kinematics"]) == kind) & np.isfinite(rows[1])
+            p, values, errors = rows[:, own]
+            _points(axes, i, label, p, values, errors, len(chosen) > _FEW)
+        axes.set(xlabel="$p$ (GeV)" if physical else "lattice momentum $p$", ylabel=r"$\Gamma(p)$")
+        axes.set_title(f"{name}, {kind}", fontsize="medium")
+        if len(chosen) > 1:
+            _legend(axes, chosen, frameon=True)
     return figure
 
 
@@ -276,5 +302,6 @@ KINDS: dict[str, Callable[[Reports], Figure]] = {
     "history": history,
     "slices": slices,
     "propagator": propagator,
+    "vertex": vertex,
     "wilson-lines": wilson_lines,
 }

@@ -18,12 +18,13 @@ from ceasd.machine import atomic
 _KINDS = {
     "copies": "copies",
     "history": "history",
-    "propagator": "momenta",
+    "propagator": "propagator",
+    "vertex": "vertex",
     "wilson-lines": "correlators",
     "slices": "slices",
 }
 _FORMATS = ("png", "pdf", "svg", "eps")
-_SOURCES = "ceasd-run --json, or ceasd measure gluon, ghost or wilson-lines --json"
+_SOURCES = "ceasd-run --json, or ceasd measure --json"
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -74,7 +75,13 @@ def _reports(path: str) -> list[Report]:
 
 def _usual_kind(report: Report) -> str:
     if "observable" in report:
-        return "wilson-lines" if "correlators" in report else "propagator"
+        return (
+            "wilson-lines"
+            if "correlators" in report
+            else "vertex"
+            if "vertex" in report
+            else "propagator"
+        )
     return "copies" if is_census(report) else "history"
 
 

@@ -14,7 +14,7 @@ from ceasd.errors import OptionError
 from ceasd.kernels import cpu, dispatch
 from ceasd.lattice import seeds
 from ceasd.machine.communicator import SERIAL
-from ceasd.run import route, storage
+from ceasd.run import storage
 from ceasd.search.options import ALIASES, Options, described
 
 
@@ -83,8 +83,6 @@ def _run(given: argparse.Namespace) -> int:
     if not given.inputs:
         raise OptionError("give a configuration to fix, or try --demo (see --help)")
     options = Options.of(chosen)
-    if given.split:
-        route.require_splittable(options)
     settings = plan.Settings(
         options,
         seeds.checked_or_drawn(options.seed),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,12 +12,16 @@ from numpy.typing import NDArray
 from ceasd import checks
 from ceasd.ensemble.report import Report
 from ceasd.gauge.condition import Gauge
+from ceasd.observables.momenta import HBAR_C
 from ceasd.observables.propagators import Propagator
 from ceasd.observables.statistics import jackknife
+from ceasd.observables.vertices import Vertex
 from ceasd.observables.wilson_lines import WilsonLines
 from ceasd.version import __version__
 
 FORMAT_VERSION = 1
+
+Arrays = dict[str, Any]  # the fields of what was measured on one file
 
 
 def _listed(values: NDArray[np.float64]) -> list[float | None]:
@@ -33,32 +38,47 @@ def ensemble(inputs: Sequence[str], extents: checks.Extents) -> Report:
     return {"inputs": list(inputs), "extents": list(extents)}
 
 
-def of_propagators(found: Sequence[Propagator], spacing: float | None) -> Report:
-    first = found[0]
-    means, errors = jackknife([each.values for each in found])
-    facts: Report = {
-        "wave_numbers": first.wave_numbers.tolist(),
-        "momenta": first.momenta.tolist(),
-        "multiplicities": first.multiplicities.tolist(),
+def _mean(name: str, samples: Sequence[NDArray[np.float64]]) -> Report:
+    means, errors = jackknife(samples)
+    listed = [each.tolist() for each in samples]
+    return {name: means.tolist(), f"{name}_error": _listed(errors), f"{name}_samples": listed}
+
+
+def _momenta(first: Propagator | Vertex, spacing: float | None) -> Report:
+    facts = {
+        key: getattr(first, key).tolist() for key in ("wave_numbers", "momenta", "multiplicities")
+    }
+    if spacing is None:
+        return facts
+    return facts | {"spacing": spacing, "momenta_gev": (first.momenta * HBAR_C / spacing).tolist()}
+
+
+def of_propagators(files: Sequence[Arrays], spacing: float | None) -> Report:
+    first = Propagator(**files[0])
+    means, errors = jackknife([each["values"] for each in files])
+    facts = _momenta(first, spacing) | {
         "propagator": means.tolist(),
         "propagator_error": _listed(errors),
         "dressing": (first.momenta**2 * means).tolist(),
         "dressing_error": _listed(first.momenta**2 * errors),
-        "samples": [each.values.tolist() for each in found],
+        "samples": [each["values"].tolist() for each in files],
     }
-    if temporal := [each.temporal.tolist() for each in found if each.temporal is not None]:
-        means, errors = jackknife(temporal)
-        facts |= {
-            "temporal": means.tolist(),
-            "temporal_error": _listed(errors),
-            "temporal_samples": temporal,
-        }
-    if spacing is not None:
-        facts |= {"spacing": spacing, "momenta_gev": first.momenta_in_gev(spacing).tolist()}
+    for name in ("temporal", "electric", "magnetic"):
+        facts |= _mean(name, [each[name] for each in files]) if name in files[0] else {}
     return facts
 
 
-def of_wilson_lines(found: Sequence[WilsonLines], spacing: float | None) -> Report:
+def of_vertices(files: Sequence[Arrays], spacing: float | None) -> Report:
+    found = [Vertex(**each) for each in files]
+    values, errors = map(_listed, Vertex.amputated(found))
+    facts = {"kinematics": found[0].kinematics.tolist()} | _momenta(found[0], spacing)
+    facts |= {"vertex": values, "vertex_error": errors}
+    facts |= _mean("correlator", [each.values for each in found])
+    return facts | {"legs_samples": [each.legs.tolist() for each in found]}
+
+
+def of_wilson_lines(files: Sequence[Arrays], spacing: float | None) -> Report:
+    found = [WilsonLines(**each) for each in files]
     first = found[0]
     means, errors = map(_listed, jackknife([each.values for each in found]))
     places = [(s, length) for length in first.lengths.tolist() for s in first.separations.tolist()]

@@ -17,7 +17,7 @@ from ceasd.ensemble.plan import Job, Settings
 from ceasd.ensemble.publishing import Publisher
 from ceasd.ensemble.report import Report
 from ceasd.errors import CeasdError, CeasdWarning, DataError, about
-from ceasd.formats import orders, reading, verification
+from ceasd.formats import reading, verification
 from ceasd.formats.field import Field
 from ceasd.lattice import inspection
 from ceasd.lattice.arrays import Matrices
@@ -29,8 +29,6 @@ from ceasd.run.driver import Run
 from ceasd.run.route import Route
 from ceasd.run.storage import Storage
 from ceasd.search.problem import HeldLinks
-
-STREAMED_FROM = 2**18  # sites; below this, holding the lattice costs little and is quicker
 
 
 @contextlib.contextmanager
@@ -71,19 +69,13 @@ def _route(field: Field, settings: Settings, place: Storage) -> Route:
     """The route that the command asks for, or that an earlier run has taken."""
     options, split = settings.options, settings.comm is not None
     can_stream = route.has_independent_slices(options) and options.condition.axis == "t"
-    # In Fortran order, each slice is scattered over the whole file.
-    pays = math.prod(field.order.extents) >= STREAMED_FROM and not isinstance(
-        field.order, orders.Fortran
-    )
-    streamed = can_stream and (split or (pays and not place.files))
+    streamed = can_stream and (split or (field.streams_well and not place.files))
     split = split or (not streamed and not place.files and place.has_begun_split(options))
     return Route(options, split, streamed, place, drawn_seed=settings.seed, queue=settings.queue)
 
 
 def should_split(job: Job, settings: Settings, only: bool) -> bool:
     """Whether ranks should split this lattice unasked; `only` if there is no other to share out."""
-    if not route.can_split(settings.options):
-        return False
     with contextlib.suppress(CeasdError), _opened(job, settings) as field:
         field.source.warnings.clear()
         alone = _route(field, settings, _storage(job, settings, None))
@@ -132,7 +124,7 @@ def _process(
     with contextlib.ExitStack() as closing, contextlib.ExitStack() as reading_input:
         field = reading_input.enter_context(_opened(job, settings))
         extents = field.order.extents
-        working = route.working_ranks(extents, settings.options, world)
+        working = route.working_ranks(extents, settings.options.condition, world)
         if not (comm := closing.enter_context(world.first_ranks(working))):
             return {}
         way = _route(field, settings, place)

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import operator
-import zlib
 from collections.abc import Callable, Iterable
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ceasd.formats.orders import Piece
 from ceasd.formats.source import Source
+from ceasd.kernels import words
 
 Sums = tuple[int, ...]
 
@@ -39,7 +39,8 @@ def _rotated(values: NDArray[np.uint32], t: int) -> Sums:
     for period in (29, 31):
         # Values that share a rotation can be combined before it.
         whole = len(values) // period * period
-        combined = np.bitwise_xor.reduce(values[:whole].reshape(-1, period)).astype(np.uint64)
+        rows = values[:whole].view(np.uint32).reshape(-1, period)  # in either byte order
+        combined = np.bitwise_xor.reduce(rows).view(values.dtype).astype(np.uint64)
         combined[: len(values) - whole] ^= values[whole:]
         turns = ((t * len(values) + np.arange(period)) % period).astype(np.uint64)
         shifted = int(np.bitwise_xor.reduce(combined << turns))
@@ -48,12 +49,11 @@ def _rotated(values: NDArray[np.uint32], t: int) -> Sums:
 
 
 def _site_crcs(piece: Piece) -> NDArray[np.uint32]:
-    sites: Any = piece.reshape(-1, piece[0, 0, 0].size).view(np.uint8)
-    return np.fromiter(map(zlib.crc32, sites), np.uint32, len(sites))
+    return words.crcs(piece.reshape(-1, piece[0, 0, 0].size).view(np.uint8))
 
 
 NONE = Checksum(lambda piece, t: ())
-NERSC = Checksum(lambda piece, t: (int(_words(piece).sum(dtype=np.uint32)),), operator.add)
+NERSC = Checksum(lambda piece, t: (words.total(_words(piece)),), operator.add)
 MILC = Checksum(lambda piece, t: _rotated(_words(piece), t))
 SCIDAC = Checksum(lambda piece, t: _rotated(_site_crcs(piece), t))
 

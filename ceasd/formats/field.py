@@ -13,13 +13,15 @@ import numpy as np
 from ceasd.errors import PathLike
 from ceasd.formats import checksums, compression
 from ceasd.formats.checksums import Checksum, Sums
-from ceasd.formats.orders import Order
+from ceasd.formats.orders import Fortran, Order
 from ceasd.formats.source import Source
 from ceasd.lattice.arrays import Matrices
 from ceasd.lattice.configuration import Configuration, Metadata, blank
 from ceasd.lattice.means import Means
 from ceasd.lattice.time_slices import SliceReader, TimeSlices
 from ceasd.machine import atomic
+
+STREAMED_FROM = 2**18  # sites; below this, holding the lattice costs little and is quicker
 
 # Gives the means of each time slice. That is a pass over the links, so it is called only at need.
 Survey = Callable[[], Sequence[Means]]
@@ -45,6 +47,12 @@ class Field:
         return Configuration(
             blank(order.extents), self.format, order.bits, order.rows, self.metadata
         )
+
+    @property
+    def streams_well(self) -> bool:
+        """Whether reading slices as they are needed pays. Fortran order scatters each one."""
+        order = self.order
+        return math.prod(order.extents) >= STREAMED_FROM and not isinstance(order, Fortran)
 
     def read(self, t: int, out: Matrices) -> Sums:
         return self.checksum.of(self.order.read(self.source, self.offset, t, out), t)

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from ceasd import checks
 from ceasd.formats.source import Source
-from ceasd.lattice.arrays import Matrices
+from ceasd.kernels import words
+from ceasd.lattice.arrays import Directions, Matrices
 from ceasd.lattice.time_slices import SliceReader
 
 Piece = NDArray[Any]
@@ -20,6 +21,15 @@ Piece = NDArray[Any]
 
 def third_row(matrices: Matrices) -> Matrices:
     return np.cross(matrices[..., 0, :], matrices[..., 1, :]).conj()
+
+
+def _copy(sources: Directions, targets: Directions) -> None:
+    """Copy fields (Z, Y, X, rows, 3), to any precision and byte order."""
+    if all(f.dtype.char in "FD" and f[0, 0, 0].flags.c_contiguous for f in (*sources, *targets)):
+        words.copy_fields(list(sources), list(targets))
+    else:
+        for source, target in zip(sources, targets, strict=True):
+            target[...] = source
 
 
 @dataclass(frozen=True)
@@ -54,17 +64,15 @@ class Order:
     def read(self, source: Source, offset: int, t: int, out: Matrices) -> Piece:
         """Fill `out`, (count, Z, Y, X, 3, 3), and return what a checksum would cover."""
         piece = source.array(offset + self._start(t), self.dtype, self._shape)
-        for target, field in zip(out, self._fields(piece), strict=True):
-            target[..., : self.rows, :] = field
-            if self.rows == 2:
-                target[..., 2, :] = third_row(target)
+        _copy(self._fields(piece), out[..., : self.rows, :])
+        for target in out if self.rows == 2 else ():
+            target[..., 2, :] = third_row(target)
         return piece
 
     def pieces(self, slices: SliceReader, t: int) -> Iterator[tuple[int, Piece]]:
         """What is to be written for a slice, and where."""
         piece = np.empty(self._shape, self.dtype)
-        for target, field in zip(self._fields(piece), slices(t), strict=True):
-            target[...] = field[..., : self.rows, :]
+        _copy([field[..., : self.rows, :] for field in slices(t)], self._fields(piece))
         yield self._start(t), piece
 
 

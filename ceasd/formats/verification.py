@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,8 @@ import numpy as np
 from ceasd.errors import DataError
 from ceasd.formats.checksums import Sums
 from ceasd.formats.field import Field
+from ceasd.gauge.condition import Gauge
+from ceasd.gauge.recognition import Thetas
 from ceasd.lattice import inspection
 from ceasd.lattice.arrays import Matrices
 from ceasd.lattice.configuration import Configuration, Origin
@@ -31,6 +33,7 @@ class VerifiedFile(NamedTuple):
     description: Configuration  # with blank links
     links: TimeSlices
     fault: DataError | None  # why the links are not in SU(3), where --no-verify has let that pass
+    thetas: dict[Gauge, float]  # in the gauges that were asked for
 
     def require_sound(self) -> None:
         """Refuse links that can be described and converted, but not transformed."""
@@ -62,6 +65,7 @@ def verified(
     comm: Communicator = SERIAL,
     visit: Callable[[int, Matrices], object] = lambda t, links: None,
     threads: int = 1,
+    gauges: Sequence[Gauge] = (),
 ) -> VerifiedFile:
     """Read and check this rank's share of the slices, and `hold` them in memory or not.
 
@@ -69,7 +73,7 @@ def verified(
     """
     (x, y, z, count), from_file = field.order.extents, field.slices()
     links = TimeSlices(from_file, field.order.extents, comm)
-    times, faults = links.times, []
+    times, faults, thetas = links.times, [], Thetas(links, gauges, threads)
     sums: list[Sums] = []
     held = field.source.allocate((x, y, z, len(times))) if hold else None
     if held is None:
@@ -85,6 +89,7 @@ def verified(
         except DataError as error:  # a wrong checksum would be the better thing to say
             faults.append(DataError(str(error)))
         visit(t, here)
+        thetas.add(t, here)
         links.comm.check_for_failure()
         return here
 
@@ -102,4 +107,5 @@ def verified(
     field.verify_sums(field.checksum.joined(links.gather(sums)))
     links.comm.broadcast(lambda: _judge(field, links, fault))
     origin = Origin.of(links.corners, count - 1)
-    return VerifiedFile(dataclasses.replace(field.description, _origin=origin), links, fault)
+    description = dataclasses.replace(field.description, _origin=origin)
+    return VerifiedFile(description, links, fault, thetas.result())

@@ -17,7 +17,7 @@ from ceasd.formats import compression, orders, rounding
 from ceasd.formats.field import Frame
 from ceasd.formats.metadata import true_of
 from ceasd.formats.registry import FORMATS
-from ceasd.kernels import survey
+from ceasd.kernels import dispatch
 from ceasd.lattice import arrays, inspection
 from ceasd.lattice.arrays import Directions, Matrices
 from ceasd.lattice.configuration import Configuration, Origin
@@ -70,7 +70,7 @@ def _as_read_back(links: Directions, config: Configuration) -> list[Matrices]:
         return list(links)
     fields = _as_stored(links, config)
     for field in fields if config.precision == 32 else ():
-        survey.mend(arrays.reals(field), arrays.SU3_TOLERANCE)
+        dispatch.survey().mend(arrays.reals(field), arrays.SU3_TOLERANCE)
     return fields
 
 

@@ -11,8 +11,9 @@ import numpy as np
 from ceasd.errors import OptionError
 from ceasd.gauge.axial import AxialGauge
 from ceasd.gauge.condition import AXES, COULOMB, LANDAU, Gauge
+from ceasd.lattice import means
 from ceasd.lattice.algebra import dagger
-from ceasd.lattice.arrays import Matrices
+from ceasd.lattice.arrays import Directions, Matrices
 from ceasd.lattice.configuration import Metadata
 from ceasd.lattice.signs import Signs
 from ceasd.lattice.time_slices import TimeSlices
@@ -35,29 +36,42 @@ def _potential(field: Matrices) -> Matrices:
     return odd
 
 
-def thetas(links: TimeSlices, gauges: Sequence[Gauge]) -> dict[Gauge, float]:
-    """θ in each gauge, of the worst slice where it has slices."""
-    plain, extents, times = links.plain, links.extents, links.times
-    sums = {gauge: np.zeros(extents[AXES.index(gauge.axis or "t")]) for gauge in gauges}
-    earlier = _potential(plain((times.start - 1) % extents[3])[3])
-    for t in times:
-        *spatial, now = map(_potential, plain(t))
-        terms = [np.roll(a, 1, 2 - mu) - a for mu, a in enumerate(spatial)] + [earlier - now]
-        earlier = now
-        for gauge, found in sums.items():
-            pairs = zip(gauge.weights, terms, strict=True)
-            delta = np.asarray(sum(a if w == 1 else w * a for w, a in pairs if w))
-            parts = np.ascontiguousarray(delta).reshape(*delta.shape[:3], 9).view(np.float64)
+class Thetas:
+    """Sums θ in some gauges, as a rank's slices go by in order."""
+
+    def __init__(self, links: TimeSlices, gauges: Sequence[Gauge], threads: int = 1) -> None:
+        self._links, self._threads = links, threads
+        self._sums = {g: np.zeros(links.extents[AXES.index(g.axis or "t")]) for g in gauges}
+        self._weights = [gauge.weights for gauge in self._sums]
+        self._earlier = links.plain(links.times.start - 1)[3] if gauges else None
+
+    def add(self, t: int, stored: Directions) -> None:
+        if self._earlier is None:
+            return
+        here = self._links.signs.taken_out(stored, t)
+        squares = means.divergences(here, self._earlier, self._weights, self._threads)
+        self._earlier = here[3]
+        for (gauge, found), square in zip(self._sums.items(), squares, strict=True):
             if gauge.axis in (None, "t"):
-                found[t] = np.einsum("zyxk,zyxk->", parts, parts)
+                found[t] = square.sum()
             else:
-                found += np.einsum(f"zyxk,zyxk->{gauge.axis}", parts, parts)
-    sums = {gauge: np.sum(links.gather([found]), axis=0) for gauge, found in sums.items()}
-    return {
-        gauge: float(found.max() * len(found) if gauge.axis else found.sum())
-        / (3 * math.prod(extents))
-        for gauge, found in sums.items()
-    }
+                found += np.einsum(f"zyx->{gauge.axis}", square)
+
+    def result(self) -> dict[Gauge, float]:
+        """θ in each gauge, of the worst slice where it has slices."""
+        links, scale = self._links, 3 * math.prod(self._links.extents)
+        sums = {g: np.sum(links.gather([found]), axis=0) for g, found in self._sums.items()}
+        return {
+            gauge: float(found.max() * len(found) if gauge.axis else found.sum()) / scale
+            for gauge, found in sums.items()
+        }
+
+
+def thetas(links: TimeSlices, gauges: Sequence[Gauge], threads: int = 1) -> dict[Gauge, float]:
+    sums = Thetas(links, gauges, threads)
+    for t in links.times:
+        sums.add(t, links.stored(t))
+    return sums.result()
 
 
 def first_met(found: dict[Gauge, float], limit: float = THETA) -> Gauge | None:

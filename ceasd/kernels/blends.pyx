@@ -7,8 +7,7 @@ import numpy as np
 
 from cython.parallel cimport prange
 
-from ceasd.kernels.lattice cimport stored
-from ceasd.kernels.matrices cimport load, store_unitary
+from ceasd.kernels.matrices cimport load, store_unitary, stored
 from ceasd.kernels.polar cimport nearest_su3
 from ceasd.kernels.su3 cimport Row, accumulate, times, times_dagger
 

@@ -1,4 +1,4 @@
-"""Chooses among the builds of the engine."""
+"""Chooses among the builds of the vector kernels."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ from ceasd.kernels.layout import most_lanes
 
 if TYPE_CHECKING:
     from ceasd.kernels.engine import Engine
+    from ceasd.kernels.survey import Survey
 
 # Narrowest first: name, and bits in a vector.
 WIDTHS = {"baseline": 128, "avx2": 256, "avx512": 512}
@@ -47,3 +48,7 @@ def engine_for(extents: Sequence[int], bits: int) -> Engine:
     fitting = [name for name in allowed if WIDTHS[name] // bits <= most_lanes(extents)]
     name = fitting[-1] if fitting else "scalar"
     return cast("Engine", importlib.import_module(f"ceasd.kernels.engine_{name}_{bits}"))
+
+
+def survey() -> Survey:
+    return cast("Survey", importlib.import_module(f"ceasd.kernels.survey_{instruction_set()}_64"))

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ceasd.kernels.exchange import Exchange
 from ceasd.kernels.fourier import DenseTables
@@ -11,6 +11,7 @@ from ceasd.kernels.layout import Layout
 
 _Matrices = NDArray[np.complexfloating]
 _Vector = NDArray[np.float64]
+_Cells = NDArray[np.floating]  # in the engine's own layout
 
 class Links:
     layout: Layout
@@ -61,8 +62,14 @@ class Engine:
     def thermal_sweep(
         self, workspace: Any, temperature: float, heatbath: bool, seed: int
     ) -> None: ...
-    def hessian_times(self, workspace: Any, vector: _Vector) -> _Vector: ...
-    def accelerated(self, workspace: Any, vector: _Vector) -> _Vector: ...
+    def hessian_times(self, workspace: Any, vector: _Cells, out: _Cells) -> None: ...
+    def accelerated(self, workspace: Any, vector: _Cells, out: _Cells) -> None: ...
+    def begin_inversion(self, workspace: Any, source: _Cells) -> float: ...
+    def iterate(
+        self, workspace: Any, power: float, solution: _Cells | None
+    ) -> tuple[float, float]: ...
+    def overlaps(self, workspace: Any, left: _Cells, right: _Cells) -> _Vector: ...
+    def mix(self, workspace: Any, weights: ArrayLike, source: _Cells, target: _Cells) -> None: ...
     def smear(
         self,
         links: Any,

@@ -12,15 +12,13 @@ of which cimports what it needs. Their pointers are marked IN, OUT or INOUT, or 
       +-> passes.make_move ----> move_planes -> back_to_rows, _sites --> modes.transform_lines
       +-> passes.take_back                   -> steer
     residual, magnify, correct > correction.write_gradient, magnify_cell, shift_cell
-    hessian_times -----------> hessian.hessian_at
-    accelerated -------------> passes.to_modes, accelerate, back_to_sites
     thermal_sweep -----------> thermal.update_sites -------------------> heatbath.update_subgroups
     wilson_sweep ------------> wilson.update_links -> sum_staples -----> heatbath.update_subgroups
     smear -------------------> coarse.smear_plane --> wilson.sum_staples, polar.nearest_su3
     block, prolong ----------> coarse.block_cell, prolong_cell --------> polar.nearest_su3
 
-On a split lattice, the `Exchange` of exchange.py is called between the passes. The Hessian and the
-sweeps of the links do not call it, and so serve whole lattices only.
+solvers.pxi adds the Faddeev-Popov operator. On a split lattice, the `Exchange` of exchange.py is
+called between the passes. The sweeps of the links do not call it, and so serve whole lattices only.
 """
 
 cimport cython
@@ -31,15 +29,14 @@ from ceasd.kernels cimport coarse, passes
 from ceasd.kernels.correction cimport magnify_cell, shift_cell, write_gradient
 from ceasd.kernels.cyclic_tridiagonal cimport Factors
 from ceasd.kernels.fields cimport Fields, scratch_of, share
-from ceasd.kernels.hessian cimport hessian_at
-from ceasd.kernels.lattice cimport Lattice, Span, gather, link_at, place_of, scatter
+from ceasd.kernels.lattice cimport Lattice, Span, gather, link_at, scatter
 from ceasd.kernels.links cimport Transforms, store_matrices, store_parts
 from ceasd.kernels.modes cimport transform_lines, transform_quarters
 from ceasd.kernels.optimisers cimport Measurement, Move, Optimiser, accept, begin, next_move
 from ceasd.kernels.simd cimport EPSILON, LANES, real, vec
 from ceasd.kernels.su3 cimport Algebra, Row, reunitarise
 from ceasd.kernels.thermal cimport update_sites
-from ceasd.kernels.vectors cimport read_plane, write_plane
+from ceasd.kernels.vectors cimport read_plane
 from ceasd.kernels.wilson cimport update_links
 
 import numpy as np
@@ -200,10 +197,9 @@ cdef class Workspace:
         self.columns.threads, self.columns.scratch = threads, self.fields.scratch
         self.columns.scratch_size = size
 
-    cdef int fill_ghosts(self) except -1:
+    cdef int fill_ghosts(self, const void* field) except -1:
         if self.split:
-            field = self.array_at(self.fields.transform)
-            self.exchange.fill_ghosts(field.reshape(self.fields.lattice.size[3], -1))
+            self.exchange.fill_ghosts(self.array_at(field).reshape(self.fields.lattice.size[3], -1))
 
     def load(self, matrices):
         """Take and reunitarise g from a contiguous complex64 or complex128 array."""
@@ -240,7 +236,7 @@ cdef class Workspace:
         Each direction of `out` must be contiguous.
         """
         cdef Transforms g = Transforms(self.fields.transform, later.fields.transform)
-        later.fill_ghosts()
+        later.fill_ghosts(later.fields.transform)
         if out.dtype == np.float32:
             self.links.decomposed(g, out, self.fields.threads)
         else:
@@ -254,18 +250,21 @@ cdef class Workspace:
         return found
 
     cdef int measure_into(self, Measurement* found, bint conjugate) except -1 nogil:
+        if self.split:
+            with gil:
+                self.fill_ghosts(self.fields.transform)
+        passes.measure(&self.fields, conjugate, False)
+        return self.add_planes(found)
+
+    cdef int add_planes(self, Measurement* found) except -1 nogil:
         cdef const Fields* f = &self.fields
         if self.split:
             with gil:
-                return self.measure_across(found, conjugate)
-        passes.measure(f, conjugate)
+                return self.add_planes_across(found)
         found[0] = passes.added(f.lattice, f.sums, f.lattice.planes)
 
-    cdef int measure_across(self, Measurement* found, bint conjugate) except -1:
+    cdef int add_planes_across(self, Measurement* found) except -1:
         cdef const Fields* f = &self.fields
-        self.fill_ghosts()
-        with nogil:
-            passes.measure(f, conjugate)
         sums = self.array_at(f.sums).view(np.float64).reshape(f.lattice.planes, -1)
         sums = self.exchange.joined(sums[f.lattice.own_planes.start : f.lattice.own_planes.end])
         found[0] = passes.added(f.lattice, <Measurement*>address(sums), len(sums))
@@ -430,42 +429,6 @@ def correct(Descent descent, const float[:, ::1] h, double scale):
             descent.restart()
 
 
-def hessian_times(Workspace workspace, const double[::1] vector):
-    """M times a vector."""
-    result = np.empty(vector.shape[0])
-    cdef double* target = <double*>address(result)
-    cdef const Fields* f = &workspace.fields
-    cdef Py_ssize_t plane, i, cells = f.lattice.plane
-    cdef int threads = workspace.fields.threads
-    for plane in prange(f.lattice.planes, nogil=True, num_threads=threads, schedule="static"):
-        read_plane(f.lattice, plane, &vector[0], f.direction + plane * cells)
-    for plane in prange(f.lattice.planes, nogil=True, num_threads=threads, schedule="static"):
-        for i in range(plane * cells, (plane + 1) * cells):
-            hessian_at(f.lattice, f.direction, place_of(i), f.older + i)
-        write_plane(f.lattice, plane, f.older + plane * cells, target)
-    return result
-
-
-def accelerated(Workspace workspace, const double[::1] vector):
-    """P = p^2_max / p^2 times a vector, without its constant part."""
-    result = np.empty(vector.shape[0])
-    cdef double* target = <double*>address(result)
-    cdef const Fields* f = &workspace.fields
-    cdef Py_ssize_t plane, cells = f.lattice.plane
-    cdef Algebra* sites
-    cdef int threads = workspace.fields.threads
-    with nogil:
-        for plane in prange(f.lattice.planes, num_threads=threads, schedule="static"):
-            read_plane(f.lattice, plane, &vector[0], f.direction + plane * cells)
-            passes.to_modes(f, plane, f.direction + plane * cells)
-        workspace.accelerate()
-        for plane in prange(f.lattice.planes, num_threads=threads, schedule="static"):
-            sites = passes.back_to_rows(f, plane, f.direction + plane * cells)
-            passes.back_to_sites(f, sites, f.lattice.size[1])
-            write_plane(f.lattice, plane, sites, target)
-    return result
-
-
 def thermal_sweep(Workspace workspace, double temperature, bint heatbath, uint64_t seed):
     """Update g once on every site, by the heatbath or microcanonically."""
     cdef const Py_ssize_t[::1] planes
@@ -476,7 +439,7 @@ def thermal_sweep(Workspace workspace, double temperature, bint heatbath, uint64
     # A plane's random numbers go by its place in the whole lattice.
     cdef Py_ssize_t before = (first - layout.ghosts) * layout.size[2]
     for planes in layout.plane_colours(first, count):
-        workspace.fill_ghosts()
+        workspace.fill_ghosts(workspace.fields.transform)
         for i in prange(planes.shape[0], nogil=True, num_threads=threads, schedule="static"):
             update_sites(
                 &workspace.fields, planes[i], temperature, heatbath, seed, before + planes[i]
@@ -545,6 +508,9 @@ def prolong(Links links, Workspace workspace, int blocked, int offset):
     cdef Py_ssize_t i
     cdef int odd
     for odd in range(1, 5):
-        workspace.fill_ghosts()
+        workspace.fill_ghosts(workspace.fields.transform)
         for i in prange(own.start, own.end, nogil=True, num_threads=f.threads, schedule="static"):
             coarse.prolong_cell(lattice, i, grid, odd, f.transform)
+
+
+include "solvers.pxi"

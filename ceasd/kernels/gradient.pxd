@@ -14,6 +14,33 @@ from ceasd.kernels.su3 cimport (
 )
 
 
+cdef inline void deposit(
+    const Algebra* here,  # IN
+    Algebra* leaving,  # IN, and then SCRATCH; it may be `here`
+    Py_ssize_t start, Py_ssize_t i, int mu, Py_ssize_t ahead,
+    Algebra* delta,  # INOUT
+    Algebra* carry_z,  # INOUT
+    Algebra* carry_t,  # INOUT
+) noexcept nogil:
+    """Add to the cell i of a plane, and take from the place `ahead`, where its link ends."""
+    cdef Algebra* there
+    cdef int a
+    if mu < 2:
+        there = delta + (cell_of(ahead) - start)
+        for a in range(8):
+            delta[i].c[a] += here.c[a]
+        shuffle_lanes(leaving.c, leaving.c, 8, shuffle_back(ahead))
+        for a in range(8):
+            there.c[a] -= leaving.c[a]
+    else:
+        there = (carry_z if mu == 2 else carry_t) + i
+        for a in range(8):
+            delta[i].c[a] += here.c[a] - there.c[a]
+        shuffle_lanes(leaving.c, leaving.c, 8, shuffle_back(ahead))
+        for a in range(8):
+            there.c[a] = leaving.c[a]
+
+
 cdef inline double row_gradient(
     const Lattice* lattice,  # IN
     const Row* transform,  # IN
@@ -38,7 +65,6 @@ cdef inline double row_gradient(
     cdef const Row* link
     cdef const Row* g_ahead[4]
     cdef Algebra minus_a
-    cdef Algebra* there
     cdef Py_ssize_t i, ahead
     cdef int mu, a
     cdef vec deficit, weight
@@ -83,20 +109,7 @@ cdef inline double row_gradient(
                 deficit += splat(3) - real_trace(w_dagger)
 
             ahead = hop(lattice, place_of(start + i), mu)
-            if mu < 2:
-                there = delta + (cell_of(ahead) - start)
-                for a in range(8):
-                    delta[i].c[a] += minus_a.c[a]
-                shuffle_lanes(minus_a.c, minus_a.c, 8, shuffle_back(ahead))
-                for a in range(8):
-                    there.c[a] -= minus_a.c[a]
-            else:
-                there = (carry_z if mu == 2 else carry_t) + i
-                for a in range(8):
-                    delta[i].c[a] += minus_a.c[a] - there.c[a]
-                shuffle_lanes(minus_a.c, minus_a.c, 8, shuffle_back(ahead))
-                for a in range(8):
-                    there.c[a] = minus_a.c[a]
+            deposit(&minus_a, &minus_a, start, i, mu, ahead, delta, carry_z, carry_t)
         for a in range(LANES):
             deficits[a] += lane(deficit, a)
     for a in range(1, LANES):

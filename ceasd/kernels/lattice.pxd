@@ -2,7 +2,8 @@
 #
 # A cell is one vector of sites. A place is 32 * cell + the shuffle of the lanes on the way there.
 
-from ceasd.kernels.simd cimport LANES, TURN, lane, set_lane, shuffle_lanes, vec
+from ceasd.kernels.matrices cimport read_lanes, stored, write_lanes
+from ceasd.kernels.simd cimport LANES, TURN, shuffle_lanes, vec
 from ceasd.kernels.su3 cimport Row, expand
 
 
@@ -85,21 +86,11 @@ cdef inline void fetch_link(
     expand(link_rows(lattice, place, mu, out), out)
 
 
-ctypedef fused stored:
-    float
-    double
-
-
 cdef inline void gather(
     const Lattice* lattice, Py_ssize_t cell, const stored* matrices, Row* out
 ) noexcept nogil:
     """Read two rows of a cell from full matrices in lexicographic order."""
-    cdef const stored* site
-    cdef int i, k
-    for i in range(LANES):
-        site = matrices + 18 * site_of(lattice, cell, i)
-        for k in range(12):
-            set_lane(<vec*>out + k, i, site[k])
+    read_lanes(matrices + 18 * lattice.first_site[cell], lattice.lane_offset, 2, out)
 
 
 cdef inline void scatter(
@@ -107,10 +98,5 @@ cdef inline void scatter(
 ) noexcept nogil:
     """Write a cell, given by two rows, as full matrices in lexicographic order."""
     cdef Row[3] full
-    cdef stored* site
-    cdef int i, k
     expand(rows, full)
-    for i in range(LANES):
-        site = matrices + 18 * site_of(lattice, cell, i)
-        for k in range(18):
-            site[k] = <stored>lane((<vec*>full)[k], i)
+    write_lanes(full, matrices + 18 * lattice.first_site[cell], lattice.lane_offset)

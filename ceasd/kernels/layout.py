@@ -99,6 +99,12 @@ class Layout:
         return min(cuts, key=work)
 
     @cached_property
+    def sites(self) -> NDArray[np.intp]:
+        """For each own cell and lane, the site's lexicographic index among the own ones."""
+        own = self.first_site[self.ghosts : self.size[3] - self.ghosts]
+        return own.reshape(-1, 1) + self.lane_offset
+
+    @cached_property
     def parities(self) -> NDArray[np.uint8]:
         """For each cell and lane, bit mu is the parity of the site's coordinate along mu."""
         cell = np.indices(self.size[::-1], sparse=True)[::-1]

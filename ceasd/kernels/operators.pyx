@@ -4,8 +4,7 @@ from cython.parallel cimport prange
 from libc.math cimport log, sqrt
 from libc.stdint cimport uint64_t
 
-from ceasd.kernels.lattice cimport stored
-from ceasd.kernels.matrices cimport load, store_unitary
+from ceasd.kernels.matrices cimport load, store_unitary, stored
 from ceasd.kernels.random cimport stream_at, uniform
 from ceasd.kernels.su3 cimport Row, complete, make_complex, reunitarise, times
 

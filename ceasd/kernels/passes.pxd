@@ -12,12 +12,20 @@ from libc.string cimport memcpy, memset
 
 from ceasd.kernels.fields cimport Fields, scratch_of, share
 from ceasd.kernels.gradient cimport row_gradient
+from ceasd.kernels.hessian cimport row_hessian
 from ceasd.kernels.lattice cimport Lattice, Span, site_of
 from ceasd.kernels.modes cimport Lines, lines
 from ceasd.kernels.optimisers cimport Measurement, Move
 from ceasd.kernels.cyclic_tridiagonal cimport solve_line
 from ceasd.kernels.simd cimport LANES, hadamard, lane, prefetch, real, set_lane, splat, total, vec
 from ceasd.kernels.su3 cimport Algebra, Row, dot, reunitarise, rotate, rotate_back
+
+
+# What `measure` finds. It is a constant in each call, so that equal weights cost nothing.
+cdef enum Quantity:
+    GRADIENT
+    WEIGHTED_GRADIENT
+    HESSIAN  # M times the direction, in place of Delta
 
 
 cdef inline void transform_along(
@@ -90,7 +98,7 @@ cdef inline void begin_row(
 
 cdef inline void measure_plane(
     const Fields* f,  # OUT: gradient, sums
-    Py_ssize_t plane, int first_mu, int end_mu, bint conjugate, bint weighted,
+    Py_ssize_t plane, int first_mu, int end_mu, bint conjugate, Quantity what,
     Algebra* delta,  # SCRATCH
     Algebra* carry_z,  # INOUT
     Algebra* carry_t,  # INOUT
@@ -110,10 +118,15 @@ cdef inline void measure_plane(
         at = y % ny * nx
         if y + 1 < ny:
             begin_row(f, start + at + nx, delta + at + nx)
-        if y < ny:
+        if y < ny and what == HESSIAN:
+            row_hessian(
+                f.lattice, f.direction, start, Span(at, at + nx), first_mu, end_mu,
+                delta, carry_z, carry_t, wanted[2],
+            )
+        elif y < ny:
             deficit += row_gradient(
-                f.lattice, f.transform, start, Span(at, at + nx), first_mu, end_mu, weighted,
-                delta, carry_z, carry_t, wanted,
+                f.lattice, f.transform, start, Span(at, at + nx), first_mu, end_mu,
+                what == WEIGHTED_GRADIENT, delta, carry_z, carry_t, wanted,
             )
         if y > 0 and first_mu == 0:
             finish_row(f, start + at, delta + at, conjugate, sums)
@@ -129,7 +142,7 @@ cdef inline void measure_tile(
     const Fields* f,  # OUT: gradient, sums
     Span zs, Span ts,
     Algebra* scratch,  # SCRATCH
-    bint conjugate, bint weighted,
+    bint conjugate, Quantity what,
 ) noexcept nogil:
     """Measure a block of planes. The planes just behind it fill the carries first."""
     cdef const Lattice* lattice = f.lattice
@@ -142,7 +155,7 @@ cdef inline void measure_tile(
             # One call serves all three cases, so that they round alike.
             measure_plane(
                 f, (t + nt) % nt * nz + (z + nz) % nz,
-                first_mu, 3 if first_mu == 2 else lattice.dimensions, conjugate, weighted,
+                first_mu, 3 if first_mu == 2 else lattice.dimensions, conjugate, what,
                 scratch, carry_z, carry_z + (1 + z - zs.start) * lattice.plane,
             )
 
@@ -299,7 +312,7 @@ cdef inline double exchange_plane(
 
 cdef inline void measure(
     const Fields* f,  # OUT: gradient, sums
-    bint conjugate,
+    bint conjugate, bint hessian,
 ) noexcept nogil:
     cdef const Lattice* lattice = f.lattice
     cdef int tile, tiles = f.z_tiles * f.t_tiles
@@ -307,10 +320,12 @@ cdef inline void measure(
     for tile in prange(tiles, num_threads=f.threads, schedule="static"):
         zs = share(Span(0, lattice.size[2]), tile % f.z_tiles, f.z_tiles)
         ts = share(lattice.own_times, tile // f.z_tiles, f.t_tiles)
-        if lattice.weighted:  # a constant argument, so that equal weights cost nothing
-            measure_tile(f, zs, ts, scratch_of(f, tile), conjugate, True)
+        if hessian:
+            measure_tile(f, zs, ts, scratch_of(f, tile), True, HESSIAN)
+        elif lattice.weighted:
+            measure_tile(f, zs, ts, scratch_of(f, tile), conjugate, WEIGHTED_GRADIENT)
         else:
-            measure_tile(f, zs, ts, scratch_of(f, tile), conjugate, False)
+            measure_tile(f, zs, ts, scratch_of(f, tile), conjugate, GRADIENT)
 
 
 cdef inline Measurement added(

@@ -230,6 +230,65 @@ cdef inline void generator(const Algebra* x, Row* m) noexcept nogil:
     m[2].e[2] = make_complex(splat(0), splat(-2) * eighth)
 
 
+cdef inline Complex even_part(const Row* m, int i, int j) noexcept nogil:
+    """An element of m + m^+."""
+    return make_complex(m[i].e[j].re + m[j].e[i].re, m[i].e[j].im - m[j].e[i].im)
+
+
+cdef inline Complex weighted_sum(Complex a, vec u, Complex b, vec v) noexcept nogil:
+    return make_complex(a.re * u + b.re * v, a.im * u + b.im * v)
+
+
+cdef inline void anticommutator(const Row* m, const Algebra* x, Algebra* out) noexcept nogil:
+    """The traceless part of {m + m^+, X}. Both are known from the triangle below the diagonal."""
+    cdef vec eighth = splat(0.5773502691896257645) * x.c[7]
+    cdef vec x0 = eighth + x.c[2], x1 = eighth - x.c[2], x2 = splat(-2) * eighth
+    cdef vec h0 = even_part(m, 0, 0).re, h1 = even_part(m, 1, 1).re, h2 = even_part(m, 2, 2).re
+    cdef Complex x10 = make_complex(x.c[0], x.c[1]), h10 = even_part(m, 1, 0)
+    cdef Complex x20 = make_complex(x.c[3], x.c[4]), h20 = even_part(m, 2, 0)
+    cdef Complex x21 = make_complex(x.c[5], x.c[6]), h21 = even_part(m, 2, 1)
+    cdef Complex y
+    y = add_mul(add_mul(weighted_sum(x10, h0 + h1, h10, -x2), conj(h21), x20), conj(x21), h20)
+    out.c[0], out.c[1] = y.re, y.im
+    y = add_mul(add_mul(weighted_sum(x20, h0 + h2, h20, -x1), h21, x10), x21, h10)
+    out.c[3], out.c[4] = y.re, y.im
+    y = add_mul(add_mul(weighted_sum(x21, h1 + h2, h21, -x0), h20, conj(x10)), x20, conj(h10))
+    out.c[5], out.c[6] = y.re, y.im
+    cdef vec first = h0 * x0 + mul(h20, conj(x20)).re, second = h1 * x1 + mul(h21, conj(x21)).re
+    cdef vec both = mul(h10, conj(x10)).re - h2 * x2 - mul(h20, conj(x20)).re
+    out.c[2] = first - second
+    out.c[7] = splat(0.5773502691896257645) * (
+        first + second + splat(2) * (both - mul(h21, conj(x21)).re)
+    )
+
+
+cdef inline vec wedge(vec s, const Algebra* x, const Algebra* y, int a, int b) noexcept nogil:
+    return s + x.c[a] * y.c[b] - x.c[b] * y.c[a]
+
+
+cdef inline void add_commutator(const Algebra* x, const Algebra* y, Algebra* out) noexcept nogil:
+    """Add [X, Y], whose components are -2 f_abc x_a y_b."""
+    # Each pair of components off the diagonal turns with a combination of the two on it.
+    cdef vec root = splat(1.7320508075688772935), zero = splat(0)
+    cdef vec[3] turn_x = [x.c[2] + x.c[2], root * x.c[7] + x.c[2], root * x.c[7] - x.c[2]]
+    cdef vec[3] turn_y = [y.c[2] + y.c[2], root * y.c[7] + y.c[2], root * y.c[7] - y.c[2]]
+    cdef vec[3] areas
+    cdef int pair, a
+    for pair in range(3):
+        a = 0 if pair == 0 else 2 * pair + 1
+        out.c[a] = out.c[a] + turn_x[pair] * y.c[a + 1] - x.c[a + 1] * turn_y[pair]
+        out.c[a + 1] = out.c[a + 1] + x.c[a] * turn_y[pair] - turn_x[pair] * y.c[a]
+        areas[pair] = wedge(zero, x, y, a + 1, a)
+    out.c[0] = wedge(wedge(out.c[0], x, y, 6, 3), x, y, 4, 5)
+    out.c[1] = wedge(wedge(out.c[1], x, y, 5, 3), x, y, 6, 4)
+    out.c[3] = wedge(wedge(out.c[3], x, y, 0, 6), x, y, 1, 5)
+    out.c[4] = wedge(wedge(out.c[4], x, y, 1, 6), x, y, 5, 0)
+    out.c[5] = wedge(wedge(out.c[5], x, y, 3, 1), x, y, 0, 4)
+    out.c[6] = wedge(wedge(out.c[6], x, y, 3, 0), x, y, 4, 1)
+    out.c[2] = out.c[2] + splat(2) * areas[0] + areas[1] - areas[2]
+    out.c[7] = out.c[7] + root * (areas[1] + areas[2])
+
+
 cdef inline void rotate(const Algebra* x, const Row* g, Row* out) noexcept nogil:
     """Two rows of (1 + X) g; `out` may be `g`."""
     cdef Row[3] r

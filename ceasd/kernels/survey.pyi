@@ -1,12 +1,20 @@
+# The interface of every survey_<instruction set>_64 module, as dispatch.py returns it.
+
 import numpy as np
 from numpy.typing import NDArray
 
 _Field = NDArray[np.floating]
+_Numbers = NDArray[np.float64]
+_Sites = NDArray[np.intp]
 
-def first_outside_su3(
-    matrices: _Field, tolerance: float, threads: int
-) -> tuple[int, float] | None: ...
-def plaquettes(
-    fields: list[_Field], nx: int, ny: int, nz: int, transposed: bool, threads: int
-) -> _Field: ...
-def mend(matrices: _Field, tolerance: float) -> None: ...
+class Survey:
+    def first_outside_su3(
+        self, matrices: _Field, tolerance: float, threads: int
+    ) -> tuple[int, float] | None: ...
+    def traces(
+        self, fields: list[_Field], ahead: _Sites, transposed: bool, threads: int
+    ) -> _Numbers: ...
+    def divergences(
+        self, fields: list[_Field], behind: _Sites, weights: _Numbers, threads: int
+    ) -> _Numbers: ...
+    def mend(self, matrices: _Field, tolerance: float) -> None: ...

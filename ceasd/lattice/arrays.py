@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ceasd import checks
 from ceasd.errors import DataError, OptionError
-from ceasd.kernels import survey
+from ceasd.kernels import dispatch
 
 Matrices = NDArray[np.complexfloating]
 # Four (T, Z, Y, X, 3, 3) arrays for x, y, z and t; one array of links is such a sequence too.
@@ -194,7 +194,7 @@ def time_slice(links: Directions, t: int) -> list[Matrices]:
 
 def check_slice(field: Matrices, t: int, what: str, threads: int = 1) -> None:
     """Refuse one slice, (Z, Y, X, 3, 3), of a field that is not in SU(3)."""
-    found = survey.first_outside_su3(reals(native(field)), SU3_TOLERANCE, threads)
+    found = dispatch.survey().first_outside_su3(reals(native(field)), SU3_TOLERANCE, threads)
     if found is None:
         return
     z, y, x = np.unravel_index(found[0], field.shape[:3])

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from ceasd.kernels import survey
+from ceasd.kernels import dispatch
 from ceasd.lattice.arrays import Directions, Matrices, reals, time_slice
 
 # The two directions of each plane, in the order of `plaquettes`.
 PLANES = ((0, 1), (0, 2), (1, 2), (0, 3), (1, 3), (2, 3))
+_MOST_LANES = 8
 
 
 class Means(NamedTuple):
@@ -28,13 +30,44 @@ class Means(NamedTuple):
         return (self.spatial + self.temporal) / 2
 
 
+@lru_cache(maxsize=4)
+def _neighbours(shape: tuple[int, ...], step: int) -> NDArray[np.intp]:
+    """Each site of a slice, and its neighbours along x, y and z. The last fills the last vector."""
+    site = np.arange(math.prod(shape), dtype=np.intp).reshape(shape)
+    table = np.reshape([site, *(np.roll(site, -step, 2 - mu) for mu in range(3))], (4, -1))
+    return np.pad(table, [(0, 0), (0, -site.size % _MOST_LANES)], "edge")
+
+
+def _rows(fields: Iterable[Matrices]) -> list[NDArray[np.floating]]:
+    return [reals(np.require(field, np.complex128, ["C", "A"])) for field in fields]
+
+
+def _on_sites(values: NDArray[np.float64], shape: tuple[int, ...]) -> NDArray[np.float64]:
+    return values[:, : math.prod(shape)].reshape(len(values), *shape)
+
+
+def _traces(
+    here: Directions, later: Directions, threads: int, transposed: bool
+) -> NDArray[np.float64]:
+    shape, rows = here[0].shape[:3], _rows((*here, *later[:3]))
+    found = dispatch.survey().traces(rows, _neighbours(shape, 1), transposed, threads)
+    return _on_sites(found, shape)
+
+
 def plaquettes(
     here: Directions, later: Directions, threads: int = 1, transposed: bool = False
 ) -> NDArray[np.floating]:
     """Each plaquette that starts in the time slice `here`, in an array (6, Z, Y, X)."""
-    z, y, x = here[0].shape[:3]
-    rows = [reals(np.require(field, np.complex128, ["C", "A"])) for field in (*here, *later[:3])]
-    return survey.plaquettes(rows, x, y, z, transposed, threads)
+    return _traces(here, later, threads, transposed)[:6]
+
+
+def divergences(
+    here: Directions, earlier: Matrices, weights: ArrayLike, threads: int = 1
+) -> NDArray[np.float64]:
+    """Tr Δ Δ† in an array (weights, Z, Y, X). `earlier` are the links that enter the slice."""
+    shape, table = here[0].shape[:3], np.array(weights, np.float64).reshape(-1, 4)
+    rows, behind = _rows((*here, earlier)), _neighbours(shape, -1)
+    return _on_sites(dispatch.survey().divergences(rows, behind, table, threads), shape)
 
 
 def _trace(field: Matrices) -> float:
@@ -43,8 +76,8 @@ def _trace(field: Matrices) -> float:
 
 def of_slice(here: Directions, later: Directions, threads: int = 1) -> Means:
     with np.errstate(all="ignore"):
-        spatial, temporal = plaquettes(here, later, threads).reshape(2, -1).mean(axis=1).tolist()
-        return Means(spatial, temporal, sum(map(_trace, here)) / 4)
+        found = _traces(here, later, threads, False).mean(axis=(1, 2, 3))
+        return Means(*(float(part.mean()) for part in np.split(found, [3, 6])))
 
 
 def of_slices(slices: Iterable[Directions], threads: int = 1) -> Iterator[Means]:

@@ -1,4 +1,4 @@
-"""What SciPy's solvers need changed for the whole process, while any thread is in one."""
+"""What the solvers need changed for the whole process, while any thread is in one."""
 
 from __future__ import annotations
 
@@ -12,7 +12,6 @@ _lock, _changes, _users = threading.Lock(), ExitStack(), 0
 @contextmanager
 def serial() -> Iterator[None]:
     """Keep BLAS to one thread. More would spin against ours, and make rounding depend on them."""
-    import scipy.linalg  # noqa: F401 (only a library that is loaded can be limited)
     from threadpoolctl import threadpool_limits
 
     global _users

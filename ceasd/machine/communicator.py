@@ -113,16 +113,20 @@ class Communicator:
         return best if winner is None else winner
 
     def with_other_slices(
-        self, read: Callable[[int], Any], count: int, first_wants: Iterable[int] = ()
+        self,
+        read: Callable[[int], Any],
+        count: int,
+        first_wants: Iterable[int] = (),
+        ahead: int = 1,
     ) -> Callable[[int], Any]:
-        """Extend `read` from this rank's share of `count` slices to the two next to that.
+        """Extend `read` from this rank's share of `count` slices to one before, and some `ahead`.
 
         Rank 0 also gets the slices `first_wants`.
         """
         if self.size == 1:
             return read
         shares, own = self.shares(count), self.share(count)
-        wants = [{(share.start - 1) % count, share.stop % count} for share in shares]
+        wants = [{t % count for t in (s.start - 1, *range(s.stop, s.stop + ahead))} for s in shares]
         wants[0].update(first_wants)
         lacks = [sorted(wanted - set(share)) for wanted, share in zip(wants, shares, strict=True)]
         sends = [

@@ -1,23 +1,24 @@
-"""The Faddeev-Popov operator M: products, its lowest modes, and its inverse."""
+"""The Faddeev-Popov operator M, and its lowest modes."""
 
 from __future__ import annotations
 
+import math
 import warnings
-from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ceasd import checks
-from ceasd.errors import CeasdWarning, DataError
+from ceasd.errors import CeasdWarning
 from ceasd.gauge import recognition
 from ceasd.gauge.condition import Gauge, WeightsLike, weakest
 from ceasd.gauge.domain import Domain
-from ceasd.lattice import arrays, seeds
+from ceasd.lattice import arrays
 from ceasd.machine import blas, memory
 from ceasd.machine.context import Context
 from ceasd.observables import eigensolver
+from ceasd.observables.colour_fields import ColourFields, Hessian
 from ceasd.observables.measured_links import MeasuredLinks
 
 if TYPE_CHECKING:
@@ -28,82 +29,61 @@ Vector = NDArray[np.float64]
 _RESIDUAL = 1e-6  # bounds an eigenvalue's error, which outside a cluster goes as its square
 # A weak direction has eigenvalues as small as its weight, and the residual must be below those.
 _WEAK_RESIDUAL, _LEAST_RESIDUAL = 1e-3, 1e-9
-_BYTES_A_MODE = 12 * 64  # a site, for the vectors that LOBPCG keeps
-_SOLVER_RESIDUAL = 1e-5  # the error of source . solution goes as its square
+# Float32 serves where time matters, and stops sooner if the eigenvalue is large enough for that.
+_MOST_RESIDUAL, _RELATIVE_RESIDUAL = 2e-5, 3e-3
+_LINKS_BYTES, _BYTES_A_MODE = 800, 7 * 64  # a site; the latter for the vectors that LOBPCG keeps
 
 
-def _times(part: Domain, vector: Vector, context: Context) -> Vector:
-    with part.holding(None, context) as workspace:
-        return part.double.engine.hessian_times(workspace, vector)
+def bytes_a_site(count: int) -> int:
+    return _LINKS_BYTES + (count + eigensolver.SPARE) * _BYTES_A_MODE
 
 
-def _accelerated(part: Domain, vector: Vector, context: Context) -> Vector:
-    with part.holding(None, context) as workspace:
-        return part.double.engine.accelerated(workspace, vector)
+def _in_single(hessian: Hessian, count: int, context: Context) -> tuple[Vector, list[Any]] | None:
+    """Modes that are found in float32. Their eigenvalues are those of M in float64."""
+
+    def goal(values: Vector) -> Vector:
+        return np.clip(_RELATIVE_RESIDUAL * abs(values), _RESIDUAL, _MOST_RESIDUAL)
+
+    with hessian.fields(False, context) as fields:
+        found = eigensolver.lowest(fields, count, goal, context)
+        modes = [fields.unfolded(vector) for vector in found.vectors] if found.converged else []
+    del fields, found
+    hessian.forget(False)
+    if not modes:
+        return None
+    with hessian.fields(True, context) as fields:
+        pair, values = fields.zeros(2), np.empty(count)
+        for i, mode in enumerate(modes):
+            pair[0] = fields.folded(mode)
+            fields.drop_constants(pair[:1])
+            fields.times(pair[:1], pair[1:])
+            norm, energy = fields.overlaps(pair[:1], pair)[0]
+            values[i] = energy / norm
+    return np.sort(values), [modes[i] for i in np.argsort(values)]
 
 
-def _without_constants(block: Vector) -> Vector:
-    """Subtract each colour's mean, in place."""
-    sites = block.reshape(len(block), block.shape[1] // 8, 8)
-    sites -= (np.ones(sites.shape[1]) @ sites)[:, None] / sites.shape[1]
-    return block
-
-
-def _operator(
-    action: Callable[[Domain, Vector, Context], Vector], parts: Sequence[Domain], context: Context
-) -> LinearOperator:
-    from scipy.sparse.linalg import LinearOperator
-
-    def product(vector: NDArray[Any]) -> NDArray[Any]:
-        if np.iscomplexobj(vector):
-            return product(vector.real) + 1j * product(vector.imag)
-        pieces = np.ascontiguousarray(vector, np.float64).reshape(len(parts), -1)
-        results = [action(part, piece, context) for part, piece in zip(parts, pieces, strict=True)]
-        return results[0] if len(parts) == 1 else np.concatenate(results)
-
-    size = 8 * sum(part.volume for part in parts)
-    return LinearOperator((size, size), product, product, dtype=np.float64)
-
-
-def lowest_modes(part: Domain, count: int, context: Context) -> tuple[Vector, Vector]:
-    """The lowest eigenvalues of M on fields without a constant part, and their modes as rows."""
-    count = checks.whole("count", count, 1, 8 * (part.volume - 1) - eigensolver.SPARE)
-    memory.require(part.extents, (count + eigensolver.SPARE) * _BYTES_A_MODE)
-    rng = seeds.generator(0)
-
-    def times(block: Vector) -> Vector:
-        return np.reshape([_times(part, row, context) for row in block], block.shape)
-
-    def precondition(block: Vector) -> Vector:
-        return np.reshape([_accelerated(part, row, context) for row in block], block.shape)
-
-    def draw(count: int) -> Vector:
-        return rng.normal(size=(count, 8 * part.volume))
-
-    goal = min(_RESIDUAL, max(_LEAST_RESIDUAL, _WEAK_RESIDUAL * weakest(part.weights)))
+def lowest_modes(hessian: Hessian, count: int, context: Context) -> tuple[Vector, list[Any]]:
+    """The lowest eigenvalues of M on fields without a constant part, and their modes."""
+    goal = min(_RESIDUAL, max(_LEAST_RESIDUAL, _WEAK_RESIDUAL * weakest(hessian.weights)))
     with blas.serial():
-        values, modes, residual = eigensolver.lowest(
-            times, precondition, _without_constants, draw, count, goal
-        )
-    if residual >= goal:
-        message = f"the Faddeev-Popov eigenvalues are only known to within {residual:.0e}"
-        warnings.warn(message, CeasdWarning, stacklevel=3)
-    return values, modes
+        if hessian.suits_single and (quick := _in_single(hessian, count, context)):
+            return quick
+        with hessian.fields(True, context) as fields:
+            found = eigensolver.lowest(fields, count, lambda v: np.full_like(v, goal), context)
+            modes = [fields.unfolded(vector) for vector in found.vectors]
+    if not found.converged:
+        message = f"the Faddeev-Popov eigenvalues are only known to within {found.residual:.0e}"
+        warnings.warn(message, CeasdWarning, stacklevel=4)
+    return found.values, modes
 
 
-def inverse_form(part: Domain, source: Vector, context: Context) -> float:
-    """source . M⁻¹ source, for a source with no constant part."""
-    from scipy.sparse.linalg import cg
-
-    operator = _operator(_times, [part], context)
-    preconditioner = _operator(_accelerated, [part], context)
-    solution, failed = cg(operator, source, M=preconditioner, rtol=_SOLVER_RESIDUAL, maxiter=5000)
-    if failed:
-        raise DataError(
-            "the Faddeev-Popov operator cannot be inverted, so these links lie on or outside "
-            "the Gribov horizon; fix them again with --certify"
-        )
-    return float(source @ solution)
+def eigenvalues(fixed: MeasuredLinks, count: int) -> Vector:
+    fixed.require_fixed()
+    volume = math.prod(fixed.gauge.part_extents(fixed.extents))
+    count = checks.whole("count", count, 1, 8 * (volume - 1) - eigensolver.SPARE)
+    hessians = fixed.hessians(bytes_a_site(count))
+    own = [lowest_modes(hessian, count, fixed.context)[0] for _, hessian in hessians]
+    return np.sort(np.concatenate(fixed.of_all_parts(own)))[:count]
 
 
 def faddeev_popov(
@@ -141,17 +121,26 @@ def faddeev_popov(
     """
     from scipy.sparse.linalg import LinearOperator
 
-    fixed = MeasuredLinks(links, layout, extents, Gauge.of(gauge, axis, weights), threads, None)
-    upright = _operator(_times, fixed.parts, fixed.context)
-    if fixed.gauge.axis in (None, "t"):
-        return upright
-    shape, other = (*fixed.extents[::-1], 8), "tzyx".index(fixed.gauge.axis)
+    fixed = MeasuredLinks.of(links, layout, extents, Gauge.of(gauge, axis, weights), threads, 1)
+    memory.require(fixed.extents, _LINKS_BYTES)
+    parts = [hessian.loaded(True, fixed.context) for _, hessian in fixed.hessians(0)]
+    shape, other = (*fixed.extents[::-1], 8), "tzyx".index(fixed.gauge.axis or "t")
+    context = fixed.context
+
+    def times(part: Domain, values: NDArray[Any]) -> NDArray[Any]:
+        with part.holding(None, context) as workspace:
+            fields = ColourFields(part, workspace)
+            fields.times(fields.folded(values)[None], image := fields.zeros(1))
+            return fields.unfolded(image[0])
 
     def product(vector: NDArray[Any]) -> NDArray[Any]:
-        turned = vector.reshape(shape).swapaxes(0, other)
-        return (upright @ turned.ravel()).reshape(turned.shape).swapaxes(0, other).ravel()
+        if np.iscomplexobj(vector):
+            return product(vector.real) + 1j * product(vector.imag)
+        upright = np.asarray(vector).reshape(shape).swapaxes(0, other)
+        images = list(map(times, parts, np.split(upright, len(parts))))
+        return np.reshape(images, upright.shape).swapaxes(0, other).ravel()
 
-    return LinearOperator(upright.shape, product, product, dtype=np.float64)
+    return LinearOperator((math.prod(shape),) * 2, product, product, dtype=np.float64)
 
 
 def faddeev_popov_eigenvalues(
@@ -189,6 +178,5 @@ def faddeev_popov_eigenvalues(
     >>> bool(ceasd.faddeev_popov_eigenvalues(fixed, 1) > 0)
     True
     """
-    fixed = MeasuredLinks(links, layout, extents, Gauge.of(gauge, axis, weights), threads, theta)
-    values = [lowest_modes(part, count, fixed.context)[0] for part in fixed.parts]
-    return np.sort(np.concatenate(values))[: len(values[0])]
+    fixed = MeasuredLinks.of(links, layout, extents, Gauge.of(gauge, axis, weights), threads, theta)
+    return eigenvalues(fixed, count)

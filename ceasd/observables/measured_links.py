@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 from ceasd import checks
 from ceasd.errors import DataError
-from ceasd.gauge import domain
+from ceasd.gauge import recognition
 from ceasd.gauge.condition import Gauge
 from ceasd.gauge.orientation import Orientation
+from ceasd.gauge.slab import Slab, require_possible
 from ceasd.lattice import arrays, inspection
 from ceasd.lattice.time_slices import TimeSlices
 from ceasd.machine import cpus, memory
 from ceasd.machine.context import Context
-
-_BYTES = 1500  # a site: the links, a workspace, and the vectors of a solver
+from ceasd.observables import momenta
+from ceasd.observables.colour_fields import Hessian
 
 
 class NotFixedError(DataError):
@@ -23,36 +26,65 @@ class NotFixedError(DataError):
 
 
 class MeasuredLinks:
-    """The upright `links` of a measurement, and the problems that they fall into, `parts`.
-
-    A `theta` of None lets in links in any gauge.
-    """
+    """Checked links, which may be in a file and shared among ranks, and their θ in a gauge."""
 
     def __init__(
-        self,
+        self, stored: TimeSlices, gauge: Gauge, context: Context, theta: float, limit: float
+    ) -> None:
+        self._stored, self.gauge, self.context = stored, gauge, context
+        self.theta, self.limit = theta, limit
+        self.extents, self.comm, self.is_open = stored.extents, stored.comm, stored.is_open
+
+    @classmethod
+    def of(
+        cls,
         links: Any,
         layout: str,
         extents: checks.ExtentsLike | None,
         gauge: Gauge,
         threads: int | None,
-        theta: float | None,
-    ) -> None:
-        limit = None if theta is None else checks.positive("theta", theta)
-        self.gauge, self.context = gauge, Context(cpus.thread_count(threads))
-        directions, order = arrays.links_in(links, layout, extents)
-        memory.require(order.extents, _BYTES)
-        stored = TimeSlices.of(directions)
-        inspection.admit(stored, self.context.threads_for(math.prod(order.extents)))
-        self.extents, self.is_open = order.extents, stored.is_open
-        self.links = Orientation(stored, gauge).links_in(stored).in_memory()
-        self.parts = domain.domains(self.links, gauge.upright, "double", self.context)
-        if limit is not None and (found := self.theta()) >= limit:
-            raise NotFixedError(
-                f"the links are not in {gauge}: theta is {found:.1e}, and the limit is {limit:g}"
-            )
+        theta: float,
+    ) -> MeasuredLinks:
+        """From a caller's array. `theta` is the limit."""
+        limit, context = checks.positive("theta", theta), Context(cpus.thread_count(threads))
+        stored = TimeSlices.of(arrays.links_in(links, layout, extents)[0])
+        inspection.admit(stored, loops := context.threads_for(math.prod(stored.extents)))
+        return cls(stored, gauge, context, recognition.thetas(stored, [gauge], loops)[gauge], limit)
 
-    def theta(self) -> float:
-        return max(part.measure(None, self.context)[1] for part in self.parts)
+    @cached_property
+    def links(self) -> TimeSlices:
+        """Upright, and without signs."""
+        if self.gauge.axis not in (None, "t") and self._stored.arrays is None:
+            self._require_room(2 * memory.LINK_BYTES)
+        return Orientation(self._stored, self.gauge).links_in(self._stored)
+
+    def _require_room(self, bytes_a_site: float) -> None:
+        memory.require(self.extents, bytes_a_site * len(self._stored.times) / self.extents[3])
+
+    def hessians(self, bytes_a_site: float) -> Iterator[tuple[int, Hessian]]:
+        """M of the lattice, or of each own slice in turn, after its t. Its solver needs room."""
+        links, weights = self.links, self.gauge.upright.weights
+        if self.gauge.axis:
+            memory.require(self.gauge.part_extents(self.extents), bytes_a_site)
+            for t in links.times:
+                yield t, Hessian([field[None] for field in links.stored(t)], weights, self.theta)
+        else:
+            self._require_room(bytes_a_site + memory.LINK_BYTES * (links.arrays is None))
+            slab = Slab(self.comm, self.extents[3]) if self.comm.size > 1 else None
+            if slab:
+                require_possible(self.extents)
+            yield 0, Hessian(links.in_memory(), weights, self.theta, slab)
+
+    def of_all_parts(self, values: list[Any]) -> list[Any]:
+        """A value for each of the `hessians` of all ranks, given those of this one."""
+        return self.comm.concatenate(values) if self.gauge.axis else values
+
+    def require_fixed(self) -> None:
+        if not self.theta < self.limit:
+            raise NotFixedError(
+                f"the links are not in {self.gauge}: theta is {self.theta:.1e}, and the limit is "
+                f"{self.limit:g}"
+            )
 
     def require_periodic(self) -> None:
         """Refuse links that are open in any direction but the axis."""
@@ -61,3 +93,17 @@ class MeasuredLinks:
                 "these links have open boundaries in time, so there is no momentum along t, and "
                 f"nothing to measure by it in {self.gauge}; Coulomb gauge along t needs none"
             )
+
+    def classes(
+        self, cylinder: float | None, max_momentum: float | None, zero: bool, static: bool = False
+    ) -> momenta.Classes:
+        """The upright momenta of links that are in the gauge. `static` ones have no frequency."""
+        self.require_fixed()
+        self.require_periodic()
+        x, y, z, t = self.gauge.part_extents(self.extents)
+        extents, weights = (x, y, z, 1 if static else t), self.gauge.upright.weights
+        return momenta.classes(extents, weights, cylinder, max_momentum, zero)
+
+    def as_stored(self, numbers: momenta.Numbers) -> momenta.Numbers:
+        """Upright wave numbers, in the directions of the caller's lattice."""
+        return numbers[:, self.gauge.swapped(range(4))]

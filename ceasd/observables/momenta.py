@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -10,18 +11,46 @@ from numpy.typing import NDArray
 
 from ceasd import checks
 
+Numbers = NDArray[np.intp]  # wave numbers, with n_x, n_y, n_z and n_t along the last axis
+
 CYLINDER = 1.0
 HBAR_C = 0.1973269804  # GeV fm
-_ROUNDING = 1e-9
+ROUNDING = 1e-9
+
+
+def folded(numbers: Numbers, extents: Sequence[int]) -> Numbers:
+    """Wave numbers without their signs."""
+    return np.minimum(numbers % extents, -numbers % extents)
+
+
+def components(numbers: Numbers, extents: Sequence[int]) -> NDArray[np.float64]:
+    """The lattice momenta 2 sin(π n / L)."""
+    return 2 * np.sin(np.pi * numbers / np.array(extents))
 
 
 class Classes(NamedTuple):
     """Classes of equivalent momenta, in the order of rising momentum."""
 
-    wave_numbers: NDArray[np.intp]  # (classes, 4): n_x, n_y, n_z, n_t of one member
+    wave_numbers: Numbers  # of one member of each
     momenta: NDArray[np.float64]  # sqrt(Σ 4 w sin²(π n / L))
     sizes: NDArray[np.intp]
-    labels: NDArray[np.intp]  # (T, Z, Y, X): the class of each Fourier mode, or -1 if it is cut
+    extents: checks.Extents
+    table: NDArray[np.intp]  # the class of each folded wave number, or -1 if it is cut
+
+    def labels(self, numbers: Numbers) -> NDArray[np.intp]:
+        return self.table[tuple(np.moveaxis(folded(numbers, self.extents), -1, 0))]
+
+    def only(self, kept: NDArray[np.bool_]) -> Classes:
+        labels = np.append(np.where(kept, kept.cumsum() - 1, -1), -1)
+        columns = self.wave_numbers[kept], self.momenta[kept], self.sizes[kept]
+        return Classes(*columns, self.extents, labels[self.table])
+
+    def members(self, label: int) -> Numbers:
+        """Those of one class, from 0 to L - 1, in the order of an array (T, Z, Y, X)."""
+        signs = np.array(list(itertools.product((1, -1), repeat=4)))
+        numbers = (np.argwhere(self.table == label)[:, None] * signs).reshape(-1, 4) % self.extents
+        places = np.unique(np.ravel_multi_index(tuple(numbers.T), self.extents, order="F"))
+        return np.stack(np.unravel_index(places, self.extents, order="F"), axis=1)
 
 
 def classes(
@@ -36,8 +65,8 @@ def classes(
     Signs are free, and so is the order of directions that have the same extent and weight.
     """
     sizes = np.array(extents)
-    numbers = np.indices(extents[::-1], np.int32).reshape(4, -1)[::-1]
-    numbers = np.minimum(numbers, sizes[:, None] - numbers)
+    numbers = np.indices(shape := tuple(sizes // 2 + 1), np.int32).reshape(4, -1)
+    signs = 2 ** np.count_nonzero(2 * numbers % sizes[:, None], axis=0)
     for extent, weight in set(zip(extents, weights, strict=True)):
         alike = (sizes == extent) & (np.array(weights) == weight)
         numbers[alike] = -np.sort(-numbers[alike], axis=0)
@@ -49,11 +78,11 @@ def classes(
     if cylinder is not None:
         q = (distinct / sizes)[:, sizes > 1] * min(extents[:3])
         off_diagonal = np.linalg.norm(q - q.mean(axis=1, keepdims=True), axis=1)
-        kept &= off_diagonal <= checks.between("cylinder", cylinder, 0) + _ROUNDING
+        kept &= off_diagonal <= checks.between("cylinder", cylinder, 0) + ROUNDING
     if max_momentum is not None:
-        kept &= momenta <= checks.between("max_momentum", max_momentum, 0) + _ROUNDING
+        kept &= momenta <= checks.between("max_momentum", max_momentum, 0) + ROUNDING
     order = np.flatnonzero(kept)[np.argsort(momenta[kept].round(12), kind="stable")]
     rank = np.full(len(codes), -1)
     rank[order] = np.arange(len(order))
-    labels = rank[members].reshape(extents[::-1])
-    return Classes(distinct[order], momenta[order], np.bincount(members)[order], labels)
+    counts = np.bincount(members, signs).astype(np.intp)[order]
+    return Classes(distinct[order], momenta[order], counts, extents, rank[members].reshape(shape))

@@ -9,16 +9,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ceasd import checks
-from ceasd.errors import OptionError
+from ceasd.errors import DataError
 from ceasd.gauge import recognition
 from ceasd.gauge.condition import Gauge, WeightsLike
-from ceasd.lattice import arrays, seeds
-from ceasd.machine import blas, pool
+from ceasd.lattice import arrays
 from ceasd.machine.context import Context
-from ceasd.observables import faddeev_popov, momenta
+from ceasd.observables import ghost_sources, gluon_field, momenta
+from ceasd.observables.colour_fields import ColourFields
+from ceasd.observables.ghost_sources import SOURCES, Waves
+from ceasd.observables.inversion import Inverse
 from ceasd.observables.measured_links import MeasuredLinks
 
-SOURCES = 8
+_ERROR = 8e-5  # a bound for the ghost, which is typically three times too large
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,8 @@ class Propagator:
         D(p) or G(p). The dressing function is `momenta**2 * values`.
     temporal : array or None
         For the gluon in Coulomb gauge, the equal-time propagator of A along the axis.
+    electric, magnetic : array or None
+        For the gluon with `thermal`: the propagators of A along t, and across it.
 
     Examples
     --------
@@ -53,6 +57,8 @@ class Propagator:
     multiplicities: NDArray[np.intp]
     values: NDArray[np.float64]
     temporal: NDArray[np.float64] | None = None
+    electric: NDArray[np.float64] | None = None
+    magnetic: NDArray[np.float64] | None = None
 
     def momenta_in_gev(self, spacing: float) -> NDArray[np.float64]:
         """The momenta in physical units.
@@ -70,30 +76,58 @@ class Propagator:
         return self.momenta * momenta.HBAR_C / checks.positive("spacing", spacing)
 
 
-def _classes(
-    fixed: MeasuredLinks, cylinder: float | None, max_momentum: float | None, zero: bool
-) -> momenta.Classes:
-    fixed.require_periodic()
-    part = fixed.parts[0]
-    found = momenta.classes(part.extents, part.weights, cylinder, max_momentum, zero)
-    return found._replace(wave_numbers=found.wave_numbers[:, fixed.gauge.swapped(range(4))])
+def _powers(fixed: MeasuredLinks, classes: momenta.Classes) -> NDArray[np.float64]:
+    """Σ_a |A^a(p)|² / 8V of each direction and class; the mean over the slices, if it has any."""
+    (spatial, counts), links = gluon_field.half_space(classes), fixed.links
+
+    def sums(numbers: momenta.Numbers, modes: gluon_field.Modes, some: slice) -> Any:
+        powers = gluon_field.power(modes) * counts[some, None]
+        return gluon_field.class_sums(classes, numbers, powers) / classes.sizes
+
+    if not fixed.gauge.axis:
+        pieces, times = gluon_field.in_pieces(fixed, spatial), slice(classes.extents[3])
+        return np.sum([sums(n[times], modes[times], some) for some, n, modes in pieces], axis=0)
+    fields = (gluon_field.on_slice(links.stored(t), spatial, fixed.context) for t in links.times)
+    slices = links.gather(sums(spatial, modes, slice(None)) for modes in fields)
+    count = len(slices)  # an open boundary has no links along t
+    return np.sum(slices, axis=0) / np.array([count, count, count, count - fixed.is_open])[:, None]
 
 
-def _class_means(classes: momenta.Classes, power: NDArray[np.float64]) -> NDArray[np.float64]:
-    return np.bincount(classes.labels.ravel() + 1, power.ravel())[1:] / classes.sizes
+def gluon(
+    fixed: MeasuredLinks, cylinder: float | None, max_momentum: float | None, thermal: bool
+) -> Propagator:
+    sliced = bool(fixed.gauge.axis)
+    if thermal and sliced:
+        raise DataError(f"electric and magnetic gluons need Landau gauge, not {fixed.gauge}")
+    classes = fixed.classes(cylinder, max_momentum, zero=True, static=thermal)
+    powers = _powers(fixed, classes)
+
+    def transverse(count: int) -> NDArray[np.float64]:
+        return powers[:count].sum(axis=0) / (count - (classes.momenta > 0))
+
+    return Propagator(
+        fixed.as_stored(classes.wave_numbers),
+        classes.momenta,
+        classes.sizes,
+        transverse(4 - sliced),
+        powers[3] if sliced else None,
+        *((powers[3], transverse(3)) if thermal else (None, None)),
+    )
 
 
-def _power(links: arrays.Matrices, sliced: bool) -> NDArray[np.float64]:
-    """Σ_a |A^a(p)|² / 8V = Tr A(p) A(p)† / 4V of one direction; if sliced, its mean over t."""
-    from scipy.fft import fftn
+def ghost(
+    fixed: MeasuredLinks,
+    cylinder: float | None,
+    max_momentum: float | None,
+    sources: int,
+    seed: int,
+) -> Propagator:
+    def solve(inverse: Inverse, fields: ColourFields, waves: Waves, context: Context) -> float:
+        return inverse.form(fields, waves.vector(fields), _ERROR, context)
 
-    third = sum(links[..., i, i].imag.astype(np.float64) for i in range(3)) / 3
-    power = np.zeros(links.shape[:4])
-    for i, j in np.ndindex(3, 3):
-        element = (links[..., i, j].astype(np.complex128) - links[..., j, i].conj()) / 2j
-        modes = fftn(element - third * (i == j), axes=range(sliced, 4), norm="ortho")
-        power += np.abs(modes) ** 2 / 4
-    return power.mean(axis=0, keepdims=True) if sliced else power
+    classes = fixed.classes(cylinder, max_momentum, zero=False)
+    values = ghost_sources.means(fixed, classes, sources, seed, solve)
+    return Propagator(fixed.as_stored(classes.wave_numbers), classes.momenta, classes.sizes, values)
 
 
 def gluon_propagator(
@@ -108,6 +142,7 @@ def gluon_propagator(
     max_momentum: float | None = None,
     theta: float = recognition.THETA,
     threads: int | None = None,
+    thermal: bool = False,
 ) -> Propagator:
     """The gluon propagator D(p) = Σ A^a_μ(p) A^a_μ(-p) / (8 · 3 · V), with 4 for 3 at p = 0.
 
@@ -126,6 +161,9 @@ def gluon_propagator(
         Keep lattice momenta up to this.
     theta : float
         The θ above which the links are refused, as not being in that gauge.
+    thermal : bool
+        Keep only the momenta without frequency, and add the electric and magnetic propagators.
+        The cylinder is then that of the three spatial directions.
 
     Returns
     -------
@@ -138,17 +176,8 @@ def gluon_propagator(
     >>> ceasd.gluon_propagator(fixed).wave_numbers[:2].tolist()
     [[0, 0, 0, 0], [1, 0, 0, 0]]
     """
-    fixed = MeasuredLinks(links, layout, extents, Gauge.of(gauge, axis, weights), threads, theta)
-    classes = _classes(fixed, cylinder, max_momentum, zero=True)
-    directions, sliced = fixed.links, fixed.gauge.axis is not None
-    between = directions[3][:-1] if fixed.is_open else directions[3]
-    del fixed  # and its copy of the links
-    count = 4 - sliced
-    power = sum((_power(field, sliced) for field in directions[:count]), np.zeros(1)) / (count - 1)
-    power[0, 0, 0, 0] *= (count - 1) / count
-    temporal = _class_means(classes, _power(between, True)) if sliced else None
-    values = _class_means(classes, power)
-    return Propagator(classes.wave_numbers, classes.momenta, classes.sizes, values, temporal)
+    fixed = MeasuredLinks.of(links, layout, extents, Gauge.of(gauge, axis, weights), threads, theta)
+    return gluon(fixed, cylinder, max_momentum, checks.flag("thermal", thermal))
 
 
 def ghost_propagator(
@@ -168,7 +197,8 @@ def ghost_propagator(
 ) -> Propagator:
     """The ghost propagator G(p) = Σ exp(-ip(x - y)) M⁻¹(a, x; a, y) / (8 V).
 
-    It is 1 / p² on unit links. In Coulomb gauge it is the mean over the slices.
+    It is 1 / p² on unit links. In Coulomb gauge it is the mean over the slices. The solver's
+    relative error is below 1e-4.
 
     Parameters
     ----------
@@ -195,34 +225,5 @@ def ghost_propagator(
     >>> ghost.wave_numbers.tolist(), bool(ghost.values > 0)
     ([[1, 0, 0, 0]], True)
     """
-    from scipy.fft import fftn
-
-    sources = checks.whole("sources", sources, 1)
-    seed = checks.whole("seed", seed, 0, checks.LARGEST_SEED)
-    fixed = MeasuredLinks(links, layout, extents, Gauge.of(gauge, axis, weights), threads, theta)
-    classes, parts = _classes(fixed, cylinder, max_momentum, zero=False), fixed.parts
-    if not len(classes.momenta):
-        raise OptionError("no momentum is left; raise max_momentum or cylinder")
-
-    def share(task: tuple[int, int, int], context: Context) -> float:
-        label, source, t = task
-        rng = seeds.generator(seed, *task[: 2 if len(parts) == 1 else 3])
-        waves = np.flatnonzero(np.repeat(classes.labels == label, 8))[source::sources]
-        signs = np.zeros((*classes.labels.shape, 8))
-        signs.flat[waves] = rng.choice([-1, 1], len(waves))
-        # cos + sin is real, and over p and -p it gives the same sum as exp.
-        field = fftn(signs, axes=range(4), norm="ortho")
-        return faddeev_popov.inverse_form(parts[t], (field.real - field.imag).ravel(), context) / 8
-
-    tasks = [
-        (label, source, t)
-        for label, size in enumerate(classes.sizes)
-        for source in range(min(sources, 8 * size))
-        for t in range(len(parts))
-    ]
-    totals = np.zeros(len(classes.sizes))
-    with blas.serial():
-        shares = pool.side_by_side(share, tasks, fixed.context, parts[0].volume)
-        for task, value in zip(tasks, shares, strict=True):
-            totals[task[0]] += value / len(parts)
-    return Propagator(classes.wave_numbers, classes.momenta, classes.sizes, totals / classes.sizes)
+    fixed = MeasuredLinks.of(links, layout, extents, Gauge.of(gauge, axis, weights), threads, theta)
+    return ghost(fixed, cylinder, max_momentum, sources, seed)

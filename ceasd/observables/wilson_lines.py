@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -45,20 +46,51 @@ class WilsonLines:
     values: NDArray[np.float64]
 
 
-def _correlations(links: arrays.Matrices, longest: int, is_open: bool) -> NDArray[np.float64]:
-    """The correlators at every separation, in an array (lengths, Z, Y, X)."""
+def _correlations(
+    fixed: MeasuredLinks, longest: int, steps: NDArray[np.intp]
+) -> NDArray[np.float64]:
+    """The correlators (lengths, separations). Only the slices of one line are held at once."""
     from scipy.fft import fftn, ifftn
 
-    count, power = len(links), np.zeros((longest, *links.shape[1:4]))
-    lines = np.zeros(longest)
-    for start in range(count):
-        line = links[start].astype(np.complex128)
-        for more in range(min(longest, count - 1 - start) if is_open else longest):
+    links, count = fixed.links, fixed.links.extents[3]
+    x, y, z = steps % np.array(links.extents[:3])[:, None]
+    along = links.comm.with_other_slices(lambda t: links.stored(t)[3], count, ahead=longest - 1)
+    read = lru_cache(longest)(lambda t: np.array(along(t), np.complex128))
+
+    def from_slice(start: int) -> NDArray[np.float64]:
+        found, line = np.zeros((longest, len(x))), read(start)
+        for more in range(min(longest, count - 1 - start) if fixed.is_open else longest):
             if more:
-                line = line @ links[(start + more) % count]
-            power[more] += np.square(abs(fftn(line, axes=(0, 1, 2)))).sum(axis=(3, 4))
-            lines[more] += line.size // 9
-    return ifftn(power, axes=(1, 2, 3)).real / lines[:, None, None, None]
+                line = line @ read((start + more) % count)
+            power = np.square(abs(fftn(line, axes=(0, 1, 2), norm="ortho"))).sum(axis=(3, 4))
+            found[more] = ifftn(power).real[z, y, x]
+        fixed.context.notify()
+        return found
+
+    starts = count - fixed.is_open * np.arange(1, longest + 1)
+    return np.sum(links.gather(map(from_slice, links.times)), axis=0) / starts[:, None]
+
+
+def correlators(
+    fixed: MeasuredLinks, max_separation: int | None, max_length: int | None
+) -> WilsonLines:
+    fixed.require_periodic()
+    *across, along = fixed.gauge.swapped(fixed.extents)
+    along -= fixed.is_open
+    longest = min(USUAL_REACH, along) if max_length is None else max_length
+    longest = checks.whole("max_length", longest, 1, along)
+    reach = [min(USUAL_REACH, n // 2) for n in across]
+    if max_separation is not None:
+        reach = [checks.whole("max_separation", max_separation, 0, max(across))] * 3
+    if fixed.theta >= fixed.limit:
+        message = (
+            f"the links are not in {fixed.gauge} (theta is {fixed.theta:.1e}), and Wilson lines "
+            "depend on it"
+        )
+        warnings.warn(message, CeasdWarning, stacklevel=3)
+    steps = np.indices([n + 1 for n in reach]).reshape(3, -1)
+    separations = steps[np.argsort(fixed.gauge.swapped(range(4))[:3])].T
+    return WilsonLines(separations, np.arange(1, longest + 1), _correlations(fixed, longest, steps))
 
 
 def wilson_lines(
@@ -99,23 +131,5 @@ def wilson_lines(
     >>> ceasd.wilson_lines(ceasd.fix(config, gauge="coulomb", seed=1)).values.shape
     (4, 27)
     """
-    gauge, limit = Gauge.of("coulomb", axis), checks.positive("theta", theta)
-    fixed = MeasuredLinks(links, layout, extents, gauge, threads, None)
-    fixed.require_periodic()
-    *across, along = arrays.extents_of(fixed.links)
-    along -= fixed.is_open
-    longest = min(USUAL_REACH, along) if max_length is None else max_length
-    longest = checks.whole("max_length", longest, 1, along)
-    reach = [min(USUAL_REACH, n // 2) for n in across]
-    if max_separation is not None:
-        reach = [checks.whole("max_separation", max_separation, 0, max(across))] * 3
-    if (found := fixed.theta()) >= limit:
-        message = (
-            f"the links are not in {gauge} (theta is {found:.1e}), and Wilson lines depend on it"
-        )
-        warnings.warn(message, CeasdWarning, stacklevel=2)
-    steps = np.indices([n + 1 for n in reach]).reshape(3, -1)
-    x, y, z = steps % np.array(across)[:, None]
-    values = _correlations(fixed.links[3], longest, fixed.is_open)[:, z, y, x]
-    separations = steps[np.argsort(gauge.swapped(range(4))[:3])].T
-    return WilsonLines(separations, np.arange(1, longest + 1), values)
+    fixed = MeasuredLinks.of(links, layout, extents, Gauge.of("coulomb", axis), threads, theta)
+    return correlators(fixed, max_separation, max_length)

@@ -5,26 +5,30 @@ from __future__ import annotations
 import dataclasses
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ceasd.gauge import domain
-from ceasd.gauge.domain import Domain, Refinement
-from ceasd.gauge.fixer import Fixer
+from ceasd.gauge.domain import Refinement
+from ceasd.gauge.slab import Slab
 from ceasd.lattice import algebra
 from ceasd.lattice.arrays import Matrices
-from ceasd.observables.faddeev_popov import Vector, lowest_modes
+from ceasd.machine import memory
+from ceasd.observables.colour_fields import Hessian
+from ceasd.observables.faddeev_popov import bytes_a_site, lowest_modes
 from ceasd.search.problem import Problem
 
-BYTES = 3500  # a site: U^g, and what LOBPCG works in
+BYTES = memory.LINK_BYTES + bytes_a_site(1)  # U^g, and what LOBPCG works in
 SADDLE = -1e-6  # flat directions give eigenvalues this close to zero
 _MOST_SADDLES = 50
 _HALVINGS = 12
 
 
-def _uphill(fixer: Fixer, saddle: Matrices, mode: Vector) -> Matrices | None:
-    height = fixer.functional(saddle)
+def _uphill(problem: Problem, saddle: Matrices, mode: NDArray[np.floating]) -> Matrices | None:
+    height = problem.functional(saddle)
+    mode = mode.astype(float) / max(problem.domains[0].comm.allgather(float(abs(mode).max())))
     for halvings in range(_HALVINGS):
-        step = algebra.exponential(mode / abs(mode).max() / 2**halvings).reshape(saddle.shape)
-        if fixer.functional(moved := step @ saddle) > height:
+        step = algebra.exponential(mode / 2**halvings).reshape(saddle.shape)
+        if problem.functional(moved := step @ saddle) > height:
             return moved
     return None
 
@@ -37,11 +41,11 @@ def _at_a_maximum(problem: Problem, transform: Matrices) -> tuple[Refinement, fl
         end = dataclasses.replace(end, gradient_evaluations=evaluations)
         if not end.converged:
             return end, None
-        fixed = Domain(
-            problem.apply(end.transform), problem.domains[0].weights, "double", problem.context
-        )
-        (lowest,), mode = lowest_modes(fixed, 1, problem.context)
-        del fixed
+        part = problem.domains[0]
+        slab = Slab(part.comm, part.whole_extents[3]) if part.is_split else None
+        hessian = Hessian(problem.apply(end.transform), part.weights, end.theta, slab)
+        (lowest,), (mode,) = lowest_modes(hessian, 1, problem.context)
+        del hessian
         moved = _uphill(problem, end.transform, mode) if lowest < SADDLE and remaining else None
         if moved is None:
             break

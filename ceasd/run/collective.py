@@ -27,7 +27,7 @@ from ceasd.run.driver import Run, admitted
 from ceasd.run.keywords import FixKeywords
 from ceasd.run.progress import Show
 from ceasd.run.result import Generation, Result, description_of, in_layout
-from ceasd.run.route import Route, require_splittable, working_ranks
+from ceasd.run.route import Route, working_ranks
 from ceasd.run.stepper import Callback
 
 _SPLIT_FROM = 2**18  # sites; below this, one rank holds the lattice at little cost
@@ -88,8 +88,7 @@ def fix(block: Any, keywords: dict[str, Any]) -> Result:
         tiling = Tiling(comm, origin, layout.extents)
         extents, working = tiling.extents, 1
         if split := math.prod(extents) >= _SPLIT_FROM:
-            require_splittable(given)
-            working = working_ranks(extents, given, comm)
+            working = working_ranks(extents, given.condition, comm)
         node = nodes.share(comm, working)
         closing.enter_context(memory.shared(node.room, node.ranks))
         options = dataclasses.replace(given.options, threads=given.threads or node.threads)

@@ -9,9 +9,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from ceasd import checks
-from ceasd.errors import CeasdWarning, OptionError
-from ceasd.gauge import domain, fixer
-from ceasd.kernels import fourier
+from ceasd.errors import CeasdWarning
+from ceasd.gauge import domain, fixer, slab
+from ceasd.gauge.condition import Gauge
 from ceasd.machine import cpus, memory, pool
 from ceasd.machine.communicator import Communicator
 from ceasd.machine.context import Watcher
@@ -72,10 +72,7 @@ class Route:
                 held + bytes_a_site(extents, options.resolved(extents, self.is_on_slabs))
             )
         if self.is_on_slabs:
-            if max(x, y, z) > fourier.LONGEST_LINE:
-                raise OptionError(
-                    f"a split lattice may have no spatial extent above {fourier.LONGEST_LINE}"
-                )
+            slab.require_possible(extents)
             needed += _COARSE_BYTES * (options.search == "multilevel" or options.start == "coarse")
         memory.require(extents, needed)
 
@@ -87,19 +84,9 @@ def has_independent_slices(options: Options) -> bool:
     )
 
 
-def can_split(options: Options) -> bool:
-    """Whether these options can run split. The Faddeev-Popov operator cannot span ranks."""
-    return bool(options.condition.axis) or not options.certify
-
-
-def require_splittable(options: Options) -> None:
-    if not can_split(options):
-        raise OptionError("certify cannot run on a lattice that is split over ranks")
-
-
-def working_ranks(extents: checks.Extents, options: Options, comm: Communicator) -> int:
+def working_ranks(extents: checks.Extents, gauge: Gauge, comm: Communicator) -> int:
     """How many ranks get a slice, both as the links come and when they are upright."""
-    working = min(comm.size, extents[3], options.condition.swapped(extents)[3])
+    working = min(comm.size, extents[3], gauge.swapped(extents)[3])
     if working < comm.size and not comm.rank:
         message = f"only {working} of the {comm.size} ranks work, since each needs a slice"
         warnings.warn(message, CeasdWarning, stacklevel=4)

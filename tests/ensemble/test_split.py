@@ -106,10 +106,6 @@ def test_more_ranks_than_slices(cli, here):
     assert ref.theta(ceasd.read("out").links) < 1e-14
 
 
-def test_what_cannot_run_split_is_named(cli):
-    cli("run", "missing", "--split", "--certify").refused("certify cannot run")
-
-
 @pytest.mark.parametrize(
     "words",
     [

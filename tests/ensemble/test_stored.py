@@ -6,7 +6,7 @@ import sys
 import pytest
 from support import STORED, mpiexec, needs_mpi
 
-from ceasd.ensemble import job
+from ceasd.formats import field
 from ceasd.run import archive
 
 RESTARTS = ("--method", "multistart", "--starts", 4)
@@ -41,7 +41,7 @@ def test_a_search(cli, name, words, functional):
 
 
 def test_a_streamed_run(cli, monkeypatch):
-    monkeypatch.setattr(job, "STREAMED_FROM", 0)
+    monkeypatch.setattr(field, "STREAMED_FROM", 0)
     done = cli(
         "run", "cfg.0", *RESTARTS, "--gauge", "coulomb", "--checkpoint", "streamed", "--json"
     )

@@ -16,21 +16,21 @@ import reference as ref
 from support import METHODS, QUICK, STORED, contents, flags, mpiexec, needs_mpi
 
 import ceasd
-from ceasd.ensemble import job
+from ceasd.formats import field
 from ceasd.run import archive
 from ceasd.run.slice_folder import SliceFolder
 
 COULOMB = ("--gauge", "coulomb", "--seed", 1, "--json")
 # The command line, with even the smallest file streamed.
 STREAMING = (
-    "import sys; from ceasd.cli import main; from ceasd.ensemble import job; "
-    "job.STREAMED_FROM = 0; sys.exit(main.run_main())"
+    "import sys; from ceasd.cli import main; from ceasd.formats import field; "
+    "field.STREAMED_FROM = 0; sys.exit(main.run_main())"
 )
 
 
 @pytest.fixture(autouse=True)
 def _always(monkeypatch):
-    monkeypatch.setattr(job, "STREAMED_FROM", 0)
+    monkeypatch.setattr(field, "STREAMED_FROM", 0)
 
 
 @pytest.mark.parametrize(
@@ -76,7 +76,7 @@ def test_every_format_with_signs_gives_the_bytes_of_a_whole_run(
     ceasd.write(f"conf.{name}", links)
     command = ("run", f"conf.{name}", *COULOMB, "--method", "local", "--residual")
     assert "antiperiodic" in cli(*command, "-o", f"streamed.{name}").err
-    monkeypatch.setattr(job, "STREAMED_FROM", 10**9)
+    monkeypatch.setattr(field, "STREAMED_FROM", 10**9)
     cli(*command, "-o", f"whole.{name}")
     assert Path(f"streamed.{name}").read_bytes() == Path(f"whole.{name}").read_bytes()
 

@@ -2,11 +2,13 @@
 
 import numpy as np
 import pytest
+import reference as ref
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ceasd.kernels.core import Core
 from ceasd.kernels.layout import Layout, most_lanes
+from ceasd.machine.context import Context
+from ceasd.observables.colour_fields import Hessian
 
 
 def by_fft(field, weights):
@@ -36,9 +38,9 @@ def by_fft(field, weights):
 )
 def test_against_numpy(isa, extents, weights, bits, tolerance):
     field = np.random.default_rng(1).normal(size=(*extents[::-1], 8)) + 1
-    core = Core(extents, weights, bits, reuse=False)
-    with core.holding(None, 1) as workspace:
-        found = core.engine.accelerated(workspace, field.ravel()).reshape(field.shape)
+    with Hessian(ref.unit_links(extents), weights, 0).fields(bits == 64, Context()) as fields:
+        fields.accelerate(block := fields.folded(field)[None])
+        found = fields.unfolded(block[0]).reshape(field.shape)
     expected = by_fft(field, weights)
     assert abs(found - expected).max() < tolerance * abs(expected).max()
 

@@ -103,8 +103,7 @@ def run(number):
     if "max_iterations" in case.options and "effort" in case.options:
         case.options["effort"] = "quick"
     ways = [shared_tasks, lambda case: collective_call(case, False)]
-    if routes.can_split(case.options):
-        ways += 2 * [split_file, lambda case: collective_call(case, True)]
+    ways += 2 * [split_file, lambda case: collective_call(case, True)]
     broadcast(lambda: print(number, case, flush=True))
     with routes.running(case):
         case.dice.one_of(*ways)(case)

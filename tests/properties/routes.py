@@ -16,7 +16,7 @@ import pytest
 
 import ceasd
 from ceasd.cli import main
-from ceasd.ensemble import job
+from ceasd.formats import field
 from ceasd.kernels import dispatch
 from ceasd.machine import atomic
 
@@ -134,14 +134,10 @@ def from_a_file(case, expected):
 def streamed_file(case, expected):
     ceasd.write("conf", case.links.stored, case.dice.one_of("nersc", "ildg", "npy"))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(job, "STREAMED_FROM", 0)
+        patch.setattr(field, "STREAMED_FROM", 0)
         found = killed_command(case) if case.dice.chance(0.5) else command(case, "out")
     oracle.check(case, *found)
     assert_same(found, expected, counted_alike=False)
-
-
-def can_split(options):
-    return 0 in draws.weights_of(options) or "certify" not in options
 
 
 def assert_split_is_whole(split, whole):
@@ -172,6 +168,6 @@ def check(case):
             return
         routes = [in_memory, resumed, from_a_file]
         routes += [streamed_file] * 3 * (draws.weights_of(case.options)[3] == 0)
-        routes += [split_alone] * 2 * can_split(case.options)
+        routes += [split_alone] * 2
         case.dice.one_of(*routes)(case, expected)
     assert not [name for name in os.listdir() if name.endswith(".part")]

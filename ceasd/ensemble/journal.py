@@ -1,0 +1,116 @@
+"""The files that a measurement has done, so that it can go on from there after a kill.
+
+The journal is JSON lines: first the command, then one line for each file. A line that a kill has
+cut short is passed over.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import hashlib
+import json
+import os
+import time
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ceasd import checks
+from ceasd.errors import DataError, about
+from ceasd.gauge.condition import Gauge
+from ceasd.search.options import changes
+
+FORMAT, FORMAT_VERSION = "ceasd-measurements", 1
+PATIENCE = 10.0  # seconds; a shorter run leaves no hidden file
+
+
+class Measured(NamedTuple):
+    path: str
+    extents: checks.Extents
+    gauge: Gauge
+    is_open: bool
+    digest: str
+    value: dict[str, Any]  # arrays, by name
+
+    @property
+    def kind(self) -> str:
+        return f"{checks.spell(self.extents)}{' open' * self.is_open} in {self.gauge}"
+
+
+def _stamp(path: str) -> tuple[str, int, int] | None:
+    """What tells whether a file is the same as before, without reading it."""
+    with contextlib.suppress(OSError):
+        status = os.stat(path)
+        return os.path.realpath(path), status.st_size, status.st_mtime_ns
+    return None
+
+
+class Journal:
+    def __init__(self, named: str | None, command: dict[str, Any], paths: Sequence[str]) -> None:
+        """Take up the journal that is `named`, or else a hidden one in the working directory."""
+        self._named, self._began = bool(named), time.monotonic()
+        self._stamps = {path: _stamp(path) for path in paths}
+        tag = hashlib.sha256(json.dumps([command, sorted(self._stamps)]).encode()).hexdigest()
+        self._path = named or f".ceasd-measure-{tag[:16]}.jsonl"
+        head = {"format": FORMAT, "format_version": FORMAT_VERSION, "command": command}
+        self._unwritten = [json.dumps(head)]
+        self.done: dict[str, Measured] = {}
+        if named:
+            with about(named):
+                self._read(command)
+                self._write()
+        else:
+            with contextlib.suppress(OSError, DataError):
+                self._read(command)
+
+    def _read(self, command: dict[str, Any]) -> None:
+        if not os.path.exists(self._path) or not os.path.getsize(self._path):
+            return
+        with open(self._path, "rb") as stream:
+            try:
+                head = json.loads(stream.readline(2**16))
+                is_ours, is_newer = (
+                    head["format"] == FORMAT,
+                    head["format_version"] > FORMAT_VERSION,
+                )
+                causes = changes(head["command"], command)
+            except (ValueError, LookupError, TypeError, AttributeError):
+                is_ours = False
+            if not is_ours:
+                raise DataError("is not the checkpoint of a measurement")
+            if is_newer:
+                raise DataError("is a checkpoint of a newer format version; upgrade ceasd")
+            if causes:
+                raise DataError(f"is the checkpoint of another measurement: {'; '.join(causes)}")
+            self._unwritten, paths = [], {stamp: path for path, stamp in self._stamps.items()}
+            for line in stream:
+                with contextlib.suppress(ValueError, LookupError, TypeError):
+                    stamp, extents, weights, is_open, digest, value = json.loads(line)
+                    arrays = {name: np.array(each) for name, each in value.items()}
+                    path, gauge = paths[tuple(stamp)], Gauge(tuple(weights))
+                    self.done[path] = Measured(path, tuple(extents), gauge, is_open, digest, arrays)
+
+    def _write(self) -> None:
+        with open(self._path, "a") as stream:
+            stream.writelines(
+                "\n" * bool(stream.tell() or i) + line for i, line in enumerate(self._unwritten)
+            )
+        self._unwritten = []
+
+    def add(self, each: Measured) -> None:
+        value = {name: array.tolist() for name, array in each.value.items()}
+        entry = self._stamps[each.path], each.extents, each.gauge.weights, each.is_open, each.digest
+        self._unwritten.append(json.dumps([*entry, value]))
+        if self._named:
+            with about(self._path):
+                self._write()
+        elif time.monotonic() - self._began >= PATIENCE:
+            with contextlib.suppress(OSError):  # the measurement does not depend on it
+                self._write()
+
+    def close(self) -> None:
+        """Remove what nobody has asked for, once the results are printed."""
+        if not self._named:
+            with contextlib.suppress(OSError):
+                os.unlink(self._path)

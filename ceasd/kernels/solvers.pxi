@@ -1,0 +1,137 @@
+# The part of engine.pyx that serves the Faddeev-Popov solvers. A vector is an array
+# (own cells, 8, lanes) of this build's precision, and a block is an array of those.
+#
+#   hessian_times ---> passes.measure -> hessian.row_hessian
+#   accelerated -----> inversion.planes_to_modes, passes.accelerate, inversion.turn_planes
+#   begin_inversion, iterate -> all of those, and inversion.update_residual
+#   overlaps, mix ---> blocks.add_overlaps, mix_cells
+
+from ceasd.kernels.blocks cimport Block, add_overlaps, copy_cells, mix_cells
+from ceasd.kernels.inversion cimport planes_to_modes, turn_planes, update_residual
+
+
+cdef Algebra* field_of(Workspace workspace, vector):
+    """A vector, to be indexed by the cells of a lattice that has ghost slices."""
+    return <Algebra*>address(vector) - workspace.fields.lattice.own_cells.start
+
+
+cdef Block block_of(vectors):
+    cdef Py_ssize_t gap = vectors.strides[0]
+    return Block(<Algebra*>address(vectors), gap // <Py_ssize_t>sizeof(Algebra), len(vectors))
+
+
+cdef double curvature(Workspace workspace, Fields f) except? -1:
+    """M times the direction goes to the gradient of `f`. Returns their product."""
+    cdef Measurement found
+    f.older, f.source = f.direction, NULL
+    workspace.fill_ghosts(f.direction)
+    with nogil:
+        passes.measure(&f, True, True)
+    workspace.add_planes(&found)
+    return found.slope
+
+
+cdef void take_in(const Fields* f, const Algebra* field) noexcept nogil:
+    cdef int part
+    for part in prange(f.threads, num_threads=f.threads, schedule="static"):
+        planes_to_modes(f, share(f.lattice.own_planes, part, f.threads), field, scratch_of(f, part))
+
+
+cdef void lower_residual(const Fields* f, real step) noexcept nogil:
+    cdef int part
+    for part in prange(f.threads, num_threads=f.threads, schedule="static"):
+        update_residual(f, share(f.lattice.own_planes, part, f.threads), step)
+
+
+cdef void turn(
+    const Fields* f, Algebra* direction, real beta, Algebra* solution, real step
+) noexcept nogil:
+    cdef int part
+    for part in prange(f.threads, num_threads=f.threads, schedule="static"):
+        turn_planes(
+            f, share(f.lattice.own_planes, part, f.threads), direction, beta, solution, step,
+            scratch_of(f, part),
+        )
+
+
+def hessian_times(Workspace workspace, vector, out):
+    """M times a vector, into another."""
+    cdef Fields f = workspace.fields
+    cdef Span own = f.lattice.own_cells
+    if workspace.split:
+        copy_cells(<Algebra*>address(vector), f.direction + own.start, own.end - own.start)
+    else:
+        f.direction = <Algebra*>address(vector)
+    f.gradient, f.pitch, f.factors = field_of(workspace, out), f.lattice.plane, NULL
+    curvature(workspace, f)
+
+
+def accelerated(Workspace workspace, vector, out):
+    """P = p^2_max / p^2 times a vector, without its constant part. `out` may be the vector."""
+    cdef const Algebra* source = field_of(workspace, vector)
+    cdef Algebra* target = field_of(workspace, out)
+    with nogil:
+        take_in(&workspace.fields, source)
+        workspace.accelerate()
+        turn(&workspace.fields, target, 0, NULL, 0)
+
+
+def begin_inversion(Workspace workspace, source):
+    """Start from x = 0. Returns r . P r."""
+    cdef const Algebra* residual = field_of(workspace, source)
+    cdef double power
+    with nogil:
+        take_in(&workspace.fields, residual)
+        lower_residual(&workspace.fields, 0)
+        power = workspace.accelerate()
+        turn(&workspace.fields, workspace.fields.direction, 0, NULL, 0)
+    return power
+
+
+def iterate(Workspace workspace, double power, solution):
+    """One step, which is added to `solution` unless that is None.
+
+    `power` is r . P r. Returns the length of the step, and the next r . P r.
+    """
+    cdef Algebra* x = NULL if solution is None else field_of(workspace, solution)
+    cdef double step = power / curvature(workspace, workspace.fields), lower
+    with nogil:
+        lower_residual(&workspace.fields, <real>step)
+        lower = workspace.accelerate()
+        turn(&workspace.fields, workspace.fields.direction, <real>(lower / power), x, <real>step)
+    return step, lower
+
+
+def overlaps(Workspace workspace, left, right):
+    """The products of all vectors of two blocks, on each own plane."""
+    cdef const Lattice* lattice = workspace.fields.lattice
+    cdef Block a = block_of(left), b = block_of(right)
+    cdef int part, threads = workspace.fields.threads
+    cdef Span planes, own = Span(0, lattice.own_planes.end - lattice.own_planes.start)
+    cdef Py_ssize_t i, size = a.count * b.count
+    result = np.empty((own.end, a.count, b.count))
+    scratch = aligned_zeros((threads, size, LANES), dtype)
+    cdef double* out = <double*>address(result)
+    cdef vec* sums = <vec*>address(scratch)
+    for part in prange(threads, nogil=True, num_threads=threads, schedule="static"):
+        planes = share(own, part, threads)
+        for i in range(planes.start, planes.end):
+            add_overlaps(
+                a, b, Span(i * lattice.plane, (i + 1) * lattice.plane), sums + part * size,
+                out + i * size,
+            )
+    return result
+
+
+def mix(Workspace workspace, weights, source, target):
+    """target = weights @ source, where the blocks may overlap."""
+    cdef Block a = block_of(source), b = block_of(target)
+    cdef int part, threads = workspace.fields.threads
+    cdef Span cells = Span(0, workspace.fields.lattice.volume // LANES)
+    table = aligned_zeros((b.count, a.count, LANES), dtype)
+    table[...] = np.asarray(weights)[..., None]
+    scratch = aligned_zeros((threads, a.count, 8, LANES), dtype)
+    cdef const vec* numbers = <vec*>address(table)
+    cdef Algebra* terms = <Algebra*>address(scratch)
+    for part in prange(threads, nogil=True, num_threads=threads, schedule="static"):
+        mix_cells(numbers, a, b, share(cells, part, threads), terms + part * a.count)

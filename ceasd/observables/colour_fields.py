@@ -1,0 +1,145 @@
+"""The vectors that the Faddeev-Popov operator M acts on, kept in the kernels' own layout.
+
+A vector has eight numbers on each site of this rank, and a *block* is an array of vectors. Sums are
+taken for each plane and added in order, so they have the same bits on any threads and ranks.
+"""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ceasd.gauge import recognition
+from ceasd.gauge.condition import Weights, weakest
+from ceasd.gauge.domain import Domain
+from ceasd.gauge.slab import Slab
+from ceasd.kernels.layout import aligned_zeros
+from ceasd.lattice import arrays, seeds
+from ceasd.machine.context import Context
+
+if TYPE_CHECKING:
+    from ceasd.kernels.engine import Workspace
+
+Block = NDArray[np.floating]
+Numbers = NDArray[np.float64]
+
+SINGLE_FROM = 2048  # sites; on fewer, all the digits of float64 cost little
+_LEAST_WEIGHT = 0.01  # a weaker direction has eigenvalues that float32 cannot tell from 0
+
+
+class ColourFields:
+    """One thread's work with M in one precision. On a split lattice, every call is collective."""
+
+    def __init__(self, part: Domain, workspace: Workspace) -> None:
+        self.part, self._workspace, self._engine = part, workspace, part.double.engine
+        self._layout = part.double.links.layout
+        self.exact = self._engine.dtype == np.float64
+
+    def zeros(self, *counts: int) -> Block:
+        # One cell of padding keeps the vectors of a block out of a single cache set.
+        cells, lanes = self._layout.sites.shape
+        return aligned_zeros((*counts, cells + 1, 8, lanes), self._engine.dtype)[..., :cells, :, :]
+
+    def fill(self, vector: Block, colour: int, values: NDArray[np.floating]) -> None:
+        """Set one colour from an array in lexicographic order."""
+        vector[:, colour] = values.ravel().take(self._layout.sites)
+
+    def colour(self, vector: Block, colour: int) -> Numbers:
+        """One colour, as an array (T, Z, Y, X)."""
+        values = np.empty(self.part.volume)
+        values[self._layout.sites] = vector[:, colour]
+        return values.reshape(self.part.extents[::-1])
+
+    def folded(self, values: NDArray[np.floating]) -> Block:
+        """The vector of an array that has the eight colours of each site in turn."""
+        vector = self.zeros()
+        vector[...] = values.reshape(-1, 8).take(self._layout.sites, axis=0).swapaxes(1, 2)
+        return vector
+
+    def unfolded(self, vector: Block) -> NDArray[np.floating]:
+        values = np.empty((self.part.volume, 8), vector.dtype)
+        values[self._layout.sites] = vector.swapaxes(1, 2)
+        return values.ravel()
+
+    def draw(self, number: int, out: Block) -> None:
+        """The random vector with this number, which is the same however the lattice is split."""
+        size = 8 * math.prod(self.part.extents[:3])
+        slices = [seeds.generator(0, number, t).random(size, np.float32) for t in self.part.times]
+        out[...] = self.folded(np.concatenate(slices) - np.float32(0.5))
+
+    def times(self, block: Block, out: Block) -> None:
+        for vector, image in zip(block, out, strict=True):
+            self._engine.hessian_times(self._workspace, vector, image)
+
+    def accelerate(self, block: Block) -> None:
+        """Multiply by P = p²_max / p², which drops the constant part."""
+        for vector in block:
+            self._engine.accelerated(self._workspace, vector, vector)
+
+    def drop_constants(self, block: Block) -> None:
+        slices = self._layout.size[3] - 2 * self._layout.ghosts
+        for vector in block:
+            sums = vector.reshape(slices, -1, *vector.shape[1:]).sum(axis=1, dtype=np.float64)
+            sums = np.concatenate(self.part.comm.allgather(sums)).sum(axis=0)
+            vector -= sums.sum(axis=1, keepdims=True) / math.prod(self.part.whole_extents)
+
+    def overlaps(self, left: Block, right: Block) -> Numbers:
+        """The product of each vector of one block with each of another."""
+        planes = self._engine.overlaps(self._workspace, left, right)
+        count = len(planes) // self._layout.size[2]
+        slices = planes.reshape(count, self._layout.size[2], len(left), len(right)).sum(axis=1)
+        return np.concatenate(self.part.comm.allgather(slices)).sum(axis=0)
+
+    def mix(self, weights: ArrayLike, source: Block, target: Block) -> None:
+        """target = weights @ source, where the blocks may overlap."""
+        self._engine.mix(self._workspace, weights, source, target)
+
+    def begin_inversion(self, source: Block) -> float:
+        """Begin a conjugate gradient for M x = source, and return r · P r of its residual r."""
+        return self._engine.begin_inversion(self._workspace, source)
+
+    def iterate(self, power: float, solution: Block | None) -> tuple[float, float]:
+        """Take a step of it, given r · P r. Returns the step's length, and the next r · P r."""
+        return self._engine.iterate(self._workspace, power, solution)
+
+
+class Hessian:
+    """M of some upright links, which have this θ. Each precision is loaded when it is used."""
+
+    def __init__(
+        self, links: arrays.Directions, weights: Weights, theta: float, slab: Slab | None = None
+    ) -> None:
+        self._links, self.weights, self._slab = links, weights, slab
+        self.is_split = bool(slab)
+        x, y, z, t = arrays.extents_of(links)
+        self.extents = x, y, z, slab.count if slab else t
+        self.volume = math.prod(self.extents)
+        self.suits_single = (
+            self.volume >= SINGLE_FROM
+            and weakest(weights) >= _LEAST_WEIGHT
+            and theta < recognition.THETA  # hessian.pxd says why
+        )
+        self._parts: dict[bool, Domain] = {}
+        self._loading = threading.Lock()
+
+    def loaded(self, exact: bool, context: Context) -> Domain:
+        with self._loading:
+            if exact not in self._parts:
+                precision = "double" if exact else "single"
+                part = Domain(self._links, self.weights, precision, context, self._slab)
+                self._parts[exact] = part
+            return self._parts[exact]
+
+    @contextmanager
+    def fields(self, exact: bool, context: Context) -> Iterator[ColourFields]:
+        with (part := self.loaded(exact, context)).holding(None, context) as workspace:
+            yield ColourFields(part, workspace)
+
+    def forget(self, exact: bool) -> None:
+        self._parts.pop(exact, None)

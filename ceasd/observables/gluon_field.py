@@ -1,0 +1,82 @@
+"""The gluon field in momentum space, from links that come one time slice at a time.
+
+A^a λ_a / 2 is the traceless part of (U - U†) / 2i, and A(p) = Σ exp(-ipx) A(x) / √V. Only the
+spatial momenta that are wanted are kept, so that a cut in momentum saves memory too.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ceasd.lattice import algebra
+from ceasd.lattice.arrays import Directions
+from ceasd.machine import memory, pool
+from ceasd.machine.context import Context
+from ceasd.observables.measured_links import MeasuredLinks
+from ceasd.observables.momenta import Classes, Numbers
+
+Modes = NDArray[np.complex128]  # with the direction and the colour along the last two axes
+
+_MODES_AT_ONCE = 2**15
+
+
+def half_space(classes: Classes) -> tuple[Numbers, NDArray[np.intp]]:
+    """The spatial momenta with n_x ≥ 0 that are in any class, and how many each stands for.
+
+    The field is real, so A(-p) is the conjugate of A(p).
+    """
+    x, y, z, _ = classes.extents
+    numbers = np.indices((x // 2 + 1, y, z, 1)).reshape(4, -1).T
+    spatial = classes._replace(table=classes.table.max(axis=3, keepdims=True))
+    numbers = numbers[spatial.labels(numbers) >= 0]
+    return numbers, 1 + (2 * numbers[:, 0] % x > 0)
+
+
+def on_slice(links: Directions, numbers: Numbers, context: Context) -> Modes:
+    """The transform in space of each direction, at spatial momenta with 0 ≤ n_x ≤ X / 2."""
+
+    def transformed(mu: int, _: Context) -> Modes:
+        fields = algebra.components(links[mu])
+        return np.array([np.fft.rfftn(field, norm="ortho")[places] for field in fields])
+
+    places, directions = tuple(numbers.T[2::-1]), list(range(len(links)))
+    context = Context(context.threads_for(links[0].size // 9))
+    return np.moveaxis(np.array([*pool.side_by_side(transformed, directions, context, 0)]), 2, 0)
+
+
+def in_pieces(fixed: MeasuredLinks, spatial: Numbers) -> Iterator[tuple[slice, Numbers, Modes]]:
+    """Some of the spatial momenta, all wave numbers (T, some, 4) that have those, and A there.
+
+    Every rank gets them all. A is that of the middle of its link, for n from -L/2 + 1 to L/2.
+    """
+    links, extents = fixed.links, np.array(fixed.extents)
+    count = fixed.extents[3]
+    memory.require(fixed.extents, 512 * len(spatial) * len(links.times) / math.prod(fixed.extents))
+    own = np.empty((len(links.times), len(spatial), 4, 8), np.complex128)
+    for index, t in enumerate(links.times):
+        own[index] = on_slice(links.stored(t), spatial, fixed.context)
+        fixed.context.notify()
+    for start in range(0, len(spatial), step := max(1, _MODES_AT_ONCE // count)):
+        some = slice(start, start + step)
+        modes = np.fft.fft(fixed.comm.allgather_array(own[:, some].copy()), axis=0, norm="ortho")
+        numbers = spatial[some] + np.arange(count)[:, None, None] * np.array([0, 0, 0, 1])
+        numbers -= extents * (2 * numbers > extents)
+        yield some, numbers, modes * np.exp(-1j * np.pi * numbers / extents)[..., None]
+
+
+def power(modes: Modes) -> NDArray[np.float64]:
+    """Σ_a |A^a|² / 8 for each direction."""
+    return (modes.real**2 + modes.imag**2).sum(axis=-1) / 8
+
+
+def class_sums(
+    classes: Classes, numbers: Numbers, values: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """Values at some wave numbers, with one more axis after those, summed for each class."""
+    labels, count = classes.labels(numbers).ravel() + 1, len(classes.sizes) + 1
+    columns = values.reshape(len(labels), values.shape[-1]).T
+    return np.array([np.bincount(labels, column, count)[1:] for column in columns])
