@@ -76,16 +76,18 @@ def descend(binary: Path, config: Path, threads: int, seed: int, gauge: str = "l
     return Timing(float(found[2]) * {"s": 1, "m": 60, "h": 3600}[found[3]], int(found[1]))
 
 
-def gluon_propagator(binary: Path, config: Path, extent: int) -> dict[tuple[int, ...], float]:
-    """The transverse propagator of a fixed file, for each wave number (n_x, n_y, n_z, n_t)."""
+def correlators(binary: Path, config: Path, extent: int, kind: str) -> list[np.ndarray]:
+    """Of a fixed file: wave numbers (n_x, n_y, n_z, n_t), the propagator, and one more function."""
     with tempfile.TemporaryDirectory() as folder:
         # GLU pairs p with -p by their places in its list, so no n may reach half the extent.
-        cut = {"MOM_CUT": "SPHERICAL_CUT", "MAXMOM": (extent // 2) ** 2 - 1}
+        # Its list of triangles overflows unless the largest n² is even.
+        largest = ((extent // 2) ** 2 - 1) // 2 * 2
+        cut = {"MOM_CUT": "SPHERICAL_CUT", "MAXMOM": largest, "CUTTYPE": kind}
         _run_in(folder, binary, config, 1, MODE="CUTTING", RANDOM_TRANSFORM="NO", **cut)
         (written,) = Path(folder).glob("*.bin")
         data = written.read_bytes()
-    # Big-endian: a count, then 4 and a wave number for each; the count again, then the values.
+    # Big-endian: a count, then 4 and a wave number for each; the count again before each function.
     count = int.from_bytes(data[:4], "big")
     numbers = np.frombuffer(data, ">i4", 5 * count, 4).reshape(count, 5)[:, 1:]
-    values = np.frombuffer(data, ">f8", count, 8 + 20 * count)
-    return dict(zip(map(tuple, numbers.tolist()), values.tolist(), strict=True))
+    starts = 8 + 20 * count, 12 + 28 * count
+    return [numbers, *(np.frombuffer(data, ">f8", count, start) for start in starts)]

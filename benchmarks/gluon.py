@@ -1,17 +1,38 @@
-"""Sets our gluon propagator beside GLU's, on the same fixed file."""
+"""Sets our gluon propagator and three-gluon correlators beside GLU's, on the same fixed file."""
 
 from __future__ import annotations
 
 import argparse
 import tempfile
-from collections import defaultdict
 from pathlib import Path
-from statistics import fmean
 
 import glu
+import numpy as np
 from common import header, row
 
 import ceasd
+
+
+def by_class(numbers, theirs, ours, values, chosen=slice(None)):
+    """Rows for the classes that GLU's cut leaves whole."""
+    folded = -np.sort(-abs(numbers))
+    columns = (each[chosen] for each in (ours.wave_numbers, ours.multiplicities, values))
+    for n, size, value in zip(*columns, strict=True):
+        if len(own := theirs[(folded == n).all(axis=1)]) == size:
+            yield n, size, own.mean(), value
+
+
+def by_length(numbers, theirs, ours, extent):
+    """Rows for the triangles whose legs are all like (k, k, 0, 0).
+
+    GLU's projector has 2 sin p where the lattice momentum is 2 sin(p / 2). Only on these triangles
+    is that a mere factor, which is taken out here.
+    """
+    chosen, squares = ours.kinematics == "symmetric", np.square(numbers).sum(axis=1)
+    columns = (each[chosen] for each in (ours.wave_numbers, ours.multiplicities, ours.values))
+    for n, size, value in zip(*columns, strict=True):
+        if np.count_nonzero(own := squares == n @ n) == size and n @ n in (2, 8, 32):
+            yield n, size, theirs[own].mean() / (2 * np.cos(np.pi * n.max() / extent)), value
 
 
 def main() -> None:
@@ -21,19 +42,24 @@ def main() -> None:
     given = parser.parse_args()
 
     links = ceasd.fix(ceasd.read(given.file).links, theta=1e-24, seed=1).links
-    classes = defaultdict(list)
+    extent = links.shape[1]
     with tempfile.TemporaryDirectory() as folder:
         ceasd.write(path := Path(folder, "fixed"), links, "nersc")
-        for numbers, value in glu.gluon_propagator(given.glu, path, links.shape[1]).items():
-            classes[tuple(sorted(map(abs, numbers), reverse=True))].append(value)
-    ours = ceasd.gluon_propagator(links, cylinder=None)
-    header("n", "momenta", "GLU", "ceasd", "ratio - 1")
-    for numbers, size, value in zip(
-        ours.wave_numbers, ours.multiplicities, ours.values, strict=True
-    ):
-        if len(theirs := classes[tuple(numbers)]) == size:  # GLU's cut leaves out the others
-            mean = fmean(theirs)
-            row(numbers, size, f"{mean:.12g}", f"{value:.12g}", f"{value / mean - 1:.0e}")
+        two, soft, symmetric = (
+            glu.correlators(given.glu, path, extent, kind)
+            for kind in ("GLUON_PROPS", "EXCEPTIONAL", "NON_EXCEPTIONAL")
+        )
+    gluon = ceasd.gluon_propagator(links, cylinder=None)
+    vertex = ceasd.three_gluon_vertex(links, cylinder=None)
+    tables = {
+        "propagator": by_class(*two[:2], gluon, gluon.values),
+        "soft": by_class(*soft[::2], vertex, vertex.values, vertex.kinematics == "soft"),
+        "symmetric": by_length(*symmetric[::2], vertex, extent),
+    }
+    header("quantity", "n", "momenta", "GLU", "ceasd", "ratio - 1")
+    for name, rows in tables.items():
+        for n, size, theirs, ours in rows:
+            row(name, n, size, f"{theirs:.12g}", f"{ours:.12g}", f"{ours / theirs - 1:.0e}")
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ from support import Outcome
 import ceasd
 from ceasd.cli import main
 from ceasd.kernels import dispatch
+from ceasd.observables import colour_fields
 
 # Scripts: the first needs atheris, and the others mpiexec.
 collect_ignore = ["fuzz_formats.py", "search/collective_cases.py", "properties/on_ranks.py"]
@@ -75,3 +76,11 @@ def cli(capsys):
         return Outcome(status, *capsys.readouterr())
 
     return call
+
+
+@pytest.fixture(params=[32, 64])
+def precision_of_solvers(request, monkeypatch):
+    """Small lattices get float64, unless they are made to take the way of large ones."""
+    if request.param == 32:
+        monkeypatch.setattr(colour_fields, "SINGLE_FROM", 0)
+    return request.param

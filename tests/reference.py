@@ -161,6 +161,14 @@ def eigenvalues(links, weights):
     return np.linalg.eigvalsh(basis @ matrix @ basis.T)
 
 
+def inverse_faddeev_popov(links, weights):
+    """The dense inverse on fields without a constant part."""
+    volume = links[0].size // 9
+    constants = np.kron(np.full((volume, volume), 1 / volume), np.eye(8))
+    others = np.eye(8 * volume) - constants
+    return np.linalg.inv(others @ faddeev_popov(links, weights) @ others + constants)
+
+
 def parts(links, weights):
     """The links and weights of each independent problem: the lattice, or its slices."""
     if 0 not in weights:

@@ -74,7 +74,7 @@ class Journal:
                     head["format"] == FORMAT,
                     head["format_version"] > FORMAT_VERSION,
                 )
-                causes = changes(head["command"], command)
+                causes = changes(head.get("command", {}), command)
             except (ValueError, LookupError, TypeError, AttributeError):
                 is_ours = False
             if not is_ours:

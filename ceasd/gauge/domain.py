@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ceasd import checks
+from ceasd.gauge import newton
 from ceasd.gauge.condition import Gauge, Weights, weakest
 from ceasd.gauge.slab import Slab
 from ceasd.kernels import fourier
@@ -32,13 +33,7 @@ if TYPE_CHECKING:
 
 _WIDTHS = {"mixed": (32, 64), "double": (64,), "single": (32,)}
 _CG_FIRST_STEP = 0.07  # near where its line searches end; they correct it at once
-_SINGLE_THETA = 1e-11  # float32 makes slow progress below this
-# A correction scales θ up just so far that float32 has room to lower it: Δ must stay linear in g.
-_MOST_CORRECTION = 1e4
-_MARGIN = 0.8  # for rounding
-_CORRECTED_BELOW = 1e-9
-_LEAST_CORRECTION = 30  # the fall of θ that pays for the changes of precision
-_CORRECTION_ITERATIONS = 300
+_SINGLE_THETA = 1e-11  # float32 makes no steady progress below this
 _SITES_BETWEEN_CHECKS = 2**16
 
 
@@ -148,6 +143,7 @@ class Domain:
         self.is_split, self.comm = bool(slab), slab.comm if slab else SERIAL
         self.times = slab.times if slab else range(t)
         self.volume = math.prod(self.extents)
+        self._run = min(64, max(1, _SITES_BETWEEN_CHECKS // self.volume))
         self.weights = weights
         self.lock = threading.Lock()  # for what is derived from the links
         reuse = not memory.is_large(self.volume)
@@ -213,30 +209,32 @@ class Domain:
         self, transform: Matrices, goal: Goal, context: Context
     ) -> Generator[None, None, Refinement]:
         step = _CG_FIRST_STEP if goal.conjugate else goal.alpha / 2
-        work, rough = _Work(), None
+        # Waves that float32 cannot accelerate are still far from their end when it hands over.
+        corrects = goal.conjugate and weakest(self.weights) >= fourier.least_weight(np.float32)
+        corrects = corrects and len(self.cores) > 1 and goal.theta < _SINGLE_THETA
+        work = _Work()
         with ExitStack() as single:  # float32's workspace is kept only for as long as it serves
             if len(self.cores) > 1:
-                workspace = single.enter_context(self.holding(transform, context, exact=False))
-                rough = self.cores[0].engine.Descent(workspace, goal.conjugate, step)
-                target = max(goal.theta, _SINGLE_THETA)
+                near = single.enter_context(self.holding(transform, context, exact=False))
+                rough = self.cores[0].engine.Descent(near, goal.conjugate, step)
+                target = newton.FROM if corrects else max(goal.theta, _SINGLE_THETA)
                 yield from self._climb(rough, target, goal.iterations, work, context)
                 # A g that is too good for float32 to improve must not be rounded to it.
                 if rough.iterations:
                     del transform
-                    transform = workspace.export()
+                    transform = near.export()
                 step = step if goal.conjugate else rough.step
-                del workspace
-                # Waves that float32 cannot accelerate are still far from their end.
-                too_weak = weakest(self.weights) < fourier.least_weight(np.float32)
-                if not goal.conjugate or goal.theta >= _SINGLE_THETA or too_weak:
-                    rough = None
+                del rough
+                if not corrects:
+                    del near
                     single.close()
             with self.holding(transform, context) as workspace:
+                del transform
                 exact = self.double.engine.Descent(workspace, goal.conjugate, step)
-                if rough:
-                    yield from self._correct(exact, rough, transform, goal, work, context)
-                del rough, transform
-                single.close()
+                if corrects:
+                    yield from self._correct(near, exact, goal, work, context)
+                    del near
+                    single.close()
                 yield from self._climb(exact, goal.theta, goal.iterations, work, context)
                 transform = workspace.export()
         converged = exact.theta < goal.theta
@@ -255,39 +253,20 @@ class Domain:
         work.gradients += descent.gradient_evaluations
 
     def _correct(
-        self,
-        exact: Descent,
-        rough: Descent,
-        near: Matrices,
-        goal: Goal,
-        work: _Work,
-        context: Context,
+        self, near: Workspace, exact: Descent, goal: Goal, work: _Work, context: Context
     ) -> Iterator[None]:
-        """Lower θ by the float32 rounds of correction.pxd. `rough` has come as far as `near`."""
-        single, double, before = self.cores[0].engine, self.double.engine, math.inf
-        while _LEAST_CORRECTION * goal.theta < exact.theta < _CORRECTED_BELOW:
-            limit = min(_CORRECTION_ITERATIONS, goal.iterations - work.iterations)
-            if not limit or _LEAST_CORRECTION * exact.theta > before:  # a saddle, or float64's end
-                break
-            if before < math.inf:
-                rough.workspace.load(near)
-                rough = single.Descent(rough.workspace, True, _CG_FIRST_STEP)
-                work.gradients += 1
-            before, first = exact.theta, rough.iterations
-            scale = math.sqrt(_SINGLE_THETA / max(_MARGIN * goal.theta, before / _MOST_CORRECTION))
-            single.magnify(rough, double.residual(exact, scale), scale)
-            for _ in self._runs(rough, _SINGLE_THETA, first + limit):
-                context.notify(exact.functional, rough.theta / scale**2)
+        limit = goal.iterations - work.iterations
+        for theta in newton.steps(self.cores[0], self.double, near, exact, goal.theta, limit):
+            work.iterations += 1
+            work.gradients += 1
+            if not work.iterations % self._run:
+                context.notify(exact.functional, theta)
                 yield
-            work.iterations += rough.iterations - first
-            work.gradients += rough.iterations - first + 1
-            double.correct(exact, arrays.reals(rough.workspace.export()), scale)
 
     def _runs(self, descent: Descent, theta: float, limit: int) -> Iterator[None]:
         """Advance in short runs, between which Python handles signals and time limits."""
-        run = min(64, max(1, _SITES_BETWEEN_CHECKS // self.volume))
         while descent.theta >= theta and descent.iterations < limit and not descent.stalled:
-            descent.advance(min(run, limit - descent.iterations), theta)
+            descent.advance(min(self._run, limit - descent.iterations), theta)
             yield
 
 

@@ -11,14 +11,14 @@ of which cimports what it needs. Their pointers are marked IN, OUT or INOUT, or 
       |     or exchange_plane and FFTW
       +-> passes.make_move ----> move_planes -> back_to_rows, _sites --> modes.transform_lines
       +-> passes.take_back                   -> steer
-    residual, magnify, correct > correction.write_gradient, magnify_cell, shift_cell
     thermal_sweep -----------> thermal.update_sites -------------------> heatbath.update_subgroups
     wilson_sweep ------------> wilson.update_links -> sum_staples -----> heatbath.update_subgroups
     smear -------------------> coarse.smear_plane --> wilson.sum_staples, polar.nearest_su3
     block, prolong ----------> coarse.block_cell, prolong_cell --------> polar.nearest_su3
 
-solvers.pxi adds the Faddeev-Popov operator. On a split lattice, the `Exchange` of exchange.py is
-called between the passes. The sweeps of the links do not call it, and so serve whole lattices only.
+solvers.pxi adds the Faddeev-Popov operator, and newton.pxi the steps that end a descent with it.
+On a split lattice, the `Exchange` of exchange.py is called between the passes. The sweeps of the
+links do not call it, and so serve whole lattices only.
 """
 
 cimport cython
@@ -26,9 +26,8 @@ from cython.parallel cimport prange
 from libc.stdint cimport uint8_t, uint64_t
 
 from ceasd.kernels cimport coarse, passes
-from ceasd.kernels.correction cimport magnify_cell, shift_cell, write_gradient
 from ceasd.kernels.cyclic_tridiagonal cimport Factors
-from ceasd.kernels.fields cimport Fields, scratch_of, share
+from ceasd.kernels.fields cimport Fields
 from ceasd.kernels.lattice cimport Lattice, Span, gather, link_at, scatter
 from ceasd.kernels.links cimport Transforms, store_matrices, store_parts
 from ceasd.kernels.modes cimport transform_lines, transform_quarters
@@ -36,7 +35,6 @@ from ceasd.kernels.optimisers cimport Measurement, Move, Optimiser, accept, begi
 from ceasd.kernels.simd cimport EPSILON, LANES, real, vec
 from ceasd.kernels.su3 cimport Algebra, Row, reunitarise
 from ceasd.kernels.thermal cimport update_sites
-from ceasd.kernels.vectors cimport read_plane
 from ceasd.kernels.wilson cimport update_links
 
 import numpy as np
@@ -129,7 +127,7 @@ cdef class Workspace:
     cdef Lattice column_lattice
     cdef Fields columns
     cdef dict storage  # by address
-    cdef object scratch_storage, source_storage
+    cdef object scratch_storage
 
     def __init__(self, Links links, tables):
         """`tables` are the DenseTables of the layout, or None for FFTW."""
@@ -208,7 +206,6 @@ cdef class Workspace:
         cdef Fields* f = &self.fields
         cdef Py_ssize_t i
         cdef Span own = f.lattice.own_cells
-        f.source, self.source_storage = NULL, None
         for i in prange(own.start, own.end, nogil=True, num_threads=f.threads, schedule="static"):
             if single:
                 gather(f.lattice, i, <const float*>source, f.transform + 2 * i)
@@ -355,8 +352,7 @@ cdef class Descent:
         cdef bint conjugate = self.optimiser.conjugate and not self.optimiser.fresh
         self.workspace.measure_into(&self.now, conjugate)
         self.gradient_evaluations += 1
-        # With a source, Delta is not the gradient of F.
-        return self.workspace.fields.source != NULL or accept(&self.optimiser, self.now.functional)
+        return accept(&self.optimiser, self.now.functional)
 
     def advance(self, Py_ssize_t iterations, double theta):
         """Iterate at most so often, stopping below `theta` or when stalled."""
@@ -374,59 +370,6 @@ cdef class Descent:
                 if self.now.theta < self.lowest_theta:
                     self.lowest_theta = self.now.theta
                     self.lowest_at = self.iterations
-
-
-def residual(Descent descent, double scale):
-    """s Delta, where the descent stands."""
-    cdef Workspace workspace = descent.workspace
-    cdef const Fields* f = &workspace.fields
-    result = np.empty(8 * f.lattice.volume)
-    cdef double* target = <double*>address(result)
-    cdef int part, threads = workspace.fields.threads
-    for part in prange(threads, nogil=True, num_threads=threads, schedule="static"):
-        write_gradient(
-            f, share(f.lattice.own_planes, part, threads), scratch_of(f, part), scale, target
-        )
-    return result
-
-
-def magnify(Descent descent, const double[::1] vector, double scale):
-    """Add the vector s Delta to every Delta, until the next g is loaded, and go on climbing."""
-    cdef Workspace workspace = descent.workspace
-    cdef Fields* f = &workspace.fields
-    workspace.source_storage = aligned_zeros((f.lattice.cells, 8, LANES), dtype)
-    cdef Algebra* source = <Algebra*>address(workspace.source_storage)
-    cdef Py_ssize_t plane, i, cells = f.lattice.plane
-    cdef int threads = workspace.fields.threads
-    cdef Span own = f.lattice.own_planes
-    with nogil:
-        for plane in prange(own.start, own.end, num_threads=threads, schedule="static"):
-            read_plane(f.lattice, plane, &vector[0], source + plane * cells)
-            for i in range(plane * cells, (plane + 1) * cells):
-                magnify_cell(f, i, <real>(1 + scale))
-        f.source = source
-        descent.optimiser.power *= (1 + scale) ** 2
-        descent.optimiser.slope *= (1 + scale) ** 2
-        descent.evaluate()
-    descent.lowest_theta, descent.lowest_at = descent.now.theta, descent.iterations
-
-
-def correct(Descent descent, const float[:, ::1] h, double scale):
-    """Take a descent that has not yet iterated from g to g*, if that lowers theta."""
-    cdef Workspace workspace = descent.workspace
-    cdef const Fields* f = &workspace.fields
-    cdef double before = descent.now.theta
-    cdef Py_ssize_t cell
-    cdef int threads = workspace.fields.threads
-    cdef Span own = f.lattice.own_cells
-    with nogil:
-        passes.swap_transforms(&workspace.fields)
-        for cell in prange(own.start, own.end, num_threads=threads, schedule="static"):
-            shift_cell(f, cell, &h[0, 0], <real>(1 / (1 + scale)))
-        descent.restart()
-        if not descent.now.theta < before:
-            passes.swap_transforms(&workspace.fields)
-            descent.restart()
 
 
 def thermal_sweep(Workspace workspace, double temperature, bint heatbath, uint64_t seed):
@@ -514,3 +457,4 @@ def prolong(Links links, Workspace workspace, int blocked, int offset):
 
 
 include "solvers.pxi"
+include "newton.pxi"

@@ -16,7 +16,6 @@ cdef struct Fields:
     Algebra* direction
     Algebra* older  # the direction before that
     Move last  # the move that made `direction`
-    const Algebra* source  # added to Delta, or NULL; see correction.pxd
     Py_ssize_t pitch  # from one plane of `gradient` to the next
     const vec* bases[3]
     const Factors* factors  # NULL when FFTW does the transforms

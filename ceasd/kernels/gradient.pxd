@@ -76,6 +76,7 @@ cdef inline double row_gradient(
     # of its own, so that the CPU works on the next direction while this one waits for a result.
     for i in range(row.start, row.end):
         g = transform + 2 * (start + i)
+        prefetch(lattice.neighbours + 8 * (start + i + 8), 8 * sizeof(Py_ssize_t))
         cross(g, g + 1, &g_third)
         for mu in range(first_mu, end_mu):
             link = link_at(lattice, start + i, mu)
@@ -84,6 +85,7 @@ cdef inline double row_gradient(
             prefetch(&carry_z[i + 2].c[2 * mu], 2 * sizeof(vec))
             prefetch(&carry_t[i + 2].c[2 * mu], 2 * sizeof(vec))
             prefetch(<const vec*>(g + 2 * (lattice.plane + 2)) + 3 * mu, 3 * sizeof(vec))
+            prefetch(<const vec*>(g + 2 * (lattice.size[0] + 2)) + 3 * mu, 3 * sizeof(vec))
             ahead = hop(lattice, place_of(start + i), mu)
             g_ahead[mu] = site_rows(transform, ahead, spare[mu])
         for mu in range(first_mu, end_mu):

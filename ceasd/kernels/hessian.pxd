@@ -33,12 +33,15 @@ cdef inline void row_hessian(
     cdef vec weight
     for i in range(row.start, row.end):
         x = field + start + i
+        prefetch(lattice.neighbours + 8 * (start + i + 8), 8 * sizeof(Py_ssize_t))
         for mu in range(first_mu, end_mu):
             prefetch(link_at(lattice, start + i + 2, mu), 2 * sizeof(Row))
             prefetch(&wanted[i].c[2 * mu], 2 * sizeof(vec))
             ahead = hop(lattice, place_of(start + i), mu)
             y = field + cell_of(ahead)
-            prefetch(y + 2, sizeof(Algebra) if mu == 3 else 0)
+            prefetch(y + 2, sizeof(Algebra) if mu else 0)
+            prefetch(&carry_z[i + 2].c[2 * mu], 2 * sizeof(vec))
+            prefetch(&carry_t[i + 2].c[2 * mu], 2 * sizeof(vec))
             if shuffle_of(ahead):
                 shuffle_lanes(y.c, spare.c, 8, shuffle_of(ahead))
                 y = &spare

@@ -85,17 +85,6 @@ cdef inline void to_modes(
     finish_plane(f, plane, x)
 
 
-cdef inline void begin_row(
-    const Fields* f,  # IN
-    Py_ssize_t start,
-    Algebra* delta,  # OUT
-) noexcept nogil:
-    if f.source == NULL:
-        memset(delta, 0, f.lattice.size[0] * sizeof(Algebra))
-    else:
-        memcpy(delta, f.source + start, f.lattice.size[0] * sizeof(Algebra))
-
-
 cdef inline void measure_plane(
     const Fields* f,  # OUT: gradient, sums
     Py_ssize_t plane, int first_mu, int end_mu, bint conjugate, Quantity what,
@@ -113,11 +102,11 @@ cdef inline void measure_plane(
     wanted[0] = f.direction + start if conjugate else delta
     wanted[1] = f.older + start if conjugate else delta
     wanted[2] = f.gradient + plane * f.pitch
-    begin_row(f, start, delta)
+    memset(delta, 0, nx * sizeof(Algebra))
     for y in range(ny + 1):
         at = y % ny * nx
         if y + 1 < ny:
-            begin_row(f, start + at + nx, delta + at + nx)
+            memset(delta + at + nx, 0, nx * sizeof(Algebra))
         if y < ny and what == HESSIAN:
             row_hessian(
                 f.lattice, f.direction, start, Span(at, at + nx), first_mu, end_mu,

@@ -6,7 +6,10 @@
 #   begin_inversion, iterate -> all of those, and inversion.update_residual
 #   overlaps, mix ---> blocks.add_overlaps, mix_cells
 
+from libc.math cimport NAN, isfinite
+
 from ceasd.kernels.blocks cimport Block, add_overlaps, copy_cells, mix_cells
+from ceasd.kernels.fields cimport scratch_of, share
 from ceasd.kernels.inversion cimport planes_to_modes, turn_planes, update_residual
 
 
@@ -23,7 +26,7 @@ cdef Block block_of(vectors):
 cdef double curvature(Workspace workspace, Fields f) except? -1:
     """M times the direction goes to the gradient of `f`. Returns their product."""
     cdef Measurement found
-    f.older, f.source = f.direction, NULL
+    f.older = f.direction
     workspace.fill_ghosts(f.direction)
     with nogil:
         passes.measure(&f, True, True)
@@ -91,15 +94,20 @@ def begin_inversion(Workspace workspace, source):
 def iterate(Workspace workspace, double power, solution):
     """One step, which is added to `solution` unless that is None.
 
-    `power` is r . P r. Returns the length of the step, and the next r . P r.
+    `power` is r . P r. Returns the length of the step, the next r . P r, and the theta that r would
+    have as a Delta. There is no step along a direction in which M is 0.
     """
     cdef Algebra* x = NULL if solution is None else field_of(workspace, solution)
     cdef double step = power / curvature(workspace, workspace.fields), lower
+    cdef Measurement found
+    if not isfinite(step):
+        return NAN, NAN, NAN
     with nogil:
         lower_residual(&workspace.fields, <real>step)
+        workspace.add_planes(&found)
         lower = workspace.accelerate()
         turn(&workspace.fields, workspace.fields.direction, <real>(lower / power), x, <real>step)
-    return step, lower
+    return step, lower, found.theta
 
 
 def overlaps(Workspace workspace, left, right):

@@ -106,7 +106,7 @@ class ColourFields:
 
     def iterate(self, power: float, solution: Block | None) -> tuple[float, float]:
         """Take a step of it, given r · P r. Returns the step's length, and the next r · P r."""
-        return self._engine.iterate(self._workspace, power, solution)
+        return self._engine.iterate(self._workspace, power, solution)[:2]
 
 
 class Hessian:

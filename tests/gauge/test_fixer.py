@@ -9,9 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ceasd
-from ceasd.gauge import domain
+from ceasd.gauge import domain, newton
 from ceasd.kernels import dispatch, fourier
-from ceasd.lattice import arrays
 from ceasd.machine.context import Context
 
 pytestmark = pytest.mark.compiled
@@ -104,8 +103,7 @@ def test_theta_1e_24(isa, transform_kind, rough, local, precision):
     assert end.functional == pytest.approx(ref.functional(fixed), abs=1e-13)
 
 
-def test_float32_corrections_alone_give_the_last_digits(isa, transform_kind):
-    # On some rough links a round gains too little, and float64 goes on instead.
+def test_newton_steps_alone_give_the_last_digits(isa, transform_kind):
     links = ref.random_links((4, 6, 4, 8), 1)
     near = ceasd.GaugeFixer(links).refine(theta=1e-11).transform
     whole = domain.Domain(links, (1, 1, 1, 1), "mixed", Context())
@@ -114,9 +112,7 @@ def test_float32_corrections_alone_give_the_last_digits(isa, transform_kind):
         whole.holding(near, Context(), False) as single,
     ):
         exact = whole.double.engine.Descent(workspace, True, 0.07)
-        inexact = whole.cores[0].engine.Descent(single, True, 0.07)
-        goal = domain.Goal(1e-24, 5000, True, 0)
-        list(whole._correct(exact, inexact, near, goal, domain._Work(), Context()))
+        list(newton.steps(*whole.cores, single, exact, 1e-24, 5000))
         assert exact.iterations == 0
         assert ref.theta(ref.transformed(links, workspace.export())) < 1e-22
 
@@ -124,11 +120,11 @@ def test_float32_corrections_alone_give_the_last_digits(isa, transform_kind):
 @pytest.mark.parametrize("factor", [1, np.nan])
 def test_bad_correction_is_dropped(rough, factor):
     near = ceasd.GaugeFixer(rough).refine(theta=1e-11).transform
-    wrong = (factor * ref.random_transform((4, 6, 4, 8), 1)).astype(np.complex64)
+    wrong = factor * np.random.default_rng(1).random(8 * 768, np.float32)
     whole = domain.Domain(rough, (1, 1, 1, 1), "mixed", Context())
     with whole.holding(near, Context()) as workspace:
         exact = whole.double.engine.Descent(workspace, True, 0.07)
-        whole.double.engine.correct(exact, arrays.reals(wrong), 100)
+        whole.double.engine.correct(exact, wrong)
         assert exact.theta < 1e-11
         assert abs(workspace.export() - near).max() < 1e-14
 

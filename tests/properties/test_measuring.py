@@ -9,9 +9,12 @@ import numpy as np
 import pytest
 import reference as ref
 import routes
+import vertex_sums
 from support import numbered
 
 import ceasd
+from ceasd.formats import field
+from ceasd.observables import colour_fields
 
 
 def waves(extents, weights):
@@ -78,15 +81,13 @@ def ghost(dice, links, given, gauge):
     found = ceasd.ghost_propagator(
         **given, weights=gauge, cylinder=None, max_momentum=highest, sources=8 * volume
     )
-    constants = np.kron(np.full((volume, volume), 1 / volume), np.eye(8))
-    others = np.eye(8 * volume) - constants
-    inverses = [np.linalg.inv(others @ ref.faddeev_popov(*p) @ others + constants) for p in parts]
+    inverses = [ref.inverse_faddeev_popov(*part) for part in parts]
     traces = [np.einsum("xaya->xy", each.reshape(volume, 8, volume, 8)) for each in inverses]
 
     def value(i, wave, p):
         return (wave @ traces[i] @ wave.conj()).real / (8 * volume)
 
-    assert_propagator(found, parts, value, rel=1e-5)
+    assert_propagator(found, parts, value, rel=1e-5 if colour_fields.SINGLE_FROM else 1e-4)
     words = ["--no-cut", "--max-momentum", highest, "--sources", 8 * volume]
     return "ghost", words, found.values.tolist()
 
@@ -96,7 +97,10 @@ def eigenvalues(dice, links, given, gauge):
     found = ceasd.faddeev_popov_eigenvalues(**given, count=count, weights=gauge)
     dense = np.concatenate([ref.eigenvalues(*part) for part in ref.parts(links.plain, gauge)])
     soft = min(w for w in gauge if w) / max(gauge)
-    assert found == pytest.approx(np.sort(dense)[:count], abs=min(1e-8, max(1e-4 * soft, 1e-9)))
+    error = min(1e-8, max(1e-4 * soft, 1e-9))
+    assert found == pytest.approx(
+        np.sort(dense)[:count], abs=error, rel=0 if colour_fields.SINGLE_FROM else 1e-4
+    )
     return "faddeev-popov", ["--count", count], found.tolist()
 
 
@@ -117,16 +121,48 @@ def wilson_lines(dice, links, given, gauge):
     return "wilson-lines", words, found.values.ravel().tolist()
 
 
-@pytest.mark.parametrize("number", numbered(20, 600))
-def test_a_draw(cli, here, number):
+def thermal(dice, links, given, gauge):
+    found = ceasd.gluon_propagator(**given, weights=gauge, cylinder=None, thermal=True)
+    sums = vertex_sums.Sums(links.plain)
+    powers = np.array([abs(sums.gluon(n)) ** 2 for n in sums.numbers if not n[3]]).mean(axis=2)
+    totals = found.multiplicities * [found.electric, found.magnetic * (3 - (found.momenta > 0))]
+    direct = np.array([powers[:, 3].sum(), powers[:, :3].sum()]) / len(sums.sites)
+    assert totals.sum(axis=1) == pytest.approx(direct, rel=1e-9, abs=1e-13)
+    return "gluon", ["--no-cut", "--thermal"], found.values.tolist()
+
+
+def vertex(dice, links, given, gauge):
+    if max(links.extents) == 2 or ref.eigenvalues(links.plain, gauge)[0] < 1e-4:
+        return eigenvalues(dice, links, given, gauge)
+    highest = 2 * math.sin(math.pi / max(links.extents)) * dice.between(1.01, 1.6)
+    options = {"cylinder": None, "max_momentum": highest}
+    words = ["--no-cut", "--max-momentum", highest]
+    if dice.chance(0.5):
+        found = ceasd.three_gluon_vertex(**given, **options)
+        vertex_sums.assert_three_gluon(found, links.plain)
+        return "three-gluon", words, found.values.tolist()
+    found = ceasd.ghost_gluon_vertex(**given, **options, sources=10**4)
+    vertex_sums.assert_ghost_gluon(found, links.plain, 1e-3)
+    return "ghost-gluon", [*words, "--sources", 10**4], found.values.tolist()
+
+
+@pytest.mark.parametrize("number", numbered(40, 800))
+def test_a_draw(cli, here, monkeypatch, number):
     dice = draws.Dice(20, number)
-    measure = dice.one_of(gluon, ghost, eigenvalues, eigenvalues, wilson_lines)
-    links = draws.links(dice, 100 if measure in (ghost, eigenvalues) else 400)
+    measure = dice.one_of(gluon, ghost, eigenvalues, eigenvalues, wilson_lines, thermal, vertex)
+    for module, name in ((colour_fields, "SINGLE_FROM"), (field, "STREAMED_FROM")):
+        if dice.chance(0.5):
+            monkeypatch.setattr(module, name, 0)
+    links = draws.links(dice, 100 if measure in (ghost, eigenvalues, vertex) else 400)
     gauge = [*dice.one_of((1.0,) * 4, draws.weights(dice), draws.weights(dice))]
+    if measure in (thermal, vertex):
+        measure = gluon if links.is_open else measure
     if links.is_open and measure is not eigenvalues:
         gauge = [w or 1.0 for w in gauge[:3]] + [0.0]
     if measure is wilson_lines or (dice.chance(0.2) and not links.is_open):
         gauge = [float(mu != 3) for mu in (range(4) if links.is_open else dice.rng.permutation(4))]
+    if measure in (thermal, vertex):
+        gauge = [(w or 1.0) if measure is thermal else 1.0 for w in gauge]
     layout = draws.layout(dice, links.extents)
     case = draws.Case(dice, links, {"weights": gauge}, layout, draws.instruction_set(dice))
     print(measure.__name__, case)
@@ -138,9 +174,9 @@ def test_a_draw(cli, here, number):
         name, words, expected = measure(dice, links, given, gauge)
         ceasd.write("fixed", result)
         named = ["--axis", "xyzt"[gauge.index(0)]] if name == "wilson-lines" else []
-        named = named or ["--weights", ",".join(map(repr, gauge))]
+        named = named or ["--weights", ",".join(map(repr, gauge))] * (not name.endswith("-gluon"))
         report = json.loads(
             cli("measure", name, "fixed", *words, *named, "--json").out.splitlines()[-1]
         )
-    printed = report.get("propagator") or report.get("eigenvalues")
+    printed = report.get("propagator") or report.get("eigenvalues") or report.get("correlator")
     assert (printed or [each["value"] for each in report["correlators"]]) == expected

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ceasd.gauge.domain import Refinement
-from ceasd.lattice.arrays import Matrices
+from ceasd.machine import cpus, pool
 from ceasd.search import levels, tournament
 from ceasd.search.breeding.crossover import Breeder, Maximum
 from ceasd.search.options import Options
@@ -32,7 +32,8 @@ BUDGETS = {
 }
 _ENTRANT_GRADIENTS = 75  # with its match
 # Of the donors. All coarse lattices share one smearing, and the mutants see past its faults.
-_COARSE_SHARE = 0.4
+_COARSE_SHARE = 0.5
+_ENTRANT_SHARE = 0.5  # of those; the others search the coarse lattice for longer
 
 
 class Turn(NamedTuple):
@@ -52,21 +53,19 @@ def _challenged(problem: Problem, line: Line, challenger: Winner) -> Growth:
     return Growth(grown, winner.evaluations, [], runner_up=runner_up)
 
 
-def _blend(problem: Problem, breeder: Breeder, best: Maximum, turn: Turn) -> Matrices:
-    """A blend is near the line, and so cheap to cross with."""
-    other = tournament.play(problem, Draw(turn.purpose, 1, turn.fewer))
-    breeder.evaluations += other.evaluations
-    return breeder.blend(best, other.copy, tournament.WIDTH)
-
-
 def _polished(problem: Problem, line: Line, turn: Turn) -> Growth:
     exact, rng = problem.options.effort != "quick", problem.rng(*turn.purpose)
     breeder, best = Breeder(problem, exact, tournament.LONGEST), line.best
-    if not breeder.grafts or rng.random() < _COARSE_SHARE:
-        donor = breeder.relax(_blend(problem, breeder, best, turn), best.functional)
-    else:
+    if breeder.grafts and rng.random() >= _COARSE_SHARE:
         donor = breeder.relax(mutant(problem, breeder, best, rng), best.functional)
-    return Growth(line.after(breeder.cross(best, donor)), breeder.evaluations, breeder.passed)
+        best = breeder.cross(best, donor)
+    else:
+        fewer = turn.fewer if rng.random() < _ENTRANT_SHARE else levels.BRIEF
+        start, breeder.evaluations = levels.start(problem, rng, fewer, first=False)
+        donor = breeder.relax(start, best.functional)
+        del start
+        best = tournament.combined(breeder, best, donor)
+    return Growth(line.after(best), breeder.evaluations, breeder.passed)
 
 
 def _ordinary(problem: Problem, generation: int) -> Growth:
@@ -95,7 +94,9 @@ class Multilevel(Splice):
 
     @classmethod
     def stored_transforms(cls, options: Options, volume: int) -> float:
-        return super().stored_transforms(options, volume) + 2  # the smeared links
+        workers = pool.workers_for(cpus.thread_count(options.threads), volume)
+        rivals = workers * BUDGETS[options.effort].rounds / 2
+        return super().stored_transforms(options, volume) + rivals + 2  # the smeared links
 
     def budget(self) -> float:
         plan, (x, y, z, t) = BUDGETS[self.options.effort], self.setting.extents
