@@ -56,6 +56,8 @@ def open_links(source: Source) -> Field:
 class _Lines(Order):
     """Lines of one length, so that each slice has a place of its own."""
 
+    parts = 1
+
     @property
     def size(self) -> int:
         return _LINE_LENGTH * 72 * math.prod(self.extents)

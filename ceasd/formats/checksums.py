@@ -1,4 +1,4 @@
-"""The checksums of the formats. Each is found slice by slice, in any order, and then joined."""
+"""The checksums of the formats. Each is found piece by piece, in any order, and then joined."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ Sums = tuple[int, ...]
 
 
 class Checksum(NamedTuple):
-    of: Callable[[Piece, int], Sums]  # the piece of a time slice, and its t
+    of: Callable[[Piece, int], Sums]  # one of the equal pieces of the data, and its index
     operation: Callable[[int, int], int] = operator.xor
 
     def joined(self, parts: Iterable[Sums]) -> Sums:
@@ -30,7 +30,7 @@ def _words(piece: Piece) -> NDArray[np.uint32]:
     return piece.reshape(-1).view(np.dtype(np.uint32).newbyteorder(piece.dtype.byteorder))
 
 
-def _rotated(values: NDArray[np.uint32], t: int) -> Sums:
+def _rotated(values: NDArray[np.uint32], index: int) -> Sums:
     """The two sums of rotated values.
 
     Value i of the file is rotated by i mod 29 for one sum, and by i mod 31 for the other.
@@ -42,7 +42,7 @@ def _rotated(values: NDArray[np.uint32], t: int) -> Sums:
         rows = values[:whole].view(np.uint32).reshape(-1, period)  # in either byte order
         combined = np.bitwise_xor.reduce(rows).view(values.dtype).astype(np.uint64)
         combined[: len(values) - whole] ^= values[whole:]
-        turns = ((t * len(values) + np.arange(period)) % period).astype(np.uint64)
+        turns = ((index * len(values) + np.arange(period)) % period).astype(np.uint64)
         shifted = int(np.bitwise_xor.reduce(combined << turns))
         sums.append((shifted ^ shifted >> 32) & 0xFFFFFFFF)
     return tuple(sums)
@@ -52,10 +52,10 @@ def _site_crcs(piece: Piece) -> NDArray[np.uint32]:
     return words.crcs(piece.reshape(-1, piece[0, 0, 0].size).view(np.uint8))
 
 
-NONE = Checksum(lambda piece, t: ())
-NERSC = Checksum(lambda piece, t: (words.total(_words(piece)),), operator.add)
-MILC = Checksum(lambda piece, t: _rotated(_words(piece), t))
-SCIDAC = Checksum(lambda piece, t: _rotated(_site_crcs(piece), t))
+NONE = Checksum(lambda piece, index: ())
+NERSC = Checksum(lambda piece, index: (words.total(_words(piece)),), operator.add)
+MILC = Checksum(lambda piece, index: _rotated(_words(piece), index))
+SCIDAC = Checksum(lambda piece, index: _rotated(_site_crcs(piece), index))
 
 
 def verify_pair(source: Source, names: str, stated: Sums, found: Sums) -> None:

@@ -13,13 +13,13 @@ import numpy as np
 from ceasd.errors import PathLike
 from ceasd.formats import checksums, compression
 from ceasd.formats.checksums import Checksum, Sums
-from ceasd.formats.orders import Fortran, Order
+from ceasd.formats.orders import Fortran, Order, Piece
 from ceasd.formats.source import Source
 from ceasd.lattice.arrays import Matrices
 from ceasd.lattice.configuration import Configuration, Metadata, blank
 from ceasd.lattice.means import Means
 from ceasd.lattice.time_slices import SliceReader, TimeSlices
-from ceasd.machine import atomic
+from ceasd.machine import atomic, overlap
 
 STREAMED_FROM = 2**18  # sites; below this, holding the lattice costs little and is quicker
 
@@ -55,7 +55,14 @@ class Field:
         return math.prod(order.extents) >= STREAMED_FROM and not isinstance(order, Fortran)
 
     def read(self, t: int, out: Matrices) -> Sums:
-        return self.checksum.of(self.order.read(self.source, self.offset, t, out), t)
+        sums: list[Sums] = []
+
+        def see(piece: Piece) -> None:
+            sums.append(self.checksum.of(piece, t * self.order.parts + len(sums)))
+
+        with np.errstate(all="ignore"):  # on whichever thread this runs
+            self.order.read(self.source, self.offset, t, out, see)
+        return self.checksum.joined(sums)
 
     def read_all(self) -> Matrices:
         fields = self.source.allocate(self.order.extents, self.order.count)
@@ -69,7 +76,7 @@ class Field:
         @lru_cache(kept)
         def read(t: int) -> Matrices:
             out = np.empty((self.order.count, *self.order.extents[2::-1], 3, 3), np.complex128)
-            self.order.read(self.source, self.offset, t, out)
+            self.order.read(self.source, self.offset, t, out, lambda piece: None)
             return out
 
         return read
@@ -91,11 +98,19 @@ class Frame:
     def write_slices(self, stream: BinaryIO, fields: TimeSlices) -> list[Sums]:
         """Write the own slices to their places, and return their parts of the checksum."""
         start, parts = len(self.head(())), []
-        for t in fields.times:
-            for offset, piece in self.order.pieces(fields.stored, t):
-                stream.seek(start + offset)
-                stream.write(piece.reshape(-1).view(np.uint8).data)
-                parts.append(self.checksum.of(piece, t))
+
+        def write(offset: int, piece: Piece) -> None:
+            stream.seek(start + offset)
+            stream.write(piece.reshape(-1).view(np.uint8).data)
+
+        with overlap.behind(write) as later:
+            for t in fields.times:
+                pieces = enumerate(self.order.pieces(fields.stored, t), t * self.order.parts)
+                sums = []
+                for index, (offset, piece) in pieces:
+                    sums.append(self.checksum.of(piece, index))
+                    later(piece.nbytes, offset, piece)
+                parts.append(self.checksum.joined(sums))
         return parts
 
     def write_ends(self, stream: BinaryIO, parts: list[Sums]) -> None:

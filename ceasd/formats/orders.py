@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,9 @@ from ceasd.lattice.arrays import Directions, Matrices
 from ceasd.lattice.time_slices import SliceReader
 
 Piece = NDArray[Any]
+Viewer = Callable[[Piece], object]
+
+_PIECE_BYTES = 600_000
 
 
 def third_row(matrices: Matrices) -> Matrices:
@@ -55,25 +59,41 @@ class Order:
 
     @property
     def _shape(self) -> tuple[int, ...]:
-        return (*self.extents[2::-1], self.count, self.rows, 3)
+        x, y, z, _ = self.extents
+        return z // self.parts, y, x, self.count, self.rows, 3
 
     def _fields(self, piece: Piece) -> list[Piece]:
-        """Each field of a slice, as a view (Z, Y, X, rows, 3) of its piece of the file."""
+        """Each field in a piece of the file, as a view (Z, Y, X, rows, 3)."""
         return list(np.moveaxis(piece, 3, 0))
 
-    def read(self, source: Source, offset: int, t: int, out: Matrices) -> Piece:
-        """Fill `out`, (count, Z, Y, X, 3, 3), and return what a checksum would cover."""
-        piece = source.array(offset + self._start(t), self.dtype, self._shape)
-        _copy(self._fields(piece), out[..., : self.rows, :])
-        for target in out if self.rows == 2 else ():
-            target[..., 2, :] = third_row(target)
-        return piece
+    @cached_property
+    def parts(self) -> int:
+        """Into how many equal pieces a slice is cut along z, so that each stays in the cache."""
+        planes, size = self.extents[2], self.size // self.extents[3]
+        counts = [count for count in range(1, planes + 1) if not planes % count]
+        return next((count for count in counts if size <= count * _PIECE_BYTES), planes)
+
+    def _places(self, t: int) -> Iterator[tuple[int, slice]]:
+        """Where each piece of a slice begins, and its planes."""
+        size, planes = self.size // self.extents[3] // self.parts, self.extents[2] // self.parts
+        for k in range(self.parts):
+            yield self._start(t) + k * size, slice(k * planes, (k + 1) * planes)
+
+    def read(self, source: Source, offset: int, t: int, out: Matrices, see: Viewer) -> None:
+        """Fill `out`, (count, Z, Y, X, 3, 3). `see` gets the pieces that a checksum would cover."""
+        for start, planes in self._places(t):
+            see(piece := source.array(offset + start, self.dtype, self._shape))
+            _copy(self._fields(piece), out[:, planes, ..., : self.rows, :])
+            for target in out[:, planes] if self.rows == 2 else ():
+                target[..., 2, :] = third_row(target)
 
     def pieces(self, slices: SliceReader, t: int) -> Iterator[tuple[int, Piece]]:
         """What is to be written for a slice, and where."""
-        piece = np.empty(self._shape, self.dtype)
-        _copy([field[..., : self.rows, :] for field in slices(t)], self._fields(piece))
-        yield self._start(t), piece
+        fields = slices(t)
+        for start, planes in self._places(t):
+            piece = np.empty(self._shape, self.dtype)
+            _copy([field[planes, ..., : self.rows, :] for field in fields], self._fields(piece))
+            yield start, piece
 
 
 class Reversed(Order):
@@ -85,6 +105,8 @@ class Reversed(Order):
 
 class ZFastest(Order):
     """z fastest, then y, x and t, with the directions t, x, y, z."""
+
+    parts = 1
 
     @property
     def _shape(self) -> tuple[int, ...]:
@@ -110,14 +132,13 @@ class OddSites(Order):
     def _shape(self) -> tuple[int, ...]:
         return (math.prod(self.extents[:3]) // 2, 8, 3, 3)
 
-    def read(self, source: Source, offset: int, t: int, out: Matrices) -> Piece:
+    def read(self, source: Source, offset: int, t: int, out: Matrices, see: Viewer) -> None:
         later = (t + 1) % self.extents[3]
         out[3][self._odd(later)] = self._piece(source, offset, later)[:, 1]
         piece = self._piece(source, offset, t)
         out[3][self._odd(t)] = piece[:, 0]
         for k, (mu, sites) in enumerate(self._spatial(t), 2):
             out[mu][sites] = piece[:, k]
-        return piece
 
     def _piece(self, source: Source, offset: int, t: int) -> Piece:
         return source.array(offset + self._start(t), self.dtype, self._shape)
@@ -138,10 +159,9 @@ class FieldByField(Order):
     def _starts(self, t: int) -> list[int]:
         return [(mu * self.size + self._start(t)) // self.count for mu in range(self.count)]
 
-    def read(self, source: Source, offset: int, t: int, out: Matrices) -> Piece:
+    def read(self, source: Source, offset: int, t: int, out: Matrices, see: Viewer) -> None:
         for target, start in zip(out, self._starts(t), strict=True):
             target[...] = source.array(offset + start, self.dtype, target.shape)
-        return out
 
     def pieces(self, slices: SliceReader, t: int) -> Iterator[tuple[int, Piece]]:
         for field, start in zip(slices(t), self._starts(t), strict=True):
@@ -151,7 +171,6 @@ class FieldByField(Order):
 class Fortran(Order):
     """The same array in Fortran order, which scatters each slice over the whole file."""
 
-    def read(self, source: Source, offset: int, t: int, out: Matrices) -> Piece:
+    def read(self, source: Source, offset: int, t: int, out: Matrices, see: Viewer) -> None:
         shape = (3, 3, *self.extents, self.count)
         out[...] = np.memmap(source.stream, self.dtype, "r", offset, shape).T[:, t]
-        return out

@@ -18,7 +18,7 @@ from ceasd.lattice import inspection
 from ceasd.lattice.arrays import Matrices
 from ceasd.lattice.configuration import Configuration, Origin
 from ceasd.lattice.time_slices import TimeSlices
-from ceasd.machine import memory
+from ceasd.machine import memory, overlap
 from ceasd.machine.communicator import SERIAL, Communicator
 
 _SLICES_HELD = 6
@@ -69,7 +69,7 @@ def verified(
 ) -> VerifiedFile:
     """Read and check this rank's share of the slices, and `hold` them in memory or not.
 
-    `visit` sees each of them once.
+    `visit` sees each of them once, perhaps on another thread.
     """
     (x, y, z, count), from_file = field.order.extents, field.slices()
     links = TimeSlices(from_file, field.order.extents, comm)
@@ -79,25 +79,31 @@ def verified(
     if held is None:
         memory.require((x, y, z, 1), _SLICES_HELD * memory.LINK_BYTES)
 
+    def read(t: int) -> tuple[Matrices, Sums]:
+        here = np.empty((4, z, y, x, 3, 3), complex) if held is None else held[:, t - times.start]
+        found = field.read(t, here)
+        visit(t, here)
+        return here, found
+
     def checked(t: int) -> Matrices:
         if len(sums) == len(times):  # the slice after them only closes their plaquettes
             return np.asarray(from_file(t))
-        here = np.empty((4, z, y, x, 3, 3), complex) if held is None else held[:, t - times.start]
-        sums.append(field.read(t, here))
+        here, found = next(slices)
+        sums.append(found)
         try:
             inspection.check_slice(links, t, here, threads)
         except DataError as error:  # a wrong checksum would be the better thing to say
             faults.append(DataError(str(error)))
-        visit(t, here)
         thetas.add(t, here)
         links.comm.check_for_failure()
         return here
 
-    if held is not None and len(times) == count:  # the means can wait until they are needed
-        for t in times:
-            checked(t)
-    else:
-        links.stored_means = links.means_of(checked, threads)
+    with overlap.ahead(read, times, memory.LINK_BYTES * x * y * z) as slices:
+        if held is not None and len(times) == count:  # the means can wait until they are needed
+            for t in times:
+                checked(t)
+        else:
+            links.stored_means = links.means_of(checked, threads)
     links.arrays = held
     links.stored = lambda t: (
         held[:, t - times.start] if held is not None and t in times else from_file(t)

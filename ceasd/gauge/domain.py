@@ -114,6 +114,7 @@ class Goal(NamedTuple):
     iterations: int
     conjugate: bool
     alpha: float
+    single: bool = False  # whether the g at its end is wanted in float32
 
 
 @dataclass
@@ -236,7 +237,7 @@ class Domain:
                     del near
                     single.close()
                 yield from self._climb(exact, goal.theta, goal.iterations, work, context)
-                transform = workspace.export()
+                transform = workspace.export(goal.single)
         converged = exact.theta < goal.theta
         reason = "converged" if converged else "precision" if exact.stalled else "max_iterations"
         return Refinement(

@@ -229,7 +229,7 @@ class Fixer:
         -------
         Refinement
         """
-        return _to_the_end(
+        return to_the_end(
             self.refining(transform, theta, local=local, max_iterations=max_iterations, alpha=alpha)
         )
 
@@ -260,13 +260,18 @@ class Fixer:
             checks.choice("local", local, LOCAL_OPTIMISERS) != "sd",
             checks.positive("alpha", alpha),
         )
+        return (yield from self._refining(transform, goal))
+
+    def _refining(
+        self, transform: ArrayLike | None, goal: domain.Goal
+    ) -> Generator[None, None, Refinement]:
         pieces = self._pieces(transform)
         if len(pieces) == self._comm.size == 1:
             end = yield from self._domains[0].refining(pieces.pop()[1], goal, self._context)
         else:
 
             def climb(piece: tuple[Domain, Matrices], context: Context) -> Refinement:
-                return _to_the_end(piece[0].refining(piece[1], goal, context))
+                return to_the_end(piece[0].refining(piece[1], goal, context))
 
             ends = []
             for end in pool.side_by_side(climb, pieces, self._context, 0):
@@ -278,7 +283,7 @@ class Fixer:
         )
 
 
-def _to_the_end(job: Generator[None, None, Refinement]) -> Refinement:
+def to_the_end(job: Generator[None, None, Refinement]) -> Refinement:
     try:
         while True:
             next(job)

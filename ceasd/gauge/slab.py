@@ -30,21 +30,21 @@ class Slab:
     def columns(self, count: int) -> range:
         return self.comm.share(count)
 
+    def others_columns(self, count: int) -> dict[int, range]:
+        shares = enumerate(self.comm.shares(count))
+        return {rank: share for rank, share in shares if rank != self.comm.rank}
+
     def fill_ghosts(self, field: Array) -> None:
         self.comm.exchange(
             [(self._after, field[-2]), (self._before, field[1])],
             [(self._before, field[0]), (self._after, field[-1])],
         )
 
-    def transpose(self, planes: Array, columns: Array, back: bool) -> None:
-        comm = self.comm
-        here: list[Message] = []
-        there: list[Message] = []
-        for rank in range(comm.size):
-            theirs, times = comm.share(planes.shape[2], rank), comm.share(self.count, rank)
-            here.append((rank, planes[:, :, theirs.start : theirs.stop]))
-            there.append((rank, columns[times.start : times.stop]))
-        comm.exchange(*((there, here) if back else (here, there)))
+    def transpose(self, parcels: dict[int, Array], columns: Array, back: bool) -> None:
+        shares = self.comm.shares(self.count)
+        here: list[Message] = list(parcels.items())
+        there = [(rank, columns[shares[rank].start : shares[rank].stop]) for rank in parcels]
+        self.comm.exchange(*((there, here) if back else (here, there)))
 
     def joined(self, sums: NDArray[np.float64]) -> NDArray[np.float64]:
         return np.concatenate(self.comm.allgather(sums))

@@ -32,7 +32,7 @@ from ceasd.kernels.lattice cimport Lattice, Span, gather, link_at, scatter
 from ceasd.kernels.links cimport Transforms, store_matrices, store_parts
 from ceasd.kernels.modes cimport transform_lines, transform_quarters
 from ceasd.kernels.optimisers cimport Measurement, Move, Optimiser, accept, begin, next_move
-from ceasd.kernels.simd cimport EPSILON, LANES, real, vec
+from ceasd.kernels.simd cimport EPSILON, LANES, prefetch, real, vec
 from ceasd.kernels.su3 cimport Algebra, Row, reunitarise
 from ceasd.kernels.thermal cimport update_sites
 from ceasd.kernels.wilson cimport update_links
@@ -87,6 +87,7 @@ cdef class Links:
         cdef Span own = lattice.own_cells
         cdef Py_ssize_t cell
         for cell in prange(own.start, own.end, nogil=True, num_threads=threads, schedule="static"):
+            prefetch(link_at(lattice, cell + 4, mu), 2 * sizeof(Row))
             gather(lattice, cell, source, link_at(lattice, cell, mu))
             reunitarise(link_at(lattice, cell, mu), link_at(lattice, cell, mu))
 
@@ -126,6 +127,7 @@ cdef class Workspace:
     # This rank's share of the z-t columns of a split lattice, as a lattice of their own.
     cdef Lattice column_lattice
     cdef Fields columns
+    cdef dict parcels  # for each other rank: its columns, and the room to pack those
     cdef dict storage  # by address
     cdef object scratch_storage
 
@@ -170,7 +172,16 @@ cdef class Workspace:
         cdef Lattice* lattice = &self.column_lattice
         cdef Fields* f = &self.columns
         lattice[0], f[0] = self.links.lattice, self.fields
-        lattice.plane = len(self.exchange.columns(lattice.plane))
+        own = self.exchange.columns(lattice.plane)
+        f.times_apart = Span(self.exchange.times.start, self.exchange.times.stop)
+        f.apart, f.pitch_apart = f.gradient + f.lattice.own_planes.start * f.pitch, f.pitch
+        f.apart += <Py_ssize_t>own.start
+        size = (f.lattice.own_planes.end - f.lattice.own_planes.start) * sizeof(Algebra)
+        self.parcels = {
+            rank: (columns, aligned_zeros((size * (len(columns) + 1),), np.uint8))
+            for rank, columns in self.exchange.others_columns(lattice.plane).items()
+        }
+        lattice.plane = len(own)
         lattice.size[3] = self.exchange.count
         lattice.planes = lattice.size[2] * lattice.size[3]
         f.lattice, f.pitch = lattice, lattice.plane + 1
@@ -213,15 +224,16 @@ cdef class Workspace:
                 gather(f.lattice, i, <const double*>source, f.transform + 2 * i)
             reunitarise(f.transform + 2 * i, f.transform + 2 * i)
 
-    def export(self):
-        """g as an array, in the precision of this build."""
-        out = np.empty((*self.links.layout.extents[::-1], 3, 3), f"c{2 * sizeof(real)}")
+    def export(self, bint single=False):
+        """g as an array, in the precision of this build unless it is to be `single`."""
+        single = single or sizeof(real) == sizeof(float)
+        out = np.empty((*self.links.layout.extents[::-1], 3, 3), "c8" if single else "c16")
         cdef void* target = address(out)
         cdef Fields* f = &self.fields
         cdef Span own = f.lattice.own_cells
         cdef Py_ssize_t i
         for i in prange(own.start, own.end, nogil=True, num_threads=f.threads, schedule="static"):
-            if sizeof(real) == sizeof(float):
+            if single:
                 scatter(f.lattice, i, f.transform + 2 * i, <float*>target)
             else:
                 scatter(f.lattice, i, f.transform + 2 * i, <double*>target)
@@ -272,19 +284,24 @@ cdef class Workspace:
         with gil:
             return self.accelerate_across() if self.split else self.accelerate_with_fftw()
 
-    cdef object gradient_of(self, const Fields* f):
-        """(t, z, column, byte), without the padding."""
-        shape = f.lattice.size[3], f.lattice.size[2], f.pitch, sizeof(Algebra)
-        return self.array_at(f.gradient).reshape(shape)[:, :, : f.lattice.plane]
+    cdef int pack(self, bint back) except -1:
+        cdef Span span
+        cdef Algebra* start
+        for columns, parcel in self.parcels.values():
+            span, start = Span(columns.start, columns.stop), <Algebra*>address(parcel)
+            with nogil:
+                passes.copy_columns(&self.fields, span, start, back)
 
     cdef double accelerate_across(self) except -1:
-        cdef Span own = self.fields.lattice.own_times
-        planes = self.gradient_of(&self.fields)[own.start : own.end]
-        columns = self.gradient_of(&self.columns)
-        self.exchange.transpose(planes, columns, False)
+        """Messages are contiguous, since MPI would pack them on one thread, and slowly."""
+        parcels = {rank: parcel for rank, (_, parcel) in self.parcels.items()}
+        columns = self.array_at(self.columns.gradient).reshape(self.exchange.count, -1)
+        self.pack(False)
+        self.exchange.transpose(parcels, columns, False)
         with nogil:
             passes.accelerate(&self.columns)
-        self.exchange.transpose(planes, columns, True)
+        self.exchange.transpose(parcels, columns, True)
+        self.pack(True)
         sums = self.array_at(self.columns.column_sums).view(np.float64)[: self.column_lattice.plane]
         return self.exchange.joined(sums).cumsum().max()  # which adds them in order
 

@@ -15,11 +15,16 @@ class Exchange(Protocol):
     def columns(self, count: int) -> range:
         """This rank's share of so many z-t columns."""
 
+    def others_columns(self, count: int) -> dict[int, range]:
+        """The share of each other rank."""
+
     def fill_ghosts(self, field: NDArray[Any]) -> None:
         """Give the first and the last slice of a field what the neighbouring ranks hold there."""
 
-    def transpose(self, planes: NDArray[Any], columns: NDArray[Any], back: bool) -> None:
-        """Turn all columns on the own slices into the own columns on all slices, or back."""
+    def transpose(
+        self, parcels: dict[int, NDArray[Any]], columns: NDArray[Any], back: bool
+    ) -> None:
+        """Trade a parcel with each other rank, for that rank's slices of the own columns."""
 
     def joined(self, sums: NDArray[np.float64]) -> NDArray[np.float64]:
         """The rows of all ranks, in order."""

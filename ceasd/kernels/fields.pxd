@@ -17,6 +17,10 @@ cdef struct Fields:
     Algebra* older  # the direction before that
     Move last  # the move that made `direction`
     Py_ssize_t pitch  # from one plane of `gradient` to the next
+    # The columns of a split lattice have this rank's slices where its planes left them.
+    Span times_apart
+    Algebra* apart
+    Py_ssize_t pitch_apart
     const vec* bases[3]
     const Factors* factors  # NULL when FFTW does the transforms
     Measurement* sums

@@ -3,7 +3,7 @@
 # A cell is one vector of sites. A place is 32 * cell + the shuffle of the lanes on the way there.
 
 from ceasd.kernels.matrices cimport read_lanes, stored, write_lanes
-from ceasd.kernels.simd cimport LANES, TURN, shuffle_lanes, vec
+from ceasd.kernels.simd cimport LANES, TURN, prefetch, shuffle_lanes, vec
 from ceasd.kernels.su3 cimport Row, expand
 
 
@@ -86,10 +86,21 @@ cdef inline void fetch_link(
     expand(link_rows(lattice, place, mu, out), out)
 
 
+cdef inline void look_ahead(
+    const Lattice* lattice, Py_ssize_t cell, const stored* matrices
+) noexcept nogil:
+    """Bring in the matrices of a later cell. The hardware follows no stream for each lane."""
+    cdef Py_ssize_t later = min(cell + 4, lattice.cells - 1)
+    cdef int i
+    for i in range(LANES):
+        prefetch(matrices + 18 * site_of(lattice, later, i), 18 * sizeof(stored))
+
+
 cdef inline void gather(
     const Lattice* lattice, Py_ssize_t cell, const stored* matrices, Row* out
 ) noexcept nogil:
     """Read two rows of a cell from full matrices in lexicographic order."""
+    look_ahead(lattice, cell, matrices)
     read_lanes(matrices + 18 * lattice.first_site[cell], lattice.lane_offset, 2, out)
 
 
@@ -98,5 +109,6 @@ cdef inline void scatter(
 ) noexcept nogil:
     """Write a cell, given by two rows, as full matrices in lexicographic order."""
     cdef Row[3] full
+    look_ahead(lattice, cell, matrices)
     expand(rows, full)
     write_lanes(full, matrices + 18 * lattice.first_site[cell], lattice.lane_offset)

@@ -1,8 +1,10 @@
 # U^g, link by link, on its way out to arrays in lexicographic order.
 # There, each direction begins `gap` numbers after the one before.
 
-from ceasd.kernels.lattice cimport Lattice, hop, link_at, place_of, scatter, site_of, site_rows
-from ceasd.kernels.simd cimport LANES, lane, vec
+from ceasd.kernels.lattice cimport (
+    Lattice, cell_of, hop, link_at, place_of, scatter, site_of, site_rows
+)
+from ceasd.kernels.simd cimport LANES, lane, prefetch, vec
 from ceasd.kernels.su3 cimport (
     Algebra, Row, complete, copy_rows, cross, project, real_trace, times_stored,
     times_stored_dagger
@@ -24,9 +26,11 @@ cdef inline void transformed_link(
     cdef Py_ssize_t ahead = hop(lattice, place_of(cell), mu)
     cdef Row[2] spare
     cdef Row third
+    prefetch(stored + 16, 2 * sizeof(Row))
     if g.here == NULL:
         copy_rows(stored, link, 2)
         return
+    prefetch((g.later if mu == 3 else g.here) + 2 * (cell_of(ahead) + 2), 2 * sizeof(Row))
     cross(stored, stored + 1, &third)
     times_stored(g.here + 2 * cell, stored, &third, link)
     stored = site_rows(g.later if mu == 3 else g.here, ahead, spare)

@@ -149,27 +149,69 @@ cdef inline void measure_tile(
             )
 
 
+cdef inline Lines lines_from(const Fields* f, Py_ssize_t column, Py_ssize_t t) noexcept nogil:
+    """The lines along z of a column, from the slice t on, as far as they lie together."""
+    cdef bint apart = f.times_apart.start <= t < f.times_apart.end
+    cdef Py_ssize_t pitch = f.pitch_apart if apart else f.pitch, gap = f.lattice.size[2] * pitch
+    if apart:
+        return lines(f.apart + column + (t - f.times_apart.start) * gap, pitch, gap)
+    return lines(f.gradient + column + t * gap, pitch, gap)
+
+
+cdef inline void transform_column(
+    const Fields* f,  # INOUT: gradient
+    Py_ssize_t column, bint forward,
+    Algebra* modes,  # INOUT
+) noexcept nogil:
+    cdef Py_ssize_t[4] edges = [0, f.times_apart.start, f.times_apart.end, f.lattice.size[3]]
+    cdef Py_ssize_t i, gap = f.lattice.size[2] + 1  # which keeps a line out of a single cache set
+    cdef Lines sites, along_z
+    for i in range(3):
+        sites, along_z = lines_from(f, column, edges[i]), lines(modes + edges[i] * gap, 1, gap)
+        if edges[i] < edges[i + 1]:
+            transform_along(
+                f, 2, forward, edges[i + 1] - edges[i],
+                sites if forward else along_z, along_z if forward else sites,
+            )
+
+
 cdef inline void accelerate_columns(
     const Fields* f,  # INOUT: gradient; OUT: column_sums
     Span columns,
     Algebra* modes,  # SCRATCH
 ) noexcept nogil:
     cdef Py_ssize_t column, z, nz = f.lattice.size[2], nt = f.lattice.size[3]
-    # One cell of padding keeps the cells of a line out of a single cache set.
-    cdef Lines sites, along_z = lines(modes, 1, nz + 1)
+    cdef Lines wanted
     cdef vec power
     for column in range(columns.start, columns.end):
-        sites = lines(f.gradient + column, f.pitch, nz * f.pitch)
-        transform_along(f, 2, True, nt, sites, along_z)
+        transform_column(f, column, True, modes)
         power = splat(0)
         for z in range(nz):
             # The hardware does not foresee a stride as long as that of the next column.
+            wanted = lines_from(f, column + 1, z * nt // nz)
             power += solve_line(
                 f.factors + column * nz + z, modes + z, nz + 1, nt,
-                sites.start + z * nt * f.pitch + 1, f.pitch,
+                wanted.start + z * nt % nz * wanted.step, wanted.step,
             )
         f.column_sums[column] = total(power)
-        transform_along(f, 2, False, nt, along_z, sites)
+        transform_column(f, column, False, modes)
+
+
+cdef inline void copy_columns(
+    const Fields* f,  # INOUT: gradient
+    Span columns,
+    Algebra* parcel,  # INOUT: [own plane][the columns, and one cell of padding]
+    bint back,
+) noexcept nogil:
+    """Pack the columns that another rank accelerates, or put them back."""
+    cdef Span own = f.lattice.own_planes
+    cdef Py_ssize_t plane, count = columns.end - columns.start
+    cdef Algebra* here
+    cdef Algebra* there
+    for plane in prange(own.start, own.end, num_threads=f.threads, schedule="static"):
+        here = f.gradient + plane * f.pitch + columns.start
+        there = parcel + (plane - own.start) * (count + 1)
+        memcpy(here if back else there, there if back else here, count * sizeof(Algebra))
 
 
 cdef inline void steer(

@@ -29,6 +29,10 @@ cdef void read(const double* matrices, const Py_ssize_t* sites, Row* m) noexcept
     read_lanes(matrices, sites, 3, m)
 
 
+cdef inline void look_ahead(const double* matrices, Py_ssize_t site) noexcept nogil:
+    prefetch(matrices + 18 * (site + AHEAD * LANES), 18 * sizeof(vec))
+
+
 cdef inline void read_run(
     const void* matrices, bint single, Py_ssize_t first, Py_ssize_t count,
     Py_ssize_t* sites,  # OUT
@@ -41,6 +45,7 @@ cdef inline void read_run(
     if single:
         read_lanes(<const float*>matrices, sites, 3, m)
     else:
+        look_ahead(<const double*>matrices, first)
         read(<const double*>matrices, sites, m)
 
 
@@ -117,11 +122,13 @@ cdef void traces_of_run(
     cdef vec trace, link_trace = splat(0)
     cdef int mu, nu, i
     for mu in range(4):
+        look_ahead(links[mu], ahead[0])
+        look_ahead(links[mu], ahead[3 * gap])
         read(links[mu], ahead, own[mu])
         link_trace += real_trace(own[mu])
         for nu in range(mu):
             if mu == 3:
-                prefetch(links[4 + nu] + 18 * (ahead[0] + AHEAD * LANES), 144 * LANES)
+                look_ahead(links[4 + nu], ahead[0])
             read(links[nu + 4 * (mu // 3)], ahead + (mu + 1) % 4 * gap, other)
             path(own[mu], other, transposed, over)
             read(links[mu], ahead + (nu + 1) * gap, other)
@@ -163,6 +170,9 @@ cdef void divergences_of_run(
     cdef Algebra delta
     cdef int mu, a, i
     for mu in range(4):
+        look_ahead(links[mu], behind[0])
+        if mu > 1:
+            look_ahead(links[2 * mu - 2], behind[3 * gap if mu == 2 else 0])
         read(links[mu + mu // 3], behind + (mu + 1) % 4 * gap, link)
         project(link, &terms[mu])
         read(links[mu], behind, link)

@@ -6,6 +6,8 @@ import numpy as np
 
 from libc.stdint cimport uint32_t, uint64_t
 
+from ceasd.kernels.simd cimport prefetch
+
 
 cdef extern from "bytes.h" nogil:
     const bint IS_BIG_ENDIAN
@@ -15,6 +17,9 @@ cdef extern from "bytes.h" nogil:
     void write_float(char* target, float value, bint swapped)
     void write_double(char* target, double value, bint swapped)
 
+
+cdef enum:
+    AHEAD = 4608  # bytes: a line of 32 matrices
 
 cdef struct Field:
     char* start
@@ -44,6 +49,8 @@ cdef inline void copy_reals(
     cdef int k
     for x in range(sites):
         source, target = a.start + x * a.strides[2], b.start + x * b.strides[2]
+        prefetch(source + AHEAD, 144)
+        prefetch(target + AHEAD, 144)
         for k in range(count):
             if a_single:
                 value = read_float(source + 4 * k, swaps & 1)

@@ -11,8 +11,8 @@ import numpy as np
 
 from ceasd import checks
 from ceasd.gauge import domain
-from ceasd.gauge.domain import Domain, Refinement
-from ceasd.gauge.fixer import Fixer
+from ceasd.gauge.domain import Domain, Goal, Refinement
+from ceasd.gauge.fixer import Fixer, to_the_end
 from ceasd.gauge.slab import Slab
 from ceasd.lattice import centre, seeds
 from ceasd.lattice.arrays import Directions, Matrices
@@ -76,12 +76,16 @@ class Problem(Fixer):
         local: str = "",
         done: int = 0,
         longest: int | None = None,
+        single: bool = False,
     ) -> Refinement:
-        """Refine as the options say. `done` iterations of this descent have been made already."""
+        """Refine as the options say. `done` iterations of this descent have been made already.
+
+        A `single` g is returned in float32, which spares the memory of an array in float64.
+        """
         options = self.options
         limit, local = options.max_iterations - done, local or options.local
-        limit = min(limit, longest or limit)
-        return self.refine(start, theta, local=local, max_iterations=limit, alpha=options.alpha)
+        goal = Goal(theta, min(limit, longest or limit), local != "sd", options.alpha, single)
+        return to_the_end(self._refining(start, goal))
 
 
 class HeldLinks:

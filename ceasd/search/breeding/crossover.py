@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -103,11 +104,9 @@ class Breeder:
 
     def begin(self, start: Matrices, iterations: int) -> Maximum:
         """A descent that is cut short."""
-        problem = self._problem
-        end = self._count(
-            problem.refine(start, self._resolution.rough_theta, max_iterations=iterations)
-        )
-        return Maximum(end.transform.astype(start.dtype, copy=False), end.functional, end.theta)
+        theta, single = self._resolution.rough_theta, start.dtype == np.complex64
+        end = self._count(self._problem.descend(start, theta, "cg", 0, iterations, single))
+        return Maximum(end.transform, end.functional, end.theta)
 
     def relax(self, start: Matrices, to_beat: float, contender: bool = True) -> Maximum:
         """Descend, and go on to the last digits of F only if those could matter.
@@ -115,17 +114,17 @@ class Breeder:
         Most children fall back to their parent, so only a contender gets the benefit of the doubt.
         """
         problem, resolution = self._problem, self._resolution
-        end = self._count(problem.descend(start, resolution.rough_theta, longest=self._longest))
+        descend = partial(problem.descend, single=start.dtype == np.complex64)
+        end = self._count(descend(start, resolution.rough_theta, longest=self._longest))
         doubtful = resolution.may_reach(end.functional, to_beat)
         higher = end.functional > to_beat + resolution.same_copy
         cut_short = self._longest is not None and not end.converged
         if self._exact and not cut_short and (higher or (contender and doubtful)):
-            end = self._count(problem.descend(end.transform, resolution.ranking_theta))
+            end = self._count(descend(end.transform, resolution.ranking_theta))
             doubtful = False
         if end.converged and not doubtful:
             self.passed.append(end.functional)
-        transform = end.transform.astype(start.dtype, copy=False)
-        return Maximum(transform, end.functional, end.theta)
+        return Maximum(end.transform, end.functional, end.theta)
 
     def _child(
         self, parent: Maximum, donor: Maximum, least_promise: float, tried: list[NDArray[np.int32]]
