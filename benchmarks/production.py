@@ -8,10 +8,12 @@ from __future__ import annotations
 import argparse
 import filecmp
 import json
+import os
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterable
 from pathlib import Path
 from statistics import median
 from typing import Any, NamedTuple
@@ -19,7 +21,7 @@ from typing import Any, NamedTuple
 import plain_nersc
 from common import header, machine, row
 
-# ceasd-run, in a process that leaves its peak of resident kB in a file as it ends.
+# ceasd, in a process that leaves its peak of resident kB in a file as it ends.
 WATCHED = """
 import atexit, os, re, runpy, pathlib
 peak = lambda: re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]
@@ -35,18 +37,30 @@ class Run(NamedTuple):
     report: dict[str, Any]
 
 
-def run(folder: Path, source: Path, output: str, ranks: int, options: list[str]) -> Run:
-    """Without ranks, it is a plain process."""
-    launcher = [Path(sys.executable).with_name("mpiexec"), "-n", str(ranks)] if ranks else []
-    command = [*launcher, sys.executable, "-c", WATCHED, "run", source, "-o", output, "--force"]
-    command += ["--json", "--threads", "1", "--seed", "1", *options, *["--split"] * bool(ranks)]
+def watched(
+    folder: Path,
+    launcher: list[Any],
+    words: Iterable[object],
+    settings: dict[str, str] | None = None,
+) -> Run:
+    """A command of ceasd, in a folder of its own, with these environment variables besides."""
+    command = list(map(str, [*launcher, sys.executable, "-c", WATCHED, *words]))
     began = time.perf_counter()
-    report = subprocess.run(command, cwd=folder, stdout=subprocess.PIPE, check=True).stdout
+    report = subprocess.run(
+        command, cwd=folder, env=os.environ | (settings or {}), stdout=subprocess.PIPE, check=True
+    ).stdout
     seconds, peaks = time.perf_counter() - began, []
     for path in folder.glob("*.peak"):
         peaks.append(1024 * int(path.read_text()))
         path.unlink()
-    return Run(seconds, max(peaks), json.loads(report))
+    return Run(seconds, max(peaks), json.loads(report or "{}"))
+
+
+def run(folder: Path, source: Path, output: str, ranks: int, options: list[str]) -> Run:
+    """Without ranks, it is a plain process."""
+    launcher = [Path(sys.executable).with_name("mpiexec"), "-n", ranks] if ranks else []
+    words = ["run", source, "-o", output, "--force", "--json", "--threads", 1, "--seed", 1]
+    return watched(folder, launcher, [*words, *options, *["--split"] * bool(ranks)])
 
 
 def main() -> None:

@@ -60,6 +60,12 @@ def test_the_study_of_first_and_best_copies(here):
     assert Path("study.png").stat().st_size > 10_000
 
 
+def test_the_study_of_the_running_coupling(here):
+    done = spawn("python", ROOT / "docs/running_coupling.py", 4, 3, "study.png")
+    assert (done.status, done.out.count(" s")) == (0, 4)
+    assert Path("study.png").stat().st_size > 10_000
+
+
 def test_every_public_name_is_in_the_reference():
     listed = re.findall(r"auto\w+:: ceasd\.(\w+)", (ROOT / "docs/api.md").read_text())
     assert sorted([*listed, "__version__"]) == sorted(ceasd.__all__)

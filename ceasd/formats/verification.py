@@ -79,8 +79,14 @@ def verified(
     if held is None:
         memory.require((x, y, z, 1), _SLICES_HELD * memory.LINK_BYTES)
 
-    def read(t: int) -> tuple[Matrices, Sums]:
-        here = np.empty((4, z, y, x, 3, 3), complex) if held is None else held[:, t - times.start]
+    def room(t: int) -> tuple[int, Matrices]:
+        """Allocated on this thread, whose heap can then use it again."""
+        return t, np.empty((4, z, y, x, 3, 3), complex) if held is None else held[
+            :, t - times.start
+        ]
+
+    def read(place: tuple[int, Matrices]) -> tuple[Matrices, Sums]:
+        t, here = place
         found = field.read(t, here)
         visit(t, here)
         return here, found
@@ -98,7 +104,7 @@ def verified(
         links.comm.check_for_failure()
         return here
 
-    with overlap.ahead(read, times, memory.LINK_BYTES * x * y * z) as slices:
+    with overlap.ahead(read, map(room, times), memory.LINK_BYTES * x * y * z) as slices:
         if held is not None and len(times) == count:  # the means can wait until they are needed
             for t in times:
                 checked(t)

@@ -34,6 +34,7 @@ if TYPE_CHECKING:
 _WIDTHS = {"mixed": (32, 64), "double": (64,), "single": (32,)}
 _CG_FIRST_STEP = 0.07  # near where its line searches end; they correct it at once
 _SINGLE_THETA = 1e-11  # float32 makes no steady progress below this
+_CORRECTED_THETA = 1e-12  # for a higher goal, Newton's steps do not pay for their memory
 _SITES_BETWEEN_CHECKS = 2**16
 
 
@@ -212,7 +213,7 @@ class Domain:
         step = _CG_FIRST_STEP if goal.conjugate else goal.alpha / 2
         # Waves that float32 cannot accelerate are still far from their end when it hands over.
         corrects = goal.conjugate and weakest(self.weights) >= fourier.least_weight(np.float32)
-        corrects = corrects and len(self.cores) > 1 and goal.theta < _SINGLE_THETA
+        corrects = corrects and len(self.cores) > 1 and goal.theta < _CORRECTED_THETA
         work = _Work()
         with ExitStack() as single:  # float32's workspace is kept only for as long as it serves
             if len(self.cores) > 1:

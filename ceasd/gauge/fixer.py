@@ -266,6 +266,7 @@ class Fixer:
         self, transform: ArrayLike | None, goal: domain.Goal
     ) -> Generator[None, None, Refinement]:
         pieces = self._pieces(transform)
+        del transform
         if len(pieces) == self._comm.size == 1:
             end = yield from self._domains[0].refining(pieces.pop()[1], goal, self._context)
         else:

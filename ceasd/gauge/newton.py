@@ -38,9 +38,9 @@ def steps(
         if not (limit > 0 and _WORTH_A_STEP * theta < exact.theta < highest):
             break
         before, scale = exact.theta, exact.theta**-0.5  # which keeps squares from underflowing
-        source = single.engine.folded(rough, double.engine.residual(exact, scale))
-        power = single.engine.begin_inversion(rough, source)
-        (solution := source).fill(0)
+        solution = single.engine.folded(rough, double.engine.residual(exact, scale))
+        power = single.engine.begin_inversion(rough, solution)
+        solution.fill(0)  # the source has served
         for _ in range(min(limit, _MOST_ITERATIONS)):
             step, power, fall = single.engine.iterate(rough, power, solution)
             limit -= 1
@@ -49,4 +49,5 @@ def steps(
             if not step > 0 or not fall > max(_MARGIN * theta / before, _MOST_FALL):
                 break
         double.engine.correct(exact, single.engine.unfolded(rough, solution, 0.5 / scale))
+        del solution
     rough.attach(single.links)

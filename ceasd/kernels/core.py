@@ -65,6 +65,7 @@ class Core:
             workspace.set_threads(threads)
             if transform is not None:
                 workspace.load(transform)
+            del transform  # or this frame would keep it for as long as the workspace
             yield workspace
         finally:
             if self._reuse:

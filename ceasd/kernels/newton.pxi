@@ -1,5 +1,5 @@
-# The part of engine.pyx that serves gauge/newton.py; see correction.pxd. The float64 build gives the
-# `residual` and makes the step, and the float32 build solves in between.
+# The part of engine.pyx that serves gauge/newton.py; see correction.pxd. The float64 build gives
+# the `residual` and makes the step, and the float32 build solves in between.
 
 from ceasd.kernels.correction cimport shift_cell, write_gradient
 from ceasd.kernels.links cimport transformed_link

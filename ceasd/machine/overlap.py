@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, TypeVar
@@ -11,13 +11,12 @@ from typing import Any, TypeVar
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 
-_LEAST_BYTES = 2**18  # of one item; with fewer, handing over costs more than it saves
-_MOST_BYTES = 2**22  # that wait to be written, unless a single item has more
+_LEAST_BYTES = 2**19  # of one item; with fewer, handing over costs more than it saves
 
 
 @contextmanager
 def ahead(
-    read: Callable[[Item], Value], items: Sequence[Item], size: int
+    read: Callable[[Item], Value], items: Iterator[Item], size: int
 ) -> Iterator[Iterator[Value]]:
     """What `read` gives for each item in turn. It is always one item, of `size` bytes, ahead."""
     if size < _LEAST_BYTES:
@@ -25,8 +24,8 @@ def ahead(
         return
 
     def values() -> Iterator[Value]:
-        begun = deque([thread.submit(read, items[0])])
-        for item in items[1:]:
+        begun = deque([thread.submit(read, next(items))])
+        for item in items:
             begun[0].result()
             begun.append(thread.submit(read, item))
             yield begun.popleft().result()
@@ -42,17 +41,19 @@ def behind(write: Callable[..., object]) -> Iterator[Callable[..., None]]:
 
     The calls are made in order, and all by the end of the block.
     """
-    waiting: deque[Future[Any]] = deque()
+    begun: list[Future[Any]] = []
+
+    def finish() -> None:
+        while begun:
+            begun.pop().result()
 
     def later(size: int, *arguments: object) -> None:
-        while len(waiting) > (_MOST_BYTES // size if size >= _LEAST_BYTES else 0):
-            waiting.popleft().result()
+        finish()
         if size < _LEAST_BYTES:
             write(*arguments)
         else:
-            waiting.append(thread.submit(write, *arguments))
+            begun.append(thread.submit(write, *arguments))
 
     with ThreadPoolExecutor(1) as thread:
         yield later
-        for each in waiting:
-            each.result()
+        finish()

@@ -2,8 +2,7 @@
 
 Each step adds a positive term to b · M⁻¹ b. The terms can dwindle and then grow again as a soft
 mode is found, so they do not show when to stop. The Gauss-Radau rule bounds all that are still to
-come, given the lowest eigenvalue of P M (Meurant and Tichý, Numer. Algorithms 62 (2013) 163). One
-solve finds that for all sources.
+come, given the lowest eigenvalue of P M. One solve finds that for all sources.
 """
 
 from __future__ import annotations

@@ -85,7 +85,9 @@ class Problem(Fixer):
         options = self.options
         limit, local = options.max_iterations - done, local or options.local
         goal = Goal(theta, min(limit, longest or limit), local != "sd", options.alpha, single)
-        return to_the_end(self._refining(start, goal))
+        job = self._refining(start, goal)
+        del start  # which may then be freed on the way
+        return to_the_end(job)
 
 
 class HeldLinks:

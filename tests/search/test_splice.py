@@ -139,7 +139,7 @@ def test_the_default_reaches_the_best_known_copies(count):
 
 
 def test_evidence_of_agreement(rough):
-    result = ceasd.fix(rough, seed=1)
+    result = ceasd.fix(rough, seed=1, time_limit=600)  # a budget may run out first
     census = ceasd.fix(rough, method="multistart", starts=100, seed=1).copies
     evidence = result.evidence
     assert result.functional > census[0].functional - 1e-8

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 
 from ceasd.gauge.domain import Refinement
+from ceasd.lattice.arrays import Matrices
 from ceasd.search import levels
 from ceasd.search.problem import Problem
 from ceasd.search.strategy import State, Strategy
@@ -20,11 +21,13 @@ def _climb(problem: Problem, stopped: Refinement | None) -> Refinement:
     if stopped:
         end = problem.descend(stopped.transform, options.theta, done=stopped.iterations)
         return dataclasses.replace(end, iterations=stopped.iterations + end.iterations)
+    starts: list[Matrices | None] = [None]  # handed over, so that the descent can free it
+    work = 0.0
     if options.start == "coarse":
-        coarse, work = levels.lone_start(problem)
-        return problem.descend(coarse, options.theta).after(work)
-    start = problem.random_transform(problem.rng(0)) if options.start == "random" else None
-    return problem.descend(start, options.theta)
+        starts[0], work = levels.lone_start(problem)
+    elif options.start == "random":
+        starts[0] = problem.random_transform(problem.rng(0))
+    return problem.descend(starts.pop(), options.theta).after(work)
 
 
 class Local(Strategy):
