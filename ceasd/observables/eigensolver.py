@@ -8,6 +8,7 @@ which saves passes over the lattice, unless too much would cancel there.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -16,9 +17,10 @@ import numpy as np
 from ceasd.machine.context import Context
 from ceasd.observables.colour_fields import Block, ColourFields, Numbers
 
-SPARE = 2  # vectors that speed up the last one that is wanted, and need not converge
+SPARE = 2  # the most vectors that only speed up the last one wanted; a lone one gains nothing
 WIDENING = 8  # a whole cluster: on smooth links the eight colours have nearly one eigenvalue
-_PATIENCE, _MOST_ITERATIONS = 150, 2500
+# The iterations before that, for each site along the lattice; and how many times that in all.
+_PATIENCE, _ROUNDS = 30, 17
 _LITTLE, _ROUNDINGS = 0.02, 5000  # for the eigenvalues of the overlaps of unit vectors
 
 
@@ -107,9 +109,10 @@ def lowest(
     fields: ColourFields, count: int, goal: Callable[[Numbers], Numbers], context: Context
 ) -> Modes:
     """`count` eigenpairs, whose residuals should be below the `goal` for their eigenvalues."""
-    width, found, fresh, drawn = count + SPARE, 0, 0, 0
+    width, found, fresh, drawn = count + min(SPARE, count - 1), 0, 0, 0
+    patience = _PATIENCE * max(5, round(math.prod(fields.part.whole_extents) ** 0.25))
     space = _Subspace(fields, 3 * width)
-    for iteration in range(1, _MOST_ITERATIONS + 1):
+    for iteration in range(1, _ROUNDS * patience + 1):
         block = space.both[0, len(space.gram) :]
         for vector in block[fresh : fresh + width - found]:
             fields.draw(drawn := drawn + 1, vector)
@@ -127,7 +130,7 @@ def lowest(
         if converged := found >= count and bool((norms < goals)[:count].all()):
             break
         context.notify()
-        if iteration == _PATIENCE:
+        if iteration == patience:
             width += WIDENING
             space.widen(3 * WIDENING)
     return Modes(values[:count], space.both[0, :count], float(norms[:count].max()), converged)

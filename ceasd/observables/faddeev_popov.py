@@ -35,7 +35,7 @@ _LINKS_BYTES, _BYTES_A_MODE = 800, 7 * 64  # a site; the latter for the vectors 
 
 
 def bytes_a_site(count: int) -> int:
-    return _LINKS_BYTES + (count + eigensolver.SPARE) * _BYTES_A_MODE
+    return _LINKS_BYTES + (count + min(eigensolver.SPARE, count - 1)) * _BYTES_A_MODE
 
 
 def _in_single(hessian: Hessian, count: int, context: Context) -> tuple[Vector, list[Any]] | None:
