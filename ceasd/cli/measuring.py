@@ -129,7 +129,8 @@ class Files:
         with console.Progress("measuring", sys.stderr, quiet=not self._leads) as progress:
 
             def show(status: str = "") -> None:
-                progress.show(len(known) / count, f"{len(known)} of {count} files{status}")
+                if len(known) < count:
+                    progress.show(len(known) / count, f"{len(known)} of {count} files{status}")
 
             def gather(pair: tuple[str, Any]) -> None:
                 path, known[path] = pair
