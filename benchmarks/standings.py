@@ -10,6 +10,7 @@ import numpy as np
 from common import SAME_COPY, best_known, header, row
 from curves import read_log
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from ceasd.cli import pictures
 
@@ -60,6 +61,9 @@ def draw(axes, lattice, entries, best):
         points = times[shown], 1e6 * (heights[shown] - best)
         axes.plot(*points, drawstyle="steps-post", marker="o", markevery=[0], label=label)
     axes.set(xscale="log", xlabel="CPU seconds", ylabel=r"$(F - F_\mathrm{best}) \times 10^6$")
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_formatter(NullFormatter())
     axes.set_title(lattice, fontsize=10)
 
 

@@ -73,7 +73,8 @@ def verified(
     """
     (x, y, z, count), from_file = field.order.extents, field.slices()
     links = TimeSlices(from_file, field.order.extents, comm)
-    times, faults, thetas = links.times, [], Thetas(links, gauges, threads)
+    times, thetas = links.times, Thetas(links, gauges, threads)
+    faults: list[DataError] = []
     sums: list[Sums] = []
     held = field.source.allocate((x, y, z, len(times))) if hold else None
     if held is None:

@@ -99,7 +99,9 @@ def bytes_a_site(extents: checks.Extents, options: Options) -> float:
     workers = pool.workers_for(cpus.thread_count(options.threads), math.prod(extents))
     descents = 1 if options.is_one_descent or gauge.axis else workers
     volume = math.prod(gauge.part_extents(extents))
-    stored = 144 * strategies.chosen(options).stored_transforms(options, volume)
+    search = strategies.chosen(options)
+    stored = 144 * search.stored_transforms(options, volume)
+    stored += 144 * descents * search.transforms_a_task(options)
     stored += certificate.BYTES * options.certify * volume / math.prod(extents)
     fixers = (1 + options.centre_flips) * (fixer.LINKS_BYTES + descents * fixer.DESCENT_BYTES)
     return fixers + stored + memory.LINK_BYTES * (1 + (gauge.axis not in (None, "t")))

@@ -96,6 +96,11 @@ class Strategy(ABC):
         """The most complex128 transformations that the search keeps, for the memory check."""
         return 1
 
+    @staticmethod
+    def transforms_a_task(options: Options) -> float:
+        """The same for each task that is running, beside what its descent needs."""
+        return 0
+
     def expected_work(self) -> float:
         """Roughly the gradients of the whole search, if it does not end early."""
         return usual_descent(self.setting.volume)

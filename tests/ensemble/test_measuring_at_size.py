@@ -4,9 +4,10 @@ import json
 import os
 import tracemalloc
 
+import numpy as np
 import pytest
 import reference as ref
-from support import BIN, mpiexec, needs_mpi
+from support import BIN, mpiexec, needs_mpi, on_ranks
 
 import ceasd
 from ceasd.cli import measuring
@@ -39,6 +40,18 @@ def test_a_split_measurement_has_the_bits_of_the_whole(cli, here, gauge, words):
     whole = cli(*command)
     assert (done.status, done.out) == (2, whole.out)
     assert done.err.count("missing") == 1
+
+
+@needs_mpi
+def test_a_split_lattice_is_led_off_a_saddle(cli, here):
+    links = ref.unit_links((8, 8, 8, 5))
+    links[0] = np.diag(np.exp(0.25j * np.pi * np.array([1, -1, 0])))
+    ceasd.write("conf", links)
+    words = ("conf", "--method", "local", "--certify", "--json", "--threads", 1)
+    (split,), (whole,) = on_ranks(2, *words, "--split").reports, cli("run", *words).reports
+    assert split["functional"] == pytest.approx(1, abs=1e-12)
+    assert split["lowest_eigenvalue"] == whole["lowest_eigenvalue"]
+    assert split["lowest_eigenvalue"] == pytest.approx(4 * np.sin(np.pi / 8) ** 2, abs=1e-6)
 
 
 @needs_mpi

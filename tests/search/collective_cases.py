@@ -168,8 +168,6 @@ def case_faults_are_the_same_error_everywhere():
     broken[2, 7, 3, 11, 6, 0, 0] = np.nan
     refused("(6, 11, 3, 7)", "not finite", links=broken)
     refused("division", kind=ZeroDivisionError, method="local", callback=lambda _: 1 / (not last))
-    if not collective._SPLIT_FROM:
-        refused("certify cannot run", certify=True)
 
 
 def case_a_full_disk_under_one_rank():

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ceasd.gauge.domain import Refinement
-from ceasd.machine import cpus, pool
 from ceasd.search import levels, tournament
 from ceasd.search.breeding.crossover import Breeder, Maximum
 from ceasd.search.options import Options
@@ -94,9 +93,11 @@ class Multilevel(Splice):
 
     @classmethod
     def stored_transforms(cls, options: Options, volume: int) -> float:
-        workers = pool.workers_for(cpus.thread_count(options.threads), volume)
-        rivals = workers * BUDGETS[options.effort].rounds / 2
-        return super().stored_transforms(options, volume) + rivals + 2  # the smeared links
+        return super().stored_transforms(options, volume) + 2  # the smeared links
+
+    @staticmethod
+    def transforms_a_task(options: Options) -> float:
+        return BUDGETS[options.effort].rounds / 2  # a rival for each round, in float32
 
     def budget(self) -> float:
         plan, (x, y, z, t) = BUDGETS[self.options.effort], self.setting.extents
