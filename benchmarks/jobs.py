@@ -94,7 +94,8 @@ def main() -> None:
             fixed = pair.fixed(path)
             for kind in ("faddeev-popov", "ghost"):
                 pair.compare(f"`measure {kind}`, {path.name}", [["measure", kind, fixed, "--json"]])
-        print("\n--certify", *(certifying(pair, path) for path in given.small), sep="\n")
+        for path in given.small:
+            print("\n--certify on", certifying(pair, path))
 
 
 if __name__ == "__main__":
