@@ -75,13 +75,8 @@ def _reports(path: str) -> list[Report]:
 
 def _usual_kind(report: Report) -> str:
     if "observable" in report:
-        return (
-            "wilson-lines"
-            if "correlators" in report
-            else "vertex"
-            if "vertex" in report
-            else "propagator"
-        )
+        own = (kind for kind in ("wilson-lines", "vertex") if _KINDS[kind] in report)
+        return next(own, "propagator")
     return "copies" if is_census(report) else "history"
 
 

@@ -12,8 +12,8 @@ from ceasd.errors import OptionError
 from ceasd.gauge.axial import AxialGauge
 from ceasd.gauge.condition import AXES, COULOMB, LANDAU, Gauge
 from ceasd.lattice import means
-from ceasd.lattice.algebra import dagger
-from ceasd.lattice.arrays import Directions, Matrices
+from ceasd.lattice.algebra import components
+from ceasd.lattice.arrays import Directions
 from ceasd.lattice.configuration import Metadata
 from ceasd.lattice.signs import Signs
 from ceasd.lattice.time_slices import TimeSlices
@@ -27,13 +27,6 @@ def candidates(metadata: Metadata = ()) -> list[Gauge]:
     with contextlib.suppress(KeyError, OptionError):
         return [Gauge.of(weights=dict(metadata)["CEASD_WEIGHTS"]), *named]
     return named
-
-
-def _potential(field: Matrices) -> Matrices:
-    odd = np.asarray(field, np.complex128) - dagger(field)
-    diagonal = np.einsum("...ii->...i", odd)
-    diagonal -= diagonal.mean(axis=-1, keepdims=True)
-    return odd
 
 
 class Thetas:
@@ -82,9 +75,9 @@ def at_first_site(links: TimeSlices) -> Gauge | None:
     """The named gauge that links may be in, as far as Δ at their first site shows."""
     here, earlier = (Signs().taken_out(links.corners(t), t) for t in (0, links.extents[3] - 1))
     behind = [here[0][0, 0, -1], here[1][0, -1, 0], here[2][-1, 0, 0], earlier[3][0, 0, 0]]
-    terms = _potential(np.array(behind)) - _potential(np.array([each[0, 0, 0] for each in here]))
-    deltas = {gauge: np.tensordot(gauge.weights, terms, 1) for gauge in candidates()}
-    return first_met({gauge: float(np.square(abs(each)).sum()) for gauge, each in deltas.items()})
+    terms = components(np.array(behind)) - components(np.array([each[0, 0, 0] for each in here]))
+    squares = {gauge: 2 * float(np.square(terms @ gauge.weights).sum()) for gauge in candidates()}
+    return first_met(squares)
 
 
 def gauge_of(links: TimeSlices, found: dict[Gauge, float]) -> Gauge | None:

@@ -50,12 +50,6 @@ class ColourFields:
         """Set one colour from an array in lexicographic order."""
         vector[:, colour] = values.ravel().take(self._layout.sites)
 
-    def colour(self, vector: Block, colour: int) -> Numbers:
-        """One colour, as an array (T, Z, Y, X)."""
-        values = np.empty(self.part.volume)
-        values[self._layout.sites] = vector[:, colour]
-        return values.reshape(self.part.extents[::-1])
-
     def folded(self, values: NDArray[np.floating]) -> Block:
         """The vector of an array that has the eight colours of each site in turn."""
         vector = self.zeros()
@@ -86,7 +80,7 @@ class ColourFields:
         slices = self._layout.size[3] - 2 * self._layout.ghosts
         for vector in block:
             sums = vector.reshape(slices, -1, *vector.shape[1:]).sum(axis=1, dtype=np.float64)
-            sums = np.concatenate(self.part.comm.allgather(sums)).sum(axis=0)
+            sums = self.part.comm.allgather_array(sums).sum(axis=0)
             vector -= sums.sum(axis=1, keepdims=True) / math.prod(self.part.whole_extents)
 
     def overlaps(self, left: Block, right: Block) -> Numbers:
@@ -94,7 +88,7 @@ class ColourFields:
         planes = self._engine.overlaps(self._workspace, left, right)
         count = len(planes) // self._layout.size[2]
         slices = planes.reshape(count, self._layout.size[2], len(left), len(right)).sum(axis=1)
-        return np.concatenate(self.part.comm.allgather(slices)).sum(axis=0)
+        return self.part.comm.allgather_array(slices).sum(axis=0)
 
     def mix(self, weights: ArrayLike, source: Block, target: Block) -> None:
         """target = weights @ source, where the blocks may overlap."""
