@@ -24,6 +24,7 @@ FLAGS = [
     "-fno-strict-aliasing",
     "-fno-wrapv",
     "-Wno-psabi",
+    "-Wno-maybe-uninitialized",  # GCC cannot know that there are at least two colours
     "-Wno-unused-but-set-variable",  # a lane index, in the scalar builds
     # The algebra is fast only when it is inlined into the site loops.
     # Before 3.3, Cython marked recursive helpers of its own with this too, which fails.
@@ -49,16 +50,22 @@ def extension(source: Path, bits: int = 64, width: int = 0, flags: list[str] | N
     )
 
 
-def vectorised():
-    GENERATED.mkdir(parents=True, exist_ok=True)
-    for module, precisions in VECTORISED.items():
-        for (name, (width, flags)), bits in product(INSTRUCTION_SETS.items(), precisions):
-            # Cython names a module after its file, so each build needs a file of its own.
-            source = GENERATED / f"{module}_{name}_{bits}.pyx"
-            if width or module == "engine":
-                if not source.exists():
-                    source.write_text(f'include "{module}.pyx"\n')
-                yield extension(source, bits, width, flags)
+def builds(translated: Extension):
+    """The builds of a module that Cython has translated. Each includes that C under a new name."""
+    (code,) = map(Path, translated.sources)
+    if code.stem not in VECTORISED:
+        yield translated
+    for (name, (width, flags)), bits in product(
+        INSTRUCTION_SETS.items(), VECTORISED.get(code.stem, ())
+    ):
+        if width or code.stem == "engine":
+            source = code.with_stem(f"{code.stem}_{name}_{bits}")
+            if not source.exists():
+                renaming = f"#define PyInit_{code.stem} PyInit_{source.stem}"
+                source.write_text(f'{renaming}\n#include "{code.name}"\n')
+            build = extension(source, bits, width, flags)
+            build.depends = [*HEADERS, str(code)]
+            yield build
 
 
 class BuildKernels(build_ext):
@@ -92,20 +99,20 @@ class BuildKernels(build_ext):
         super().build_extensions()
 
 
-plain = [extension(path) for path in sorted(KERNELS.glob("*.pyx")) if path.stem not in VECTORISED]
+modules = cythonize(
+    [extension(path) for path in sorted(KERNELS.glob("*.pyx"))],
+    build_dir=str(GENERATED),
+    include_path=[".", str(KERNELS)],
+    compiler_directives={
+        "language_level": 3,
+        "boundscheck": False,
+        "wraparound": False,
+        "cdivision": True,
+        "auto_pickle": False,
+        "binding": False,
+    },
+)
 setup(
     cmdclass={"build_ext": BuildKernels},
-    ext_modules=cythonize(
-        [*plain, *vectorised()],
-        build_dir=str(GENERATED),
-        include_path=[".", str(KERNELS)],
-        compiler_directives={
-            "language_level": 3,
-            "boundscheck": False,
-            "wraparound": False,
-            "cdivision": True,
-            "auto_pickle": False,
-            "binding": False,
-        },
-    ),
+    ext_modules=[build for module in modules for build in builds(module)],
 )

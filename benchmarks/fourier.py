@@ -31,7 +31,7 @@ LATTICES = [
 
 def nanoseconds(links: Matrices, dense: bool) -> float:
     """For a site and a float32 iteration of SD."""
-    with mock.patch.object(fourier, "dense_is_faster", return_value=dense):
+    with mock.patch.object(fourier, "lanes_are_faster", return_value=dense):
         fixer = ceasd.GaugeFixer(links, threads=1)
 
     def best_time(steps: int) -> float:

@@ -74,7 +74,7 @@ def rate(loop: Callable[[int, int], float], count: int, data: np.ndarray) -> flo
 def time_passes(extents: tuple[int, int, int, int]) -> tuple[Layout, dict[str, float]]:
     """Seconds for a site. Random links cost the same as real ones."""
     core, rng, volume = (
-        Core(extents, (1, 1, 1, 1), 32, reuse=False),
+        Core(extents, 3, (1, 1, 1, 1), 32, reuse=False),
         seeds.generator(1),
         math.prod(extents),
     )

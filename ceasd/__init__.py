@@ -1,4 +1,4 @@
-"""Fixes SU(3) lattice gauge configurations to the minimal Landau gauge.
+"""Fixes SU(N) lattice gauge configurations to the minimal Landau gauge.
 
 The names here are the whole public interface; the submodules are internal.
 """

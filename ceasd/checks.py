@@ -9,14 +9,15 @@ import math
 import numbers
 import operator
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 from ceasd.errors import OptionError
 
-Extents = tuple[int, int, int, int]
+Extents = tuple[int, ...]  # x first and t last
 ExtentsLike = Sequence[int] | str
 Duration = float | str | datetime.timedelta
 
+DIMENSIONS, COLOURS = range(2, 5), range(2, 17)
 LARGEST_SEED = 2**64 - 1
 _SECONDS = {"d": 86400, "h": 3600, "m": 60, "s": 1}
 
@@ -106,21 +107,32 @@ def duration(name: str, value: object, zero: bool = False) -> float:
     return seconds
 
 
+def colours(value: object) -> int:
+    return whole("colours", value, COLOURS[0], COLOURS[-1])
+
+
 def extents(value: ExtentsLike, least: int = 2) -> Extents:
-    """Four extents from numbers, or from text such as '8,8,8,16', '8x8x8x16' or '8^3x16'."""
-    try:
+    """Extents from numbers, or from text such as '8,8,8,16', '8x8x8x16' or '8^3x16'."""
+    with contextlib.suppress(TypeError, ValueError):
+        parts: Iterable[object] = value
         if isinstance(value, str):
             plain = re.sub(r"(\d+)\^([1-4])", lambda n: ",".join([n[1]] * int(n[2])), value)
-            parts = re.split(r"\s*[,xX×]\s*|\s+", plain.strip(" \t\r\n[]()"))
-            x, y, z, t = (whole("", int(part), least) for part in parts)
-        else:
-            x, y, z, t = (whole("", part, least) for part in value)
-    except (TypeError, ValueError):
-        raise OptionError(
-            f"extents must be four whole numbers X,Y,Z,T of at least {least}, not {value!r}"
-        ) from None
-    return x, y, z, t
+            parts = map(int, re.split(r"\s*[,xX×]\s*|\s+", plain.strip(" \t\r\n[]()")))
+        if len(found := tuple(whole("", part, least) for part in parts)) in DIMENSIONS:
+            return found
+    raise OptionError(
+        f"extents must be two to four whole numbers X,Y,Z,T of at least {least}, not {value!r}"
+    )
+
+
+def axes(dimensions: int) -> tuple[str, ...]:
+    """The names of the directions. The last is always t."""
+    return (*"xyz"[: dimensions - 1], "t")
 
 
 def spell(lattice: Sequence[int]) -> str:
     return "x".join(map(str, lattice))
+
+
+def spell_theory(dimensions: int, colours: int) -> str:
+    return f"SU({colours}) in {dimensions} dimensions"

@@ -1,6 +1,5 @@
 """What an editor and `help` show of the public names."""
 
-import dataclasses
 import doctest
 import inspect
 import re
@@ -12,7 +11,7 @@ import pytest
 from support import ROOT
 
 import ceasd
-from ceasd.search.options import Options
+from ceasd.search.options import Options, described
 
 PUBLIC = {name: getattr(ceasd, name) for name in ceasd.__all__ if name != "__version__"}
 METHODS = {
@@ -49,8 +48,8 @@ def test_the_example(here, name):
 @pytest.mark.parametrize("call", [ceasd.fix, ceasd.Search])
 def test_every_option_is_a_keyword(call):
     keywords = inspect.signature(call).parameters
-    for field in dataclasses.fields(Options):
-        assert keywords[field.name].default == field.default
+    for name in described(Options):
+        assert keywords[name].default == getattr(Options, name)
 
 
 def test_a_type_checker_sees_the_keywords(tmp_path):

@@ -75,9 +75,13 @@ def test_an_array_in_another_order_draws_a_warning():
         ceasd.GaugeFixer(np.moveaxis(links, 0, 4))
 
 
-def test_su2_is_refused_as_su2():
-    with pytest.raises(ceasd.CeasdError, match=r"SU\(2\), not SU\(3\)"):
-        ceasd.read(shared("files/nersc_su2_4x4x4x8"))
+def test_a_header_of_another_group_than_the_data_is_refused(here):
+    ceasd.write("conf", ref.random_links((4, 4, 4, 4), 1, colours=2))
+    (here / "conf").write_bytes(
+        (here / "conf").read_bytes().replace(b"2_GAUGE_2x2", b"3_GAUGE_3x3")
+    )
+    with pytest.raises(ceasd.CeasdError, match=r"SU\(2\) links, not SU\(3\)"):
+        ceasd.read("conf")
 
 
 def test_data_beyond_4_gb_is_found(here, rough):

@@ -6,32 +6,36 @@ import numpy as np
 import pytest
 import reference as ref
 
-_LAMBDAS = ref.gell_mann()
-STRUCTURE = np.einsum("aij,bjk,cki->abc", _LAMBDAS, _LAMBDAS, _LAMBDAS).imag / 2
+
+def structure_constants(colours):
+    lambdas = ref.gell_mann(colours)
+    return np.einsum("aij,bjk,cki->abc", lambdas, lambdas, lambdas, optimize=True).imag / 2
 
 
 def tree(p, q, r):
-    one = np.eye(4)
+    one = np.eye(len(p))
     terms = ("mn,r->mnr", p - q), ("nr,m->mnr", q - r), ("rm,n->mnr", r - p)
     return sum(np.einsum(order, one, vector) for order, vector in terms)
 
 
 def transverse(tensor, *momenta):
-    across = [np.eye(4) - np.outer(p, p) / (p @ p or 1) for p in momenta]
+    across = [np.eye(len(p)) - np.outer(p, p) / (p @ p or 1) for p in momenta]
     return np.einsum("abc,am,bn,cr->mnr", tensor, *across, optimize=True)
 
 
 def symmetric_projector(p, q, r):
     inverse = np.mean([1 / (k @ k) for k in (p, q, r)])
     other = np.einsum("m,n,r->mnr", q - r, r - p, p - q)
-    return transverse(tree(p, q, r) + other * inverse / 2, p, q, r) * inverse / 18
+    return transverse(tree(p, q, r) + other * inverse / 2, p, q, r) * inverse / (9 * len(p) - 18)
 
 
 class Sums:
     def __init__(self, links):
-        self.links, self.extents = links, np.array(links.shape[4:0:-1])
-        self.sites = np.indices(links.shape[1:5]).reshape(4, -1)[::-1].T
-        self.field = ref.gluon_field(links).reshape(4, -1, 8)
+        self.links, self.extents = links, np.array(ref.extents_of(links))
+        self.sites = np.indices(links.shape[1:-2]).reshape(len(links), -1)[::-1].T
+        self.field = ref.gluon_field(links).reshape(len(links), len(self.sites), -1)
+        self.structure = structure_constants(links.shape[-1])
+        self.generators, self.colour_sum = len(self.structure), np.square(self.structure).sum()
         ranges = (range(-((size - 1) // 2), size // 2 + 1) for size in self.extents)
         self.numbers = np.array(list(itertools.product(*ranges)))
 
@@ -45,7 +49,9 @@ class Sums:
         return 2 * np.sin(np.pi * n / self.extents)
 
     def propagator(self, n):
-        return np.sum(abs(self.gluon(n)) ** 2) / (8 * len(self.sites) * (4 - n.any()))
+        return np.sum(abs(self.gluon(n)) ** 2) / (
+            self.generators * len(self.sites) * (len(n) - n.any())
+        )
 
     def members(self, n):
         def kind(n):
@@ -55,8 +61,10 @@ class Sums:
 
     def three(self, projector, *legs):
         """The correlator, and the propagators of its legs."""
-        colours = np.einsum("abc,ma,nb,rc->mnr", STRUCTURE, *map(self.gluon, legs), optimize=True)
-        value = np.sum(projector * colours.imag) / (24 * len(self.sites))
+        colours = np.einsum(
+            "abc,ma,nb,rc->mnr", self.structure, *map(self.gluon, legs), optimize=True
+        )
+        value = np.sum(projector * colours.imag) / (self.colour_sum * len(self.sites))
         return [value, *map(self.propagator, legs)]
 
     def soft(self, n):
@@ -76,11 +84,15 @@ class Sums:
     def ghost_gluon(self, inverse, n):
         """`inverse` is the dense M⁻¹."""
         wave, volume = self.wave(n), len(self.sites)
-        ghost = np.einsum("x,xcyb,y->cb", wave, inverse.reshape(volume, 8, volume, 8), wave.conj())
+        ghost = np.einsum(
+            "x,xcyb,y->cb", wave, inverse.reshape((volume, self.generators) * 2), wave.conj()
+        )
         sines = np.sin(2 * np.pi * n / self.extents)
-        three = 1j * np.einsum("abc,m,ma,cb", STRUCTURE, sines, self.gluon(0 * n), ghost / volume)
-        leg = np.trace(ghost).real / (8 * volume)
-        return [three.real / (24 * sines @ sines), leg, leg, self.propagator(0 * n)]
+        three = 1j * np.einsum(
+            "abc,m,ma,cb", self.structure, sines, self.gluon(0 * n), ghost / volume
+        )
+        leg = np.trace(ghost).real / (self.generators * volume)
+        return [three.real / (self.colour_sum * sines @ sines), leg, leg, self.propagator(0 * n)]
 
 
 def assert_vertex(found, terms, rel):
@@ -104,5 +116,5 @@ def assert_three_gluon(found, links):
 
 
 def assert_ghost_gluon(found, links, rel):
-    sums, inverse = Sums(links), ref.inverse_faddeev_popov(links, (1, 1, 1, 1))
+    sums, inverse = Sums(links), ref.inverse_faddeev_popov(links, [1] * len(links))
     assert_vertex(found, lambda _, n: [sums.ghost_gluon(inverse, m) for m in sums.members(n)], rel)

@@ -39,7 +39,7 @@ def run(chosen: dict[str, Any], display: Display) -> int:
     else:
         chosen.setdefault("time_limit", _SECONDS)
     extent = _PAPERS_EXTENT if papers else _EXTENT
-    options = Options.of(chosen).resolved((extent, extent, extent, extent))
+    options = Options.of(chosen).on(extents := (extent,) * 4, quenched.COLOURS).resolved(extents)
     shared = {
         n: getattr(options, n) for n in ("seed", "threads", "theta", "gauge", "axis", "weights")
     }
@@ -47,12 +47,12 @@ def run(chosen: dict[str, Any], display: Display) -> int:
     display.note(
         f"Generating a quenched {extent}^4 configuration at beta = {_BETA}, seed {options.seed}"
     )
-    chain = quenched.Chain([extent] * 4, _BETA, options.seed, options.threads)
+    chain = quenched.Chain(extents, _BETA, options.seed, options.threads)
     (config,) = sample(chain, 1, quenched.THERMALISATION if papers else _UPDATES, 1, display)
     display.note(f"\n{'':<14}{'F':>15}{'theta':>10}{'gradients':>11}{'seconds':>9}")
 
     def shown(label: str, keywords: dict[str, Any]) -> Result:
-        route = Route(Options.of(keywords))
+        route = Route(Options.of(keywords).on(extents, config.colours))
         run = Run(admitted(TimeSlices.of(config.links), route), config, route)
         Following(display, label)(run)
         result = run.solution().result
@@ -72,7 +72,7 @@ def run(chosen: dict[str, Any], display: Display) -> int:
     starts = shown("restarts", shared | restarts)
 
     gain = search.functional - starts.functional
-    level = abs(gain) <= Resolution(extent**4, options.condition.weights).same_copy
+    level = abs(gain) <= Resolution(extent**4, options.condition.weights, config.colours).same_copy
     side = f"{abs(gain):.1e} {'above' if gain > 0 else 'below'}"
     display.note(
         f"\nIn the same time, {len(starts.history)} random starts found {len(starts.copies)} "

@@ -79,7 +79,7 @@ class Following:
 
 
 def _summary(report: Report) -> str:
-    lattice = checks.spell(report["extents"])
+    lattice = f"{checks.spell(report['extents'])}, SU({report['colours']})"
     lines = [
         f"{report['input']}: {lattice}, plaquette {report['plaquette']:.9f}",
         f"  F = {report['functional']:.12f}, theta = {report['theta']:.1e}",
@@ -94,7 +94,7 @@ def _summary(report: Report) -> str:
         for t, each in enumerate(report["slices"])
     ]
     if (residual := report["residual_functional"]) is not None:
-        lines.append(f"  residual gauge: Re Tr / 3 along {report['axis']} is {residual:.12f}")
+        lines.append(f"  residual gauge: Re Tr / N along {report['axis']} is {residual:.12f}")
     copies = report["copies"]
     if report["evidence"]:
         lines += _evidence(report)
@@ -107,7 +107,8 @@ def _summary(report: Report) -> str:
         verdict = "a maximum" if lowest > -SADDLE else "flat" if lowest > SADDLE else "a saddle"
         lines.append(f"  lowest Faddeev-Popov eigenvalue {lowest:.6g}: {verdict}")
     if any(report["centre_flips"]):
-        lines.append(f"  centre flips in x, y, z, t: {', '.join(map(str, report['centre_flips']))}")
+        axes = ", ".join(checks.axes(len(report["extents"])))
+        lines.append(f"  centre flips in {axes}: {', '.join(map(str, report['centre_flips']))}")
     lines += [f"  wrote {report[key]}" for key in ("output", "transform") if report[key]]
     return "\n".join(lines)
 
@@ -130,7 +131,7 @@ def _evidence(report: Report) -> list[str]:
             f"  the {ran_out} ran out with no agreement: {count}",
             "  a higher copy may well exist; raise --effort or --time-limit",
         ]
-    same = Resolution(math.prod(report["extents"]), report["weights"]).same_copy
+    same = Resolution(math.prod(report["extents"]), report["weights"], report["colours"]).same_copy
     for key, other in _COMPARISONS.items():
         if (evidence.get(key) or 0) > same:  # the receipts of 0.2.0 have no spread
             lines.append(f"  F is {evidence[key]:.1e} above {other}")

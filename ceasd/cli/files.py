@@ -71,7 +71,7 @@ def _check_belonging(links: TimeSlices, recorded: float | None, given: argparse.
     """
     trace = links.link_trace()
     if recorded is None:
-        thetas = recognition.thetas(links, recognition.candidates())
+        thetas = recognition.thetas(links, recognition.candidates(links.extents))
         if recognition.gauge_of(links, thetas):
             return
         message = (
@@ -96,8 +96,9 @@ def _apply(given: argparse.Namespace) -> int:
         file.require_sound()
         inspection.check_boundaries(file.links)
         with reading.opening(given.transform, verify=given.verify) as source:
-            transform, record = transforms.streamed(source, output.extents)
-            sector, context = centre.stated_in(record), Context(cpus.thread_count(None))
+            transform, record = transforms.streamed(source, file.links)
+            sector = centre.stated_in(record, len(output.extents), output.colours)
+            context = Context(cpus.thread_count(None))
             links = application.transformed(file.links, transform, context, sector)
             _check_belonging(links, transforms.trace_in(record), given)
             output = configuration.transformed(output, links.corners, (), sector)

@@ -23,16 +23,19 @@ from ceasd.machine import atomic
 def configure(parser: argparse.ArgumentParser) -> None:
     """Generate quenched configurations with the Wilson action."""
     parser.set_defaults(handler=_generate)
-    parser.add_argument("--extents", required=True, metavar="X,Y,Z,T")
-    parser.add_argument("--beta", required=True, type=checks.number, help="the coupling, 6 / g^2")
+    parser.add_argument("--extents", required=True, metavar="X,Y,Z,T", help="two to four")
+    parser.add_argument("--beta", required=True, type=checks.number, help="the coupling, 2 N / g^2")
     parser.add_argument("-o", "--output", required=True, metavar="DIR")
     for name, default, text in (
+        ("colours", quenched.COLOURS, "the N of SU(N), from 2 to 16"),
         ("count", 1, "the number of configurations; a larger one extends an ensemble"),
         ("thermalisation", quenched.THERMALISATION, "updates before the first"),
         ("separation", quenched.SEPARATION, "updates between two"),
     ):
         parser.add_argument(
-            *dict.fromkeys(f"--{n}" for n in (name, name.replace("isation", "ization"))),
+            *dict.fromkeys(
+                f"--{n}" for n in (name, name.replace("isat", "izat").replace("our", "or"))
+            ),
             type=checks.count,
             default=default,
             metavar="N",
@@ -75,7 +78,8 @@ def _seed_of(path: str) -> int | None:
 def _check_same_chain(path: str, config: Configuration) -> None:
     with about(path):
         links = reading.read(path, extents=config.extents).links
-        if not all(np.allclose(*pair, 0, 1e-5) for pair in zip(links, config.links, strict=True)):
+        pairs = zip(links, config.links, strict=True)
+        if links.shape != config.links.shape or not all(np.allclose(*p, 0, 1e-5) for p in pairs):
             raise DataError(
                 "exists already, and is not from this chain: give its --seed, --thermalisation and "
                 "--separation to extend the ensemble on a like CPU, or --force to replace it"
@@ -89,14 +93,15 @@ def _generate(given: argparse.Namespace) -> int:
     """
     display = Display(given.json, given.quiet)
     extents, count = checks.extents(given.extents), checks.whole("count", given.count, 1)
-    blank = writing.recast(
-        Configuration(configuration.blank(extents)), "", given.format, given.bits, 64
-    )
-    stem = os.path.join(given.output, f"b{given.beta}_{checks.spell(extents)}")
+    colours = checks.colours(given.colours)
+    blank = Configuration(configuration.blank(extents, colours))
+    blank = writing.recast(blank, "", given.format, given.bits, 64)
+    group = f"su{colours}_" * (colours != quenched.COLOURS)
+    stem = os.path.join(given.output, f"{group}b{given.beta}_{checks.spell(extents)}")
     paths = [f"{stem}.{i}{'.npy' * (blank.format == 'npy')}" for i in range(count)]
     kept = [] if given.force else list(filter(os.path.isfile, paths))
     seed = _seed_of(kept[0]) if kept and given.seed is None else given.seed
-    chain = quenched.Chain(extents, given.beta, seed, given.threads)
+    chain = quenched.Chain(extents, given.beta, seed, given.threads, colours)
     configs = sample(chain, count, given.thermalisation, given.separation, display)
     atomic.make_directory(given.output)
     new = [path for path in paths if path not in kept]

@@ -17,7 +17,7 @@ from ceasd.gauge import recognition
 from ceasd.gauge.condition import COULOMB, LANDAU
 from ceasd.lattice import means
 
-_ROWS = ("precision", "plaquette", "link_trace", "theta", "coulomb_theta")
+_ROWS = ("colours", "precision", "plaquette", "link_trace", "theta", "coulomb_theta")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -35,14 +35,15 @@ def _describe(path: str, file: verification.VerifiedFile) -> Report:
         values = {
             "plaquette": links.plaquette(),
             "link_trace": means.overall(links.stored_means).link_trace,
-            "theta": thetas[LANDAU],
-            "coulomb_theta": thetas[COULOMB],
+            "theta": thetas[LANDAU.on(extents)],
+            "coulomb_theta": thetas[COULOMB.on(extents)],
         }
     gauge = recognition.gauge_of(links, thetas)
     return {
         "input": path,
         "format": config.format,
         "extents": list(extents),
+        "colours": config.colours,
         "precision": config.precision,
         **{name: value if math.isfinite(value) else None for name, value in values.items()},
         "gauge": gauge and gauge.name,
@@ -73,7 +74,7 @@ def _info(given: argparse.Namespace) -> int:
         try:
             with reading.opening(path, given_extents=extents, verify=given.verify) as source:
                 field = reading.open_links(source)
-                gauges = recognition.candidates(field.metadata)
+                gauges = recognition.candidates(field.order.extents, field.metadata)
                 facts = _describe(path, verification.verified(field, gauges=gauges))
         except CeasdError as error:
             console.complain("error", str(error))

@@ -80,7 +80,7 @@ def _execute(parser: Parser, argv: Sequence[str] | None) -> int:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    parser = Parser(prog="ceasd", description="Minimal Landau gauge for SU(3) configurations.")
+    parser = Parser(prog="ceasd", description="Minimal Landau gauge for SU(N) configurations.")
     for name, configure in COMMANDS.items():
         configure(parser.command(name, configure.__doc__))
     return _execute(parser, argv)

@@ -134,7 +134,7 @@ def _eigenvalues(given: argparse.Namespace) -> int:
         rows.append([each.path, *each.value["values"].tolist()])
         if given.json:
             facts = {"input": each.path, "eigenvalues": rows[-1][1:]}
-            console.say_json(averages.framed(given.observable, each.gauge, facts))
+            console.say_json(averages.framed(given.observable, each.gauge, each.colours, facts))
     if rows and not given.json:
         _show(given, ["input", *(f"lambda_{i + 1}" for i in range(given.count))], rows)
     return files.close()
@@ -148,7 +148,8 @@ def _by_momentum(given: argparse.Namespace) -> int:
     if facts and not given.json:
         columns = {title: facts[key] for title, key in _COLUMNS.items() if key in facts}
         rows = zip(facts["wave_numbers"], *columns.values(), strict=True)
-        _show(given, ["nx", "ny", "nz", "nt", *columns], [[*n, *rest] for n, *rest in rows])
+        numbers = [f"n{axis}" for axis in checks.axes(len(facts["extents"]))]
+        _show(given, [*numbers, *columns], [[*n, *rest] for n, *rest in rows])
     return files.close()
 
 
@@ -158,7 +159,9 @@ def _lines(given: argparse.Namespace) -> int:
     )
     facts = files.averaged(averages.of_wilson_lines)
     if facts and not given.json:
-        across = [f"d{axis}" for axis in condition.AXES if axis != facts["axis"]]
+        across = [
+            f"d{axis}" for axis in checks.axes(len(facts["extents"])) if axis != facts["axis"]
+        ]
         rows = [
             [*c["separation"], c["length"], c["value"], c["error"]] for c in facts["correlators"]
         ]

@@ -79,7 +79,8 @@ class Files:
 
     def _measured(self, path: str, field: Field, comm: Communicator, context: Context) -> Measured:
         given, extents = self._given, field.order.extents
-        gauges = [self._gauge] if self._gauge else recognition.candidates(field.metadata)
+        usual = (self._gauge or LANDAU).on(extents)
+        gauges = [usual] if self._gauge else recognition.candidates(extents, field.metadata)
         threads = context.threads_for(math.prod(extents))
         file = verification.verified(
             field, not field.streams_well, comm, threads=threads, gauges=gauges
@@ -87,8 +88,8 @@ class Files:
         field.source.give_warnings()
         file.require_sound()
         inspection.admit(links := file.links, threads, checked=True)
-        gauge = recognition.first_met(file.thetas, given.theta) or self._gauge or LANDAU
-        if comm.size > gauge.swapped(extents)[3]:
+        gauge = recognition.first_met(file.thetas, given.theta) or usual
+        if comm.size > extents[gauge.direction]:
             raise DataError(
                 f"has fewer slices along {gauge.axis} than there are ranks; give --axis"
             )
@@ -103,7 +104,7 @@ class Files:
         # No other links have the same first slice, and the same means on every slice.
         marks = comm.broadcast(lambda: storage.digest(links.stored(0))), links.stored_means
         digest = hashlib.sha256(repr(marks).encode()).hexdigest()
-        return Measured(path, extents, gauge, links.is_open, digest, value)
+        return Measured(path, extents, links.colours, gauge, links.is_open, digest, value)
 
     def _one(self, path: str, context: Context) -> tuple[str, Outcome | None]:
         """A rank that gets no slice of a split lattice has no outcome."""
@@ -111,9 +112,8 @@ class Files:
             with self._comm.sharing_errors(), console.concerning(path), ExitStack() as closing:
                 settings = {"given_extents": self._extents, "verify": self._given.verify}
                 field = reading.open_links(closing.enter_context(reading.opening(path, **settings)))
-                working = route.working_ranks(
-                    field.order.extents, self._gauge or LANDAU, self._comm
-                )
+                gauge = (self._gauge or LANDAU).on(field.order.extents)
+                working = route.working_ranks(field.order.extents, gauge, self._comm)
                 comm = closing.enter_context(self._comm.first_ranks(working))
                 context = Context(self._threads, context.watchers)
                 return path, self._measured(path, field, comm, context) if comm else None
@@ -188,7 +188,7 @@ class Files:
             return None
         facts = averages.ensemble([each.path for each in kept.values()], first.extents)
         facts |= describe([each.value for each in kept.values()], self._given.spacing)
-        facts = averages.framed(self._given.observable, first.gauge, facts)
+        facts = averages.framed(self._given.observable, first.gauge, first.colours, facts)
         if self._given.json:
             console.say_json(facts)
         return facts

@@ -254,16 +254,18 @@ def vertex(reports: Reports) -> Figure:
     return figure
 
 
-def _potential(samples: Any, shorter: Any, longer: Any) -> NDArray[np.float64]:
+def _potential(samples: Any, colours: int, shorter: Any, longer: Any) -> NDArray[np.float64]:
     """The potential and its jackknife error. The masks pick the correlators of two lengths."""
     with np.errstate(all="ignore"):
         return np.array(
-            jackknife(samples, lambda c: np.log((3 if shorter is None else c[shorter]) / c[longer]))
+            jackknife(
+                samples, lambda c: np.log((colours if shorter is None else c[shorter]) / c[longer])
+            )
         )
 
 
 def wilson_lines(reports: Reports) -> Figure:
-    """The correlators, and the potential log(C_{n-1} / C_n), with C_0 = 3."""
+    """The correlators, and the potential log(C_{n-1} / C_n), with C_0 = N."""
     figure = Figure((7.2, 3))
     left, right = figure.subplots(1, 2)
     physical, many, index = all("spacing" in r for _, r in reports), len(reports) > 2, 0
@@ -279,7 +281,7 @@ def wilson_lines(reports: Reports) -> Figure:
             own = lengths == length
             name = f"{label}, " * (len(reports) > 1) + f"length {length:.0f}"
             _points(left, index, name, distances[own], values[own], errors[own], many)
-            potential, spread = _potential(samples, shorter, own) * (
+            potential, spread = _potential(samples, report.get("colours", 3), shorter, own) * (
                 HBAR_C / unit if physical else 1
             )
             known = np.isfinite(potential)

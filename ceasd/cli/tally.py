@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections import Counter
 
+from ceasd import checks
 from ceasd.cli import console
 from ceasd.cli.display import Display
 from ceasd.ensemble import report
@@ -17,6 +18,7 @@ class Tally:
         self._expected, self._display = expected, display
         self._outcomes: Counter[str] = Counter()
         self._status = 0
+        self._theories: dict[str, str] = {}  # each with its first file
         self._began = self._said = time.monotonic()
 
     def place(self, number: int) -> str:
@@ -39,12 +41,20 @@ class Tally:
 
     def add(self, done: report.Report) -> None:
         self._display.report(done)
+        if "error" not in done:
+            self._note_theory(done)
         status = report.exit_status(done)
         self._status = max(self._status, status)
         outcome = ("skipped" if done.get("skipped") else "fixed", "not converged", "failed")[status]
         self._outcomes[outcome] += 1
         if self._outcomes["skipped"] == self._outcomes.total():  # skipping says nothing of the pace
             self._began = time.monotonic()
+
+    def _note_theory(self, done: report.Report) -> None:
+        theory = checks.spell_theory(len(done["extents"]), done["colours"])
+        for other, path in [*self._theories.items()][: theory not in self._theories]:
+            console.complain("warning", f"{done['input']}: is {theory}, and {path} is {other}")
+        self._theories.setdefault(theory, done["input"])
 
     def close(self) -> int:
         if self._expected > 1 and not self._display.json:

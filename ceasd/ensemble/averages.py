@@ -28,10 +28,10 @@ def _listed(values: NDArray[np.float64]) -> list[float | None]:
     return [value if math.isfinite(value) else None for value in values.ravel().tolist()]
 
 
-def framed(observable: str, gauge: Gauge, facts: Report) -> Report:
+def framed(observable: str, gauge: Gauge, colours: int, facts: Report) -> Report:
     condition = {"gauge": gauge.name, "axis": gauge.axis, "weights": list(gauge.weights)}
     versions = {"version": __version__, "format_version": FORMAT_VERSION}
-    return {"observable": observable} | facts | condition | versions
+    return {"observable": observable} | facts | {"colours": colours} | condition | versions
 
 
 def ensemble(inputs: Sequence[str], extents: checks.Extents) -> Report:

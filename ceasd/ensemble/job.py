@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterator
 from ceasd.ensemble import report
 from ceasd.ensemble.ledger import Ledger, checkpoints
 from ceasd.ensemble.plan import Job, Settings
-from ceasd.ensemble.publishing import Publisher
+from ceasd.ensemble.publishing import Publisher, transform_size
 from ceasd.ensemble.report import Report
 from ceasd.errors import CeasdError, CeasdWarning, DataError, about
 from ceasd.formats import reading, verification
@@ -28,6 +28,7 @@ from ceasd.run import driver, route, storage
 from ceasd.run.driver import Run
 from ceasd.run.route import Route
 from ceasd.run.storage import Storage
+from ceasd.search.options import Options
 from ceasd.search.problem import HeldLinks
 
 
@@ -37,11 +38,16 @@ def _opened(job: Job, settings: Settings) -> Iterator[Field]:
         yield reading.open_links(file)
 
 
+def _options(field: Field, settings: Settings) -> Options:
+    return settings.options.on(field.order.extents, field.order.colours)
+
+
 def held_for(job: Job, settings: Settings) -> HeldLinks:
     """What another rank needs to run the tasks of this job."""
     with _opened(job, settings) as field:
-        Route(settings.options).require_room(field.order.extents, held=memory.LINK_BYTES)
-        return driver.held_links(verification.verified(field, hold=True).links, settings.options)
+        options = _options(field, settings)
+        Route(options).require_room(field.order.extents, holding=True)
+        return driver.held_links(verification.verified(field, hold=True).links, options)
 
 
 def _ledger(job: Job, settings: Settings) -> Ledger | None:
@@ -67,7 +73,7 @@ def _storage(job: Job, settings: Settings, ledger: Ledger | None) -> Storage:
 
 def _route(field: Field, settings: Settings, place: Storage) -> Route:
     """The route that the command asks for, or that an earlier run has taken."""
-    options, split = settings.options, settings.comm is not None
+    options, split = _options(field, settings), settings.comm is not None
     can_stream = route.has_independent_slices(options) and options.condition.axis == "t"
     streamed = can_stream and (split or (field.streams_well and not place.files))
     split = split or (not streamed and not place.files and place.has_begun_split(options))
@@ -79,8 +85,9 @@ def should_split(job: Job, settings: Settings, only: bool) -> bool:
     with contextlib.suppress(CeasdError), _opened(job, settings) as field:
         field.source.warnings.clear()
         alone = _route(field, settings, _storage(job, settings, None))
-        size = memory.LINK_BYTES + route.bytes_a_site(field.order.extents, settings.options)
-        fits = alone.streamed or size * math.prod(field.order.extents) <= memory.available()
+        extents, options = field.order.extents, alone.options
+        size = memory.link_bytes(extents, options.colours) + route.bytes_a_site(extents, options)
+        fits = alone.streamed or size * math.prod(extents) <= memory.available()
         return not fits or (only and (alone.streamed or alone.split))
     return False
 
@@ -124,7 +131,7 @@ def _process(
     with contextlib.ExitStack() as closing, contextlib.ExitStack() as reading_input:
         field = reading_input.enter_context(_opened(job, settings))
         extents = field.order.extents
-        working = route.working_ranks(extents, settings.options.condition, world)
+        working = route.working_ranks(extents, _options(field, settings).condition, world)
         if not (comm := closing.enter_context(world.first_ranks(working))):
             return {}
         way = _route(field, settings, place)
@@ -134,10 +141,11 @@ def _process(
         if not comm.rank:  # a rank that leaves late would remove a folder that is in use again
             closing.callback(place.drop_empty_folders)
         sizes = results.sizes(results.template(field.description))
-        sizes |= {str(place.slice_folder): 144 * math.prod(extents)} if way.streamed else {}
+        if way.streamed:
+            sizes[str(place.slice_folder)] = transform_size(field.description)
         in_tmpfs = sum(size for path, size in sizes.items() if memory.holds(path))
         closing.enter_context(memory.reserved(in_tmpfs // comm.size))
-        way.require_room(extents, comm.size, memory.LINK_BYTES)
+        way.require_room(extents, comm.size, holding=True)
 
         digests: dict[int, str] = {}
 

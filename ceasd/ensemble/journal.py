@@ -28,6 +28,7 @@ PATIENCE = 10.0  # seconds; a shorter run leaves no hidden file
 class Measured(NamedTuple):
     path: str
     extents: checks.Extents
+    colours: int
     gauge: Gauge
     is_open: bool
     digest: str
@@ -35,7 +36,8 @@ class Measured(NamedTuple):
 
     @property
     def kind(self) -> str:
-        return f"{checks.spell(self.extents)}{' open' * self.is_open} in {self.gauge}"
+        lattice = checks.spell(self.extents) + " open" * self.is_open
+        return f"SU({self.colours}) on {lattice} in {self.gauge}"
 
 
 def _stamp(path: str) -> tuple[str, int, int] | None:
@@ -86,10 +88,12 @@ class Journal:
             self._unwritten, paths = [], {stamp: path for path, stamp in self._stamps.items()}
             for line in stream:
                 with contextlib.suppress(ValueError, LookupError, TypeError):
-                    stamp, extents, weights, is_open, digest, value = json.loads(line)
+                    stamp, extents, colours, weights, is_open, digest, value = json.loads(line)
                     arrays = {name: np.array(each) for name, each in value.items()}
                     path, gauge = paths[tuple(stamp)], Gauge(tuple(weights))
-                    self.done[path] = Measured(path, tuple(extents), gauge, is_open, digest, arrays)
+                    self.done[path] = Measured(
+                        path, tuple(extents), colours, gauge, is_open, digest, arrays
+                    )
 
     def _write(self) -> None:
         with open(self._path, "a") as stream:
@@ -100,8 +104,8 @@ class Journal:
 
     def add(self, each: Measured) -> None:
         value = {name: array.tolist() for name, array in each.value.items()}
-        entry = self._stamps[each.path], each.extents, each.gauge.weights, each.is_open, each.digest
-        self._unwritten.append(json.dumps([*entry, value]))
+        kind = each.extents, each.colours, each.gauge.weights, each.is_open
+        self._unwritten.append(json.dumps([self._stamps[each.path], *kind, each.digest, value]))
         if self._named:
             with about(self._path):
                 self._write()

@@ -17,9 +17,13 @@ from ceasd.formats.field import Frame
 from ceasd.lattice import configuration
 from ceasd.lattice.configuration import Configuration
 from ceasd.lattice.time_slices import TimeSlices
-from ceasd.machine import atomic, shared_files
+from ceasd.machine import atomic, memory, shared_files
 from ceasd.run.driver import Solution
 from ceasd.run.result import provenance
+
+
+def transform_size(config: Configuration) -> int:
+    return memory.matrix_bytes(config.colours) * math.prod(config.extents)
 
 
 @dataclasses.dataclass
@@ -31,7 +35,9 @@ class Publisher:
     def template(self, config: Configuration) -> Configuration:
         """The description of the output."""
         job, settings = self.job, self.settings
-        template = dataclasses.replace(config, links=configuration.blank(config.extents))
+        template = dataclasses.replace(
+            config, links=configuration.blank(config.extents, config.colours)
+        )
         if not job.output:
             return template
         # In a directory the name is the input's, whose suffix chooses nothing.
@@ -44,7 +50,7 @@ class Publisher:
 
     def sizes(self, template: Configuration) -> dict[str, int]:
         """The bytes of each result."""
-        sizes = writing.stored_size(template), 144 * math.prod(template.extents)
+        sizes = writing.stored_size(template), transform_size(template)
         return {
             p: n for p, n in zip((self.job.output, self.job.transform), sizes, strict=True) if p
         }
@@ -77,7 +83,7 @@ class Publisher:
                     else:
                         entries = transforms.record(result.centre_flips, links.link_trace())
                         frame, fields = (
-                            transforms.frame(path, result.extents, entries),
+                            transforms.frame(path, solution.transform, entries),
                             solution.transform,
                         )
                     _write(drafts[path].stream if drafts else None, path, frame, fields)

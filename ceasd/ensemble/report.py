@@ -22,6 +22,7 @@ def describe(
         "output": output,
         "transform": transform,
         "extents": list(result.extents),
+        "colours": result.colours,
         "gauge": result.gauge,
         "axis": result.axis,
         "weights": list(result.weights),
@@ -52,7 +53,7 @@ def describe(
 def completed(stored: Report) -> Report:
     """A report from a receipt, with the keys that its release did not have."""
     gauge = COULOMB if stored["gauge"] == "coulomb" else LANDAU
-    later = {"axis": gauge.axis, "weights": list(gauge.weights), "kept_input": False}
+    later = {"axis": gauge.axis, "weights": list(gauge.weights), "kept_input": False, "colours": 3}
     return later | {"slices": [], "residual_functional": None, "split_changes": []} | stored
 
 

@@ -43,14 +43,14 @@ def _numbers(source: Source) -> Iterator[list[float]]:
 def open_links(source: Source) -> Field:
     extents = source.extents(None, "a Bridge++ text file")
     binary = source.scratch(np.array(numbers, ">f8").tobytes() for numbers in _numbers(source))
-    order = Order(extents)
-    if binary.size != order.size:
-        raise DataError(
-            f"expected {72 * math.prod(extents)} numbers of Bridge++ text for "
-            f"{checks.spell(extents)} sites, found {binary.size // 8}"
-            + (mistaken_size(binary.size, extents) if binary.size != order.size // 8 else "")
-        )
-    return Field(binary, "bridge", order, 0, states_extents=False)
+    for colours in checks.COLOURS:
+        if binary.size == (order := Order(extents, colours)).size:
+            return Field(binary, "bridge", order, 0, states_extents=False)
+    raise DataError(
+        f"expected {2 * len(extents) * math.prod(extents)} N^2 numbers of Bridge++ text for "
+        f"{checks.spell(extents)} sites, found {binary.size // 8}"
+        + mistaken_size(binary.size, extents)
+    )
 
 
 class _Lines(Order):
@@ -60,11 +60,11 @@ class _Lines(Order):
 
     @property
     def size(self) -> int:
-        return _LINE_LENGTH * 72 * math.prod(self.extents)
+        return _LINE_LENGTH * super().size // 8
 
     def pieces(self, slices: SliceReader, t: int) -> Iterator[tuple[int, Piece]]:
         ((offset, piece),) = super().pieces(slices, t)
-        for row in piece.reshape(-1, piece[0, 0].size).view(">f8"):
+        for row in piece.reshape(-1, math.prod(piece.shape[-4:])).view(">f8"):
             # A third digit in the exponent would not fit.
             numbers = np.where(abs(row) < 1e-99, 0, row).tolist()
             lines = _LINE * len(numbers) % tuple(numbers)
@@ -75,4 +75,4 @@ class _Lines(Order):
 
 
 def frame(config: Configuration, survey: Survey) -> Frame:
-    return Frame(_Lines(config.extents), lambda sums: b"")
+    return Frame(_Lines(config.extents, config.colours), lambda sums: b"")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import operator
 from collections.abc import Callable, Iterable
 from functools import reduce
@@ -49,7 +50,7 @@ def _rotated(values: NDArray[np.uint32], index: int) -> Sums:
 
 
 def _site_crcs(piece: Piece) -> NDArray[np.uint32]:
-    return words.crcs(piece.reshape(-1, piece[0, 0, 0].size).view(np.uint8))
+    return words.crcs(piece.reshape(-1, math.prod(piece.shape[-3:])).view(np.uint8))
 
 
 NONE = Checksum(lambda piece, index: ())

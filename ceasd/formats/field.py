@@ -10,6 +10,7 @@ from typing import BinaryIO
 
 import numpy as np
 
+from ceasd import checks
 from ceasd.errors import PathLike
 from ceasd.formats import checksums, compression
 from ceasd.formats.checksums import Checksum, Sums
@@ -20,6 +21,7 @@ from ceasd.lattice.configuration import Configuration, Metadata, blank
 from ceasd.lattice.means import Means
 from ceasd.lattice.time_slices import SliceReader, TimeSlices
 from ceasd.machine import atomic, overlap
+from ceasd.machine.communicator import SERIAL, Communicator
 
 STREAMED_FROM = 2**18  # sites; below this, holding the lattice costs little and is quicker
 
@@ -45,7 +47,7 @@ class Field:
     def description(self) -> Configuration:
         order = self.order
         return Configuration(
-            blank(order.extents), self.format, order.bits, order.rows, self.metadata
+            blank(order.extents, order.colours), self.format, order.bits, order.rows, self.metadata
         )
 
     @property
@@ -65,17 +67,20 @@ class Field:
         return self.checksum.joined(sums)
 
     def read_all(self) -> Matrices:
-        fields = self.source.allocate(self.order.extents, self.order.count)
-        parts = [self.read(t, fields[:, t]) for t in range(self.order.extents[3])]
+        fields = self.source.allocate(self.order.extents, self.order.colours, self.order.count)
+        parts = [self.read(t, fields[:, t]) for t in range(self.order.extents[-1])]
         self.verify_sums(self.checksum.joined(parts))
         return fields
+
+    def time_slices(self, comm: Communicator = SERIAL) -> TimeSlices:
+        return TimeSlices(self.slices(), self.order.extents, self.order.colours, comm)
 
     def slices(self, kept: int = 2) -> SliceReader:
         """Reads slices as they are asked for, unverified."""
 
         @lru_cache(kept)
         def read(t: int) -> Matrices:
-            out = np.empty((self.order.count, *self.order.extents[2::-1], 3, 3), np.complex128)
+            out = self.order.room()
             self.order.read(self.source, self.offset, t, out, lambda piece: None)
             return out
 
@@ -126,12 +131,12 @@ class Frame:
             self.write_ends(plain, self.write_slices(plain, fields))
 
 
-def mistaken_size(size: int, extents: Sequence[int]) -> str:
-    """What data of this size would be instead of SU(3) links, as the end of a message."""
-    bytes_a_site = size / math.prod(extents)
-    if bytes_a_site in (72, 144):
+def mistaken_size(size: int, extents: Sequence[int], colours: int = 0) -> str:
+    """What data of this size would be, if not links of these colours, as the end of a message."""
+    numbers_a_site = {size / math.prod(extents) / each for each in (8, 16)}
+    for other in checks.COLOURS:
+        if len(extents) * other**2 in numbers_a_site and colours not in (0, other):
+            return f": that is the size of SU({other}) links, not SU({colours})"
+    if any(other**2 in numbers_a_site for other in ([colours] if colours else checks.COLOURS)):
         return ": that is one matrix a site, so a gauge transformation g(x) and not links"
-    for colours in (2, *range(4, 17)):
-        if bytes_a_site in (32 * colours**2, 64 * colours**2):
-            return f": that is the size of SU({colours}) links, not SU(3)"
     return ""

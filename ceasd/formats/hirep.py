@@ -8,9 +8,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ceasd import checks
 from ceasd.errors import DataError
 from ceasd.formats.field import Field, Frame, Survey
-from ceasd.formats.orders import ZFastest
+from ceasd.formats.orders import Order, Quaternions, ZFastest
 from ceasd.formats.source import Source
 from ceasd.lattice import means
 from ceasd.lattice.configuration import Configuration
@@ -29,7 +30,9 @@ def recognises(source: Source) -> bool:
     sizes = (28 + 64 * colours**2 * math.prod(extents), 28 + 128 * math.prod(extents))
     plausible = all(2 <= n <= _PLAUSIBLE_EXTENT for n in (colours, *extents))
     # In a big-endian DDalphaAMG header, the fifth number is half of a double.
-    return plausible and (source.size in sizes or (colours == 3 and abs(plaquette) <= 1.001))
+    return plausible and (
+        source.size in sizes or (colours in checks.COLOURS and abs(plaquette) <= 1.001)
+    )
 
 
 def _plaquette(slices: Sequence[Means]) -> float:
@@ -43,11 +46,20 @@ def _plaquette(slices: Sequence[Means]) -> float:
     return (len(slices) * mean - (slices[0].spatial + slices[-1].spatial) / 4) / (len(slices) - 1)
 
 
+def _order(extents: checks.Extents, colours: int, is_short: bool) -> Order:
+    return (Quaternions if is_short else ZFastest)(extents, colours, is_short=is_short)
+
+
 def open_links(source: Source) -> Field:
     colours, t, x, y, z, stated = _HEADER.unpack(source.take(0, _HEADER.size))
-    if colours != 3:
-        raise DataError(f"the gauge group of this HiRep file is SU({colours}), not SU(3)")
-    order = ZFastest(source.extents((x, y, z, t)))
+    extents, size = source.extents((x, y, z, t)), source.size - _HEADER.size
+    halved = size == ZFastest(extents, source.colours(colours)).size // 2
+    if halved and colours > 2:
+        raise DataError(
+            f"this HiRep file has half the size of SU({colours}) links, so its gauge group is "
+            f"{f'Sp({colours}) or ' * (colours % 2 == 0)}SO({colours}), and ceasd fixes only SU(N)"
+        )
+    order = _order(extents, colours, halved)
     source.expect_end(_HEADER.size + order.size)
     if not source.array(_HEADER.size, np.uint8, (order.size // t,)).any():
         source.mismatch(
@@ -63,5 +75,5 @@ def open_links(source: Source) -> Field:
 
 def frame(config: Configuration, survey: Survey) -> Frame:
     x, y, z, t = config.extents
-    head = _HEADER.pack(3, t, x, y, z, _plaquette(survey()))
-    return Frame(ZFastest(config.extents), lambda sums: head)
+    head = _HEADER.pack(config.colours, t, x, y, z, _plaquette(survey()))
+    return Frame(_order(config.extents, config.colours, config.rows == 1), lambda sums: head)

@@ -53,8 +53,8 @@ def true_of(config: Configuration, now: Origin, survey: Survey) -> Metadata:
         stored = now.sample.astype(f"c{config.precision // 4}")
         if not np.allclose(stored, origin.sample, 0, 1e-6):
             metadata = configuration.without_provenance(metadata)
-        # The third row is left out, because it may have been rebuilt.
-        rounded = not np.array_equal(stored[..., :2, :], origin.sample[..., :2, :])
+        # The last row is left out, because it may have been rebuilt.
+        rounded = not np.array_equal(stored[..., :-1, :], origin.sample[..., :-1, :])
         if rounded or origin.transformed:
             metadata = _of_other_numbers(metadata)
     entries = []

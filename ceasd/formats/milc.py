@@ -38,10 +38,12 @@ def open_links(source: Source) -> Field:
     extents = source.extents((x, y, z, t))
     if site_list:
         raise DataError("this MILC file has a site list; only the natural site order is supported")
-    order = Order(extents, byte_order, 64)  # a double-precision Chroma writes this
+    order = Order(extents, 3, byte_order, 64)  # a double-precision Chroma writes this
     if source.size != _HEADER_SIZE + order.size:
-        order = Order(extents, byte_order, 32)
-    source.expect_end(_HEADER_SIZE + order.size, mistaken_size(source.size - _HEADER_SIZE, extents))
+        order = Order(extents, 3, byte_order, 32)
+    source.expect_end(
+        _HEADER_SIZE + order.size, mistaken_size(source.size - _HEADER_SIZE, extents, 3)
+    )
 
     def verify(found: Sums) -> None:
         if any(stated):
@@ -57,7 +59,7 @@ def open_links(source: Source) -> Field:
 def frame(config: Configuration, survey: Survey) -> Frame:
     stamp = text.encode(dict(config.metadata).get(_STAMP, ""))[:63]
     return Frame(
-        Order(config.extents, ">", 32),
+        Order(config.extents, 3, ">", 32),
         lambda sums: struct.pack(">" + _HEADER, _MAGIC, *config.extents, stamp, 0, *sums or (0, 0)),
         checksum=checksums.MILC,
     )

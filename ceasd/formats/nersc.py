@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import dataclasses
+import itertools
 import re
 
 import numpy as np
 
+from ceasd import checks
 from ceasd.errors import DataError
 from ceasd.formats import checksums, nersc_lines, text
 from ceasd.formats.checksums import Sums
-from ceasd.formats.field import Field, Frame, Survey
+from ceasd.formats.field import Field, Frame, Survey, mistaken_size
 from ceasd.formats.orders import Order
 from ceasd.formats.source import Source
 from ceasd.lattice import means
@@ -18,18 +21,11 @@ from ceasd.lattice.configuration import Configuration, Metadata
 LARGEST_HEADER = 2**20
 _BEGIN = re.compile(rb"(?:\xef\xbb\xbf)?\s*BEGIN_HEADER", re.IGNORECASE)
 _END = re.compile(rb"(?<=[\r\n])[ \t]*END_HEADER[ \t]*(?:\r\n|\n|\r)", re.IGNORECASE)
-_ROWS = {"4D_SU3_GAUGE": 2, "4D_SU3_GAUGE_3X3": 3}
-_DIMENSIONS = [f"DIMENSION_{i}" for i in range(1, 5)]
+_DATATYPE = re.compile(r"([234])D_SU([0-9]{1,3})_GAUGE(_\2X\2)?")
 _DATA_KEYS = re.compile(
     r"DATATYPE|FLOATING_POINT|CHECKSUM|PLAQUETTE|LINK_TRACE|DIMENSION_\d+|SCIDAC_CHECKSUM[AB]",
     re.IGNORECASE,
 )
-_DEFAULTS = {
-    "HDR_VERSION": "1.0",
-    "STORAGE_FORMAT": "1.0",
-    **{f"BOUNDARY_{i}": "PERIODIC" for i in range(1, 5)},
-    "SEQUENCE_NUMBER": "1",
-}
 _TOLERANCE = 1e-5  # some writers print only six digits
 _MOST_PADDING = 64
 
@@ -50,12 +46,17 @@ def _read_header(source: Source) -> tuple[Metadata, int]:
     raise DataError(f"there is no END_HEADER within the limit of {LARGEST_HEADER} bytes")
 
 
-def _rows(header: dict[str, str]) -> int:
+def _numbered(key: str, dimensions: int) -> list[str]:
+    return [f"{key}_{i + 1}" for i in range(dimensions)]
+
+
+def _kind(header: dict[str, str]) -> tuple[int, int, bool]:
+    """The dimensions, the colours, and whether the last row is left out."""
     datatype = header.get("DATATYPE", "4D_SU3_GAUGE")
-    if datatype.upper() in _ROWS:
-        return _ROWS[datatype.upper()]
+    if found := _DATATYPE.fullmatch(datatype.upper()):
+        return int(found[1]), Source.colours(int(found[2])), not found[3]
     text.refuse_other_group(datatype)
-    raise DataError(f"DATATYPE {text.quoted(datatype)} is not a kind of SU(3) links")
+    raise DataError(f"DATATYPE {text.quoted(datatype)} is not a kind of SU(N) links")
 
 
 def _number_format(header: dict[str, str]) -> tuple[int, str]:
@@ -67,37 +68,43 @@ def _number_format(header: dict[str, str]) -> tuple[int, str]:
     return int(found[1]), {"BIG": ">", "LITTLE": "<", "": "><"}[found[2]]
 
 
-def _locate(source: Source, start: int, size: int, bits: int, orders: str) -> tuple[int, str]:
+def _locate(source: Source, start: int, order: Order, orders: str) -> tuple[int, str]:
     """Where the data starts, after any blank lines, and its byte order: rows have norm 1."""
+    size, bits = order.size, order.bits
+    if source.size != start + size and (
+        mistake := mistaken_size(source.size - start, order.extents, order.colours)
+    ):
+        source.expect_end(start + size, mistake)
     source.require(start + size)
     gap = source.peek(start, min(_MOST_PADDING, source.size - start - size))
 
     def error(candidate: tuple[int, str]) -> float:
-        rows = np.frombuffer(
-            source.take(candidate[0], 48 * bits // 4), f"{candidate[1]}f{bits // 8}"
-        )
-        norms = np.square(rows.reshape(-1, 6), dtype=np.float64).sum(axis=1)
+        data = source.take(candidate[0], min(size, 16 * order.colours * bits // 4))
+        rows = np.frombuffer(data, f"{candidate[1]}f{bits // 8}")
+        norms = np.square(rows.reshape(-1, 2 * order.colours), dtype=np.float64).sum(axis=1)
         return float(np.fmin(abs(norms - 1), 1).sum())
 
     offsets = range(start, start + len(gap) - len(gap.lstrip()) + 1)
-    offset, order = min(((offset, order) for offset in offsets for order in orders), key=error)
+    offset, byte_order = min(itertools.product(offsets, orders), key=error)
     tail = source.peek(offset + size, _MOST_PADDING + 1)
     if tail and len(tail) <= _MOST_PADDING and not tail.strip(b" \t\r\n\0"):
         source.warn("a newline or other white space follows the data")
     else:
         source.expect_end(offset + size)
-    return offset, order
+    return offset, byte_order
 
 
 def open_links(source: Source) -> Field:
     entries, start = _read_header(source)
     header = {key.upper(): value for key, value in reversed(entries) if value}  # the first counts
-    rows = _rows(header)
+    dimensions, colours, is_short = _kind(header)
     bits, byte_orders = _number_format(header)
-    stated = tuple(text.integer(header[key], key) for key in _DIMENSIONS if key in header)
-    extents = source.extents(stated or None)
-    size = Order(extents, ">", bits, rows).size
-    offset, byte_order = _locate(source, start, size, bits, byte_orders)
+    keys = _numbered("DIMENSION", dimensions)
+    stated = tuple(text.integer(header[key], key) for key in keys if key in header)
+    order = Order(source.extents(stated or None), colours, ">", bits, is_short)
+    if len(order.extents) != dimensions:
+        raise DataError(f"DATATYPE needs {dimensions} extents, not {checks.spell(order.extents)}")
+    offset, byte_order = _locate(source, start, order, byte_orders)
     unstated = []  # writers that lack a value leave it out, or put 0
 
     def verify_sums(found: Sums) -> None:
@@ -122,7 +129,7 @@ def open_links(source: Source) -> Field:
     return Field(
         source,
         "nersc",
-        Order(extents, byte_order, bits, rows),
+        dataclasses.replace(order, byte_order=byte_order),
         offset,
         nersc_lines.restored(tuple(entry for entry in entries if not _describes_data(entry[0]))),
         checksums.NERSC,
@@ -136,32 +143,39 @@ def _describes_data(key: str) -> bool:
     return _DATA_KEYS.fullmatch(key.strip()) is not None
 
 
-def _completed(metadata: Metadata, is_open: bool) -> Metadata:
+def _completed(metadata: Metadata, dimensions: int, is_open: bool) -> Metadata:
     """The entries, led by exactly one of each that other readers need."""
+    boundaries = dict.fromkeys(_numbered("BOUNDARY", dimensions), "PERIODIC")
+    defaults = {"HDR_VERSION": "1.0", "STORAGE_FORMAT": "1.0", **boundaries, "SEQUENCE_NUMBER": "1"}
     needed: dict[str, str] = {}
     others = []
     for key, value in metadata:
         if key.upper() == "SEQUENCE_NUMBER" and not re.fullmatch(r"0*[1-9][0-9]{0,17}", value):
             key = "ORIGINAL_SEQUENCE_NUMBER"  # GLU refuses a file whose number is 0
-        if key.upper() in _DEFAULTS:
+        if key.upper() in defaults:
             needed.setdefault(key.upper(), value)
         elif not _describes_data(key):
             others.append((key, value))
-    return (*(_DEFAULTS | needed | ({"BOUNDARY_4": "OPEN"} if is_open else {})).items(), *others)
+    needed |= {f"BOUNDARY_{dimensions}": "OPEN"} if is_open else {}
+    return (*(defaults | needed).items(), *others)
 
 
 def frame(config: Configuration, survey: Survey) -> Frame:
     found = means.overall(survey())
+    dimensions, n = len(config.extents), config.colours
+    order = Order(config.extents, n, ">", config.precision, config.rows < n)
     described = [
-        ("DATATYPE", "4D_SU3_GAUGE" if config.rows == 2 else "4D_SU3_GAUGE_3x3"),
-        *zip(_DIMENSIONS, map(str, config.extents), strict=True),
+        ("DATATYPE", f"{dimensions}D_SU{n}_GAUGE" + f"_{n}x{n}" * (not order.is_short)),
+        *zip(_numbered("DIMENSION", dimensions), map(str, config.extents), strict=True),
         ("FLOATING_POINT", f"IEEE{config.precision}BIG"),
         # PyQUDA compares these to a relative 1e-9, and a link trace can be tiny.
         ("PLAQUETTE", f"{found.plaquette:.17g}"),
         ("LINK_TRACE", f"{found.link_trace:.17g}"),
     ]
     room = nersc_lines.MOST_LINES - len(described) - 3
-    carried = nersc_lines.fitted(_completed(config.metadata, not survey()[-1].temporal), room)
+    carried = nersc_lines.fitted(
+        _completed(config.metadata, dimensions, not survey()[-1].temporal), room
+    )
 
     def head(sums: Sums) -> bytes:
         entries = [*described, ("CHECKSUM", f"{sum(sums):08x}"), *carried]
@@ -169,5 +183,4 @@ def frame(config: Configuration, survey: Survey) -> Frame:
         lines = "".join(f"{key} = {value}\n" for key, value in entries)
         return f"BEGIN_HEADER\n{lines}END_HEADER\n".encode()
 
-    order = Order(config.extents, ">", config.precision, config.rows)
     return Frame(order, head, checksum=checksums.NERSC)

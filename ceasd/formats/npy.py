@@ -27,7 +27,7 @@ def recognises(source: Source) -> bool:
     return source.peek(0, 6) == b"\x93NUMPY"
 
 
-def _open(source: Source, leading: tuple[int, ...], expected: str) -> Field:
+def _open(source: Source, is_links: bool) -> Field:
     head = io.BytesIO(source.peek(0, LARGEST_HEADER + 12))
     try:
         with warnings.catch_warnings():
@@ -38,31 +38,32 @@ def _open(source: Source, leading: tuple[int, ...], expected: str) -> Field:
                 shape, fortran, dtype = np.lib.format.read_array_header_2_0(head)
     except Exception as error:  # the header is parsed as Python, which fails in many ways
         raise DataError("the npy header is truncated or damaged") from error
-    if len(shape) != len(leading) + 6 or shape[:-6] != leading or shape[-2:] != (3, 3):
-        mistake = arrays.mistaken_for(shape) if leading else ""
-        raise DataError(f"{expected}, not {str(shape)[:80]}{mistake}")
+    if cause := arrays.misfit(shape) if is_links else arrays.transform_misfit(shape):
+        raise DataError(f"{'links' if is_links else 'transformations'} {cause}")
     if dtype.kind != "c" or dtype.itemsize not in (8, 16):
         raise DataError(f"the array must be complex64 or complex128, not {dtype.name}")
-    extents = source.extents(shape[-6:-2][::-1])
+    extents = source.extents(shape[is_links:-2][::-1])
     kind = Fortran if fortran else FieldByField
-    order = kind(extents, dtype.str[0], 4 * dtype.itemsize, count=4 if leading else 1)
+    order = kind(extents, shape[-1], dtype.str[0], 4 * dtype.itemsize, is_links=is_links)
     end = head.tell() + order.size
     source.require(end)
-    lines = [] if leading else list(_LINE.finditer(text.decode(source.peek(end, _LARGEST_TRAILER))))
+    lines = list(_LINE.finditer(text.decode(source.peek(end, _LARGEST_TRAILER))))
+    if lines and is_links:  # three slices of a g have the shape of links in three dimensions
+        raise DataError("this is a gauge transformation g(x), not links")
     source.expect_end(end + sum(len(line[0]) for line in lines))
     return Field(source, "npy", order, head.tell(), tuple((line[1], line[2]) for line in lines))
 
 
 def open_links(source: Source) -> Field:
-    return _open(source, (4,), "links have the shape (4, T, Z, Y, X, 3, 3)")
+    return _open(source, is_links=True)
 
 
 def open_transform(source: Source) -> Field:
-    return _open(source, (), "a transformation has the shape (T, Z, Y, X, 3, 3)")
+    return _open(source, is_links=False)
 
 
 def _frame(order: FieldByField, metadata: Metadata) -> Frame:
-    shape = (4,) * (order.count == 4) + (*order.extents[::-1], 3, 3)
+    shape = (order.count,) * order.is_links + arrays.field_shape(order.extents, order.colours)
     head = io.BytesIO()
     header = {"descr": order.dtype.str, "fortran_order": False, "shape": shape}
     np.lib.format.write_array_header_1_0(head, header)
@@ -71,8 +72,8 @@ def _frame(order: FieldByField, metadata: Metadata) -> Frame:
 
 
 def frame(config: Configuration, survey: Survey) -> Frame:
-    return _frame(FieldByField(config.extents, "<", config.precision), ())
+    return _frame(FieldByField(config.extents, config.colours, "<", config.precision), ())
 
 
-def transform_frame(extents: checks.Extents, metadata: Metadata) -> Frame:
-    return _frame(FieldByField(extents, "<", count=1), metadata)
+def transform_frame(extents: checks.Extents, colours: int, metadata: Metadata) -> Frame:
+    return _frame(FieldByField(extents, colours, "<", is_links=False), metadata)

@@ -69,16 +69,16 @@ def open_links(source: Source) -> Field:
     header = _header(source)
     assert header is not None
     byte_order, (t, a, b, c), stated = header
-    mistake = mistaken_size(source.size - _HEADER_SIZE, (t, a, b, c))
+    mistake = mistaken_size(source.size - _HEADER_SIZE, (t, a, b, c), 3)
     source.expect_end(_HEADER_SIZE + 576 * t * a * b * c, mistake)
 
     def verify(survey: Survey) -> None:
         source.compare("plaquette", stated, means.overall(survey()).plaquette, _TOLERANCE)
 
-    orders: list[tuple[str, Order]] = [("ddalphaamg", Reversed((c, b, a, t), byte_order))]
+    orders: list[tuple[str, Order]] = [("ddalphaamg", Reversed((c, b, a, t), 3, byte_order))]
     if not any(n % 2 for n in (t, a, b, c)):
-        orders.insert(0, ("openqcd", OddSites((a, b, c, t), byte_order)))
-        orders += [("openqcd", OddSites((c, b, a, t), byte_order))] * (a != c)
+        orders.insert(0, ("openqcd", OddSites((a, b, c, t), 3, byte_order)))
+        orders += [("openqcd", OddSites((c, b, a, t), 3, byte_order))] * (a != c)
     # The unit field fits every order, and then only the caller can tell X from Z.
     orders = [each for each in orders if each[1].extents == source.given_extents] or orders
     field = _likeliest(
@@ -95,9 +95,11 @@ def open_links(source: Source) -> Field:
     return field
 
 
-def check_extents(extents: checks.Extents) -> None:
-    if any(n % 2 for n in extents):
-        raise DataError(f"the openQCD format needs even extents, not {checks.spell(extents)}")
+def check(config: Configuration) -> None:
+    if any(n % 2 for n in config.extents):
+        raise DataError(
+            f"the openQCD format needs even extents, not {checks.spell(config.extents)}"
+        )
 
 
 def frame(config: Configuration, survey: Survey) -> Frame:
@@ -106,4 +108,4 @@ def frame(config: Configuration, survey: Survey) -> Frame:
         ((t, x, y, z), OddSites) if config.format == "openqcd" else ((t, z, y, x), Reversed)
     )
     head = struct.pack("<" + _HEADER, *extents, 3 * means.overall(survey()).plaquette)
-    return Frame(order(config.extents, "<"), lambda sums: head)
+    return Frame(order(config.extents, 3, "<"), lambda sums: head)

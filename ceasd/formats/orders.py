@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from ceasd import checks
 from ceasd.formats.source import Source
-from ceasd.kernels import words
-from ceasd.lattice.arrays import Directions, Matrices
+from ceasd.kernels import dispatch, words
+from ceasd.lattice.arrays import Directions, Matrices, reals
 from ceasd.lattice.time_slices import SliceReader
 
 Piece = NDArray[Any]
@@ -23,14 +23,20 @@ Viewer = Callable[[Piece], object]
 _PIECE_BYTES = 600_000
 
 
-def third_row(matrices: Matrices) -> Matrices:
-    return np.cross(matrices[..., 0, :], matrices[..., 1, :]).conj()
+def complete(matrices: Matrices) -> None:
+    """Give contiguous complex128 matrices the last row that their others imply."""
+    assert matrices.flags.c_contiguous
+    if matrices.shape[-1] == 3:  # stored checkpoints know their links by these very bits
+        matrices[..., 2, :] = np.cross(matrices[..., 0, :], matrices[..., 1, :]).conj()
+    else:
+        dispatch.survey().complete(reals(matrices))
 
 
 def _copy(sources: Directions, targets: Directions) -> None:
-    """Copy fields (Z, Y, X, rows, 3), to any precision and byte order."""
+    """Copy fields (..., X, rows, N), to any precision and byte order."""
+    sources, targets = ([f[(None,) * (5 - f.ndim)] for f in each] for each in (sources, targets))
     if all(f.dtype.char in "FD" and f[0, 0, 0].flags.c_contiguous for f in (*sources, *targets)):
-        words.copy_fields(list(sources), list(targets))
+        words.copy_fields(sources, targets)
     else:
         for source, target in zip(sources, targets, strict=True):
             target[...] = source
@@ -41,10 +47,23 @@ class Order:
     """Lexicographic: x fastest, and the `count` matrices of a site together."""
 
     extents: checks.Extents
+    colours: int
     byte_order: str = ">"
     bits: int = 64
-    rows: int = 3
-    count: int = 4
+    is_short: bool = False  # whether the last row is left out
+    is_links: bool = True  # or else a transformation
+
+    @property
+    def rows(self) -> int:
+        return self.colours - self.is_short
+
+    @property
+    def count(self) -> int:
+        return len(self.extents) if self.is_links else 1
+
+    def room(self) -> Matrices:
+        """An array for the fields of one slice."""
+        return np.empty((self.count, *self.extents[-2::-1], self.colours, self.colours), complex)
 
     @property
     def dtype(self) -> np.dtype[Any]:
@@ -52,40 +71,40 @@ class Order:
 
     @property
     def size(self) -> int:
-        return math.prod(self.extents) * self.count * self.rows * 6 * self.bits // 8
+        return math.prod(self.extents) * self.count * self.rows * self.colours * self.bits // 4
 
     def _start(self, t: int) -> int:
-        return t * (self.size // self.extents[3])
+        return t * (self.size // self.extents[-1])
 
     @property
     def _shape(self) -> tuple[int, ...]:
-        x, y, z, _ = self.extents
-        return z // self.parts, y, x, self.count, self.rows, 3
+        slowest, *others = self.extents[-2::-1]
+        return slowest // self.parts, *others, self.count, self.rows, self.colours
 
     def _fields(self, piece: Piece) -> list[Piece]:
-        """Each field in a piece of the file, as a view (Z, Y, X, rows, 3)."""
-        return list(np.moveaxis(piece, 3, 0))
+        """Each field in a piece of the file, as a view (..., X, rows, N)."""
+        return list(np.moveaxis(piece, -3, 0))
 
     @cached_property
     def parts(self) -> int:
-        """Into how many equal pieces a slice is cut along z, so that each stays in the cache."""
-        planes, size = self.extents[2], self.size // self.extents[3]
+        """Into how many equal pieces a slice is cut, so that each stays in the cache."""
+        planes, size = self.extents[-2], self.size // self.extents[-1]
         counts = [count for count in range(1, planes + 1) if not planes % count]
         return next((count for count in counts if size <= count * _PIECE_BYTES), planes)
 
     def _places(self, t: int) -> Iterator[tuple[int, slice]]:
         """Where each piece of a slice begins, and its planes."""
-        size, planes = self.size // self.extents[3] // self.parts, self.extents[2] // self.parts
+        size, planes = self.size // self.extents[-1] // self.parts, self.extents[-2] // self.parts
         for k in range(self.parts):
             yield self._start(t) + k * size, slice(k * planes, (k + 1) * planes)
 
     def read(self, source: Source, offset: int, t: int, out: Matrices, see: Viewer) -> None:
-        """Fill `out`, (count, Z, Y, X, 3, 3). `see` gets the pieces that a checksum would cover."""
+        """Fill `out`, like `room`. `see` gets the pieces that a checksum would cover."""
         for start, planes in self._places(t):
             see(piece := source.array(offset + start, self.dtype, self._shape))
             _copy(self._fields(piece), out[:, planes, ..., : self.rows, :])
-            for target in out[:, planes] if self.rows == 2 else ():
-                target[..., 2, :] = third_row(target)
+            for target in out[:, planes] if self.is_short else ():
+                complete(target)
 
     def pieces(self, slices: SliceReader, t: int) -> Iterator[tuple[int, Piece]]:
         """What is to be written for a slice, and where."""
@@ -104,16 +123,39 @@ class Reversed(Order):
 
 
 class ZFastest(Order):
-    """z fastest, then y, x and t, with the directions t, x, y, z."""
+    """z fastest, then y, x and t, with the directions t, x, y, z; as far as there are those."""
 
     parts = 1
 
     @property
     def _shape(self) -> tuple[int, ...]:
-        return (*self.extents[:3], 4, 3, 3)
+        return (*self.extents[:-1], self.count, self.rows, self.colours)
 
     def _fields(self, piece: Piece) -> list[Piece]:
-        return [piece[:, :, :, mu].swapaxes(0, 2) for mu in (1, 2, 3, 0)]
+        along_t, *others = (field.swapaxes(0, -3) for field in super()._fields(piece))
+        return [*others, along_t]
+
+
+class Quaternions(ZFastest):
+    """The same for SU(2), whose first row (q0 + i q3, -q2 + i q1) is stored as q0 to q3."""
+
+    def read(self, source: Source, offset: int, t: int, out: Matrices, see: Viewer) -> None:
+        super().read(source, offset, t, out, see)
+        for field in out:
+            self._turn(field[..., 0, :])
+            complete(field)
+
+    def pieces(self, slices: SliceReader, t: int) -> Iterator[tuple[int, Piece]]:
+        for start, piece in super().pieces(slices, t):
+            self._turn(piece)
+            yield start, piece
+
+    @staticmethod
+    def _turn(rows: Piece) -> None:
+        """From (q0 + i q1, q2 + i q3) to the first row or back, which is the same exchange."""
+        first, second = rows[..., 0], rows[..., 1]
+        first.imag, second.imag = second.imag.copy(), first.imag.copy()
+        second.real *= -1
 
 
 class OddSites(Order):
@@ -133,7 +175,7 @@ class OddSites(Order):
         return (math.prod(self.extents[:3]) // 2, 8, 3, 3)
 
     def read(self, source: Source, offset: int, t: int, out: Matrices, see: Viewer) -> None:
-        later = (t + 1) % self.extents[3]
+        later = (t + 1) % self.extents[-1]
         out[3][self._odd(later)] = self._piece(source, offset, later)[:, 1]
         piece = self._piece(source, offset, t)
         out[3][self._odd(t)] = piece[:, 0]
@@ -145,7 +187,7 @@ class OddSites(Order):
 
     def pieces(self, slices: SliceReader, t: int) -> Iterator[tuple[int, Piece]]:
         piece = np.empty(self._shape, self.dtype)
-        piece[:, 1] = slices((t - 1) % self.extents[3])[3][self._odd(t)]
+        piece[:, 1] = slices((t - 1) % self.extents[-1])[3][self._odd(t)]
         links = slices(t)
         piece[:, 0] = links[3][self._odd(t)]
         for k, (mu, sites) in enumerate(self._spatial(t), 2):
@@ -154,7 +196,7 @@ class OddSites(Order):
 
 
 class FieldByField(Order):
-    """One whole field after another, as in a C array (count, T, Z, Y, X, 3, 3)."""
+    """One whole field after another, as in a C array (count, T, ..., X, N, N)."""
 
     def _starts(self, t: int) -> list[int]:
         return [(mu * self.size + self._start(t)) // self.count for mu in range(self.count)]
@@ -172,5 +214,5 @@ class Fortran(Order):
     """The same array in Fortran order, which scatters each slice over the whole file."""
 
     def read(self, source: Source, offset: int, t: int, out: Matrices, see: Viewer) -> None:
-        shape = (3, 3, *self.extents, self.count)
+        shape = (self.colours, self.colours, *self.extents, self.count)
         out[...] = np.memmap(source.stream, self.dtype, "r", offset, shape).T[:, t]

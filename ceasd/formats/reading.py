@@ -54,7 +54,7 @@ def open_links(source: Source) -> Field:
 
         def links_as(extents: checks.Extents) -> TimeSlices:
             order = dataclasses.replace(field.order, extents=extents)
-            return TimeSlices(dataclasses.replace(field, order=order).slices(), extents)
+            return dataclasses.replace(field, order=order).time_slices()
 
         if better := inspection.better_order(links_as, field.order.extents):
             source.mismatch(
@@ -77,7 +77,7 @@ def read(
     extents : sequence of int, optional
         [X, Y, Z, T], for a file that does not state its own.
     verify : bool
-        With False, a wrong checksum or plaquette, or links outside SU(3), give only a warning.
+        With False, a wrong checksum or plaquette, or links outside SU(N), give only a warning.
 
     Returns
     -------

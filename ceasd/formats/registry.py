@@ -2,12 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from typing import NamedTuple
 
 from ceasd import checks
 from ceasd.errors import DataError
-from ceasd.formats import bridge, hirep, lime, milc, nersc, npy, openqcd, scidac, scidac_frames
+from ceasd.formats import (
+    bridge,
+    hirep,
+    lime,
+    milc,
+    nersc,
+    npy,
+    openqcd,
+    scidac,
+    scidac_frames,
+    vogt,
+)
 from ceasd.formats.field import Field, Frame, Survey
 from ceasd.formats.source import Source
 from ceasd.lattice.configuration import Configuration
@@ -18,21 +29,27 @@ class Format(NamedTuple):
     open: Callable[[Source], Field]
     frame: Callable[[Configuration, Survey], Frame]
     precisions: tuple[int, ...] = (32, 64)
-    check_extents: Callable[[checks.Extents], object] = bool
+    dimensions: Container[int] = checks.DIMENSIONS
+    colours: Container[int] = checks.COLOURS
+    check: Callable[[Configuration], object] = bool  # refuses whatever else it cannot hold
+
+    def holds(self, config: Configuration) -> bool:
+        return len(config.extents) in self.dimensions and config.colours in self.colours
 
 
 # Those with a magic number come first.
 FORMATS = {
     "nersc": Format(nersc.recognises, nersc.open_links, nersc.frame),
-    "ildg": Format(lime.recognises, scidac.open_links, scidac_frames.frame),
+    "ildg": Format(lime.recognises, scidac.open_links, scidac_frames.frame, dimensions=[4]),
     "scidac": Format(lime.recognises, scidac.open_links, scidac_frames.frame),
-    "milc": Format(milc.recognises, milc.open_links, milc.frame, (32,)),
+    "milc": Format(milc.recognises, milc.open_links, milc.frame, (32,), [4], [3]),
     "npy": Format(npy.recognises, npy.open_links, npy.frame),
-    "hirep": Format(hirep.recognises, hirep.open_links, hirep.frame, (64,)),
+    "vogt": Format(vogt.recognises, vogt.open_links, vogt.frame, check=vogt.check),
+    "hirep": Format(hirep.recognises, hirep.open_links, hirep.frame, (64,), [4]),
     "openqcd": Format(
-        openqcd.recognises, openqcd.open_links, openqcd.frame, (64,), openqcd.check_extents
+        openqcd.recognises, openqcd.open_links, openqcd.frame, (64,), [4], [3], openqcd.check
     ),
-    "ddalphaamg": Format(openqcd.recognises, openqcd.open_links, openqcd.frame, (64,)),
+    "ddalphaamg": Format(openqcd.recognises, openqcd.open_links, openqcd.frame, (64,), [4], [3]),
     "bridge": Format(bridge.recognises, bridge.open_links, bridge.frame, (64,)),
 }
 

@@ -18,14 +18,14 @@ from ceasd.lattice.time_slices import TimeSlices
 _KEY = "CEASD_THETA"
 
 
-def _recorded(metadata: Metadata) -> tuple[Gauge, float, float] | None:
+def _recorded(config: Configuration) -> tuple[Gauge, float, float] | None:
     """The gauge that a header of ours states, its θ, and the θ that was asked for."""
-    stated = dict(metadata)
+    stated = dict(config.metadata)
     with contextlib.suppress(KeyError, ValueError, TypeError, AttributeError):
         name = "landau" if stated["CEASD_GAUGE"] == "weighted" else stated["CEASD_GAUGE"]
         gauge = Gauge.of(name, stated.get("CEASD_AXIS"), stated.get("CEASD_WEIGHTS"))
         asked = json.loads(stated.get("CEASD_OPTIONS", "{}")).get("theta", THETA)
-        return gauge, float(stated[_KEY]), float(asked)
+        return gauge.on(config.extents), float(stated[_KEY]), float(asked)
     return None
 
 
@@ -35,7 +35,7 @@ def restated(config: Configuration, links: TimeSlices, stored: TimeSlices) -> Me
     def theta_of(links: TimeSlices, gauge: Gauge) -> float:
         return recognition.thetas(links, [gauge])[gauge]
 
-    if recorded := _recorded(config.metadata):
+    if recorded := _recorded(config):
         gauge, before, asked = recorded
     elif seeming := recognition.at_first_site(links):
         gauge, before = seeming, theta_of(links, seeming)

@@ -36,11 +36,11 @@ _NUMBER = r"([-+]?\d{1,20}\.?\d{0,20}(?:e[-+]?\d{1,3})?)"
 
 
 class _Contents:
-    """The records of a file, and among them the first field of `count` matrices a site."""
+    """The records of a file, and among them the first field of links, or of a g."""
 
-    def __init__(self, source: Source, count: int) -> None:
+    def __init__(self, source: Source, is_links: bool) -> None:
         self.source = source
-        self.count = count
+        self.is_links = is_links
         self.records = lime.records(source)
         texts = [
             record for record in self.records if not record.kind.lower().endswith("binary-data")
@@ -68,20 +68,29 @@ class _Contents:
         return {record.kind.lower(): self.texts[record] for record in order}
 
     def _fits(self, description: dict[str, str]) -> bool:
-        return text.element(description.get(FIELD, ""), "datacount") in (None, str(self.count))
+        counts = map(str, checks.DIMENSIONS if self.is_links else [1])
+        return text.element(description.get(FIELD, ""), "datacount") in (None, *counts)
 
     def stated(self, kind: str, name: str) -> str | None:
         return text.element(self.description.get(kind, ""), name) or None
 
-    def check_kind(self) -> None:
-        field = (self.stated(ILDG, "field") or "su3gauge").lower()
-        text.refuse_other_group(field)
-        if field != "su3gauge":
-            raise DataError(f"the field is {text.quoted(field)}, not su3gauge")
-        if (colours := text.integer(self.stated(FIELD, "colors") or "3", "<colors>")) not in (0, 3):
-            raise DataError(f"the gauge group is SU({colours}), not SU(3)")
+    def colours(self) -> int:
+        """Those that the file states, or 0. A field of any other kind is refused."""
         if self.stated(FILE, "volfmt") not in (None, "0"):
             raise DataError("this is one part of a SciDAC file; only single files are supported")
+        if self.is_links and self.stated(FIELD, "datacount") == "1":
+            raise DataError(
+                "this has one matrix a site, so a gauge transformation g(x) and not links"
+            )
+        colours = text.integer(self.stated(FIELD, "colors") or "0", "<colors>")
+        if field := self.stated(ILDG, "field"):
+            text.refuse_other_group(field)
+            if not (group := re.fullmatch("su([0-9]{1,3})gauge", field.lower())):
+                raise DataError(f"the field is {text.quoted(field)}, not one such as su3gauge")
+            if colours not in (0, int(group[1])):
+                raise DataError(f"the field is {field}, but <colors> makes it SU({colours})")
+            return Source.colours(int(group[1]))
+        return colours and Source.colours(colours)
 
     def extents(self) -> tuple[int, ...] | None:
         stated = [n for name in ("lx", "ly", "lz", "lt") if (n := self.stated(ILDG, name))]
@@ -90,18 +99,26 @@ class _Contents:
         stated = stated or re.findall(r"<elem>([^<]*)<", grid)[:8]
         return tuple(text.integer(n, "an extent") for n in stated) or None
 
-    def order(self, extents: checks.Extents) -> Order:
+    def order(self, extents: checks.Extents, colours: int) -> Order:
+        """The size of the data settles whatever the file does not state."""
         stated = (self.stated(ILDG, "precision") or self.stated(FIELD, "precision") or "").upper()
         allowed = {"32": [32], "F": [32], "64": [64], "D": [64]}.get(stated, [32, 64])
-        if (rows := text.integer(self.stated(ILDG, "rows") or "3", "<rows>")) not in (2, 3):
-            raise DataError(f"<rows> must be 2 or 3, not {rows}")
-        orders = {(o := Order(extents, ">", bits, rows, self.count)).size: o for bits in allowed}
+        rows = text.integer(self.stated(ILDG, "rows") or str(colours), "<rows>")
+        if colours and rows not in (colours - 1, colours):
+            raise DataError(f"<rows> must be {colours - 1} or {colours}, not {rows}")
+        orders = {
+            (order := Order(extents, n, ">", bits, 0 < rows < n, self.is_links)).size: order
+            for n in ([colours] if colours else checks.COLOURS)
+            for bits in allowed
+        }
         if self.data.size not in orders:
-            what = "SU(3) links" if self.count == 4 else "a transformation"
+            sizes = " or ".join(map(str, orders)) if colours else f"{min(orders) // 4} N^2"
+            sizes += " or twice as many" * (not colours and len(allowed) > 1)
+            what = f"SU({colours or 'N'}) links" if self.is_links else "a transformation"
             raise DataError(
-                f"expected {' or '.join(map(str, orders))} bytes of data for {what} on "
-                f"{checks.spell(extents)} sites, found {self.data.size}"
-                + (mistaken_size(self.data.size, extents) if self.count == 4 else "")
+                f"expected {sizes} bytes of data for {what} on {checks.spell(extents)} sites, "
+                f"found {self.data.size}"
+                + (mistaken_size(self.data.size, extents, colours) if self.is_links else "")
             )
         return orders[self.data.size]
 
@@ -150,14 +167,14 @@ class _Contents:
         return (*records, *((html.unescape(key), html.unescape(value)) for key, value in entries))
 
     def field(self) -> Field:
-        self.check_kind()
+        colours = self.colours()
         stated = self.extents()
         # Grid gives the data of its SciDAC files ILDG's name too.
         by_grid = GRID in self.description and ILDG not in self.description
         return Field(
             self.source,
             "ildg" if self.data.kind.lower() == ILDG_DATA and not by_grid else "scidac",
-            self.order(self.source.extents(stated)),
+            self.order(self.source.extents(stated), colours),
             self.data.offset,
             self.metadata(),
             checksums.SCIDAC,
@@ -168,8 +185,8 @@ class _Contents:
 
 
 def open_links(source: Source) -> Field:
-    return _Contents(source, 4).field()
+    return _Contents(source, is_links=True).field()
 
 
 def open_transform(source: Source) -> Field:
-    return _Contents(source, 1).field()
+    return _Contents(source, is_links=False).field()

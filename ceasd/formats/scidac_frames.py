@@ -34,9 +34,9 @@ def _grid_format(order: Order, earlier: str, plaquette: float, link_trace: float
     """Grid's record. All that describes the data is made anew, and the labels are kept."""
     sequence = text.element(earlier, "sequence_number") or ""
     content = elements(
-        nd=4,
+        nd=len(order.extents),
         dimension="".join(elements(elem=n) for n in order.extents),
-        boundary=4 * elements(elem="PERIODIC"),
+        boundary=len(order.extents) * elements(elem="PERIODIC"),
         data_start=0,
         link_trace=f"{link_trace:.15g}",
         plaquette=f"{plaquette:.15g}",
@@ -59,7 +59,7 @@ def _is_xml(content: str) -> bool:
 
 
 def _frame(order: Order, metadata: Metadata, ildg: bool, grid: str | None) -> Frame:
-    x, y, z, t = order.extents
+    extents, n = order.extents, order.colours
     kept = [
         (kind, value)
         for key, value in metadata
@@ -81,17 +81,19 @@ def _frame(order: Order, metadata: Metadata, ildg: bool, grid: str | None) -> Fr
         kept[:] = [record for record in kept if record[0] != kind]
         return "\n".join(values) or default
 
-    dims = elements(version="1.1", spacetime=4, dims=f"{x} {y} {z} {t} ", volfmt=0)
+    dims = elements(
+        version="1.1", spacetime=len(extents), dims="".join(f"{x} " for x in extents), volfmt=0
+    )
     letter = "F" if order.bits == 32 else "D"
     facts = elements(
         version="1.1",
         date="unknown",  # a date would make equal results differ
         recordtype=0,
-        datatype=f"QDP_{letter}3_ColorMatrix",
+        datatype=f"QDP_{letter}{n if n <= 3 else 'N'}_ColorMatrix",
         precision=letter,
-        colors=3,
+        colors=n,
         spins=1,
-        typesize=18 * order.bits // 8,
+        typesize=n * n * order.bits // 4,
         datacount=order.count,
     )
     field = f"{_XML}<scidacRecord>{facts}</scidacRecord>\0"
@@ -107,16 +109,15 @@ def _frame(order: Order, metadata: Metadata, ildg: bool, grid: str | None) -> Fr
         lime.record(scidac.USER, user),
     ]
     if ildg:
-        shape = elements(
-            version="1.0", field="su3gauge", precision=order.bits, lx=x, ly=y, lz=z, lt=t
-        )
+        sizes = dict(zip(("lx", "ly", "lz", "lt"), extents, strict=True))
+        shape = elements(version="1.0", field=f"su{n}gauge", precision=order.bits, **sizes)
         root = 'ildgFormat xmlns="http://www.lqcd.org/ildg"'
         before.append(lime.record(scidac.ILDG, f"{_XML}<{root}>{shape}</ildgFormat>"))
         before.append(lime.record(scidac.LFN, take(scidac.LFN, NO_LFN)))
     if grid and ildg:
         before.append(lime.record(scidac.GRID, grid))
     elif grid:
-        again = user if order.count == 4 and _is_xml(user) else _EMPTY_FOR_GRID
+        again = user if order.is_links and _is_xml(user) else _EMPTY_FOR_GRID
         before += map(lime.record, (scidac.GRID, scidac.USER, scidac.FIELD), (grid, again, field))
     data = scidac.ILDG_DATA if ildg or grid else scidac.SCIDAC_DATA
     head = b"".join([*before, lime.header(data, order.size)])
@@ -133,7 +134,7 @@ def _frame(order: Order, metadata: Metadata, ildg: bool, grid: str | None) -> Fr
 
 
 def frame(config: Configuration, survey: Survey) -> Frame:
-    order = Order(config.extents, ">", config.precision)
+    order = Order(config.extents, config.colours, ">", config.precision)
     grid = dict(config.metadata).get(RECORD_PREFIX + scidac.GRID)
     if grid is not None:
         found = means.overall(survey())
@@ -141,6 +142,6 @@ def frame(config: Configuration, survey: Survey) -> Frame:
     return _frame(order, config.metadata, config.format == "ildg", grid)
 
 
-def transform_frame(extents: checks.Extents, metadata: Metadata) -> Frame:
-    order = Order(extents, count=1)
+def transform_frame(extents: checks.Extents, colours: int, metadata: Metadata) -> Frame:
+    order = Order(extents, colours, is_links=False)
     return _frame(order, metadata, False, _grid_format(order, "", 0, 0))

@@ -17,7 +17,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from ceasd import checks
 from ceasd.errors import CeasdWarning, DataError, FileError
-from ceasd.lattice.arrays import Matrices
+from ceasd.lattice.arrays import Matrices, field_shape
 from ceasd.machine import memory
 
 LARGEST_EXTENT = 2**16
@@ -85,10 +85,12 @@ class Source:
             if self.given_extents is None:
                 raise DataError(f"{what} states no extents; give them with --extents X,Y,Z,T")
             return self.given_extents
-        if len(stated) != 4 or not all(2 <= n <= LARGEST_EXTENT for n in stated):
+        if len(stated) not in checks.DIMENSIONS or not all(
+            2 <= n <= LARGEST_EXTENT for n in stated
+        ):
             raise DataError(
-                f"the file states the extents {checks.spell(stated)[:80]}, and there must be four, "
-                f"each from 2 to {LARGEST_EXTENT}"
+                f"the file states the extents {checks.spell(stated)[:80]}, and there must be "
+                f"two to four, each from 2 to {LARGEST_EXTENT}"
             )
         if self.given_extents not in (None, stated):
             raise DataError(
@@ -97,9 +99,18 @@ class Source:
             )
         return checks.extents(stated)
 
-    def allocate(self, extents: checks.Extents, fields: int = 4) -> Matrices:
-        memory.require(extents, 144 * fields)
-        return np.empty((fields, *extents[::-1], 3, 3), np.complex128)
+    @staticmethod
+    def colours(stated: int) -> int:
+        if stated not in checks.COLOURS:
+            least, *_, most = checks.COLOURS
+            raise DataError(
+                f"the gauge group is SU({stated}), and N must be from {least} to {most}"
+            )
+        return stated
+
+    def allocate(self, extents: checks.Extents, colours: int, fields: int) -> Matrices:
+        memory.require(extents, fields * memory.matrix_bytes(colours))
+        return np.empty((fields, *field_shape(extents, colours)), np.complex128)
 
     def warn(self, message: str) -> None:
         self.warnings.append(message)

@@ -61,11 +61,11 @@ def real(text: str, what: str) -> float:
 
 
 def refuse_other_group(words: str) -> None:
-    """Name the gauge group in such words as 4D_SU2_GAUGE or sp4gauge, unless it is SU(3)."""
+    """Name the gauge group in such words as 4D_SU2_GAUGE or sp4gauge, unless it is some SU(N)."""
     group = re.search(r"(?<![a-z])(su|sp|so|u)(\d{1,3})(?:_|gauge)", words.lower())
-    if group and group.groups() != ("su", "3"):
+    if group and group[1] != "su":
         name = "Sp" if group[1] == "sp" else group[1].upper()
-        raise DataError(f"the gauge group is {name}({group[2]}), not SU(3)")
+        raise DataError(f"the gauge group is {name}({group[2]}), and ceasd fixes only SU(N)")
 
 
 def elements(**values: object) -> str:

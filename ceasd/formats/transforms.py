@@ -24,7 +24,7 @@ _TRACE = "CEASD_FIXED_TRACE"
 def record(sector: Sector, trace: float | None) -> Metadata:
     """What a file of g says of its links.
 
-    `trace` is the mean Re Tr / 3 of U^g without its signs, which no other U would give.
+    `trace` is the mean Re Tr / N of U^g without its signs, which no other U would give.
     """
     return centre.entries(sector) + (() if trace is None else ((_TRACE, f"{trace:.12f}"),))
 
@@ -40,17 +40,17 @@ def open_transform(source: Source) -> Field:
     return (npy if npy.recognises(source) else scidac).open_transform(source)
 
 
-def streamed(source: Source, extents: checks.Extents) -> tuple[TimeSlices, Metadata]:
-    """The time slices of a verified g for this lattice, and its record."""
+def streamed(source: Source, links: TimeSlices) -> tuple[TimeSlices, Metadata]:
+    """The time slices of a verified g for these links, and its record."""
     field = open_transform(source)
-    if field.order.extents != extents:
-        shapes = [(*each[::-1], 3, 3) for each in (extents, field.order.extents)]
+    transform, here = field.time_slices(), field.order.room()
+    shapes = [arrays.field_shape(each.extents, each.colours) for each in (links, transform)]
+    if shapes[0] != shapes[1]:
         raise DataError("a transformation of this lattice has shape {}, not {}".format(*shapes))
-    here, slices = np.empty((1, *extents[2::-1], 3, 3), np.complex128), field.slices()
-    field.verify_sums(field.checksum.joined([field.read(t, here) for t in range(extents[3])]))
-    for t in range(extents[3]):
-        arrays.check_transform(np.asarray(slices(t)), t)
-    return TimeSlices(slices, extents), field.metadata
+    field.verify_sums(field.checksum.joined([field.read(t, here) for t in transform.times]))
+    for t in transform.times:
+        arrays.check_transform(np.asarray(transform.stored(t)), t)
+    return transform, field.metadata
 
 
 def read_transform(path: PathLike, *, verify: bool = True) -> arrays.Matrices:
@@ -66,7 +66,7 @@ def read_transform(path: PathLike, *, verify: bool = True) -> arrays.Matrices:
     Returns
     -------
     array
-        g(x), of shape (T, Z, Y, X, 3, 3).
+        g(x), of shape (T, ..., X, N, N).
 
     Examples
     --------
@@ -80,17 +80,19 @@ def read_transform(path: PathLike, *, verify: bool = True) -> arrays.Matrices:
         field = open_transform(source)
         (transform,) = field.read_all()
         arrays.check_transform(transform)
-        if any(sector := centre.stated_in(field.metadata)):
+        if any(sector := centre.stated_in(field.metadata, transform.ndim - 2, field.order.colours)):
             source.warn(f"this g belongs to links with the centre flips {sector}")
         return transform
 
 
-def frame(path: PathLike, extents: checks.Extents, metadata: Metadata) -> Frame:
+def frame(path: PathLike, transform: TimeSlices, metadata: Metadata) -> Frame:
     named = writing.format_named_by(path)
     if named not in (None, "npy", "scidac", "ildg"):
         message = f"the {named} format holds no g(x), so {path} is written as a SciDAC file"
         warnings.warn(message, CeasdWarning, stacklevel=2)
-    return (npy if named == "npy" else scidac_frames).transform_frame(extents, metadata)
+    return (npy if named == "npy" else scidac_frames).transform_frame(
+        transform.extents, transform.colours, metadata
+    )
 
 
 def write_transform(
@@ -129,15 +131,12 @@ def write_transform(
         links, layout = arrays.links_in(transform)
         centre_flips, trace = transform.centre_flips, TimeSlices.of(links).link_trace()
         transform = layout.field_in(transform)
-    sector = tuple(checks.whole("a centre flip", k, 0, 2) for k in centre_flips)
-    if sector not in centre.SECTORS:
-        raise OptionError(f"centre_flips must be four numbers, not {centre_flips!r}")
     field = np.asarray(transform)
-    if field.ndim != 6 or field.shape[-2:] != (3, 3) or field.dtype.kind != "c":
-        raise DataError(
-            "a transformation is complex, of shape (T, Z, Y, X, 3, 3), "
-            f"not {field.dtype} of shape {field.shape}"
-        )
+    if cause := arrays.transform_misfit(field.shape) or "are complex" * (field.dtype.kind != "c"):
+        raise DataError(f"transformations {cause}")
+    sector = tuple(checks.whole("a centre flip", k, 0, field.shape[-1] - 1) for k in centre_flips)
+    if len(sector) not in (0, field.ndim - 2):
+        raise OptionError(f"centre_flips must be {field.ndim - 2} numbers, not {centre_flips!r}")
     arrays.check_transform(field)
-    chosen = frame(path, arrays.extents_of([field]), record(sector, trace))
-    chosen.store(path, TimeSlices.of([field]), force)
+    slices = TimeSlices.of([field])
+    frame(path, slices, record(sector, trace)).store(path, slices, force)

@@ -32,7 +32,7 @@ class VerifiedFile(NamedTuple):
 
     description: Configuration  # with blank links
     links: TimeSlices
-    fault: DataError | None  # why the links are not in SU(3), where --no-verify has let that pass
+    fault: DataError | None  # why the links are not in SU(N), where --no-verify has let that pass
     thetas: dict[Gauge, float]  # in the gauges that were asked for
 
     def require_sound(self) -> None:
@@ -52,10 +52,12 @@ def _judge(field: Field, links: TimeSlices, fault: DataError | None) -> None:
     if fault:
         source.warn(str(fault))
         return
-    # A random field is a fair thing to store. Fixing one draws that warning.
-    source.warnings += [doubt for doubt in inspection.doubts(links) if "near zero" not in doubt]
+    # A random field is a fair thing to store. Fixing one draws that warning. But an array of fewer
+    # than four dimensions may be a g(x).
+    is_sure = field.format != "npy" or len(links.extents) == 4
+    source.warnings += [d for d in inspection.doubts(links) if not (is_sure and "near zero" in d)]
     if links.is_open:
-        count = math.prod(links.extents[:3])
+        count = math.prod(links.extents[:-1])
         source.warn(f"{count} links are zero (open boundaries in time), and they stay zero")
 
 
@@ -71,20 +73,23 @@ def verified(
 
     `visit` sees each of them once, perhaps on another thread.
     """
-    (x, y, z, count), from_file = field.order.extents, field.slices()
-    links = TimeSlices(from_file, field.order.extents, comm)
+    links = field.time_slices(comm)
+    (*space, count), from_file = links.extents, links.stored
+    bytes_a_site = memory.link_bytes(links.extents, links.colours)
     times, thetas = links.times, Thetas(links, gauges, threads)
     faults: list[DataError] = []
     sums: list[Sums] = []
-    held = field.source.allocate((x, y, z, len(times))) if hold else None
+    held = (
+        field.source.allocate((*space, len(times)), links.colours, len(links.extents))
+        if hold
+        else None
+    )
     if held is None:
-        memory.require((x, y, z, 1), _SLICES_HELD * memory.LINK_BYTES)
+        memory.require((*space, 1), _SLICES_HELD * bytes_a_site)
 
     def room(t: int) -> tuple[int, Matrices]:
         """Allocated on this thread, whose heap can then use it again."""
-        return t, np.empty((4, z, y, x, 3, 3), complex) if held is None else held[
-            :, t - times.start
-        ]
+        return t, field.order.room() if held is None else held[:, t - times.start]
 
     def read(place: tuple[int, Matrices]) -> tuple[Matrices, Sums]:
         t, here = place
@@ -105,7 +110,7 @@ def verified(
         links.comm.check_for_failure()
         return here
 
-    with overlap.ahead(read, map(room, times), memory.LINK_BYTES * x * y * z) as slices:
+    with overlap.ahead(read, map(room, times), bytes_a_site * math.prod(space)) as slices:
         if held is not None and len(times) == count:  # the means can wait until they are needed
             for t in times:
                 checked(t)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ceasd import checks
-from ceasd.errors import OptionError, PathLike, about
+from ceasd.errors import DataError, OptionError, PathLike, about
 from ceasd.formats import compression, orders, rounding
 from ceasd.formats.field import Frame
 from ceasd.formats.metadata import true_of
@@ -42,42 +42,56 @@ def recast(
     if bits not in chosen.precisions:
         allowed = " or ".join(map(str, chosen.precisions))
         raise OptionError(f"the {name} format stores numbers of {allowed} bits, not {bits!r}")
-    chosen.check_extents(config.extents)
-    rows = config.rows if name == "nersc" else 3
+    if not chosen.holds(config):
+        theory = checks.spell_theory(len(config.extents), config.colours)
+        able = ", ".join(other for other, each in FORMATS.items() if each.holds(config))
+        raise DataError(f"the {name} format cannot hold {theory}; these can: {able}")
+    chosen.check(config)
+    is_short = name == "nersc" and config.rows == config.colours - 1
+    if name == "hirep" and config.colours == 2:  # HiRep's own choice is quaternions
+        is_short = config.format != "hirep" or config.rows == 1
+    rows = config.colours - is_short
     return dataclasses.replace(config, format=name, precision=int(bits), rows=rows)
 
 
 def stored_size(config: Configuration) -> int:
     """The bytes of the links in a file."""
     bytes_a_real = 24 if config.format == "bridge" else config.precision // 8
-    return math.prod(config.extents) * 24 * config.rows * bytes_a_real
+    return (
+        math.prod(config.extents)
+        * len(config.extents)
+        * 2
+        * config.rows
+        * config.colours
+        * bytes_a_real
+    )
 
 
 def _as_stored(links: Directions, config: Configuration) -> list[Matrices]:
-    """A copy of a slice as its file will give it back: rounded, and with the third row rebuilt."""
+    """A copy of a slice as its file will give it back: rounded, and with the last row rebuilt."""
     fields: list[Matrices] = [
         np.ascontiguousarray(field, f"c{config.precision // 4}").astype(np.complex128)
         for field in links
     ]
-    for field in fields if config.rows == 2 else ():
-        field[..., 2, :] = orders.third_row(field)
+    for field in fields if config.rows < config.colours else ():
+        orders.complete(field)
     return fields
 
 
 def _as_read_back(links: Directions, config: Configuration) -> list[Matrices]:
     """A slice as the strictest reader will have it, who reunitarises single precision."""
-    if config.precision == 64 and config.rows == 3:
+    if config.precision == 64 and config.rows == config.colours:
         return list(links)
     fields = _as_stored(links, config)
     for field in fields if config.precision == 32 else ():
-        dispatch.survey().mend(arrays.reals(field), arrays.SU3_TOLERANCE)
+        dispatch.survey().mend(arrays.reals(field), arrays.TOLERANCE)
     return fields
 
 
 def frame(config: Configuration, links: TimeSlices) -> Frame:
     """The frame of a file for these links, of which `config` is the description."""
     survey = cache(lambda: links.means_of(lambda t: _as_read_back(links.stored(t), config)))
-    now = Origin.of(links.corners, config.extents[3] - 1)
+    now = Origin.of(links.corners, config.extents[-1] - 1)
     config = dataclasses.replace(config, metadata=true_of(config, now, survey))
     if config.precision == 32 and not now.is_single:
         stored = links.like(lambda t: _as_stored(links.stored(t), config))
@@ -115,8 +129,8 @@ def write(
         A Configuration brings its own format, precision and metadata as defaults. A Result
         brings a record of the fixing, and the format and metadata of what was fixed.
     format : str, optional
-        "nersc", "ildg", "scidac", "milc", "openqcd", "ddalphaamg", "hirep", "bridge" or "npy".
-        By default the one that the name's suffix names; otherwise an array is written as "nersc".
+        "nersc", "ildg", "scidac", "milc", "openqcd", "ddalphaamg", "hirep", "vogt", "bridge" or
+        "npy". By default the one that the name's suffix names; otherwise "nersc" for an array.
     precision : {32, 64}, optional
         The bits of a real number; for an array or a Result 64, where the format allows it.
     metadata : mapping, optional
@@ -140,7 +154,7 @@ def write(
     directions: Any = arrays.links_in(config.links, layout, extents)[0]
     found = TimeSlices.of(directions)
     inspection.check_links(found)
-    rows = 3 if found.signs else config.rows  # a rebuilt row would lose them
+    rows = found.colours if found.signs else config.rows  # a rebuilt row would lose them
     added = tuple((str(key), str(value)) for key, value in (metadata or {}).items())
     kept = tuple(entry for entry in config.metadata if entry[0] not in dict(added))
     config = dataclasses.replace(config, links=directions, rows=rows, metadata=kept + added)

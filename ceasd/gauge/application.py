@@ -21,17 +21,17 @@ def transformed(
     sector: centre.Sector = centre.UNFLIPPED,
 ) -> TimeSlices:
     """U^g on the own slices, with the signs of U."""
-    count, read = links.extents[3], transform.with_neighbours().stored
+    count, read = links.extents[-1], transform.with_neighbours().stored
 
     @lru_cache(2)
     def of_slice(t: int) -> Matrices:
         plain = [field[None] for field in links.plain(t)]
         if any(sector):
             plain = centre.flip_in_place([field.copy() for field in plain], sector, t == count - 1)
-        domain = Domain(plain, COULOMB.weights, "double", context)
+        domain = Domain(plain, COULOMB.on(links.extents).weights, "double", context)
         del plain
         here, later = (arrays.native(read(n % count)[0][None]) for n in (t, t + 1))
-        fixed = np.empty((4, *here.shape), np.complex128)
+        fixed = np.empty((len(links.extents), *here.shape), np.complex128)
         with domain.holding(here, context) as first, domain.holding(later, context) as second:
             first.write_links(second, fixed)
         links.signs.turn_in_place(fixed, t)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ceasd.gauge.condition import AXES, Gauge, Weights
+from ceasd.gauge.condition import Gauge, Weights
 from ceasd.gauge.domain import Refinement
 from ceasd.lattice.arrays import Directions
 
@@ -22,15 +22,15 @@ class AxialGauge(Gauge):
 
     @classmethod
     def along(cls, axis: str | None) -> AxialGauge:
-        return cls(Gauge.of("coulomb", axis).weights)
+        return cls(Gauge.of("coulomb", axis).weights, True)
 
     @classmethod
     def shown_by(cls, first_slice: Directions) -> AxialGauge | None:
         """The axial gauge that links are in, as far as their first time slice shows."""
         for mu, field in reversed(list(enumerate(first_slice))):
-            inside = field if mu == 3 else np.moveaxis(field, 2 - mu, 0)[:-1]
-            if np.allclose(inside, np.eye(3), 0, 1e-5):
-                return cls.along(AXES[mu])
+            inside = field if mu == len(first_slice) - 1 else np.moveaxis(field, -3 - mu, 0)[:-1]
+            if np.allclose(inside, np.eye(field.shape[-1]), 0, 1e-5):
+                return cls(tuple(float(nu != mu) for nu in range(len(first_slice))))
         return None
 
     @property
@@ -40,20 +40,22 @@ class AxialGauge(Gauge):
     def build(self, fixer: Fixer, theta: float) -> Refinement:
         """The exact g of upright links.
 
-        F is the mean Re Tr / 3 along t, and θ the mean Tr (U - 1)(U - 1)† / 3 where U must be 1.
+        F is the mean Re Tr / N along t, and θ the mean Tr (U - 1)(U - 1)† / N where U must be 1.
         """
-        links, comm = fixer.apply()[3].copy(), fixer._comm
-        transform = np.empty_like(links)
-        product: Any = np.eye(3)
+        links, comm = fixer.apply()[-1].copy(), fixer._comm
+        transform, colours = np.empty_like(links), links.shape[-1]
+        product: Any = np.eye(colours)
         for rank in range(comm.size):  # each goes on from the product of those before it
             if rank:
                 product = comm.hand_over(product, [(rank - 1, rank)])
             for t, field in enumerate(links if rank == comm.rank else ()):
                 transform[t] = product
                 product = np.einsum("...ij,...jk->...ik", transform[t], field)
-        links = fixer.apply(transform)[3]
-        functional = float(comm.allgather_array(np.einsum("...ii->...", links.real)).mean()) / 3
-        errors = comm.concatenate(np.square(abs(each - np.eye(3))).mean() for each in links)
-        found = 3 * float(np.mean(errors[:-1]))
+        links = fixer.apply(transform)[-1]
+        functional = (
+            float(comm.allgather_array(np.einsum("...ii->...", links.real)).mean()) / colours
+        )
+        errors = comm.concatenate(np.square(abs(each - np.eye(colours))).mean() for each in links)
+        found = colours * float(np.mean(errors[:-1]))
         reason = "converged" if found < theta else "precision"
         return Refinement(transform, functional, found, found < theta, reason, 0, 1)

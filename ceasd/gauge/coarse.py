@@ -10,7 +10,7 @@ import numpy as np
 from ceasd import checks
 from ceasd.gauge.condition import Weights
 from ceasd.gauge.domain import Domain
-from ceasd.lattice.arrays import Matrices
+from ceasd.lattice.arrays import Matrices, field_shape
 from ceasd.machine.context import Context
 
 _SHORTEST = 8  # a coarse extent below 4 holds no wave worth finding
@@ -29,7 +29,10 @@ Offset = tuple[int, ...]  # a 0 or 1 for each direction: which sites the coarse 
 
 def blockable(extents: checks.Extents, weights: Weights) -> tuple[bool, ...]:
     pairs = zip(extents, weights, strict=True)
-    return tuple(n % 2 == 0 and n >= _SHORTEST and w >= _LEAST_WEIGHT for n, w in pairs)
+    has_staples = sum(map(bool, weights)) > 1
+    return tuple(
+        has_staples and n % 2 == 0 and n >= _SHORTEST and w >= _LEAST_WEIGHT for n, w in pairs
+    )
 
 
 def _mask(flags: tuple[bool, ...] | tuple[int, ...]) -> int:
@@ -65,7 +68,7 @@ class Coarsening:
     def _smear_until_smooth(self, context: Context) -> None:
         earlier = -1.0
         for _ in range(_MOST_STEPS):
-            plaquette = self._smear(_STRENGTH, (0, 0, 0, 0), _EVERYWHERE, context)
+            plaquette = self._smear(_STRENGTH, (0,) * len(self.blocked), _EVERYWHERE, context)
             if plaquette - earlier < _LEAST_GAIN:
                 break
             earlier = plaquette
@@ -73,7 +76,7 @@ class Coarsening:
     def _smear(self, strength: float, offset: Offset, reach: int, context: Context) -> float:
         engine, true = self._core.engine, self._core.links
         if self._spare is true:
-            self._spare = engine.Links(true.layout, true.weights, true.exchange)
+            self._spare = true.blank()
         alpha, threads = strength * (1 - 1 / sum(true.weights)), context.threads_for(self._volume)
         masks = _mask(self.blocked), _mask(self._local(offset))
         plaquette = engine.smear(self._links, self._spare, alpha, *masks, reach, threads)
@@ -83,7 +86,7 @@ class Coarsening:
         return plaquette
 
     def _local(self, offset: Offset) -> Offset:
-        return (*offset[:3], (offset[3] + self._first) % 2)
+        return (*offset[:-1], (offset[-1] + self._first) % 2)
 
     def links(self, offset: Offset, context: Context) -> Matrices:
         """The whole coarse lattice, even of a split one."""
@@ -96,8 +99,8 @@ class Coarsening:
         return Domain(self.links(offset, context), self.weights, "single", context)
 
     def prolonged(self, transform: Matrices, offset: Offset, context: Context) -> Matrices:
-        field = np.zeros((*self._extents[::-1], 3, 3), transform.dtype)
-        first = (self._first + 1 - offset[3]) // 2 if self.blocked[3] else self._first
+        field = np.zeros(field_shape(self._extents, transform.shape[-1]), transform.dtype)
+        first = (self._first + 1 - offset[-1]) // 2 if self.blocked[-1] else self._first
         offset = self._local(offset)
         kept = [
             np.s_[at::2] if long else np.s_[:]

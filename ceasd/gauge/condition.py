@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 from ceasd import checks
@@ -15,26 +16,27 @@ if TYPE_CHECKING:
     from ceasd.gauge.fixer import Fixer
 
 Item = TypeVar("Item")
+Self = TypeVar("Self", bound="Gauge")
 Weights = tuple[float, ...]
 WeightsLike = Sequence[float] | str
 
-AXES = ("x", "y", "z", "t")
+AXES = checks.axes(4)
 GAUGES = ("landau", "coulomb")
 _LEAST_WEIGHT = 1e-12  # of the largest; its inverse must stay far from float32's limit
 
 
 def checked_weights(name: str, value: Any) -> Weights:
-    """Four weights, from numbers or from text such as '1,1,1,0.01'."""
-    try:
+    """A weight for each direction, from numbers or from text such as '1,1,1,0.01'."""
+    weights: Weights = ()
+    with contextlib.suppress(TypeError, ValueError):
         parts = value
         if isinstance(value, str):
             parts = map(checks.number, re.split(r"\s*,\s*|\s+", value.strip(" []()")))
-        x, y, z, t = (checks.between(name, part, 0) + 0.0 for part in parts)
-    except (TypeError, ValueError):
+        weights = tuple(checks.between(name, part, 0) + 0.0 for part in parts)
+    if len(weights) not in checks.DIMENSIONS:
         raise OptionError(
-            f"{name} must be four finite numbers WX,WY,WZ,WT of at least 0, not {value!r}"
-        ) from None
-    weights = x, y, z, t
+            f"{name} must be two to four finite numbers WX,WY,WZ,WT of at least 0, not {value!r}"
+        )
     if weights.count(0) > 1:
         raise OptionError(
             f"at most one of the {name} may be zero, not {weights.count(0)}; "
@@ -54,9 +56,10 @@ def weakest(weights: Weights) -> float:
 
 @dataclass(frozen=True)
 class Gauge:
-    """The gauge that maximises F = Σ_μ w_μ Σ_x Re Tr U_μ(x) / (3 V Σ_μ w_μ). The largest w is 1."""
+    """The gauge that maximises F = Σ_μ w_μ Σ_x Re Tr U_μ(x) / (N V Σ_μ w_μ). The largest w is 1."""
 
     weights: Weights
+    is_named: bool = field(default=False, compare=False)  # and so fit for any dimension
     is_searched: ClassVar[bool] = True  # otherwise it has `build`
 
     @classmethod
@@ -68,7 +71,7 @@ class Gauge:
         axis = axis if axis is None else checks.choice("axis", axis, AXES)
         if weights is None:
             left_out = (axis or "t") if name == "coulomb" else None
-            gauge = cls(tuple(float(each != left_out) for each in AXES))
+            gauge = cls(tuple(float(each != left_out) for each in AXES), True)
         else:
             given = checked_weights("weights", weights)
             gauge = cls(tuple(weight / max(given) for weight in given))
@@ -81,10 +84,26 @@ class Gauge:
             )
         return gauge
 
+    def on(self: Self, extents: checks.Extents) -> Self:
+        """This gauge on a lattice with so many extents."""
+        axes, lattice = checks.axes(len(extents)), f"the lattice {checks.spell(extents)}"
+        if len(axes) == len(self.weights):
+            return self
+        if not self.is_named:
+            raise OptionError(f"{lattice} needs {len(axes)} weights, not {len(self.weights)}")
+        if self.axis not in (None, *axes):
+            raise OptionError(f"{lattice} has no axis {self.axis}; it has {', '.join(axes)}")
+        return replace(self, weights=tuple(float(each != self.axis) for each in axes))
+
+    @property
+    def direction(self) -> int:
+        """The number of the axis, or of t if there is none."""
+        return self.weights.index(0) if 0 in self.weights else len(self.weights) - 1
+
     @property
     def axis(self) -> str | None:
         """The direction without weight, along which the lattice falls into slices."""
-        return AXES[self.weights.index(0)] if 0 in self.weights else None
+        return checks.axes(len(self.weights))[self.direction] if 0 in self.weights else None
 
     @property
     def name(self) -> str:
@@ -108,9 +127,9 @@ class Gauge:
         raise NotImplementedError
 
     def swapped(self, values: Sequence[Item]) -> tuple[Item, ...]:
-        """Values for x, y, z and t, with that of the axis in the place of t's; or back again."""
-        items, mu = list(values), AXES.index(self.axis or "t")
-        items[mu], items[3] = items[3], items[mu]
+        """A value for each direction, with that of the axis in the place of t's; or back again."""
+        items, mu = list(values), self.direction
+        items[mu], items[-1] = items[-1], items[mu]
         return tuple(items)
 
     @property
@@ -120,8 +139,7 @@ class Gauge:
 
     def part_extents(self, extents: checks.Extents) -> checks.Extents:
         """The extents of what has a functional of its own: the lattice, or one upright slice."""
-        x, y, z, t = self.swapped(extents)
-        return x, y, z, 1 if self.axis else t
+        return (*self.swapped(extents)[:-1], 1) if self.axis else extents
 
 
 LANDAU = Gauge.of("landau")

@@ -140,26 +140,37 @@ class Domain:
         twin: Domain | None = None,
     ) -> None:
         """Load the links. A `twin` differs only in its links, and lends its workspaces."""
-        self.extents = x, y, z, t = arrays.extents_of(links)
-        self.whole_extents = x, y, z, slab.count if slab else t
+        self.extents, self.colours = arrays.extents_of(links), arrays.colours_of(links)
+        self.whole_extents = (*self.extents[:-1], slab.count) if slab else self.extents
         self.is_split, self.comm = bool(slab), slab.comm if slab else SERIAL
-        self.times = slab.times if slab else range(t)
+        self.times = slab.times if slab else range(self.extents[-1])
         self.volume = math.prod(self.extents)
         self._run = min(64, max(1, _SITES_BETWEEN_CHECKS // self.volume))
         self.weights = weights
         self.lock = threading.Lock()  # for what is derived from the links
         reuse = not memory.is_large(self.volume)
         self.cores: list[Core] = [
-            Core(self.extents, weights, bits, reuse, slab, twin.cores[i] if twin else None)
+            Core(
+                self.extents,
+                self.colours,
+                weights,
+                bits,
+                reuse,
+                slab,
+                twin.cores[i] if twin else None,
+            )
             for i, bits in enumerate(_WIDTHS[precision])
         ]
         self.double = self.cores[-1]
         for mu, direction in enumerate(links):
-            matrices = np.require(direction, np.complex128, ["C", "A"])
+            matrices = arrays.native(direction)
             for core in self.cores:
                 core.links.load(mu, matrices, context.threads_for(self.volume))
         for core in self.cores:
             core.links.fill_ghosts()
+
+    def identity(self) -> Matrices:
+        return arrays.native(arrays.identity(self.extents, self.colours))
 
     def keep_only_double(self) -> None:
         """Free the float32 links, and the workspaces that go with them."""
@@ -173,15 +184,13 @@ class Domain:
     def measure(self, transform: Matrices | None, context: Context) -> tuple[float, float]:
         """F and θ, of the links as they stand if there is no g."""
         if transform is None:
-            transform = arrays.native(arrays.identity(self.extents))
+            transform = self.identity()
         with self.holding(transform, context) as workspace:
             found = self.double.engine.Descent(workspace, False, 0)
             return found.functional, found.theta
 
     def seconds_an_iteration(self, context: Context) -> float:
-        with self.holding(
-            arrays.native(arrays.identity(self.extents)), context, False
-        ) as workspace:
+        with self.holding(self.identity(), context, False) as workspace:
             descent = self.cores[0].engine.Descent(workspace, True, _CG_FIRST_STEP)
             seconds = []
             for _ in range(3):  # the first two touch its memory, which may take far longer

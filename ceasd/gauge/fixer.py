@@ -29,9 +29,15 @@ THETA = 1e-14
 COLDEST = 1e-4  # below this, float32 cannot hold the thermal fluctuations
 MAX_ITERATIONS = 50_000
 
-# Bytes a site: the links in both precisions, and what one descent works in.
-LINKS_BYTES = 576
-DESCENT_BYTES = 750
+
+def links_bytes(extents: checks.Extents, colours: int) -> float:
+    """For a site: the links in both precisions. Up to SU(3), a row is left out."""
+    return memory.link_bytes(extents, colours) * 1.5 * (1 - (colours <= 3) / colours)
+
+
+def descent_bytes(extents: checks.Extents, colours: int) -> float:
+    """For a site: what one descent works in, which includes U^g in float32."""
+    return 3.9 * memory.matrix_bytes(colours) + links_bytes(extents, colours) / 3
 
 
 class Fixer:
@@ -57,7 +63,7 @@ class Fixer:
     def _pieces(self, transform: Any) -> list[tuple[Domain, Matrices]]:
         """Each domain, with its part of g."""
         if transform is None:
-            unit = arrays.native(arrays.identity(self._domains[0].extents))
+            unit = self._domains[0].identity()
             return [(part, unit) for part in self._domains]
         fields = np.split(self._field_in(transform), len(self._domains))
         return list(zip(self._domains, fields, strict=True))
@@ -67,7 +73,7 @@ class Fixer:
         return [part.measure(g, self._context) for part, g in self._pieces(transform)]
 
     def functional(self, transform: ArrayLike | None = None) -> float:
-        """F[g], the weighted mean of Re Tr U^g / 3.
+        """F[g], the weighted mean of Re Tr U^g / N.
 
         Parameters
         ----------
@@ -98,9 +104,9 @@ class Fixer:
     def _links(self, transform: ArrayLike | None, exact: bool) -> NDArray[Any]:
         """U^g: exact matrices, or decomposed in float32."""
         pieces = self._pieces(transform)
-        x, y, z, t = pieces[0][0].extents
-        shape = (4, t * len(pieces), z, y, x)
-        out = np.empty((*shape, 3, 3), np.complex128) if exact else np.empty((*shape, 9), "f4")
+        extents, n = pieces[0][0].extents, pieces[0][0].colours
+        shape = (len(extents), extents[-1] * len(pieces), *extents[-2::-1])
+        out = np.empty((*shape, n, n), np.complex128) if exact else np.empty((*shape, n * n), "f4")
         comm = self._comm
         count = sum(comm.allgather(len(pieces)))
         first = comm.share(count).start
@@ -130,7 +136,7 @@ class Fixer:
         return self._links(transform, exact=True)
 
     def decompose(self, transform: ArrayLike | None = None) -> NDArray[np.float32]:
-        """Decompose each link W of U^g, without its fermion signs, into nine float32 numbers.
+        """Decompose each link W of U^g, without its fermion signs, into N² float32 numbers.
 
         Parameters
         ----------
@@ -140,8 +146,8 @@ class Fixer:
         Returns
         -------
         array
-            Of shape (4, T, Z, Y, X, 9), whatever the fixer's layout. The first eight are the c_a
-            in W - W† = i Σ c_a λ_a + trace, and the last is Re Tr W.
+            Of shape (d, T, ..., X, N²), whatever the fixer's layout. The last is Re Tr W, and
+            those before it are the c_a in W - W† = i Σ c_a λ_a + trace.
         """
         return self._links(transform, exact=False)
 
@@ -153,7 +159,7 @@ class Fixer:
         microcanonical: int = 3,
         seed: int | None = None,
     ) -> Matrices:
-        """Make Monte Carlo sweeps of g under the weight exp(Σ Re Tr U^g / 3T).
+        """Make Monte Carlo sweeps of g under the weight exp(Σ Re Tr U^g / N T).
 
         Parameters
         ----------
@@ -302,7 +308,7 @@ class GaugeFixer(Fixer):
     Parameters
     ----------
     links : array or Configuration
-        Complex, of shape (4, T, Z, Y, X, 3, 3) unless `layout` names another.
+        Complex, of shape (d, T, ..., X, N, N) unless `layout` names another.
     layout : {"direction-first", "site-first", "even-odd", "openqcd", "gpt"}
         The order of the links, and of every array that the methods take and return.
     extents : sequence of int, optional
@@ -312,7 +318,7 @@ class GaugeFixer(Fixer):
     axis : {"x", "y", "z", "t"}, optional
         That direction; by default "t".
     weights : sequence of float, optional
-        What the links along x, y, z and t count in F, instead of `gauge`. One may be 0.
+        What the links along each direction count in F, instead of `gauge`. One may be 0.
     precision : {"mixed", "double"}
         "mixed" iterates in float32 for as long as that makes progress.
     threads : int, optional
@@ -341,12 +347,13 @@ class GaugeFixer(Fixer):
         precision: str = "mixed",
         threads: int | None = None,
     ) -> None:
-        self._gauge = Gauge.of(gauge, axis, weights)
+        condition = Gauge.of(gauge, axis, weights)
         precision = checks.choice("precision", precision, PRECISIONS)
         context = Context(cpus.thread_count(threads))
         directions, self._layout = arrays.links_in(links, layout, extents)
-        self.extents = self._layout.extents
-        memory.require(self.extents, LINKS_BYTES + DESCENT_BYTES)
+        self.extents, self.colours = size = self._layout.extents, self._layout.colours
+        self._gauge = condition.on(self.extents)
+        memory.require(self.extents, links_bytes(*size) + descent_bytes(*size))
         stored = TimeSlices.of(directions)
         inspection.admit(stored, context.threads_for(math.prod(self.extents)))
         self._orientation = Orientation(stored, self._gauge)

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ceasd.gauge.condition import AXES, Gauge
+from ceasd.gauge.condition import Gauge
 from ceasd.lattice import arrays
 from ceasd.lattice.arrays import Directions, Matrices
 from ceasd.lattice.tiling import Tiling
@@ -20,7 +20,7 @@ class Orientation:
 
     def __init__(self, links: TimeSlices, gauge: Gauge) -> None:
         self._gauge, self._signs, self._comm = gauge, links.signs, links.comm
-        self._axis = 3 - AXES.index(gauge.axis or "t")  # of a field's array
+        self._axis = len(links.extents) - 1 - gauge.direction  # of a field's array
 
     def exchanged(self, fields: TimeSlices) -> TimeSlices:
         """The fields with the axis and t exchanged, as views if one process has them all."""
@@ -28,9 +28,11 @@ class Orientation:
             return fields
         blocks = [field.swapaxes(0, self._axis) for field in fields.in_memory()]
         if self._comm.size > 1:
-            origin = self._gauge.swapped((0, 0, 0, fields.times.start))
-            tiling = Tiling(self._comm, origin, arrays.extents_of(blocks))
-            blocks = [tiling.to_slab(each, self._comm.shares(tiling.extents[3])) for each in blocks]
+            origin = self._gauge.swapped((*[0] * (len(fields.extents) - 1), fields.times.start))
+            tiling = Tiling(self._comm, origin, arrays.extents_of(blocks), fields.colours)
+            blocks = [
+                tiling.to_slab(each, self._comm.shares(tiling.extents[-1])) for each in blocks
+            ]
         return TimeSlices.of(self._gauge.swapped(blocks) if len(blocks) > 1 else blocks, self._comm)
 
     def links_in(self, links: TimeSlices) -> TimeSlices:
@@ -54,4 +56,4 @@ class Orientation:
 
 
 def _stacked(fields: Directions) -> Matrices:
-    return np.stack(list(fields), out=np.empty((4, *fields[0].shape), fields[0].dtype))
+    return np.stack(list(fields), out=np.empty((len(fields), *fields[0].shape), fields[0].dtype))

@@ -19,14 +19,18 @@ from ceasd.lattice.arrays import Matrices
 from ceasd.lattice.time_slices import TimeSlices
 from ceasd.machine import blas
 
-_GELL_MANN = algebra.hermitian(np.eye(8))
+_MOST_WINDINGS = 6
 _MOST_STEPS = 500
 _ROUNDING = 1e-15
 
 
 def slice_mean(links: Matrices) -> Matrices:
     """The mean link, summed pairwise, which numpy does only along a contiguous axis."""
-    return np.ascontiguousarray(links.reshape(-1, 9).T).mean(axis=1).reshape(3, 3)
+    return (
+        np.ascontiguousarray(links.reshape(-1, links.shape[-1] ** 2).T)
+        .mean(axis=1)
+        .reshape(links.shape[-2:])
+    )
 
 
 def _turned(means: Matrices, turns: Matrices) -> Matrices:
@@ -34,23 +38,33 @@ def _turned(means: Matrices, turns: Matrices) -> Matrices:
 
 
 def _functional(ring: Matrices) -> float:
-    return float(np.einsum("tii->", ring).real) / (3 * len(ring))
+    return float(np.einsum("tii->", ring).real) / (ring.shape[-1] * len(ring))
 
 
 def _gradient(ring: Matrices) -> NDArray[np.float64]:
     """The gradient along h_t = exp(i Σ c_a λ_a), but for h_0, which may be kept at 1."""
-    return -np.einsum("aij,tji->ta", _GELL_MANN, ring - np.roll(ring, 1, 0)).imag[1:].ravel()
+    return -algebra.components(ring - np.roll(ring, 1, 0)).T[1:].ravel()
 
 
 def _curvature(ring: Matrices) -> NDArray[np.float64]:
     """Minus the Hessian."""
-    t = np.arange(len(ring))
-    own = np.einsum("aij,bjk,tki->tab", _GELL_MANN, _GELL_MANN, ring + np.roll(ring, 1, 0)).real
-    half = np.zeros((len(ring), 8, len(ring), 8))
-    half[t, :, t] = own / 2
-    half[t, :, np.roll(t, -1)] = -np.einsum("aij,tjk,bki->tab", _GELL_MANN, ring, _GELL_MANN).real
-    square = half.reshape(8 * len(ring), -1)[8:, 8:]
+    t, basis = np.arange(len(ring)), algebra.generators(ring.shape[-1])
+    own, later = (basis @ each[:, None] for each in (ring + np.roll(ring, 1, 0), ring))
+    half = np.zeros((len(ring), len(basis), len(ring), len(basis)))
+    half[t, :, t] = np.einsum("aij,tbji->tab", basis, own).real / 2
+    half[t, :, np.roll(t, -1)] = -np.einsum("taij,bji->tab", later, basis).real
+    square = half.reshape(len(basis) * len(ring), -1)[len(basis) :, len(basis) :]
     return square + square.T
+
+
+def _windings(phases: Matrices) -> list[NDArray[np.floating]]:
+    """The shortest ways round the ring that end on these phases, as angles that add to zero."""
+    angles, full = np.angle(phases), 2 * np.pi * np.eye(len(phases))
+    while abs(angles.sum()) > 1:
+        angles -= np.sign(angles.sum()) * full[np.argmax(angles * angles.sum())]
+    ways = [angles, *(angles + up - down for up, down in itertools.permutations(full, 2))]
+    ways = [way for way in ways if np.ptp(way) < 3 * np.pi]
+    return sorted(ways, key=lambda way: float(way @ way))[:_MOST_WINDINGS]
 
 
 def _starts(means: Matrices) -> Iterator[Matrices]:
@@ -60,16 +74,15 @@ def _starts(means: Matrices) -> Iterator[Matrices]:
     """
     from scipy.linalg import schur
 
-    yield np.array([np.eye(3, dtype=np.complex128)] * len(means))
-    products = [np.eye(3), *itertools.accumulate(map(algebra.nearest_su3, means), np.matmul)]
+    unit = np.eye(means.shape[-1], dtype=np.complex128)
+    yield np.array([unit] * len(means))
+    products = [unit, *itertools.accumulate(map(algebra.nearest_element, means), np.matmul)]
     triangle, axes = schur(products.pop(), output="complex")
     softness = 1 / (np.linalg.norm(means, axis=(1, 2)) + _ROUNDING)
     shares = (np.cumsum(softness) - softness) / softness.sum()
-    for windings in itertools.product((0, 1, -1), repeat=3):
-        angles = np.angle(np.diag(triangle)) + 2 * np.pi * np.array(windings)
-        if abs(angles.sum()) < 1 and np.ptp(angles) < 3 * np.pi:
-            phases = np.exp(-1j * np.outer(shares, angles))
-            yield (axes * phases[:, None]) @ dagger(axes) @ np.array(products)
+    for angles in _windings(np.diag(triangle)):
+        phases = np.exp(-1j * np.outer(shares, angles))
+        yield (axes * phases[:, None]) @ dagger(axes) @ np.array(products)
 
 
 def _climb(means: Matrices, turns: Matrices) -> Matrices:
@@ -86,7 +99,7 @@ def _climb(means: Matrices, turns: Matrices) -> Matrices:
         except LinAlgError:
             damping *= 4
             continue
-        trial = np.concatenate([turns[:1], algebra.exponential(step) @ turns[1:]])
+        trial = np.concatenate([turns[:1], algebra.exponential(step, means.shape[-1]) @ turns[1:]])
         moved = _turned(means, trial)
         gain = _functional(moved) - _functional(ring)
         # The last steps gain less than rounding, so there the slope decides.
@@ -99,7 +112,7 @@ def _climb(means: Matrices, turns: Matrices) -> Matrices:
 
 
 def best_turns(means: Matrices) -> tuple[Matrices, float]:
-    """The h_t, and the mean Re Tr / 3 of the links between the slices after them."""
+    """The h_t, and the mean Re Tr / N of the links between the slices after them."""
     scaled = means / (abs(means).max() or 1)
     with blas.serial():
         ends = [_climb(scaled, start) for start in _starts(scaled)]
@@ -112,12 +125,12 @@ def fixed(
 ) -> tuple[TimeSlices, float]:
     """g in the residual gauge, and the F of that gauge. `applied` gives the U^g of a g."""
     links = applied(transform)
-    means = links.gather(slice_mean(links.stored(t)[3]) for t in links.times)
+    means = links.gather(slice_mean(links.stored(t)[-1]) for t in links.times)
     turns, functional = best_turns(np.array(means))
 
     @lru_cache(2)
     def turned(t: int) -> Matrices:
         # Not matmul, whose BLAS may round differently from one thread count to the next.
-        return np.einsum("ij,zyxjk->zyxik", turns[t], transform.stored(t)[0], order="C")[None]
+        return np.einsum("ij,...jk->...ik", turns[t], transform.stored(t)[0], order="C")[None]
 
     return transform.like(turned), functional

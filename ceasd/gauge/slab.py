@@ -7,17 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ceasd import checks
-from ceasd.errors import OptionError
-from ceasd.kernels.fourier import LONGEST_LINE
 from ceasd.machine.communicator import Communicator, Message
 
 Array = NDArray[Any]
-
-
-def require_possible(extents: checks.Extents) -> None:
-    if max(extents[:3]) > LONGEST_LINE:
-        raise OptionError(f"a split lattice may have no spatial extent above {LONGEST_LINE}")
 
 
 class Slab:

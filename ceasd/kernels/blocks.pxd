@@ -1,65 +1,65 @@
 # Linear algebra on blocks of vectors, each of which is a field in the algebra. All the vectors
-# pass through the cache together, one cell at a time.
+# pass through the cache together, a little of each at a time.
 
 from ceasd.kernels.lattice cimport Span
-from ceasd.kernels.modes cimport combine
-from ceasd.kernels.simd cimport prefetch, splat, total, vec
-from ceasd.kernels.su3 cimport Algebra, dot
+from ceasd.kernels.modes cimport Lines, combine
+from ceasd.kernels.simd cimport copy_vectors, dot, prefetch, splat, total, vec
 
 
 cdef enum:
-    AHEAD = 2  # cells; the hardware does not follow so many streams
+    AHEAD = 16  # vectors; the hardware does not follow so many streams
 
 cdef struct Block:
-    Algebra* start
+    vec* start
     Py_ssize_t gap  # from one vector to the next
     int count
 
 
-cdef inline void copy_cells(
-    const Algebra* source,  # IN
-    Algebra* target,  # OUT
-    Py_ssize_t count,
-) noexcept nogil:
-    cdef Py_ssize_t i
-    for i in range(8 * count):
-        (<vec*>target)[i] = (<const vec*>source)[i]
-
-
 cdef inline void add_overlaps(
-    Block left, Block right, Span cells,
+    Block left, Block right, Span span,
     vec* sums,  # SCRATCH
     double* out,  # OUT: [left][right]
 ) noexcept nogil:
-    cdef Py_ssize_t cell
+    cdef Py_ssize_t at = span.start
+    cdef const vec* a
+    cdef const vec* b
     cdef int i, j
     for i in range(left.count * right.count):
         sums[i] = splat(0)
-    for cell in range(cells.start, cells.end):
+    while at < span.end:
         for j in range(right.count):
-            prefetch(right.start + j * right.gap + cell + AHEAD, sizeof(Algebra))
+            prefetch(right.start + j * right.gap + at + AHEAD, 8 * sizeof(vec))
             for i in range(left.count):
-                sums[i * right.count + j] += dot(
-                    left.start + i * left.gap + cell, right.start + j * right.gap + cell
-                )
+                a, b = left.start + i * left.gap + at, right.start + j * right.gap + at
+                if at + 8 <= span.end:
+                    sums[i * right.count + j] += dot(a, b, 8)
+                else:
+                    sums[i * right.count + j] += dot(a, b, span.end - at)
+        at += 8
     for i in range(left.count * right.count):
         out[i] = total(sums[i])
 
 
 cdef inline void mix_cells(
-    const vec* weights,  # IN: [target][source]
-    Block source, Block target, Span cells,
-    Algebra* terms,  # SCRATCH
+    vec* weights,  # IN: [target][source]
+    Block source, Block target, Span cells, int width,
+    vec* terms,  # SCRATCH: four for each source
 ) noexcept nogil:
     """The blocks may overlap."""
-    cdef Py_ssize_t cell
-    cdef int i
+    cdef Lines matrix = Lines(weights, 1, source.count)
+    cdef Py_ssize_t cell, at
+    cdef vec* out
+    cdef int i, a
     for cell in range(cells.start, cells.end):
-        for i in range(source.count):
-            prefetch(source.start + i * source.gap + cell + AHEAD, sizeof(Algebra))
-            copy_cells(source.start + i * source.gap + cell, terms + i, 1)
-        for i in range(target.count):
-            combine(
-                weights + i * source.count, 1, terms.c, source.count, 8,
-                target.start[i * target.gap + cell].c,
-            )
+        for a in range(0, width, 4):
+            at = cell * width + a
+            out = target.start + at
+            for i in range(source.count):
+                prefetch(source.start + i * source.gap + at + AHEAD, 4 * sizeof(vec))
+                copy_vectors(source.start + i * source.gap + at, terms + 4 * i, 3)
+                if a + 4 <= width:
+                    terms[4 * i + 3] = source.start[i * source.gap + at + 3]
+            if a + 4 <= width:
+                combine(matrix, terms, 4, source.count, out, target.gap, target.count, 4)
+            else:
+                combine(matrix, terms, 4, source.count, out, target.gap, target.count, 3)

@@ -12,27 +12,29 @@ from numpy.typing import NDArray
 
 from ceasd.kernels import dispatch, fourier
 from ceasd.kernels.exchange import Exchange
-from ceasd.kernels.layout import Layout, cuts_of
+from ceasd.kernels.layout import Layout, cuts_of, on_axes
 
 if TYPE_CHECKING:
     from ceasd.kernels.engine import Workspace
 
 # An ensemble has one shape, and on small lattices making its tables costs a tenth of a descent.
 _layout = lru_cache(maxsize=8)(Layout)
-_dense_tables = lru_cache(maxsize=8)(fourier.DenseTables)
+_tables = lru_cache(maxsize=8)(fourier.Tables)
 
 
 def is_like_a_slab(extents: Sequence[int], bits: int) -> bool:
     """Whether a whole lattice gets the lanes and the Fourier transform that its slabs would."""
     lanes = dispatch.engine_for(extents, bits).lanes
     cuts = cuts_of(extents, lanes)
-    return cuts[3] == 1 and fourier.dense_is_faster(np.floor_divide(extents, cuts).tolist(), lanes)
+    size = np.floor_divide(on_axes(extents, 1), cuts).tolist()
+    return cuts[3] == 1 and fourier.lanes_are_faster(size, lanes)
 
 
 class Core:
     def __init__(
         self,
         extents: Sequence[int],
+        colours: int,
         weights: tuple[float, ...],
         bits: int,
         reuse: bool,
@@ -41,14 +43,14 @@ class Core:
     ) -> None:
         """Lay out the links. A `twin` differs only in those, and shares its idle workspaces."""
         self._reuse = reuse
-        self.engine = dispatch.engine_for(extents[:3] if exchange else extents, bits)
+        self.engine = dispatch.engine_for(extents, bits, exchange is not None)
         layout = _layout(tuple(extents), self.engine.lanes, exchange is not None)
-        self.links = self.engine.Links(layout, weights, exchange)
+        self.links = self.engine.Links(layout, colours, weights, exchange)
         self._tables = None
         if exchange:
-            self._tables = fourier.DenseTables(layout, weights, self.engine.dtype, exchange)
-        elif fourier.dense_is_faster(layout.size, layout.lanes):
-            self._tables = _dense_tables(layout, weights, self.engine.dtype)
+            self._tables = fourier.Tables(layout, weights, self.engine.dtype, exchange)
+        elif fourier.lanes_are_faster(layout.size, layout.lanes):
+            self._tables = _tables(layout, weights, self.engine.dtype)
         self._idle: list[Workspace] = twin._idle if twin else []
 
     @contextmanager

@@ -8,36 +8,34 @@ import numpy as np
 from cython.parallel cimport prange
 from libc.stdint cimport int32_t
 
-from ceasd.kernels.matrices cimport load
-from ceasd.kernels.su3 cimport Algebra, Row, complete, dagger, project, times, times_dagger
+from ceasd.kernels cimport groups, sun
+from ceasd.kernels.complexes cimport Complex
+from ceasd.kernels.groups cimport load, store
 
 
-cdef void divide(const float* b, const float* a, float* out) noexcept nogil:
-    cdef Row[3] left
-    cdef Row[3] right
-    cdef Row[3] h
-    cdef int k
-    load(b, left)
-    load(a, right)
-    times_dagger(left, right, h, 2)
-    complete(h)
-    for k in range(18):
-        out[k] = <float>(<double*>h)[k]
+cdef inline void divide(int n, const float* b, const float* a, float* out) noexcept nogil:
+    cdef Complex[groups.MATRIX] left, right
+    load(n, b, left)
+    load(n, a, right)
+    groups.multiply(n, left, right, True, left)
+    store(n, left, out)
 
 
-cdef float strain_at(const float* h, Py_ssize_t x, const int32_t* neighbours) noexcept nogil:
-    """The mean over both senses of sum_mu 1 - Re Tr h(x) h(x +- mu)^+ / 3."""
-    cdef float[18] around
+cdef inline float strain_at(
+    int n, const float* h, Py_ssize_t x, const int32_t* neighbours, int ways
+) noexcept nogil:
+    """The mean of 1 - Re Tr h(x) h(y)^+ / N over the neighbours y."""
+    cdef float[2 * groups.MATRIX] around
     cdef float overlap = 0
-    cdef int way, k
-    for k in range(18):
+    cdef int way, k, size = 2 * n * n
+    for k in range(size):
         around[k] = 0
-    for way in range(8):
-        for k in range(18):
-            around[k] += h[18 * <Py_ssize_t>neighbours[way] + k]
-    for k in range(18):
-        overlap += h[18 * x + k] * around[k]
-    return 4 - overlap / 6
+    for way in range(ways):
+        for k in range(size):
+            around[k] += h[size * <Py_ssize_t>neighbours[way] + k]
+    for k in range(size):
+        overlap += h[size * x + k] * around[k]
+    return 1 - overlap / (n * ways)
 
 
 cdef class Comparison:
@@ -46,7 +44,7 @@ cdef class Comparison:
     cdef readonly object quotient, strain
     cdef const int32_t[:, ::1] neighbours
     cdef const float[:, :, ::1] a, b
-    cdef const float[:, ::1] h
+    cdef const float[:, :, ::1] h
     cdef const float[::1] strains
     cdef int32_t[::1] queue, marks
     cdef int32_t mark
@@ -54,22 +52,33 @@ cdef class Comparison:
     def __init__(
         self,
         const int32_t[:, ::1] neighbours,
-        const float[:, ::1] transform_a,
-        const float[:, ::1] transform_b,
+        const float[:, :, ::1] transform_a,
+        const float[:, :, ::1] transform_b,
         const float[:, :, ::1] links_a,
         const float[:, :, ::1] links_b,
         int threads,
     ):
-        """The links of each copy are (4, sites, 9), as GaugeFixer.decompose gives them."""
+        """The links of each copy are (directions, sites, N^2), from GaugeFixer.decompose."""
         cdef Py_ssize_t x, sites = neighbours.shape[0]
-        self.quotient = np.empty((sites, 18), np.float32)
+        cdef int n = transform_a.shape[1], ways = neighbours.shape[1]
+        self.quotient = np.empty((sites, n, 2 * n), np.float32)
         self.strain = np.empty(sites, np.float32)
-        cdef float[:, ::1] h = self.quotient
+        cdef float[:, :, ::1] h = self.quotient
         cdef float[::1] strain = self.strain
         for x in prange(sites, nogil=True, num_threads=threads, schedule="static"):
-            divide(&transform_b[x, 0], &transform_a[x, 0], &h[x, 0])
+            if n == 3:  # a constant, which unrolls the loops
+                divide(3, &transform_b[x, 0, 0], &transform_a[x, 0, 0], &h[x, 0, 0])
+            elif n == 2:
+                divide(2, &transform_b[x, 0, 0], &transform_a[x, 0, 0], &h[x, 0, 0])
+            else:
+                divide(n, &transform_b[x, 0, 0], &transform_a[x, 0, 0], &h[x, 0, 0])
         for x in prange(sites, nogil=True, num_threads=threads, schedule="static"):
-            strain[x] = strain_at(&h[0, 0], x, &neighbours[x, 0])
+            if n == 3:
+                strain[x] = strain_at(3, &h[0, 0, 0], x, &neighbours[x, 0], ways)
+            elif n == 2:
+                strain[x] = strain_at(2, &h[0, 0, 0], x, &neighbours[x, 0], ways)
+            else:
+                strain[x] = strain_at(n, &h[0, 0, 0], x, &neighbours[x, 0], ways)
         self.neighbours, self.a, self.b = neighbours, links_a, links_b
         self.h, self.strains = h, strain
         self.queue = np.empty(sites, np.int32)
@@ -81,7 +90,7 @@ cdef class Comparison:
         cdef int32_t y
         cdef int way
         for i in range(start, end):
-            for way in range(8):
+            for way in range(self.neighbours.shape[1]):
                 y = self.neighbours[self.queue[i], way]
                 if self.marks[y] != self.mark and self.strains[y] > threshold:
                     self.marks[y] = self.mark
@@ -120,44 +129,41 @@ cdef class Comparison:
                 start, end = end, self.spread(start, end, -1)
         return np.array(self.queue[:start]), np.array(self.queue[start:end])
 
-    def gain(self, const int32_t[::1] region, const int32_t[::1] shell, const double[::1] mean):
+    def gain(self, const int32_t[::1] region, const int32_t[::1] shell, const double[:, ::1] mean):
         """The estimated rise of sum Re Tr U^g if A takes the region from B, and relaxes.
 
-        `mean` is the SU(3) matrix C that h is close to on the shell.
+        `mean` is the element C of the group that h is close to on the shell.
         """
-        cdef Row[3] c
-        cdef Row[3] c_dagger
-        cdef Row[3] h
-        cdef Row[3] rest
-        cdef Algebra tail_a, tail_b
+        cdef Complex[groups.MATRIX] c, c_dagger, h, rest
+        cdef double[groups.ALGEBRA] tail_a, tail_b
         cdef Py_ssize_t i, x, link
-        cdef int way, mu, k
+        cdef int way, mu, k, n = mean.shape[0], directions = self.a.shape[0], trace = n * n - 1
         cdef double result = 0, flux
         with nogil:
-            load(&mean[0], c)
-            dagger(c, c_dagger)
+            load(n, &mean[0, 0], c)
+            sun.dagger(n, c, c_dagger)
             self.enqueue(region)
             for i in range(region.shape[0]):
-                for mu in range(4):
-                    result += self.b[mu, region[i], 8] - self.a[mu, region[i], 8]
+                for mu in range(directions):
+                    result += self.b[mu, region[i], trace] - self.a[mu, region[i], trace]
             for i in range(shell.shape[0]):
                 x = shell[i]
                 # What is left of h here, in the frame of each copy.
-                load(&self.h[x, 0], h)
-                times(c_dagger, h, rest, 3)
-                project(rest, &tail_a)
-                times(h, c_dagger, rest, 3)
-                project(rest, &tail_b)
-                for way in range(8):
+                load(n, &self.h[x, 0, 0], h)
+                groups.multiply(n, c_dagger, h, False, rest)
+                groups.project(n, rest, tail_a)
+                groups.multiply(n, h, c_dagger, False, rest)
+                groups.project(n, rest, tail_b)
+                for way in range(2 * directions):
                     if self.marks[self.neighbours[x, way]] != self.mark:
                         continue
-                    mu, link = way % 4, x if way < 4 else self.neighbours[x, way]
-                    flux = 0
-                    for k in range(8):
-                        flux += tail_a.c[k] * self.a[mu, link, k]
-                        flux += tail_b.c[k] * self.b[mu, link, k]
-                    if way < 4:  # this link starts outside, so the first loop has missed it
-                        result += flux / 4 + self.b[mu, link, 8] - self.a[mu, link, 8]
+                    mu = way if way < directions else way - directions
+                    link, flux = x if way == mu else self.neighbours[x, way], 0
+                    for k in range(trace):
+                        flux += tail_a[k] * self.a[mu, link, k]
+                        flux += tail_b[k] * self.b[mu, link, k]
+                    if way == mu:  # this link starts outside, so the first loop has missed it
+                        result += flux / 4 + self.b[mu, link, trace] - self.a[mu, link, trace]
                     else:
                         result -= flux / 4
         return result

@@ -42,10 +42,10 @@ def limited_to(names: Iterable[str]) -> Iterator[None]:
         _requested = before
 
 
-def engine_for(extents: Sequence[int], bits: int) -> Engine:
+def engine_for(extents: Sequence[int], bits: int, slab: bool = False) -> Engine:
     """The widest build whose lanes this lattice can fill."""
     allowed = AVAILABLE[: AVAILABLE.index(instruction_set()) + 1]
-    fitting = [name for name in allowed if WIDTHS[name] // bits <= most_lanes(extents)]
+    fitting = [name for name in allowed if WIDTHS[name] // bits <= most_lanes(extents, slab)]
     name = fitting[-1] if fitting else "scalar"
     return cast("Engine", importlib.import_module(f"ceasd.kernels.engine_{name}_{bits}"))
 

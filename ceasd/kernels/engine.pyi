@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ceasd.kernels.exchange import Exchange
-from ceasd.kernels.fourier import DenseTables
+from ceasd.kernels.fourier import Tables
 from ceasd.kernels.layout import Layout
 
 _Matrices = NDArray[np.complexfloating]
@@ -16,17 +16,23 @@ _Cells = NDArray[np.floating]  # in the engine's own layout
 
 class Links:
     layout: Layout
+    colours: int
     weights: tuple[float, ...]
     exchange: Exchange | None
     def __init__(
-        self, layout: Layout, weights: tuple[float, ...], exchange: Exchange | None = None
+        self,
+        layout: Layout,
+        colours: int,
+        weights: tuple[float, ...],
+        exchange: Exchange | None = None,
     ) -> None: ...
+    def blank(self) -> Links: ...
     def fill_ghosts(self) -> None: ...
     def load(self, mu: int, matrices: _Matrices, threads: int) -> None: ...
     def export(self, threads: int) -> _Matrices: ...
 
 class Workspace:
-    def __init__(self, links: Links, tables: DenseTables | None) -> None: ...
+    def __init__(self, links: Links, tables: Tables | None) -> None: ...
     def attach(self, links: Links) -> None: ...
     def set_threads(self, threads: int) -> None: ...
     def load(self, matrices: _Matrices) -> None: ...

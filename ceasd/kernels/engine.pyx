@@ -1,20 +1,21 @@
 """The vector kernels, as Python sees them: who owns the memory, and the loops over threads.
 
-setup.py builds this once for each instruction set and precision. The work is in .pxd files, each
+setup.py compiles this once for each instruction set and precision. The work is in .pxd files, each
 of which cimports what it needs. Their pointers are marked IN, OUT or INOUT, or SCRATCH for room.
+The functions in brackets know the group, and are called through its table of `Loops`.
 
     Descent.advance ---> optimisers.next_move, accept
-      +-> passes.measure ------> measure_plane -> gradient.row_gradient
-      |                          -> finish_row, finish_plane ----------> modes.transform_lines
-      +-> passes.accelerate ---> accelerate_columns --------------------> modes.transform_lines
+      +-> passes.measure ------> measure_plane -> [row_gradient]
+      |                          -> finish_row, finish_plane ----------> modes or fft
+      +-> passes.accelerate ---> accelerate_columns --------------------> modes or fft
       |                                         -> cyclic_tridiagonal.solve_line
       |     or exchange_plane and FFTW
-      +-> passes.make_move ----> move_planes -> back_to_rows, _sites --> modes.transform_lines
-      +-> passes.take_back                   -> steer
-    thermal_sweep -----------> thermal.update_sites -------------------> heatbath.update_subgroups
-    wilson_sweep ------------> wilson.update_links -> sum_staples -----> heatbath.update_subgroups
-    smear -------------------> coarse.smear_plane --> wilson.sum_staples, polar.nearest_su3
-    block, prolong ----------> coarse.block_cell, prolong_cell --------> polar.nearest_su3
+      +-> passes.make_move ----> move_planes -> back_to_rows, _sites --> modes or fft
+      |                                      -> steer, [rotate_row]
+      +-> passes.take_back ----> [rotate_back]
+    thermal_sweep -----------> [update_sites] -------------------------> heatbath.update_subgroups
+    wilson_sweep ------------> [update_links] -------------------------> heatbath.update_subgroups
+    smear, block, prolong ---> [smear_plane], [block_cell], [prolong_cell]
 
 solvers.pxi adds the Faddeev-Popov operator, and newton.pxi the steps that end a descent with it.
 On a split lattice, the `Exchange` of exchange.py is called between the passes. The sweeps of the
@@ -25,17 +26,16 @@ cimport cython
 from cython.parallel cimport prange
 from libc.stdint cimport uint8_t, uint64_t
 
-from ceasd.kernels cimport coarse, passes
+from ceasd.kernels cimport passes, su2_loops, su3_loops, sun, sun_loops
+from ceasd.kernels.complexes cimport Complex
 from ceasd.kernels.cyclic_tridiagonal cimport Factors
+from ceasd.kernels.fft cimport transform_fast
 from ceasd.kernels.fields cimport Fields
-from ceasd.kernels.lattice cimport Lattice, Span, gather, link_at, scatter
-from ceasd.kernels.links cimport Transforms, store_matrices, store_parts
+from ceasd.kernels.lattice cimport Lattice, Span
+from ceasd.kernels.loops cimport Grid, Loops, Plain, Sweep, Transforms
 from ceasd.kernels.modes cimport transform_lines, transform_quarters
 from ceasd.kernels.optimisers cimport Measurement, Move, Optimiser, accept, begin, next_move
 from ceasd.kernels.simd cimport EPSILON, LANES, prefetch, real, vec
-from ceasd.kernels.su3 cimport Algebra, Row, reunitarise
-from ceasd.kernels.thermal cimport update_sites
-from ceasd.kernels.wilson cimport update_links
 
 import numpy as np
 
@@ -50,16 +50,31 @@ cdef void* address(array):
     return <void*><size_t>array.ctypes.data
 
 
+cdef Plain plain(array):
+    return Plain(<char*>address(array), array.dtype.char in "fF", array.strides[0])
+
+
+cdef Loops loops_for(int colours):
+    if colours == 2:
+        return su2_loops.loops(colours)
+    return su3_loops.loops(colours) if colours == 3 else sun_loops.loops(colours)
+
+
+@cython.final
 cdef class Links:
     """A gauge field in vector layout, which any number of workspaces may read at once."""
 
     cdef Lattice lattice
-    cdef readonly object layout, weights, exchange
+    cdef Loops group
+    cdef readonly object layout, colours, weights, exchange
     cdef object storage
 
-    def __init__(self, layout, weights, exchange=None):
-        self.layout, self.weights, self.exchange = layout, weights, exchange
-        self.lattice.weights, self.lattice.total_weight = weights, sum(weights)
+    def __init__(self, layout, int colours, weights, exchange=None):
+        self.layout, self.colours, self.weights, self.exchange = layout, colours, weights, exchange
+        self.group = loops_for(colours)
+        self.lattice.colours, self.lattice.generators = colours, colours * colours - 1
+        self.lattice.directions = len(weights)
+        self.lattice.weights, self.lattice.total_weight = (*weights, 0, 0)[:4], sum(weights)
         self.lattice.weighted = min(weights[:layout.dimensions]) < 1
         self.lattice.size = layout.size
         self.lattice.dimensions = layout.dimensions
@@ -77,42 +92,53 @@ cdef class Links:
         self.lattice.neighbours = <Py_ssize_t*>address(layout.neighbours)
         self.lattice.first_site = <Py_ssize_t*>address(layout.first_site)
         self.lattice.lane_offset = <Py_ssize_t*>address(layout.lane_offset)
-        self.storage = aligned_zeros((self.lattice.cells, 4, 12, LANES), dtype)
-        self.lattice.links = <Row*>address(self.storage)
+        shape = self.lattice.cells, len(weights), 2 * self.group.element, LANES
+        self.storage = aligned_zeros(shape, dtype)
+        self.lattice.links = <Complex*>address(self.storage)
+
+    def blank(self):
+        """Room for other links of the same kind."""
+        return Links(self.layout, self.colours, self.weights, self.exchange)
+
+    cdef Complex* at(self, Py_ssize_t cell, int mu) noexcept nogil:
+        return self.lattice.links + (cell * self.lattice.directions + mu) * self.group.element
 
     def load(self, int mu, matrices, int threads):
-        """Take and reunitarise one direction from a contiguous complex128 array."""
-        cdef const double* source = <double*>address(matrices)
-        cdef Lattice* lattice = &self.lattice
-        cdef Span own = lattice.own_cells
+        """Take and reunitarise one direction from a contiguous complex64 or complex128 array."""
+        cdef Plain source = plain(matrices)
+        cdef Span own = self.lattice.own_cells
         cdef Py_ssize_t cell
         for cell in prange(own.start, own.end, nogil=True, num_threads=threads, schedule="static"):
-            prefetch(link_at(lattice, cell + 4, mu), 2 * sizeof(Row))
-            gather(lattice, cell, source, link_at(lattice, cell, mu))
-            reunitarise(link_at(lattice, cell, mu), link_at(lattice, cell, mu))
+            prefetch(self.at(cell + 4, mu), self.group.element * sizeof(Complex))
+            self.group.gather(&self.lattice, cell, source, self.at(cell, mu))
 
     def fill_ghosts(self):
-        """Once all four directions are there."""
+        """Once all directions are there."""
         if self.exchange is not None:
             self.exchange.fill_ghosts(self.storage.reshape(self.lattice.size[3], -1))
 
-    cdef int transformed(self, Transforms g, out, int threads) except -1:
-        cdef double* target = <double*>address(out)
-        cdef Span own = self.lattice.own_cells
-        cdef Py_ssize_t cell, gap = out.strides[0] // sizeof(double)
-        for cell in prange(own.start, own.end, nogil=True, num_threads=threads, schedule="static"):
-            store_matrices(&self.lattice, g, cell, target, gap)
+    cdef void write_cell(self, Transforms g, Py_ssize_t cell, Plain out) noexcept nogil:
+        cdef Complex[sun.ELEMENT] link
+        cdef int mu
+        for mu in range(self.lattice.directions):
+            self.group.transformed_link(&self.lattice, g, cell, mu, link)
+            if out.single:
+                self.group.decompose(&self.lattice, cell, link, out)
+            else:
+                self.group.scatter(&self.lattice, cell, link, out)
+            out.start += out.gap
 
-    cdef int decomposed(self, Transforms g, out, int threads) except -1:
-        cdef float* target = <float*>address(out)
+    cdef int write(self, Transforms g, out, int threads) except -1:
+        cdef Plain target = plain(out)
         cdef Span own = self.lattice.own_cells
-        cdef Py_ssize_t cell, gap = out.strides[0] // sizeof(float)
+        cdef Py_ssize_t cell
         for cell in prange(own.start, own.end, nogil=True, num_threads=threads, schedule="static"):
-            store_parts(&self.lattice, g, cell, target, gap)
+            self.write_cell(g, cell, target)
 
     def export(self, int threads):
-        out = np.empty((4, *self.layout.extents[::-1], 3, 3), np.complex128)
-        self.transformed(Transforms(NULL, NULL), out, threads)
+        shape = len(self.weights), *self.layout.extents[::-1], self.colours, self.colours
+        out = np.empty(shape, np.complex128)
+        self.write(Transforms(NULL, NULL), out, threads)
         return out
 
 
@@ -132,30 +158,34 @@ cdef class Workspace:
     cdef object scratch_storage
 
     def __init__(self, Links links, tables):
-        """`tables` are the DenseTables of the layout, or None for FFTW."""
+        """`tables` are the Tables of the layout, or None for FFTW."""
         cdef const Lattice* lattice = &links.lattice
         cdef Fields* f = &self.fields
         self.links, self.tables, self.exchange, self.storage = links, tables, links.exchange, {}
         self.split = self.exchange is not None
-        f.lattice = lattice
+        f.lattice, f.group, f.cell = lattice, links.group, lattice.generators
+        f.row, f.plane = lattice.size[0] * f.cell, lattice.plane * f.cell
         # One cell of padding keeps a column's cells out of a single cache set.
-        f.pitch = lattice.plane + 1
-        f.transform = <Row*>self.allocate(2 * lattice.cells * sizeof(Row))
-        f.previous = <Row*>self.allocate(2 * lattice.cells * sizeof(Row))
-        f.gradient = <Algebra*>self.allocate(lattice.planes * f.pitch * sizeof(Algebra))
-        f.older = <Algebra*>self.allocate(lattice.cells * sizeof(Algebra))
-        f.direction = <Algebra*>self.allocate(lattice.cells * sizeof(Algebra))
+        f.pitch = f.plane + f.cell
+        f.transform = <Complex*>self.allocate(lattice.cells * f.group.element * sizeof(Complex))
+        f.previous = <Complex*>self.allocate(lattice.cells * f.group.element * sizeof(Complex))
+        f.gradient = <vec*>self.allocate(lattice.planes * f.pitch * sizeof(vec))
+        f.older = <vec*>self.allocate(lattice.planes * f.plane * sizeof(vec))
+        f.direction = <vec*>self.allocate(lattice.planes * f.plane * sizeof(vec))
         f.sums = <Measurement*>self.allocate(lattice.planes * sizeof(Measurement))
         f.column_sums = <double*>self.allocate(lattice.plane * sizeof(double))
+        f.line_room = 8 * max(links.layout.size[:3])
         if tables is None:
-            self.fftw = FftwSolver(links.layout.extents, links.weights, dtype)
+            self.fftw = FftwSolver(links.layout.extents, links.weights, f.cell, dtype)
         else:
             f.factors = <Factors*>address(tables.factors)
-            for mu in range(3):
-                f.bases[mu] = <vec*>address(tables.bases[mu])
-                f.transforms[mu] = transform_lines
-                if links.layout.cuts[mu] == 4:
-                    f.transforms[mu] = transform_quarters
+            for axis in range(3):
+                f.bases[axis] = <vec*>address(tables.bases[axis])
+                f.transforms[axis] = transform_lines
+                if tables.is_fast[axis]:
+                    f.transforms[axis] = transform_fast
+                elif links.layout.cuts[axis] == 4:
+                    f.transforms[axis] = transform_quarters
         if self.split:
             self.allocate_columns()
         self.set_threads(1)
@@ -175,8 +205,8 @@ cdef class Workspace:
         own = self.exchange.columns(lattice.plane)
         f.times_apart = Span(self.exchange.times.start, self.exchange.times.stop)
         f.apart, f.pitch_apart = f.gradient + f.lattice.own_planes.start * f.pitch, f.pitch
-        f.apart += <Py_ssize_t>own.start
-        size = (f.lattice.own_planes.end - f.lattice.own_planes.start) * sizeof(Algebra)
+        f.apart += <Py_ssize_t>own.start * f.cell
+        size = (f.lattice.own_planes.end - f.lattice.own_planes.start) * f.cell * sizeof(vec)
         self.parcels = {
             rank: (columns, aligned_zeros((size * (len(columns) + 1),), np.uint8))
             for rank, columns in self.exchange.others_columns(lattice.plane).items()
@@ -184,11 +214,11 @@ cdef class Workspace:
         lattice.plane = len(own)
         lattice.size[3] = self.exchange.count
         lattice.planes = lattice.size[2] * lattice.size[3]
-        f.lattice, f.pitch = lattice, lattice.plane + 1
-        f.gradient = <Algebra*>self.allocate(lattice.planes * f.pitch * sizeof(Algebra))
+        f.lattice, f.pitch = lattice, (lattice.plane + 1) * f.cell
+        f.gradient = <vec*>self.allocate(lattice.planes * f.pitch * sizeof(vec))
 
     def attach(self, Links links):
-        """Work on other links from now on. They must have the same layout, weights and exchange."""
+        """Work on other links from now on. They must be of the same kind."""
         self.links, self.fields.lattice = links, &links.lattice
 
     def set_threads(self, int threads):
@@ -199,8 +229,9 @@ cdef class Workspace:
         z_tiles, t_tiles = self.links.layout.tiles(threads)
         carries = 1 + (lattice.size[2] + z_tiles - 1) // z_tiles
         size = max((1 + carries) * lattice.plane, column.planes + column.size[3])
-        self.scratch_storage = aligned_zeros((threads, size, 8, LANES), dtype)
-        self.fields.scratch = <Algebra*>address(self.scratch_storage)
+        size = self.fields.line_room + size * self.fields.cell
+        self.scratch_storage = aligned_zeros((threads, size, LANES), dtype)
+        self.fields.scratch = <vec*>address(self.scratch_storage)
         self.fields.scratch_size = size
         self.fields.threads, self.fields.z_tiles, self.fields.t_tiles = threads, z_tiles, t_tiles
         self.columns.threads, self.columns.scratch = threads, self.fields.scratch
@@ -212,31 +243,24 @@ cdef class Workspace:
 
     def load(self, matrices):
         """Take and reunitarise g from a contiguous complex64 or complex128 array."""
-        cdef const void* source = address(matrices)
-        cdef bint single = matrices.dtype == np.complex64
+        cdef Plain source = plain(matrices)
         cdef Fields* f = &self.fields
         cdef Py_ssize_t i
         cdef Span own = f.lattice.own_cells
         for i in prange(own.start, own.end, nogil=True, num_threads=f.threads, schedule="static"):
-            if single:
-                gather(f.lattice, i, <const float*>source, f.transform + 2 * i)
-            else:
-                gather(f.lattice, i, <const double*>source, f.transform + 2 * i)
-            reunitarise(f.transform + 2 * i, f.transform + 2 * i)
+            f.group.gather(f.lattice, i, source, f.transform + f.group.element * i)
 
     def export(self, bint single=False):
         """g as an array, in the precision of this build unless it is to be `single`."""
         single = single or sizeof(real) == sizeof(float)
-        out = np.empty((*self.links.layout.extents[::-1], 3, 3), "c8" if single else "c16")
-        cdef void* target = address(out)
+        shape = *self.links.layout.extents[::-1], self.links.colours, self.links.colours
+        out = np.empty(shape, "c8" if single else "c16")
+        cdef Plain target = plain(out)
         cdef Fields* f = &self.fields
         cdef Span own = f.lattice.own_cells
         cdef Py_ssize_t i
         for i in prange(own.start, own.end, nogil=True, num_threads=f.threads, schedule="static"):
-            if single:
-                scatter(f.lattice, i, f.transform + 2 * i, <float*>target)
-            else:
-                scatter(f.lattice, i, f.transform + 2 * i, <double*>target)
+            f.group.scatter(f.lattice, i, f.transform + f.group.element * i, target)
         return out
 
     def write_links(self, Workspace later not None, out):
@@ -246,10 +270,7 @@ cdef class Workspace:
         """
         cdef Transforms g = Transforms(self.fields.transform, later.fields.transform)
         later.fill_ghosts(later.fields.transform)
-        if out.dtype == np.float32:
-            self.links.decomposed(g, out, self.fields.threads)
-        else:
-            self.links.transformed(g, out, self.fields.threads)
+        self.links.write(g, out, self.fields.threads)
 
     # Python can call the passes so that benchmarks/roofline.py can time each.
 
@@ -286,9 +307,9 @@ cdef class Workspace:
 
     cdef int pack(self, bint back) except -1:
         cdef Span span
-        cdef Algebra* start
+        cdef vec* start
         for columns, parcel in self.parcels.values():
-            span, start = Span(columns.start, columns.stop), <Algebra*>address(parcel)
+            span, start = Span(columns.start, columns.stop), <vec*>address(parcel)
             with nogil:
                 passes.copy_columns(&self.fields, span, start, back)
 
@@ -389,89 +410,6 @@ cdef class Descent:
                     self.lowest_at = self.iterations
 
 
-def thermal_sweep(Workspace workspace, double temperature, bint heatbath, uint64_t seed):
-    """Update g once on every site, by the heatbath or microcanonically."""
-    cdef const Py_ssize_t[::1] planes
-    cdef Py_ssize_t i
-    cdef int threads = workspace.fields.threads
-    layout, exchange = workspace.links.layout, workspace.exchange
-    first, count = (exchange.times.start, exchange.count) if exchange else (0, layout.size[3])
-    # A plane's random numbers go by its place in the whole lattice.
-    cdef Py_ssize_t before = (first - layout.ghosts) * layout.size[2]
-    for planes in layout.plane_colours(first, count):
-        workspace.fill_ghosts(workspace.fields.transform)
-        for i in prange(planes.shape[0], nogil=True, num_threads=threads, schedule="static"):
-            update_sites(
-                &workspace.fields, planes[i], temperature, heatbath, seed, before + planes[i]
-            )
-
-
-def wilson_sweep(Links links, double beta, bint heatbath, uint64_t seed, int threads):
-    """Update every link once, by the heatbath or by overrelaxation."""
-    cdef const Py_ssize_t[::1] planes
-    cdef Py_ssize_t i
-    cdef int mu
-    for mu in range(4):
-        for planes in links.layout.plane_colours(0, links.layout.size[3]):
-            for i in prange(planes.shape[0], nogil=True, num_threads=threads, schedule="static"):
-                update_links(&links.lattice, planes[i], mu, beta, heatbath, seed)
-
-
-cdef coarse.Grid grid_of(Links links, int blocked, int offset):
-    return coarse.Grid(<uint8_t*>address(links.layout.parities), blocked, offset)
-
-
-def smear(
-    Links links, Links smeared, double alpha, int blocked, int offset, int reach, int threads
-):
-    """One APE step into other links of the same layout. The masks are those of coarse.pxd.
-
-    A `reach` of 3 takes in all the links, and the result is then their mean plaquette before it.
-    """
-    cdef const Lattice* lattice = &links.lattice
-    cdef coarse.Grid grid = grid_of(links, blocked, offset)
-    sums = np.zeros(lattice.planes)
-    cdef double[::1] plaquettes = sums
-    cdef Py_ssize_t i
-    cdef Span own = lattice.own_planes
-    for i in prange(own.start, own.end, nogil=True, num_threads=threads, schedule="static"):
-        plaquettes[i] = coarse.smear_plane(lattice, i, alpha, grid, reach, smeared.lattice.links)
-    smeared.fill_ghosts()
-    if links.exchange is not None:
-        sums = links.exchange.joined(sums[own.start : own.end])
-    return sums.sum() / (lattice.dimensions * lattice.whole_volume)
-
-
-def block(Links links, int blocked, int offset, int threads):
-    """The links of the coarse lattice, as an array."""
-    cdef coarse.Grid grid = grid_of(links, blocked, offset)
-    cdef Py_ssize_t[4] extents = links.layout.extents
-    shape = [
-        len(range(offset >> mu & 1, extents[mu], 2)) if blocked >> mu & 1 else extents[mu]
-        for mu in (3, 2, 1, 0)
-    ]
-    out = np.empty((4, *shape, 3, 3), np.complex128)
-    cdef double* target = <double*>address(out)
-    cdef Py_ssize_t cell, volume = out.size // 36
-    cdef Span own = links.lattice.own_cells
-    for cell in prange(own.start, own.end, nogil=True, num_threads=threads, schedule="static"):
-        coarse.block_cell(&links.lattice, cell, grid, extents, volume, target)
-    return out
-
-
-def prolong(Links links, Workspace workspace, int blocked, int offset):
-    """Fill in g between the sites of the coarse lattice, along these links."""
-    cdef coarse.Grid grid = grid_of(links, blocked, offset)
-    cdef const Lattice* lattice = &links.lattice
-    cdef Fields* f = &workspace.fields
-    cdef Span own = lattice.own_cells
-    cdef Py_ssize_t i
-    cdef int odd
-    for odd in range(1, 5):
-        workspace.fill_ghosts(workspace.fields.transform)
-        for i in prange(own.start, own.end, nogil=True, num_threads=f.threads, schedule="static"):
-            coarse.prolong_cell(lattice, i, grid, odd, f.transform)
-
-
+include "sweeps.pxi"
 include "solvers.pxi"
 include "newton.pxi"

@@ -1,25 +1,31 @@
 # What one transformation g needs to move, and how threads share it out.
 
+from ceasd.kernels.complexes cimport Complex
+from ceasd.kernels.cyclic_tridiagonal cimport Factors
 from ceasd.kernels.lattice cimport Lattice, Span
+from ceasd.kernels.loops cimport Loops
 from ceasd.kernels.modes cimport LineTransform
 from ceasd.kernels.optimisers cimport Measurement, Move
-from ceasd.kernels.cyclic_tridiagonal cimport Factors
 from ceasd.kernels.simd cimport vec
-from ceasd.kernels.su3 cimport Algebra, Row
 
 
+# A field in the algebra has one vector for each generator in a cell. Its distances are in vectors.
 cdef struct Fields:
     const Lattice* lattice
-    Row* transform
-    Row* previous  # g before the last step of SD, so that a bad one can be taken back
-    Algebra* gradient  # Delta, on its way to P Delta
-    Algebra* direction
-    Algebra* older  # the direction before that
+    Loops group
+    Complex* transform
+    Complex* previous  # g before the last step of SD, so that a bad one can be taken back
+    vec* gradient  # Delta, on its way to P Delta
+    vec* direction
+    vec* older  # the direction before that
     Move last  # the move that made `direction`
+    Py_ssize_t cell
+    Py_ssize_t row
+    Py_ssize_t plane
     Py_ssize_t pitch  # from one plane of `gradient` to the next
     # The columns of a split lattice have this rank's slices where its planes left them.
     Span times_apart
-    Algebra* apart
+    vec* apart
     Py_ssize_t pitch_apart
     const vec* bases[3]
     const Factors* factors  # NULL when FFTW does the transforms
@@ -29,8 +35,9 @@ cdef struct Fields:
     int threads
     int z_tiles  # the blocks of planes that `measure` gives to the threads
     int t_tiles
-    Algebra* scratch  # [thread][scratch_size]
+    vec* scratch  # [thread][scratch_size]: first the room of a `Basis`, and then that of a pass
     Py_ssize_t scratch_size
+    Py_ssize_t line_room
 
 
 cdef inline Span share(Span whole, int part, int parts) noexcept nogil:
@@ -38,5 +45,5 @@ cdef inline Span share(Span whole, int part, int parts) noexcept nogil:
     return Span(whole.start + count * part // parts, whole.start + count * (part + 1) // parts)
 
 
-cdef inline Algebra* scratch_of(const Fields* f, int thread) noexcept nogil:
-    return f.scratch + thread * f.scratch_size
+cdef inline vec* scratch_of(const Fields* f, int thread) noexcept nogil:
+    return f.scratch + thread * f.scratch_size + f.line_room

@@ -1,4 +1,4 @@
-"""Fourier acceleration, the multiplication by p²_max / p², done in one of two ways.
+"""Fourier acceleration, the multiplication by p²_max / p², by our own transforms or by FFTW.
 
 In p², each direction counts with its weight in F.
 """
@@ -15,20 +15,19 @@ from numpy.typing import DTypeLike, NDArray
 
 from ceasd.kernels import places
 from ceasd.kernels.exchange import Exchange
-from ceasd.kernels.layout import Layout, aligned_copy
+from ceasd.kernels.layout import Layout, aligned_copy, on_axes
 
 Real = NDArray[np.floating]
 
-LONGEST_LINE = 256  # as in modes.pxd
+_LONGEST_DENSE = 64  # cells in a line, or half as many if it is cut in four
 _ROUNDINGS = 80  # how far above the precision a weight must be
 _PLANNING = threading.Lock()  # FFTW's planner is not thread-safe
 
 
-def dense_is_faster(size: Sequence[int], lanes: int) -> bool:
-    """Whether the dense transform beats FFTW on so many cells; see benchmarks/fourier.py."""
-    # Its work grows with the length of the lines, and without vectors it soon falls behind.
-    longest_sum = 32 if lanes == 1 else 64 * lanes
-    return max(size[:3]) <= 128 and sum(size[:3]) <= longest_sum
+def lanes_are_faster(size: Sequence[int], lanes: int) -> bool:
+    """Whether our transforms beat FFTW on so many cells; see benchmarks/fourier.py."""
+    # Their work grows with the length of the lines, and without vectors it soon falls behind.
+    return sum(min(n, _LONGEST_DENSE) for n in size[:3]) <= (32 if lanes == 1 else 64 * lanes)
 
 
 def _momenta(extent: int, wave_numbers: NDArray[np.integer]) -> Real:
@@ -61,6 +60,16 @@ def _block_modes(extent: int, cuts: int, block: int) -> tuple[Real, Real]:
     return (waves[:, ::-1] if block % 2 else waves) / np.sqrt(2), p2
 
 
+def _fast_modes(extent: int, cuts: int, block: int) -> tuple[Real, Real]:
+    """The table of fft.pxd for the lanes of one block, and the p² of its modes."""
+    n = extent // cuts
+    first = (0, 2, 1, 3)[block] if cuts == 4 else block  # the lanes' least wave number
+    mixing = np.array([1 - 1j, 1 + 1j]) / 2 if block > 1 else np.array([1, 0])
+    twiddles = np.exp(-2j * np.pi * first * np.arange(n) / extent) / np.sqrt(n)
+    table = np.concatenate([mixing, twiddles, np.exp(-2j * np.pi * np.arange(n) / n)])
+    return table.view(float), _momenta(extent, first + cuts * np.arange(n))
+
+
 def least_weight(dtype: DTypeLike) -> float:
     """The weakest direction whose waves this precision can accelerate in full."""
     return _ROUNDINGS * float(np.spacing(np.ones((), dtype)))
@@ -85,8 +94,8 @@ def _factors(mass: Real, weight: float, signs: Real, n: int, dtype: DTypeLike) -
     return [ratio, closing, inverse, (massless & (signs > 0)) / n]
 
 
-class DenseTables:
-    """The matrices of modes.pxd, and each spatial momentum's factors in cyclic_tridiagonal.pxd.
+class Tables:
+    """The numbers of modes.pxd or fft.pxd for each axis, and those of cyclic_tridiagonal.pxd.
 
     Along a cut direction, the sum of the two halves holds the even wave numbers and their
     difference the odd ones, so the two halves of the lanes get different matrices.
@@ -100,18 +109,19 @@ class DenseTables:
         exchange: Exchange | None = None,
     ) -> None:
         """Make the tables. With an exchange, the factors are those of this rank's columns."""
-        weights = _resolvable(weights, dtype)
+        weights, extents = on_axes(_resolvable(weights, dtype), 0), on_axes(layout.extents, 1)
         self.bases: list[Real] = []
+        self.is_fast: list[bool] = []
         momenta = []
-        for extent, cuts, blocks in zip(
-            layout.extents[:3], layout.cuts, layout.blocks, strict=False
-        ):
-            kinds = [_block_modes(extent, cuts, block) for block in range(cuts)]
+        for extent, cuts, blocks in zip(extents[:3], layout.cuts, layout.blocks, strict=False):
+            self.is_fast.append(extent // min(2, cuts) > _LONGEST_DENSE)
+            modes = _fast_modes if self.is_fast[-1] else _block_modes
+            kinds = [modes(extent, cuts, block) for block in range(cuts)]
             lanes = [kinds[block] for block in blocks]
             self.bases.append(aligned_copy(np.stack([waves for waves, _ in lanes], -1), dtype))
             momenta.append(np.stack([p2 for _, p2 in lanes], -1))
         x, y, z = map(np.multiply, weights, momenta)
-        count = exchange.count if exchange else layout.extents[3]
+        count = exchange.count if exchange else extents[3]
         columns = (y[:, None] + x).reshape(-1, layout.lanes)
         largest = columns.max() + z.max() + weights[3] * _momenta(count, np.arange(count)).max()
         columns = columns[exchange.columns(len(columns))] if exchange else columns
@@ -122,19 +132,21 @@ class DenseTables:
 
 
 class FftwSolver:
-    """Accelerates `field`, eight real components in lexicographic order, in place."""
+    """Accelerates `field`, real components in lexicographic order, in place."""
 
-    def __init__(self, extents: Sequence[int], weights: Sequence[float], dtype: DTypeLike) -> None:
+    def __init__(
+        self, extents: Sequence[int], weights: Sequence[float], components: int, dtype: DTypeLike
+    ) -> None:
         import pyfftw  # slow to import, and most lattices never need it
 
         shape, weights = tuple(extents[::-1]), _resolvable(weights, dtype)
-        numbers = [np.arange(n) for n in (*shape[:3], shape[3] // 2 + 1)]
+        numbers = [np.arange(n) for n in (*shape[:-1], shape[-1] // 2 + 1)]
         p2 = reduce(np.add.outer, map(np.multiply, weights[::-1], map(_momenta, shape, numbers)))
         self._factors = (_acceleration(p2, p2.max()) / np.prod(shape)).astype(dtype)
-        self.field: Real = pyfftw.zeros_aligned((8, *shape), dtype)
+        self.field: Real = pyfftw.zeros_aligned((components, *shape), dtype)
         self._plans = []
         # Measured or threaded plans would make the rounding differ from run to run.
-        options = {"axes": (0, 1, 2, 3), "flags": ("FFTW_ESTIMATE",)}
+        options = {"axes": tuple(range(len(shape))), "flags": ("FFTW_ESTIMATE",)}
         with _PLANNING:
             for component in self.field:
                 modes = pyfftw.empty_aligned(p2.shape, np.result_type(dtype, np.complex64))
@@ -150,11 +162,11 @@ class FftwSolver:
 
     def solve(self, threads: int) -> None:
         if threads == 1:
-            for component in range(8):
+            for component in range(len(self.field)):
                 self._solve(component)
         else:
             # New threads inherit the one CPU that OpenMP may have bound this one to.
             cpus = places.bound_cpus()
             unbind = partial(places.spread, 1, cpus) if cpus else None
             with ThreadPoolExecutor(threads, "", unbind) as pool:
-                list(pool.map(self._solve, range(8)))
+                list(pool.map(self._solve, range(len(self.field))))

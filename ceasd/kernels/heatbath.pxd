@@ -1,10 +1,8 @@
-# Cabibbo-Marinari updates of an SU(3) matrix M under the weight exp(coupling Re Tr M K).
+# Cabibbo-Marinari updates of an SU(N) matrix M under the weight exp(coupling Re Tr M K).
 
+from ceasd.kernels.complexes cimport Complex, add_mul, conj, make_complex, mul, scaled, sub_mul
 from ceasd.kernels.random cimport Generators, uniforms
 from ceasd.kernels.simd cimport splat, total, vec, vsqrt, where_less
-from ceasd.kernels.su3 cimport (
-    Complex, Row, add_mul, conj, make_complex, mul, scaled, sub_mul, times
-)
 
 
 # The SU(2) matrix with rows (a, b) and (-conj b, conj a)
@@ -63,32 +61,35 @@ cdef inline SU2 draw(vec k, Generators* rng) noexcept nogil:
     return s
 
 
-cdef inline void mix_rows(SU2 r, Row* upper, Row* lower) noexcept nogil:
+cdef inline void mix_rows(int n, SU2 r, Complex* upper, Complex* lower) noexcept nogil:
     cdef Complex u, v
     cdef int k
-    for k in range(3):
-        u = upper.e[k]
-        v = lower.e[k]
-        upper.e[k] = add_mul(mul(r.a, u), r.b, v)
-        lower.e[k] = sub_mul(mul(conj(r.a), v), conj(r.b), u)
+    for k in range(n):
+        u = upper[k]
+        v = lower[k]
+        upper[k] = add_mul(mul(r.a, u), r.b, v)
+        lower[k] = sub_mul(mul(conj(r.a), v), conj(r.b), u)
 
 
 cdef inline void update_subgroups(
-    Row* m, const Row* k, vec coupling, Generators* rng
+    int n,
+    Complex* m,  # INOUT
+    Complex* w,  # INOUT: M K
+    vec coupling, Generators* rng,
 ) noexcept nogil:
     """A heatbath step in each SU(2) subgroup; without `rng`, a microcanonical reflection."""
-    cdef Row[3] w
     cdef SU2 best, s, r
-    cdef Complex a, b
+    cdef Complex a, b, first, last
     cdef vec norm, scale
-    cdef int subgroup, i, j
-    times(m, k, w, 3)
-    for subgroup in range(3):
-        i = subgroup // 2
-        j = (subgroup + 3) // 2
+    cdef int i = 0, j = 0
+    for _ in range(n * (n - 1) // 2):
+        j += 1
+        if j == n:
+            i, j = i + 1, i + 2
         # Re Tr r W = norm Re (r best^+)_00, so `best` is the r that maximises it.
-        a = make_complex(w[i].e[i].re + w[j].e[j].re + splat(1e-18), w[j].e[j].im - w[i].e[i].im)
-        b = make_complex(w[j].e[i].re - w[i].e[j].re, -w[j].e[i].im - w[i].e[j].im)
+        first, last = w[n * i + i], w[n * j + j]
+        a = make_complex(first.re + last.re + splat(1e-18), last.im - first.im)
+        b = make_complex(w[n * j + i].re - w[n * i + j].re, -w[n * j + i].im - w[n * i + j].im)
         norm = vsqrt(a.re * a.re + a.im * a.im + b.re * b.re + b.im * b.im)
         scale = splat(1) / norm
         best.a = scaled(a, scale)
@@ -96,5 +97,5 @@ cdef inline void update_subgroups(
         s = best if rng == NULL else draw(coupling * norm, rng)
         r.a = sub_mul(mul(s.a, best.a), s.b, conj(best.b))
         r.b = add_mul(mul(s.a, best.b), s.b, conj(best.a))
-        mix_rows(r, &m[i], &m[j])
-        mix_rows(r, &w[i], &w[j])
+        mix_rows(n, r, m + n * i, m + n * j)
+        mix_rows(n, r, w + n * i, w + n * j)

@@ -1,24 +1,25 @@
 # The steps of a conjugate gradient for M x = b, in the fields and the passes of a descent. The
 # residual stays in `older`, as `measure` leaves Delta: with x and y transformed.
 
-from ceasd.kernels.blocks cimport copy_cells
 from ceasd.kernels.fields cimport Fields
 from ceasd.kernels.lattice cimport Span
-from ceasd.kernels.passes cimport back_to_rows, back_to_sites, to_modes
-from ceasd.kernels.simd cimport LANES, prefetch, real, splat, total, vec
-from ceasd.kernels.su3 cimport Algebra, dot
+from ceasd.kernels.passes cimport back_to_rows, back_to_sites, finish_plane, finish_row
+from ceasd.kernels.simd cimport LANES, copy_vectors, dot, prefetch, real, splat, total, vec
 
 
 cdef inline void planes_to_modes(
     const Fields* f,  # OUT: gradient
     Span planes,
-    const Algebra* field,  # IN
-    Algebra* scratch,  # SCRATCH
+    const vec* field,  # IN
+    vec* scratch,  # SCRATCH
 ) noexcept nogil:
-    cdef Py_ssize_t plane
+    """Take any field to where `accelerate` expects Delta."""
+    cdef Py_ssize_t plane, y
     for plane in range(planes.start, planes.end):
-        copy_cells(field + plane * f.lattice.plane, scratch, f.lattice.plane)
-        to_modes(f, plane, scratch)
+        for y in range(f.lattice.size[1]):
+            copy_vectors(field + plane * f.plane + y * f.row, scratch + y * f.row, f.row)
+            finish_row(f, scratch, y)
+        finish_plane(f, plane, scratch)
 
 
 cdef inline void update_residual(
@@ -26,22 +27,21 @@ cdef inline void update_residual(
     Span planes, real step,
 ) noexcept nogil:
     """Take `step` times M p off the residual. With a step of 0, the gradient becomes the first."""
-    cdef Py_ssize_t plane, i
-    cdef Algebra* product
-    cdef Algebra* residual
+    cdef Py_ssize_t plane, y, i
+    cdef vec* product
+    cdef vec* residual
     cdef vec norm
-    cdef int a
     for plane in range(planes.start, planes.end):
-        product, residual = f.gradient + plane * f.pitch, f.older + plane * f.lattice.plane
+        product, residual = f.gradient + plane * f.pitch, f.older + plane * f.plane
         norm = splat(0)
-        for i in range(f.lattice.plane):
-            prefetch(product + i + 4, sizeof(Algebra))
-            prefetch(residual + i + 4, sizeof(Algebra))
-            for a in range(8):
+        for y in range(f.lattice.size[1]):
+            for i in range(y * f.row, (y + 1) * f.row):
+                prefetch(product + i + 32, 1)
+                prefetch(residual + i + 32, 1)
                 if step:
-                    product[i].c[a] = residual[i].c[a] - splat(step) * product[i].c[a]
-                residual[i].c[a] = product[i].c[a]
-            norm += dot(product + i, product + i)
+                    product[i] = residual[i] - splat(step) * product[i]
+                residual[i] = product[i]
+            norm += dot(product + y * f.row, product + y * f.row, f.row)
         # A Hadamard transform multiplies a square by the number of lanes.
         f.sums[plane].theta = total(norm) / (1 if f.factors == NULL else LANES)
 
@@ -49,27 +49,27 @@ cdef inline void update_residual(
 cdef inline void turn_planes(
     const Fields* f,  # IN
     Span planes,
-    Algebra* direction,  # INOUT
+    vec* direction,  # INOUT
     real beta,
-    Algebra* solution,  # INOUT, or NULL
+    vec* solution,  # INOUT, or NULL
     real step,
-    Algebra* scratch,  # SCRATCH
+    vec* scratch,  # SCRATCH
 ) noexcept nogil:
     """x += step p, and then p = P r + beta p. With a beta of 0, p need hold no numbers."""
-    cdef Py_ssize_t plane, y, i, start, nx = f.lattice.size[0]
-    cdef Algebra* rows
+    cdef Py_ssize_t plane, y, i, start, row = f.row
+    cdef vec* rows
     cdef vec* fresh
     cdef vec* p
+    cdef const vec* wanted
     for plane in range(planes.start, planes.end):
         rows = back_to_rows(f, plane, scratch)
         for y in range(f.lattice.size[1]):
-            start = plane * f.lattice.plane + y * nx
-            back_to_sites(f, rows + y * nx, 1)
-            fresh, p = rows[y * nx].c, direction[start].c
-            for i in range(8 * nx if solution != NULL else 0):
-                prefetch(<vec*>(solution + start + nx) + i, sizeof(vec))
-                (<vec*>(solution + start))[i] += splat(step) * p[i]
-            for i in range(8 * nx):
-                prefetch(p + 8 * nx + i, sizeof(vec))
-                prefetch(<vec*>(f.gradient + (plane + 1) * f.pitch + y * nx) + i, sizeof(vec))
+            start, wanted = plane * f.plane + y * row, f.gradient + (plane + 1) * f.pitch + y * row
+            fresh, p = back_to_sites(f, rows, y), direction + start
+            for i in range(row if solution != NULL else 0):
+                prefetch(solution + start + row + i, sizeof(vec))
+                solution[start + i] += splat(step) * p[i]
+            for i in range(row):
+                prefetch(p + row + i, sizeof(vec))
+                prefetch(wanted + i, sizeof(vec))
                 p[i] = fresh[i] + splat(beta) * p[i] if beta else fresh[i]

@@ -7,6 +7,9 @@ neighbouring cells, and only a step over the edge of a block has to swap lanes.
 Where that leaves a bit over, as for a slice on sixteen lanes, one direction is cut in four. It has
 the two highest bits, and a step over its edge turns the lanes by a quarter.
 
+The kernels always have four *axes*. A lattice of fewer dimensions is one site long in z, and then
+in y too, and has no links along those.
+
 A *slab* is some time slices of a lattice, between two ghost slices that copy those of its
 neighbours. Its t is never cut, so a site's lane does not depend on the rank that holds it.
 """
@@ -16,9 +19,12 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
+
+Item = TypeVar("Item")
 
 ALIGNMENT = 64
 _PLACES, _TURN = 32, 16  # as in lattice.pxd and simd.h
@@ -38,21 +44,27 @@ def aligned_copy(values: NDArray[np.floating], dtype: DTypeLike) -> NDArray[np.f
     return copy
 
 
-def _cuts(extents: Sequence[int]) -> list[int]:
-    """The directions that can be cut, the best first; the last may be one's second cut."""
+def on_axes(values: Sequence[Item], missing: Item) -> tuple[Item, ...]:
+    """A value for each of the four axes, from one for each direction."""
+    return (*values[:-1], *[missing] * (4 - len(values)), values[-1])
+
+
+def _cuts(extents: Sequence[int], slab: bool) -> list[int]:
+    """The axes that can be cut, the best first; the last may be one's second cut."""
+    sizes = on_axes(extents, 1)
     # Blocks one site thick would put neighbours in one cell, and sweeps update a cell at once.
-    even = [mu for mu, extent in enumerate(extents) if extent % 2 == 0 and extent > 2]
-    even.sort(key=lambda mu: (mu == 3, -extents[mu]))  # a cut halves a transform, and t has none
-    return even + [mu for mu in even if mu < 3 and extents[mu] % 4 == 0 and extents[mu] > 4][:1]
+    even = [axis for axis in range(4 - slab) if sizes[axis] % 2 == 0 and sizes[axis] > 2]
+    even.sort(key=lambda axis: (axis == 3, -sizes[axis]))  # a cut halves a transform; t has none
+    return even + [axis for axis in even if axis < 3 and sizes[axis] % 4 == 0 < sizes[axis] - 4][:1]
 
 
-def most_lanes(extents: Sequence[int]) -> int:
-    return 1 << len(_cuts(extents))
+def most_lanes(extents: Sequence[int], slab: bool) -> int:
+    return 1 << len(_cuts(extents, slab))
 
 
 def cuts_of(extents: Sequence[int], lanes: int) -> list[int]:
-    """Into how many blocks each direction of a whole lattice is cut."""
-    return [2 ** _cuts(extents)[: lanes.bit_length() - 1].count(mu) for mu in range(4)]
+    """Into how many blocks each axis of a whole lattice is cut."""
+    return [2 ** _cuts(extents, False)[: lanes.bit_length() - 1].count(axis) for axis in range(4)]
 
 
 class Layout:
@@ -60,30 +72,33 @@ class Layout:
 
     def __init__(self, extents: Sequence[int], lanes: int, slab: bool = False) -> None:
         self.extents, self.ghosts = tuple(extents), int(slab)
-        self.dimensions = 3 if extents[3] == 1 and not slab else 4
+        self.dimensions = len(extents) - (extents[-1] == 1 and not slab)
         self.lanes = lanes
+        self._axes = (*range(len(extents) - 1), 3)  # of each direction
         self._colours: dict[tuple[int, int], list[NDArray[np.intp]]] = {}
-        chosen = _cuts(extents[: 4 - slab])[: lanes.bit_length() - 1]
+        chosen = _cuts(extents, slab)[: lanes.bit_length() - 1]
+        extents = on_axes(extents, 1)
         self.cuts = [2 ** chosen.count(mu) for mu in range(4)]
         chosen.sort(key=self.cuts.__getitem__)
         bits = [1 << chosen.index(mu) if mu in chosen else lanes for mu in range(4)]
-        # Which of the blocks along each direction a lane holds.
+        # Which of the blocks along each axis a lane holds.
         self.blocks = [np.arange(lanes) // bit % n for bit, n in zip(bits, self.cuts, strict=True)]
         self.size = [n // cuts for n, cuts in zip(extents, self.cuts, strict=True)]
         self.size[3] += 2 * self.ghosts
 
         cell = np.arange(math.prod(self.size), dtype=np.intp).reshape(self.size[::-1])
         coordinates = np.ix_(*map(np.arange, cell.shape))[::-1]
-        self.neighbours = np.empty((*cell.shape, 8), np.intp)
+        self.neighbours = np.zeros((*cell.shape, 8), np.intp)
         self.first_site = np.zeros_like(cell)
         self.lane_offset = np.zeros(lanes, np.intp)
-        for mu, (x, n, bit) in enumerate(zip(coordinates, self.size, bits, strict=True)):
-            ahead, behind = (_TURN, _TURN + lanes // 2) if self.cuts[mu] == 4 else [bit % lanes] * 2
-            self.neighbours[..., mu] = _PLACES * np.roll(cell, -1, 3 - mu) + ahead * (x == n - 1)
-            self.neighbours[..., 4 + mu] = _PLACES * np.roll(cell, 1, 3 - mu) + behind * (x == 0)
-            stride = math.prod(extents[:mu])
+        for mu, axis in enumerate(self._axes):
+            x, n, swap = coordinates[axis], self.size[axis], bits[axis] % lanes
+            ahead, behind = (_TURN, _TURN + lanes // 2) if self.cuts[axis] == 4 else (swap, swap)
+            self.neighbours[..., mu] = _PLACES * np.roll(cell, -1, 3 - axis) + ahead * (x == n - 1)
+            self.neighbours[..., 4 + mu] = _PLACES * np.roll(cell, 1, 3 - axis) + behind * (x == 0)
+            stride = math.prod(extents[:axis])
             self.first_site += stride * x
-            self.lane_offset += stride * n * self.blocks[mu]
+            self.lane_offset += stride * n * self.blocks[axis]
         self.first_site -= self.ghosts * math.prod(extents[:3])
 
     def tiles(self, threads: int) -> tuple[int, int]:
@@ -108,11 +123,11 @@ class Layout:
     def parities(self) -> NDArray[np.uint8]:
         """For each cell and lane, bit mu is the parity of the site's coordinate along mu."""
         cell = np.indices(self.size[::-1], sparse=True)[::-1]
-        x, y, z, t = (
-            ((c[..., None] + n * block) % 2).astype(np.uint8)
-            for c, n, block in zip(cell, self.size, self.blocks, strict=True)
-        )
-        return x | y << 1 | z << 2 | (t ^ self.ghosts) << 3
+        bits = np.zeros((*self.size[::-1], self.lanes), np.uint8)
+        for mu, axis in enumerate(self._axes):
+            first = self.size[axis] * self.blocks[axis] + self.ghosts * (axis == 3)
+            bits |= ((cell[axis][..., None] + first) % 2 << mu).astype(np.uint8)
+        return bits
 
     def plane_colours(self, first: int, count: int) -> list[NDArray[np.intp]]:
         """The own x-y planes, in groups within which no two touch.
@@ -123,7 +138,7 @@ class Layout:
             z, t = (np.arange(n) % 2 for n in (self.size[2], count))
             colours = 2
             for line in (z, t):
-                if len(line) % 2:
+                if len(line) % 2 and line.any():
                     line[-1] = 2
                     colours = 3
             own = np.add.outer(t[first : first + self.size[3] - 2 * self.ghosts], z) % colours

@@ -2,121 +2,152 @@
 #
 # Every mode is even or odd about the middle of a line, so a line of n cells folds into two
 # dense products of size n / 2. fourier.py makes the matrices, one for each lane.
+#
+# A cell has `width` components, which are transformed four at a time. N^2 - 1 leaves three or none.
 
-from ceasd.kernels.simd cimport mix_quarters, vec
-from ceasd.kernels.su3 cimport Algebra
+from ceasd.kernels.simd cimport mix_quarters, splat, vec
 
 
-cdef enum:
-    LONGEST_LINE = 256
-
-# Lines of cells: cell j of line i is at start[i * gap + j * step].
+# Lines of cells: cell j of line i begins at start[i * gap + j * step].
 cdef struct Lines:
-    Algebra* start
+    vec* start
     Py_ssize_t step
     Py_ssize_t gap
 
-ctypedef void (*LineTransform)(const vec*, int, bint, Py_ssize_t, Lines, Lines) noexcept nogil
+cdef struct Basis:
+    const vec* table
+    int n  # cells in a line
+    int width
+    vec* room  # SCRATCH: 8 n
 
-
-cdef inline Lines lines(Algebra* start, Py_ssize_t step, Py_ssize_t gap) noexcept nogil:
-    cdef Lines result
-    result.start = start
-    result.step = step
-    result.gap = gap
-    return result
+# It takes whether to go forward, the number of lines, their source, and a target that may be that.
+ctypedef void (*LineTransform)(Basis, bint, Py_ssize_t, Lines, Lines) noexcept nogil
 
 
 cdef inline void combine(
-    const vec* weights, Py_ssize_t step, const vec* terms, int count, int width, vec* out
+    Lines weights,  # IN: of the term j in the output i
+    const vec* terms, Py_ssize_t step, int count,  # IN
+    vec* out, Py_ssize_t out_step, int outputs,  # OUT
+    int width,
 ) noexcept nogil:
-    """out = sum_j weights[j * step] terms[j], for terms of `width` vectors."""
-    cdef vec[8] result
-    cdef int j, a
-    for a in range(width):
-        result[a] = weights[0] * terms[a]
-    for j in range(1, count):
-        for a in range(width):
-            result[a] += weights[j * step] * terms[j * width + a]
-    for a in range(width):
-        out[a] = result[a]
+    """A dense product, for at most four components. As many outputs as fit stay in registers."""
+    cdef vec[4][4] sums
+    cdef Py_ssize_t[4] rows
+    cdef int i, j, r, a, together = 4 if sizeof(vec) == 64 else 2
+    for i in range((outputs + together - 1) // together):
+        for r in range(together):
+            rows[r] = min(i * together + r, outputs - 1)
+            for a in range(width):
+                sums[r][a] = splat(0)
+        for j in range(count):
+            for r in range(together):
+                for a in range(width):
+                    sums[r][a] += (
+                        weights.start[rows[r] * weights.gap + j * weights.step] * terms[j * step + a]
+                    )
+        for r in range(together):
+            for a in range(width):
+                out[rows[r] * out_step + a] = sums[r][a]
 
 
-cdef inline void to_modes(
-    const vec* basis, int n, int width, const vec* line, Py_ssize_t step,
-    vec* out, Py_ssize_t out_step,
+cdef inline void fold(
+    const vec* line, Py_ssize_t step, int n, int width, vec* out, Py_ssize_t pitch
 ) noexcept nogil:
-    cdef vec[4 * LONGEST_LINE] even
-    cdef vec[4 * LONGEST_LINE] odd
+    """The even part of a line, and then its odd part."""
     cdef int odds = n // 2, evens = n - odds, j, a
+    cdef vec first, last
     for j in range(odds):
         for a in range(width):
-            even[j * width + a] = line[j * step + a] + line[(n - 1 - j) * step + a]
-            odd[j * width + a] = line[j * step + a] - line[(n - 1 - j) * step + a]
-    if evens > odds:
-        for a in range(width):
-            even[odds * width + a] = line[odds * step + a]
-    for j in range(evens):
-        combine(basis + j * evens, 1, even, evens, width, out + j * out_step)
-    for j in range(evens, n):
-        combine(basis + j * evens, 1, odd, odds, width, out + j * out_step)
+            first, last = line[j * step + a], line[(n - 1 - j) * step + a]
+            out[j * pitch + a], out[(evens + j) * pitch + a] = first + last, first - last
+    for a in range(width if evens > odds else 0):
+        out[odds * pitch + a] = line[odds * step + a]
 
 
-cdef inline void from_modes(
-    const vec* basis, int n, int width, const vec* line, Py_ssize_t step,
-    vec* out, Py_ssize_t out_step,
+cdef inline void unfold(
+    const vec* parts, Py_ssize_t pitch, int n, int width, vec* line, Py_ssize_t step
 ) noexcept nogil:
-    cdef vec[8 * LONGEST_LINE] modes
-    cdef vec[8] even
-    cdef vec[8] odd
     cdef int odds = n // 2, evens = n - odds, j, a
+    cdef vec even, odd
+    for j in range(odds):
+        for a in range(width):
+            even, odd = parts[j * pitch + a], parts[(evens + j) * pitch + a]
+            line[j * step + a], line[(n - 1 - j) * step + a] = even + odd, even - odd
+    for a in range(width if evens > odds else 0):
+        line[odds * step + a] = parts[odds * pitch + a]
+
+
+cdef inline void copy_line(
+    const vec* line, Py_ssize_t step, int n, int width, vec* out, Py_ssize_t out_step
+) noexcept nogil:
+    cdef int j, a
     for j in range(n):
         for a in range(width):
-            modes[j * width + a] = line[j * step + a]
-    for j in range(odds):
-        combine(basis + j, evens, modes, evens, width, even)
-        combine(basis + evens * evens + j, evens, &modes[evens * width], odds, width, odd)
-        for a in range(width):
-            out[j * out_step + a] = even[a] + odd[a]
-            out[(n - 1 - j) * out_step + a] = even[a] - odd[a]
-    if evens > odds:
-        combine(basis + odds, evens, modes, evens, width, out + odds * out_step)
+            out[j * out_step + a] = line[j * step + a]
 
 
-cdef inline void each_line(
-    const vec* basis, int n, int width, bint forward, Py_ssize_t count, Lines source, Lines target
+cdef inline void long_line(
+    Basis basis, int width, bint forward,
+    const vec* line, Py_ssize_t step, vec* out, Py_ssize_t out_step,
+) noexcept nogil:
+    cdef int n = basis.n, evens = n - n // 2, odd, size
+    cdef vec* result = out if forward else basis.room + 4 * n
+    cdef Py_ssize_t pitch = out_step if forward else width
+    cdef vec* matrix
+    if forward:
+        fold(line, step, n, width, basis.room, width)
+    else:
+        copy_line(line, step, n, width, basis.room, width)
+    for odd in range(2):
+        size, matrix = n - evens if odd else evens, <vec*>basis.table + odd * evens * evens
+        combine(
+            Lines(matrix, 1 if forward else evens, evens if forward else 1),
+            basis.room + odd * evens * width, width, size,
+            result + odd * evens * pitch, pitch, size, width,
+        )
+    if not forward:
+        unfold(result, width, n, width, out, out_step)
+
+
+cdef inline void short_line(
+    const vec* table, int n, bint forward,
+    const vec* line, Py_ssize_t step, vec* out, Py_ssize_t out_step,
+) noexcept nogil:
+    """One component of a line whose even length is a constant, so that it stays in registers."""
+    cdef vec[16] terms
+    cdef vec[16] result
+    cdef int half = n // 2, i, j, first
+    if forward:
+        fold(line, step, n, 1, terms, 1)
+    else:
+        copy_line(line, step, n, 1, terms, 1)
+    for i in range(n):
+        first = i - i % half
+        result[i] = table[half * i if forward else half * first + i - first] * terms[first]
+        for j in range(1, half):
+            result[i] += terms[first + j] * table[
+                half * i + j if forward else half * (first + j) + i - first
+            ]
+    if forward:
+        copy_line(result, 1, n, 1, out, out_step)
+    else:
+        unfold(result, 1, n, 1, out, out_step)
+
+
+cdef inline void short_lines(
+    Basis basis, int n, bint forward, Py_ssize_t count, Lines source, Lines target
 ) noexcept nogil:
     cdef Py_ssize_t i
-    cdef int part
+    cdef int a
     cdef vec* line
     cdef vec* out
     for i in range(count):
-        for part in range(8 // width):
-            line = &source.start[i * source.gap].c[part * width]
-            out = &target.start[i * target.gap].c[part * width]
+        for a in range(basis.width):
+            line, out = source.start + i * source.gap + a, target.start + i * target.gap + a
             if forward:
-                to_modes(basis, n, width, line, 8 * source.step, out, 8 * target.step)
+                short_line(basis.table, n, True, line, source.step, out, target.step)
             else:
-                from_modes(basis, n, width, line, 8 * source.step, out, 8 * target.step)
-
-
-cdef inline void transform_lines(
-    const vec* basis, int n, bint forward, Py_ssize_t count, Lines source, Lines target
-) noexcept nogil:
-    """Transform `count` lines of n cells; the target may be the source."""
-    # A constant n lets the compiler keep a whole line of one component in registers.
-    if n == 4:
-        each_line(basis, 4, 1, forward, count, source, target)
-    elif n == 6:
-        each_line(basis, 6, 1, forward, count, source, target)
-    elif n == 8:
-        each_line(basis, 8, 1, forward, count, source, target)
-    elif n == 12:
-        each_line(basis, 12, 1, forward, count, source, target)
-    elif n == 16 and source.step % 16 != 0:  # or its cells would all fall in one cache set
-        each_line(basis, 16, 1, forward, count, source, target)
-    else:
-        each_line(basis, n, 8, forward, count, source, target)
+                short_line(basis.table, n, False, line, source.step, out, target.step)
 
 
 # Where a direction is cut in four, a line of 2n sites has its halves in two lanes. Folding leaves
@@ -127,49 +158,72 @@ cdef inline vec unmixed(vec v) noexcept nogil:
     return mix_quarters(v, v)
 
 
-cdef inline void quarters_to_modes(
-    const vec* basis, int n, const Algebra* line, Py_ssize_t step, Algebra* out, Py_ssize_t out_step
+cdef inline void quartered_line(
+    Basis basis, int width, bint forward,
+    const vec* line, Py_ssize_t step, vec* out, Py_ssize_t out_step,
 ) noexcept nogil:
-    cdef vec[8 * LONGEST_LINE] folded
+    cdef int n = basis.n, j, a
+    cdef vec* result = out if forward else basis.room + 4 * n
     cdef vec first, last
-    cdef int j, a
-    for j in range(n - n // 2):
-        for a in range(8):
-            first, last = unmixed(line[j * step].c[a]), unmixed(line[(n - 1 - j) * step].c[a])
-            folded[8 * j + a] = mix_quarters(first, last)
-            folded[8 * (n - 1 - j) + a] = mix_quarters(last, first)
-    for j in range(n):
-        combine(basis + j * n, 1, folded, n, 8, out[j * out_step].c)
+    for j in range(n - n // 2 if forward else 0):
+        for a in range(width):
+            first, last = unmixed(line[j * step + a]), unmixed(line[(n - 1 - j) * step + a])
+            basis.room[width * j + a] = mix_quarters(first, last)
+            basis.room[width * (n - 1 - j) + a] = mix_quarters(last, first)
+    copy_line(line, step, 0 if forward else n, width, basis.room, width)
+    combine(
+        Lines(<vec*>basis.table, 1 if forward else n, n if forward else 1), basis.room, width, n,
+        result, out_step if forward else width, n, width,
+    )
+    for j in range(0 if forward else n - n // 2):
+        for a in range(width):
+            first, last = result[width * j + a], result[width * (n - 1 - j) + a]
+            out[j * out_step + a] = unmixed(mix_quarters(first, last))
+            out[(n - 1 - j) * out_step + a] = unmixed(mix_quarters(last, first))
 
 
-cdef inline void quarters_from_modes(
-    const vec* basis, int n, const Algebra* line, Py_ssize_t step, Algebra* out, Py_ssize_t out_step
+cdef inline void in_fours(
+    Basis basis, bint quartered, bint forward, Py_ssize_t count, Lines source, Lines target
 ) noexcept nogil:
-    cdef vec[8 * LONGEST_LINE] modes
-    cdef vec[8] first
-    cdef vec[8] last
-    cdef int j, a
-    for j in range(n):
-        for a in range(8):
-            modes[8 * j + a] = line[j * step].c[a]
-    for j in range(n - n // 2):
-        combine(basis + j, n, modes, n, 8, first)
-        combine(basis + n - 1 - j, n, modes, n, 8, last)
-        for a in range(8):
-            out[j * out_step].c[a] = unmixed(mix_quarters(first[a], last[a]))
-            out[(n - 1 - j) * out_step].c[a] = unmixed(mix_quarters(last[a], first[a]))
+    cdef Py_ssize_t i
+    cdef int a
+    cdef vec* line
+    cdef vec* out
+    for i in range(count):
+        for a in range(0, basis.width, 4):
+            line, out = source.start + i * source.gap + a, target.start + i * target.gap + a
+            if quartered and a + 4 <= basis.width:
+                quartered_line(basis, 4, forward, line, source.step, out, target.step)
+            elif quartered:
+                quartered_line(basis, 3, forward, line, source.step, out, target.step)
+            elif a + 4 <= basis.width:
+                long_line(basis, 4, forward, line, source.step, out, target.step)
+            else:
+                long_line(basis, 3, forward, line, source.step, out, target.step)
+
+
+cdef inline void transform_lines(
+    Basis basis, bint forward, Py_ssize_t count, Lines source, Lines target
+) noexcept nogil:
+    cdef Py_ssize_t i
+    if basis.n == 1:  # a direction that the lattice lacks
+        for i in range(count):
+            copy_line(source.start + i * source.gap, 0, 1, basis.width, target.start + i * target.gap, 0)
+    elif basis.n == 4:
+        short_lines(basis, 4, forward, count, source, target)
+    elif basis.n == 6:
+        short_lines(basis, 6, forward, count, source, target)
+    elif basis.n == 8:
+        short_lines(basis, 8, forward, count, source, target)
+    elif basis.n == 12:
+        short_lines(basis, 12, forward, count, source, target)
+    elif basis.n == 16 and source.step % 128 != 0:  # or its cells would all fall in one cache set
+        short_lines(basis, 16, forward, count, source, target)
+    else:
+        in_fours(basis, False, forward, count, source, target)
 
 
 cdef inline void transform_quarters(
-    const vec* basis, int n, bint forward, Py_ssize_t count, Lines source, Lines target
+    Basis basis, bint forward, Py_ssize_t count, Lines source, Lines target
 ) noexcept nogil:
-    """`transform_lines` for such a direction."""
-    cdef Py_ssize_t i
-    cdef Algebra* line
-    cdef Algebra* out
-    for i in range(count):
-        line, out = source.start + i * source.gap, target.start + i * target.gap
-        if forward:
-            quarters_to_modes(basis, n, line, source.step, out, target.step)
-        else:
-            quarters_from_modes(basis, n, line, source.step, out, target.step)
+    in_fours(basis, True, forward, count, source, target)

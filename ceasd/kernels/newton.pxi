@@ -2,13 +2,12 @@
 # the `residual` and makes the step, and the float32 build solves in between.
 
 from ceasd.kernels.correction cimport shift_cell, write_gradient
-from ceasd.kernels.links cimport transformed_link
 from ceasd.kernels.vectors cimport read_cell, write_cell
 
 
 def attach_transformed(Workspace workspace):
     """Let the workspace work on U^g in place of U."""
-    cdef Links links = workspace.links, fixed = Links(links.layout, links.weights, links.exchange)
+    cdef Links links = workspace.links, fixed = links.blank()
     cdef Transforms g = Transforms(workspace.fields.transform, workspace.fields.transform)
     cdef Span own = links.lattice.own_cells
     cdef Py_ssize_t cell
@@ -16,7 +15,7 @@ def attach_transformed(Workspace workspace):
     workspace.fill_ghosts(g.here)
     for cell in prange(own.start, own.end, nogil=True, num_threads=threads, schedule="static"):
         for mu in range(links.lattice.dimensions):
-            transformed_link(&links.lattice, g, cell, mu, link_at(&fixed.lattice, cell, mu))
+            links.group.transformed_link(&links.lattice, g, cell, mu, fixed.at(cell, mu))
     fixed.fill_ghosts()
     workspace.attach(fixed)
 
@@ -24,7 +23,7 @@ def attach_transformed(Workspace workspace):
 def residual(Descent descent, double scale):
     """Delta where the descent stands, times `scale`, as a plain vector. It can be had only once."""
     cdef const Fields* f = &descent.workspace.fields
-    result = np.empty(8 * f.lattice.volume, np.float32)
+    result = np.empty(f.cell * f.lattice.volume, np.float32)
     cdef float* target = <float*>address(result)
     cdef int part
     for part in prange(f.threads, nogil=True, num_threads=f.threads, schedule="static"):
@@ -37,24 +36,24 @@ def residual(Descent descent, double scale):
 def folded(Workspace workspace, plain):
     cdef const Fields* f = &workspace.fields
     cdef Span own = f.lattice.own_cells
-    vector = aligned_zeros((own.end - own.start, 8, LANES), dtype)
+    vector = aligned_zeros((own.end - own.start, f.cell, LANES), dtype)
     cdef const float* source = <float*>address(plain)
-    cdef Algebra* field = field_of(workspace, vector)
+    cdef vec* field = field_of(workspace, vector)
     cdef Py_ssize_t cell
     for cell in prange(own.start, own.end, nogil=True, num_threads=f.threads, schedule="static"):
-        read_cell(f.lattice, cell, source, field + cell)
+        read_cell(f.lattice, cell, source, field + cell * f.cell)
     return vector
 
 
 def unfolded(Workspace workspace, vector, double scale):
     cdef const Fields* f = &workspace.fields
     cdef Span own = f.lattice.own_cells
-    plain = np.empty(8 * f.lattice.volume, np.float32)
+    plain = np.empty(f.cell * f.lattice.volume, np.float32)
     cdef float* target = <float*>address(plain)
-    cdef const Algebra* field = field_of(workspace, vector)
+    cdef const vec* field = field_of(workspace, vector)
     cdef Py_ssize_t cell
     for cell in prange(own.start, own.end, nogil=True, num_threads=f.threads, schedule="static"):
-        write_cell(f.lattice, cell, field + cell, scale, target)
+        write_cell(f.lattice, cell, field + cell * f.cell, scale, target)
     return plain
 
 

@@ -4,149 +4,124 @@
 #   accelerate  by z-t columns: the z transform, P along t, and back
 #   move        by x-y planes:  back to sites, the new direction, and the step in g
 #
+# With fewer dimensions z is one cell long, and then y too. The passes see only N^2 - 1 real fields,
+# and leave the group to `Loops`.
+#
 # Sums are kept for each plane or column and added in order, so that no result depends on
 # how the work was shared among threads or ranks.
 
 from cython.parallel cimport prange
 from libc.string cimport memcpy, memset
 
-from ceasd.kernels.fields cimport Fields, scratch_of, share
-from ceasd.kernels.gradient cimport row_gradient
-from ceasd.kernels.hessian cimport row_hessian
-from ceasd.kernels.lattice cimport Lattice, Span, site_of
-from ceasd.kernels.modes cimport Lines, lines
-from ceasd.kernels.optimisers cimport Measurement, Move
+from ceasd.kernels.complexes cimport Complex
 from ceasd.kernels.cyclic_tridiagonal cimport solve_line
-from ceasd.kernels.simd cimport LANES, hadamard, lane, prefetch, real, set_lane, splat, total, vec
-from ceasd.kernels.su3 cimport Algebra, Row, dot, reunitarise, rotate, rotate_back
-
-
-# What `measure` finds. It is a constant in each call, so that equal weights cost nothing.
-cdef enum Quantity:
-    GRADIENT
-    WEIGHTED_GRADIENT
-    HESSIAN  # M times the direction, in place of Delta
+from ceasd.kernels.fields cimport Fields, scratch_of, share
+from ceasd.kernels.lattice cimport Lattice, Span, site_of
+from ceasd.kernels.loops cimport Deposits
+from ceasd.kernels.modes cimport Basis, Lines
+from ceasd.kernels.optimisers cimport Measurement, Move
+from ceasd.kernels.simd cimport LANES, dot, hadamard, lane, real, set_lane, splat, total, vec
 
 
 cdef inline void transform_along(
     const Fields* f,  # IN
-    int mu, bint forward, Py_ssize_t count,
+    int axis, bint forward, Py_ssize_t count,
     Lines source,  # IN
     Lines target,  # OUT
+    vec* scratch,  # SCRATCH: a thread's, of which this uses only what lies before it
 ) noexcept nogil:
-    f.transforms[mu](f.bases[mu], f.lattice.size[mu], forward, count, source, target)
+    cdef Basis basis = Basis(f.bases[axis], f.lattice.size[axis], f.cell, scratch - f.line_room)
+    f.transforms[axis](basis, forward, count, source, target)
+
+
+cdef inline void mix_lanes(vec* x, Py_ssize_t count) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(count):
+        x[i] = hadamard(x[i])
 
 
 cdef inline void finish_row(
     const Fields* f,  # IN
-    Py_ssize_t start,
-    Algebra* delta,  # INOUT
-    bint conjugate,
-    vec* sums,  # INOUT: Delta times itself, the direction and the older one
+    vec* plane,  # INOUT: a thread's scratch
+    Py_ssize_t y,
 ) noexcept nogil:
-    cdef Py_ssize_t i
-    cdef int a
-    for i in range(f.lattice.size[0]):
-        sums[0] += dot(&delta[i], &delta[i])
-        if conjugate:
-            sums[1] += dot(&delta[i], &f.direction[start + i])
-            sums[2] += dot(&delta[i], &f.older[start + i])
-        if f.factors != NULL:
-            for a in range(8):
-                delta[i].c[a] = hadamard(delta[i].c[a])
+    cdef Lines row = Lines(plane + y * f.row, f.cell, 0)
     if f.factors != NULL:
-        transform_along(f, 0, True, 1, lines(delta, 1, 0), lines(delta, 1, 0))
+        mix_lanes(row.start, f.row)
+        transform_along(f, 0, True, 1, row, row, plane)
 
 
 cdef inline void finish_plane(
     const Fields* f,  # OUT: gradient
     Py_ssize_t plane,
-    Algebra* delta,  # IN: finished rows
+    vec* rows,  # IN: a thread's scratch, with finished rows
 ) noexcept nogil:
-    cdef Py_ssize_t nx = f.lattice.size[0]
-    cdef Algebra* out = f.gradient + plane * f.pitch
+    cdef Lines out = Lines(f.gradient + plane * f.pitch, f.row, f.cell)
     if f.factors == NULL:
-        memcpy(out, delta, f.lattice.plane * sizeof(Algebra))
+        memcpy(out.start, rows, f.plane * sizeof(vec))
     else:
-        transform_along(f, 1, True, nx, lines(delta, nx, 1), lines(out, nx, 1))
-
-
-cdef inline void to_modes(
-    const Fields* f,  # OUT: gradient
-    Py_ssize_t plane,
-    Algebra* x,  # INOUT
-) noexcept nogil:
-    """Take a plane of any field to where `accelerate` expects Delta."""
-    cdef vec[3] unused
-    cdef Py_ssize_t y
-    unused[0] = splat(0)
-    for y in range(f.lattice.size[1]):
-        finish_row(f, 0, x + y * f.lattice.size[0], False, unused)
-    finish_plane(f, plane, x)
+        transform_along(f, 1, True, f.lattice.size[0], Lines(rows, f.row, f.cell), out, rows)
 
 
 cdef inline void measure_plane(
     const Fields* f,  # OUT: gradient, sums
-    Py_ssize_t plane, int first_mu, int end_mu, bint conjugate, Quantity what,
-    Algebra* delta,  # SCRATCH
-    Algebra* carry_z,  # INOUT
-    Algebra* carry_t,  # INOUT
+    Py_ssize_t plane, bint conjugate, bint hessian,
+    Deposits into,  # INOUT: its planes
 ) noexcept nogil:
-    """A row is finished while it is in the nearest cache; only the first must wait for the last."""
+    """Delta, or with `hessian` M times the direction.
+
+    A row is finished while it is in the nearest cache; only the first must wait for the last.
+    """
     cdef Py_ssize_t y, at, nx = f.lattice.size[0], ny = f.lattice.size[1]
-    cdef Py_ssize_t start = plane * f.lattice.plane
-    cdef const Algebra* wanted[3]
-    cdef vec[3] sums
+    cdef vec square = splat(0), slope = splat(0), overlap = splat(0)
+    cdef vec* row
     cdef double deficit = 0
-    sums[0] = sums[1] = sums[2] = splat(0)
-    wanted[0] = f.direction + start if conjugate else delta
-    wanted[1] = f.older + start if conjugate else delta
-    wanted[2] = f.gradient + plane * f.pitch
-    memset(delta, 0, nx * sizeof(Algebra))
+    into.start = plane * f.lattice.plane
+    into.wanted[0] = f.direction + plane * f.plane if conjugate else into.delta
+    into.wanted[1] = f.older + plane * f.plane if conjugate else into.delta
+    into.wanted[2] = f.gradient + plane * f.pitch
+    memset(into.delta, 0, f.row * sizeof(vec))
     for y in range(ny + 1):
-        at = y % ny * nx
+        at = y if y < ny else 0
+        row, into.row = into.delta + at * f.row, Span(at * nx, (at + 1) * nx)
         if y + 1 < ny:
-            memset(delta + at + nx, 0, nx * sizeof(Algebra))
-        if y < ny and what == HESSIAN:
-            row_hessian(
-                f.lattice, f.direction, start, Span(at, at + nx), first_mu, end_mu,
-                delta, carry_z, carry_t, wanted[2],
-            )
+            memset(row + f.row, 0, f.row * sizeof(vec))
+        if y < ny and hessian:
+            f.group.row_hessian(f.lattice, f.direction, &into)
         elif y < ny:
-            deficit += row_gradient(
-                f.lattice, f.transform, start, Span(at, at + nx), first_mu, end_mu,
-                what == WEIGHTED_GRADIENT, delta, carry_z, carry_t, wanted,
-            )
-        if y > 0 and first_mu == 0:
-            finish_row(f, start + at, delta + at, conjugate, sums)
-    if first_mu == 0:
-        finish_plane(f, plane, delta)
+            deficit += f.group.row_gradient(f.lattice, f.transform, &into)
+        if y > 0 and into.first_mu == 0:
+            square += dot(row, row, f.row)
+            if conjugate:
+                slope += dot(row, into.wanted[0] + at * f.row, f.row)
+                overlap += dot(row, into.wanted[1] + at * f.row, 0 if hessian else f.row)
+            finish_row(f, into.delta, at)
+    if into.first_mu == 0:
+        finish_plane(f, plane, into.delta)
         f.sums[plane].functional = deficit
-        f.sums[plane].theta = total(sums[0])
-        f.sums[plane].slope = total(sums[1])
-        f.sums[plane].overlap = f.sums[plane].slope - f.last.beta * total(sums[2])
+        f.sums[plane].theta = total(square)
+        f.sums[plane].slope = total(slope)
+        f.sums[plane].overlap = f.sums[plane].slope - f.last.beta * total(overlap)
 
 
 cdef inline void measure_tile(
     const Fields* f,  # OUT: gradient, sums
     Span zs, Span ts,
-    Algebra* scratch,  # SCRATCH
-    bint conjugate, Quantity what,
+    vec* scratch,  # SCRATCH
+    bint conjugate, bint hessian,
 ) noexcept nogil:
     """Measure a block of planes. The planes just behind it fill the carries first."""
     cdef const Lattice* lattice = f.lattice
     cdef Py_ssize_t z, t, nz = lattice.size[2], nt = lattice.size[3]
-    cdef Algebra* carry_z = scratch + lattice.plane
-    cdef int first_mu
-    for t in range(ts.start - (lattice.dimensions == 4), ts.end):
-        for z in range(zs.start - (t >= ts.start), zs.end):
-            first_mu = 3 if t < ts.start else 2 if z < zs.start else 0
-            # One call serves all three cases, so that they round alike.
-            measure_plane(
-                f, (t + nt) % nt * nz + (z + nz) % nz,
-                first_mu, 3 if first_mu == 2 else lattice.dimensions, conjugate, what,
-                scratch, carry_z, carry_z + (1 + z - zs.start) * lattice.plane,
-            )
+    cdef int last = lattice.directions - 1
+    cdef Deposits into
+    into.delta, into.carry_z = scratch, scratch + f.plane
+    for t in range(ts.start - (lattice.dimensions > last), ts.end):
+        for z in range(zs.start - (t >= ts.start and last > 2), zs.end):
+            into.first_mu = last if t < ts.start else 2 if z < zs.start else 0
+            into.end_mu = 3 if z < zs.start else lattice.dimensions
+            into.carry_t = into.carry_z + (1 + z - zs.start) * f.plane
+            measure_plane(f, (t + nt) % nt * nz + (z + nz) % nz, conjugate, hessian, into)
 
 
 cdef inline Lines lines_from(const Fields* f, Py_ssize_t column, Py_ssize_t t) noexcept nogil:
@@ -154,31 +129,36 @@ cdef inline Lines lines_from(const Fields* f, Py_ssize_t column, Py_ssize_t t) n
     cdef bint apart = f.times_apart.start <= t < f.times_apart.end
     cdef Py_ssize_t pitch = f.pitch_apart if apart else f.pitch, gap = f.lattice.size[2] * pitch
     if apart:
-        return lines(f.apart + column + (t - f.times_apart.start) * gap, pitch, gap)
-    return lines(f.gradient + column + t * gap, pitch, gap)
+        return Lines(f.apart + column * f.cell + (t - f.times_apart.start) * gap, pitch, gap)
+    return Lines(f.gradient + column * f.cell + t * gap, pitch, gap)
+
+
+cdef inline Py_ssize_t column_gap(const Fields* f) noexcept nogil:
+    """From one t to the next in a column's scratch. An odd one keeps it out of one cache set."""
+    return (f.lattice.size[2] | 1) * f.cell
 
 
 cdef inline void transform_column(
     const Fields* f,  # INOUT: gradient
     Py_ssize_t column, bint forward,
-    Algebra* modes,  # INOUT
+    vec* modes,  # INOUT: a thread's scratch
 ) noexcept nogil:
     cdef Py_ssize_t[4] edges = [0, f.times_apart.start, f.times_apart.end, f.lattice.size[3]]
-    cdef Py_ssize_t i, gap = f.lattice.size[2] + 1  # which keeps a line out of a single cache set
+    cdef Py_ssize_t i, gap = column_gap(f)
     cdef Lines sites, along_z
     for i in range(3):
-        sites, along_z = lines_from(f, column, edges[i]), lines(modes + edges[i] * gap, 1, gap)
+        sites, along_z = lines_from(f, column, edges[i]), Lines(modes + edges[i] * gap, f.cell, gap)
         if edges[i] < edges[i + 1]:
             transform_along(
                 f, 2, forward, edges[i + 1] - edges[i],
-                sites if forward else along_z, along_z if forward else sites,
+                sites if forward else along_z, along_z if forward else sites, modes,
             )
 
 
 cdef inline void accelerate_columns(
     const Fields* f,  # INOUT: gradient; OUT: column_sums
     Span columns,
-    Algebra* modes,  # SCRATCH
+    vec* modes,  # SCRATCH
 ) noexcept nogil:
     cdef Py_ssize_t column, z, nz = f.lattice.size[2], nt = f.lattice.size[3]
     cdef Lines wanted
@@ -190,7 +170,7 @@ cdef inline void accelerate_columns(
             # The hardware does not foresee a stride as long as that of the next column.
             wanted = lines_from(f, column + 1, z * nt // nz)
             power += solve_line(
-                f.factors + column * nz + z, modes + z, nz + 1, nt,
+                f.factors + column * nz + z, modes + z * f.cell, column_gap(f), nt, f.cell,
                 wanted.start + z * nt % nz * wanted.step, wanted.step,
             )
         f.column_sums[column] = total(power)
@@ -200,119 +180,102 @@ cdef inline void accelerate_columns(
 cdef inline void copy_columns(
     const Fields* f,  # INOUT: gradient
     Span columns,
-    Algebra* parcel,  # INOUT: [own plane][the columns, and one cell of padding]
+    vec* parcel,  # INOUT: [own plane][the columns, and one cell of padding]
     bint back,
 ) noexcept nogil:
     """Pack the columns that another rank accelerates, or put them back."""
     cdef Span own = f.lattice.own_planes
-    cdef Py_ssize_t plane, count = columns.end - columns.start
-    cdef Algebra* here
-    cdef Algebra* there
+    cdef Py_ssize_t plane, count = (columns.end - columns.start) * f.cell
+    cdef vec* here
+    cdef vec* there
     for plane in prange(own.start, own.end, num_threads=f.threads, schedule="static"):
-        here = f.gradient + plane * f.pitch + columns.start
-        there = parcel + (plane - own.start) * (count + 1)
-        memcpy(here if back else there, there if back else here, count * sizeof(Algebra))
+        here = f.gradient + plane * f.pitch + columns.start * f.cell
+        there = parcel + (plane - own.start) * (count + f.cell)
+        memcpy(here if back else there, there if back else here, count * sizeof(vec))
 
 
 cdef inline void steer(
     const Fields* f,  # INOUT: older
     Py_ssize_t start,
-    Algebra* x,  # INOUT
+    vec* x,  # INOUT
     Move move,
 ) noexcept nogil:
     """Turn a row of P Delta into the step X, and put the new direction in place of the older."""
-    cdef const vec* direction = <const vec*>(f.direction + start)
-    cdef vec* older = <vec*>(f.older + start)
-    cdef vec* fresh = <vec*>x
+    cdef const vec* direction = f.direction + start
+    cdef vec* older = f.older + start
     cdef vec reach = splat(move.reach), keep = splat(1 - move.reach), beta = splat(move.beta)
     cdef vec step = splat(move.step), correction = splat(move.correction)
     cdef vec last_beta = splat(f.last.beta), d, z
     cdef Py_ssize_t i
-    for i in range(8 * f.lattice.size[0]):
+    for i in range(f.row):
         d = direction[i]
-        z = reach * fresh[i] + keep * (d - last_beta * older[i])
+        z = reach * x[i] + keep * (d - last_beta * older[i])
         older[i] = z = z + beta * d
-        fresh[i] = step * z + correction * d
+        x[i] = step * z + correction * d
 
 
-cdef inline Algebra* back_to_rows(
+cdef inline vec* back_to_rows(
     const Fields* f,  # IN
     Py_ssize_t plane,
-    Algebra* scratch,  # SCRATCH
+    vec* scratch,  # SCRATCH
 ) noexcept nogil:
     """A plane of P Delta, whose rows have yet to go `back_to_sites`."""
-    cdef Algebra* x = f.gradient + plane * f.pitch
-    cdef Py_ssize_t nx = f.lattice.size[0]
+    cdef Lines x = Lines(f.gradient + plane * f.pitch, f.row, f.cell)
     if f.factors == NULL:
-        return x
-    transform_along(f, 1, False, nx, lines(x, nx, 1), lines(scratch, nx, 1))
+        return x.start
+    transform_along(f, 1, False, f.lattice.size[0], x, Lines(scratch, f.row, f.cell), scratch)
     return scratch
 
 
-cdef inline void back_to_sites(
+cdef inline vec* back_to_sites(
     const Fields* f,  # IN
-    Algebra* x,  # INOUT
-    Py_ssize_t rows,
+    vec* rows,  # INOUT: from `back_to_rows`
+    Py_ssize_t y,
 ) noexcept nogil:
-    cdef Py_ssize_t i, nx = f.lattice.size[0]
+    cdef Lines row = Lines(rows + y * f.row, f.cell, 0)
     if f.factors != NULL:
-        transform_along(f, 0, False, rows, lines(x, 1, nx), lines(x, 1, nx))
-        for i in range(8 * nx * rows):
-            (<vec*>x)[i] = hadamard((<vec*>x)[i])
+        transform_along(f, 0, False, 1, row, row, rows)
+        mix_lanes(row.start, f.row)
+    return row.start
 
 
 cdef inline void move_planes(
     const Fields* f,  # INOUT: transform, older
     Span planes,
-    Algebra* scratch,  # SCRATCH
+    vec* scratch,  # SCRATCH
     Move move, bint conjugate,
 ) noexcept nogil:
     cdef Py_ssize_t plane, y, start, i, nx = f.lattice.size[0]
-    cdef Algebra* x
-    cdef const Algebra* ahead
-    cdef const Row* before
-    cdef Row* after
+    cdef vec* rows
+    cdef vec* x
+    cdef const vec* wanted[3]
+    cdef const Complex* before = f.transform if conjugate else f.previous
     cdef vec step = splat(move.step)
     for plane in range(planes.start, planes.end):
-        x = back_to_rows(f, plane, scratch)
+        rows = back_to_rows(f, plane, scratch)
         for y in range(f.lattice.size[1]):
-            start = plane * f.lattice.plane + y * nx
-            back_to_sites(f, x, 1)
+            start, x = plane * f.plane + y * f.row, back_to_sites(f, rows, y)
             if conjugate:
                 steer(f, start, x, move)
             else:
-                for i in range(8 * nx):
-                    (<vec*>x)[i] *= step
-            after = f.transform + 2 * start
-            before = after if conjugate else f.previous + 2 * start
-            # Short loops let the CPU overlap the long chains of neighbouring cells. The memory
-            # would idle meanwhile, so it brings in the next row, and the next plane of P Delta.
-            ahead = f.gradient + min(plane + 1, planes.end - 1) * f.pitch + y * nx
-            for i in range(nx):
-                prefetch(ahead + i, sizeof(Algebra))
-                prefetch(before + 2 * (i + nx), 2 * sizeof(Row))
-                if not conjugate:
-                    prefetch(after + 2 * (i + nx), 2 * sizeof(Row))
-                rotate(x + i, before + 2 * i, after + 2 * i)
-            for i in range(nx):
-                if conjugate:
-                    prefetch(f.older + start + nx + i, sizeof(Algebra))
-                    prefetch(f.direction + start + nx + i, sizeof(Algebra))
-                reunitarise(after + 2 * i, after + 2 * i)
-            x += nx
+                for i in range(f.row):
+                    x[i] *= step
+            wanted[0] = f.gradient + min(plane + 1, planes.end - 1) * f.pitch + y * f.row
+            wanted[1] = f.older + start + f.row if conjugate else x
+            wanted[2] = f.direction + start + f.row if conjugate else x
+            start = (plane * f.lattice.plane + y * nx) * f.group.element
+            f.group.rotate_row(f.lattice, x, before + start, f.transform + start, nx, wanted)
 
 
 cdef inline void retreat_cell(
-    const Fields* f,  # INOUT: transform
+    const Fields* f,  # INOUT: transform; SCRATCH: gradient
     Py_ssize_t cell,
 ) noexcept nogil:
     """Undo a move of the conjugate gradient, whose X can be had again from the directions."""
-    cdef Algebra x
-    cdef int a
-    for a in range(8):
-        x.c[a] = splat(f.last.step) * f.direction[cell].c[a]
-        x.c[a] += splat(f.last.correction) * f.older[cell].c[a]
-    rotate_back(&x, f.transform + 2 * cell)
+    cdef Py_ssize_t i
+    for i in range(cell * f.cell, (cell + 1) * f.cell):
+        f.gradient[i] = splat(f.last.step) * f.direction[i] + splat(f.last.correction) * f.older[i]
+    f.group.rotate_back(f.lattice, f.gradient + cell * f.cell, f.transform + cell * f.group.element)
 
 
 cdef inline double exchange_plane(
@@ -323,21 +286,21 @@ cdef inline double exchange_plane(
 ) noexcept nogil:
     """Copy a plane of the gradient to FFTW's array; or back, returning old . new."""
     cdef const Lattice* lattice = f.lattice
-    cdef Algebra* cell
+    cdef vec* cell
     cdef real* value
     cdef Py_ssize_t i
     cdef int a, k
     cdef double product = 0
     for i in range(lattice.plane):
-        cell = f.gradient + plane * f.pitch + i
-        for a in range(8):
+        cell = f.gradient + plane * f.pitch + i * f.cell
+        for a in range(f.cell):
             for k in range(LANES):
                 value = field + a * lattice.volume + site_of(lattice, plane * lattice.plane + i, k)
                 if back:
-                    product += <double>lane(cell.c[a], k) * value[0]
-                    set_lane(&cell.c[a], k, value[0])
+                    product += <double>lane(cell[a], k) * value[0]
+                    set_lane(&cell[a], k, value[0])
                 else:
-                    value[0] = lane(cell.c[a], k)
+                    value[0] = lane(cell[a], k)
     return product
 
 
@@ -351,12 +314,7 @@ cdef inline void measure(
     for tile in prange(tiles, num_threads=f.threads, schedule="static"):
         zs = share(Span(0, lattice.size[2]), tile % f.z_tiles, f.z_tiles)
         ts = share(lattice.own_times, tile // f.z_tiles, f.t_tiles)
-        if hessian:
-            measure_tile(f, zs, ts, scratch_of(f, tile), True, HESSIAN)
-        elif lattice.weighted:
-            measure_tile(f, zs, ts, scratch_of(f, tile), conjugate, WEIGHTED_GRADIENT)
-        else:
-            measure_tile(f, zs, ts, scratch_of(f, tile), conjugate, GRADIENT)
+        measure_tile(f, zs, ts, scratch_of(f, tile), conjugate, hessian)
 
 
 cdef inline Measurement added(
@@ -371,8 +329,8 @@ cdef inline Measurement added(
         m.theta += sums[plane].theta
         m.slope += sums[plane].slope
         m.overlap += sums[plane].overlap
-    m.functional = 1 - m.functional / (3 * lattice.total_weight * lattice.whole_volume)
-    m.theta = 2 * m.theta / (3 * lattice.whole_volume)
+    m.functional = 1 - m.functional / (lattice.colours * lattice.total_weight * lattice.whole_volume)
+    m.theta = 2 * m.theta / (lattice.colours * lattice.whole_volume)
     return m
 
 

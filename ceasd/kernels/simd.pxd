@@ -36,3 +36,23 @@ cdef inline double total(vec v) noexcept nogil:
     for i in range(LANES):
         result += lane(v, i)
     return result
+
+
+cdef inline vec dot(const vec* x, const vec* y, Py_ssize_t count) noexcept nogil:
+    """Four sums advance side by side, so that none waits for its last term."""
+    cdef vec[4] sums
+    cdef Py_ssize_t i, whole = count - count % 4
+    cdef int k
+    sums[0] = sums[1] = sums[2] = sums[3] = splat(0)
+    for i in range(0, whole, 4):
+        for k in range(4):
+            sums[k] += x[i + k] * y[i + k]
+    for i in range(whole, count):
+        sums[0] += x[i] * y[i]
+    return (sums[0] + sums[1]) + (sums[2] + sums[3])
+
+
+cdef inline void copy_vectors(const vec* source, vec* target, Py_ssize_t count) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(count):
+        target[i] = source[i]

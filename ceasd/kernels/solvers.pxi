@@ -1,26 +1,27 @@
 # The part of engine.pyx that serves the Faddeev-Popov solvers. A vector is an array
-# (own cells, 8, lanes) of this build's precision, and a block is an array of those.
+# (own cells, generators, lanes) of this build's precision, and a block is an array of those.
 #
-#   hessian_times ---> passes.measure -> hessian.row_hessian
+#   hessian_times ---> passes.measure -> row_hessian
 #   accelerated -----> inversion.planes_to_modes, passes.accelerate, inversion.turn_planes
 #   begin_inversion, iterate -> all of those, and inversion.update_residual
 #   overlaps, mix ---> blocks.add_overlaps, mix_cells
 
 from libc.math cimport NAN, isfinite
 
-from ceasd.kernels.blocks cimport Block, add_overlaps, copy_cells, mix_cells
+from ceasd.kernels.blocks cimport Block, add_overlaps, mix_cells
 from ceasd.kernels.fields cimport scratch_of, share
 from ceasd.kernels.inversion cimport planes_to_modes, turn_planes, update_residual
+from ceasd.kernels.simd cimport copy_vectors
 
 
-cdef Algebra* field_of(Workspace workspace, vector):
+cdef vec* field_of(Workspace workspace, vector):
     """A vector, to be indexed by the cells of a lattice that has ghost slices."""
-    return <Algebra*>address(vector) - workspace.fields.lattice.own_cells.start
+    return <vec*>address(vector) - workspace.fields.lattice.own_cells.start * workspace.fields.cell
 
 
 cdef Block block_of(vectors):
     cdef Py_ssize_t gap = vectors.strides[0]
-    return Block(<Algebra*>address(vectors), gap // <Py_ssize_t>sizeof(Algebra), len(vectors))
+    return Block(<vec*>address(vectors), gap // <Py_ssize_t>sizeof(vec), len(vectors))
 
 
 cdef double curvature(Workspace workspace, Fields f) except? -1:
@@ -34,7 +35,7 @@ cdef double curvature(Workspace workspace, Fields f) except? -1:
     return found.slope
 
 
-cdef void take_in(const Fields* f, const Algebra* field) noexcept nogil:
+cdef void take_in(const Fields* f, const vec* field) noexcept nogil:
     cdef int part
     for part in prange(f.threads, num_threads=f.threads, schedule="static"):
         planes_to_modes(f, share(f.lattice.own_planes, part, f.threads), field, scratch_of(f, part))
@@ -47,7 +48,7 @@ cdef void lower_residual(const Fields* f, real step) noexcept nogil:
 
 
 cdef void turn(
-    const Fields* f, Algebra* direction, real beta, Algebra* solution, real step
+    const Fields* f, vec* direction, real beta, vec* solution, real step
 ) noexcept nogil:
     cdef int part
     for part in prange(f.threads, num_threads=f.threads, schedule="static"):
@@ -62,17 +63,17 @@ def hessian_times(Workspace workspace, vector, out):
     cdef Fields f = workspace.fields
     cdef Span own = f.lattice.own_cells
     if workspace.split:
-        copy_cells(<Algebra*>address(vector), f.direction + own.start, own.end - own.start)
+        copy_vectors(<vec*>address(vector), f.direction + own.start * f.cell, vector.size // LANES)
     else:
-        f.direction = <Algebra*>address(vector)
-    f.gradient, f.pitch, f.factors = field_of(workspace, out), f.lattice.plane, NULL
+        f.direction = <vec*>address(vector)
+    f.gradient, f.pitch, f.factors = field_of(workspace, out), f.plane, NULL
     curvature(workspace, f)
 
 
 def accelerated(Workspace workspace, vector, out):
     """P = p^2_max / p^2 times a vector, without its constant part. `out` may be the vector."""
-    cdef const Algebra* source = field_of(workspace, vector)
-    cdef Algebra* target = field_of(workspace, out)
+    cdef const vec* source = field_of(workspace, vector)
+    cdef vec* target = field_of(workspace, out)
     with nogil:
         take_in(&workspace.fields, source)
         workspace.accelerate()
@@ -81,7 +82,7 @@ def accelerated(Workspace workspace, vector, out):
 
 def begin_inversion(Workspace workspace, source):
     """Start from x = 0. Returns r . P r."""
-    cdef const Algebra* residual = field_of(workspace, source)
+    cdef const vec* residual = field_of(workspace, source)
     cdef double power
     with nogil:
         take_in(&workspace.fields, residual)
@@ -97,7 +98,7 @@ def iterate(Workspace workspace, double power, solution):
     `power` is r . P r. Returns the length of the step, the next r . P r, and the theta that r would
     have as a Delta. There is no step along a direction in which M is 0.
     """
-    cdef Algebra* x = NULL if solution is None else field_of(workspace, solution)
+    cdef vec* x = NULL if solution is None else field_of(workspace, solution)
     cdef double step = power / curvature(workspace, workspace.fields), lower
     cdef Measurement found
     if not isfinite(step):
@@ -116,7 +117,7 @@ def overlaps(Workspace workspace, left, right):
     cdef Block a = block_of(left), b = block_of(right)
     cdef int part, threads = workspace.fields.threads
     cdef Span planes, own = Span(0, lattice.own_planes.end - lattice.own_planes.start)
-    cdef Py_ssize_t i, size = a.count * b.count
+    cdef Py_ssize_t i, size = a.count * b.count, plane = workspace.fields.plane
     result = np.empty((own.end, a.count, b.count))
     scratch = aligned_zeros((threads, size, LANES), dtype)
     cdef double* out = <double*>address(result)
@@ -124,10 +125,7 @@ def overlaps(Workspace workspace, left, right):
     for part in prange(threads, nogil=True, num_threads=threads, schedule="static"):
         planes = share(own, part, threads)
         for i in range(planes.start, planes.end):
-            add_overlaps(
-                a, b, Span(i * lattice.plane, (i + 1) * lattice.plane), sums + part * size,
-                out + i * size,
-            )
+            add_overlaps(a, b, Span(i * plane, (i + 1) * plane), sums + part * size, out + i * size)
     return result
 
 
@@ -135,11 +133,12 @@ def mix(Workspace workspace, weights, source, target):
     """target = weights @ source, where the blocks may overlap."""
     cdef Block a = block_of(source), b = block_of(target)
     cdef int part, threads = workspace.fields.threads
+    cdef int width = workspace.fields.cell
     cdef Span cells = Span(0, workspace.fields.lattice.volume // LANES)
     table = aligned_zeros((b.count, a.count, LANES), dtype)
     table[...] = np.asarray(weights)[..., None]
-    scratch = aligned_zeros((threads, a.count, 8, LANES), dtype)
-    cdef const vec* numbers = <vec*>address(table)
-    cdef Algebra* terms = <Algebra*>address(scratch)
+    scratch = aligned_zeros((threads, a.count, 4, LANES), dtype)
+    cdef vec* numbers = <vec*>address(table)
+    cdef vec* terms = <vec*>address(scratch)
     for part in prange(threads, nogil=True, num_threads=threads, schedule="static"):
-        mix_cells(numbers, a, b, share(cells, part, threads), terms + part * a.count)
+        mix_cells(numbers, a, b, share(cells, part, threads), width, terms + 4 * part * a.count)

@@ -8,7 +8,7 @@ _Numbers = NDArray[np.float64]
 _Sites = NDArray[np.intp]
 
 class Survey:
-    def first_outside_su3(
+    def first_outside_group(
         self, matrices: _Field, tolerance: float, threads: int
     ) -> tuple[int, float] | None: ...
     def traces(
@@ -17,4 +17,5 @@ class Survey:
     def divergences(
         self, fields: list[_Field], behind: _Sites, weights: _Numbers, threads: int
     ) -> _Numbers: ...
+    def complete(self, matrices: _Field) -> None: ...
     def mend(self, matrices: _Field, tolerance: float) -> None: ...

@@ -1,7 +1,8 @@
-"""Checks and means over matrices exactly as they are given, all three rows included.
+"""Checks and means over matrices exactly as they are given, all rows included.
 
-Arrays are contiguous, with 18 reals a site, and neighbouring sites share a vector. A table of
-sites has four rows: each site itself, and its neighbours along x, y and z, in whole vectors.
+A field is a contiguous array (sites, N, 2 N) of reals, and neighbouring sites share a vector. A
+table of sites has a row for each direction: first the site itself, and then its neighbours along
+those in space, in whole vectors. With three colours `n` is made a constant, which unrolls the loops.
 """
 
 import numpy as np
@@ -9,44 +10,55 @@ import numpy as np
 from cython.parallel cimport prange
 from libc.math cimport INFINITY
 
+from ceasd.kernels cimport groups, sun
+from ceasd.kernels.complexes cimport Complex, choose, copy, inner, weigh
 from ceasd.kernels.matrices cimport read_lanes, write_lanes
-from ceasd.kernels.simd cimport LANES, lane, prefetch, splat, store_doubles, vec, where_less
-from ceasd.kernels.su3 cimport (
-    Algebra, Complex, Row, complete, cross, dot, inner, project, real_trace, reunitarise, times,
-    weigh
-)
+from ceasd.kernels.simd cimport LANES, dot, lane, prefetch, splat, store_doubles, vec, where_less
 
 
 cdef enum:
     AHEAD = 4  # vectors of sites, which are brought into the cache meanwhile
+
+cdef struct Field:
+    int n
+    const void* start
+    bint single
+    Py_ssize_t count
 
 
 cdef void* address(array):
     return <void*><size_t>array.ctypes.data
 
 
-cdef void read(const double* matrices, const Py_ssize_t* sites, Row* m) noexcept nogil:
-    read_lanes(matrices, sites, 3, m)
+cdef Field field_of(matrices):
+    return Field(matrices.shape[1], address(matrices), matrices.itemsize == 4, len(matrices))
 
 
-cdef inline void look_ahead(const double* matrices, Py_ssize_t site) noexcept nogil:
-    prefetch(matrices + 18 * (site + AHEAD * LANES), 18 * sizeof(vec))
+cdef void read(int n, const double* matrices, const Py_ssize_t* sites, Complex* m) noexcept nogil:
+    if n == 3:
+        read_lanes(3, matrices, sites, 3, m)
+    else:
+        read_lanes(n, matrices, sites, n, m)
 
 
-cdef inline void read_run(
-    const void* matrices, bint single, Py_ssize_t first, Py_ssize_t count,
+cdef inline void look_ahead(int n, const double* matrices, Py_ssize_t site) noexcept nogil:
+    prefetch(matrices + 2 * n * n * (site + AHEAD * LANES), n * n * sizeof(Complex))
+
+
+cdef void read_run(
+    Field field, Py_ssize_t first,
     Py_ssize_t* sites,  # OUT
-    Row* m,  # OUT
+    Complex* m,  # OUT
 ) noexcept nogil:
     """The matrices from `first` on. The last of them all fills any lanes that are left."""
     cdef int i
     for i in range(LANES):
-        sites[i] = min(first + i, count - 1)
-    if single:
-        read_lanes(<const float*>matrices, sites, 3, m)
+        sites[i] = min(first + i, field.count - 1)
+    if field.single:
+        read_lanes(field.n, <const float*>field.start, sites, field.n, m)
     else:
-        look_ahead(<const double*>matrices, first)
-        read(<const double*>matrices, sites, m)
+        look_ahead(field.n, <const double*>field.start, first)
+        read(field.n, <const double*>field.start, sites, m)
 
 
 cdef inline vec larger(vec a, vec b) noexcept nogil:
@@ -57,30 +69,35 @@ cdef inline vec distance(Complex z, vec re, vec im) noexcept nogil:
     return larger(larger(z.re - re, re - z.re), larger(z.im - im, im - z.im))
 
 
-cdef inline vec deviation(const Row* m) noexcept nogil:
-    """The largest error in orthonormal first rows, and in the third row that they imply."""
-    cdef vec first = inner(&m[0], &m[0]).re, second = inner(&m[1], &m[1]).re, one = splat(1)
-    cdef vec size = first + second + inner(&m[2], &m[2]).re
-    cdef vec worst = larger(larger(first - one, one - first), larger(second - one, one - second))
-    cdef Row third
-    cdef int k
-    worst = larger(worst, distance(inner(&m[0], &m[1]), splat(0), splat(0)))
-    cross(&m[0], &m[1], &third)
-    for k in range(3):
-        worst = larger(worst, distance(m[2].e[k], third.e[k].re, third.e[k].im))
+cdef inline vec largest_error(int n, const Complex* m) noexcept nogil:
+    cdef Complex[sun.MOST_COLOURS] last
+    cdef vec worst = splat(0)
+    cdef int i, j
+    for i in range(n - 1):
+        for j in range(i + 1):
+            worst = larger(worst, distance(inner(m + n * i, m + n * j, n), splat(i == j), splat(0)))
+    groups.last_row(n, m, last)
+    for j in range(n):
+        worst = larger(worst, distance(m[n * (n - 1) + j], last[j].re, last[j].im))
+    cdef vec size = dot(<const vec*>m, <const vec*>m, 2 * n * n)
     return where_less(size, splat(INFINITY), worst, splat(INFINITY))
 
 
+cdef vec deviation(int n, const Complex* m) noexcept nogil:
+    """The largest error in orthonormal first rows, and in the last row that they imply."""
+    return largest_error(3, m) if n == 3 else largest_error(n, m)
+
+
 cdef int first_fault(
-    const void* matrices, bint single, Py_ssize_t first, Py_ssize_t count, double tolerance,
+    Field field, Py_ssize_t first, double tolerance,
     double* worst,  # OUT, or NULL
 ) noexcept nogil:
-    """The first lane of a run that is outside SU(3), or -1."""
+    """The first lane of a run that is outside the group, or -1."""
     cdef Py_ssize_t[LANES] sites
-    cdef Row[3] m
+    cdef Complex[groups.MATRIX] m
     cdef int i
-    read_run(matrices, single, first, count, sites, m)
-    cdef vec found = deviation(m)
+    read_run(field, first, sites, m)
+    cdef vec found = deviation(field.n, m)
     for i in range(LANES):
         if lane(found, i) > tolerance:
             if worst != NULL:
@@ -89,75 +106,77 @@ cdef int first_fault(
     return -1
 
 
-def first_outside_su3(matrices, double tolerance, int threads):
-    """The index and deviation of the first matrix that is not in SU(3), or None."""
-    cdef const void* start = address(matrices)
-    cdef bint single = matrices.itemsize == 4
-    cdef Py_ssize_t i, outside = 0, count = len(matrices), runs = (count + LANES - 1) // LANES
+def first_outside_group(matrices, double tolerance, int threads):
+    """The index and deviation of the first matrix that is not in SU(N), or None."""
+    cdef Field field = field_of(matrices)
+    cdef Py_ssize_t i, outside = 0, runs = (field.count + LANES - 1) // LANES
     cdef double worst = 0
     for i in prange(runs, nogil=True, num_threads=threads, schedule="static"):
-        outside += first_fault(start, single, i * LANES, count, tolerance, NULL) >= 0
+        outside += first_fault(field, i * LANES, tolerance, NULL) >= 0
     for i in range(runs if outside else 0):
-        if (at := first_fault(start, single, i * LANES, count, tolerance, &worst)) >= 0:
+        if (at := first_fault(field, i * LANES, tolerance, &worst)) >= 0:
             return i * LANES + at, worst
     return None
 
 
-cdef void path(const Row* a, const Row* b, bint transposed, Row* out) noexcept nogil:
+cdef void path(
+    int n, const Complex* a, const Complex* b, bint transposed, Complex* out
+) noexcept nogil:
     """a b; or the transpose of what their transposes give, which no trace can tell from it."""
-    times(b if transposed else a, a if transposed else b, out, 3)
+    groups.multiply(n, b if transposed else a, a if transposed else b, False, out)
 
 
 cdef void traces_of_run(
+    int n, int directions,
     const double** links,  # IN
     const Py_ssize_t* ahead,  # IN
     Py_ssize_t gap,  # between the rows of `ahead`, and of `out`
     bint transposed,
     double* out,  # OUT
 ) noexcept nogil:
-    cdef Row[4][3] own
-    cdef Row[3] other
-    cdef Row[3] over
-    cdef Row[3] under
-    cdef vec trace, link_trace = splat(0)
-    cdef int mu, nu, i
-    for mu in range(4):
-        look_ahead(links[mu], ahead[0])
-        look_ahead(links[mu], ahead[3 * gap])
-        read(links[mu], ahead, own[mu])
-        link_trace += real_trace(own[mu])
+    cdef Complex[4][groups.MATRIX] own
+    cdef Complex[groups.MATRIX] other, over, under
+    cdef vec link_trace = splat(0)
+    cdef int mu, nu, t = directions - 1
+    for mu in range(directions):
+        look_ahead(n, links[mu], ahead[0])
+        look_ahead(n, links[mu], ahead[t * gap])
+        read(n, links[mu], ahead, own[mu])
+        link_trace += sun.real_trace(n, own[mu])
         for nu in range(mu):
-            if mu == 3:
-                look_ahead(links[4 + nu], ahead[0])
-            read(links[nu + 4 * (mu // 3)], ahead + (mu + 1) % 4 * gap, other)
-            path(own[mu], other, transposed, over)
-            read(links[mu], ahead + (nu + 1) * gap, other)
-            path(own[nu], other, transposed, under)
-            trace = splat(0)
-            for i in range(3):
-                trace += inner(&over[i], &under[i]).re
-            store_doubles(out + (mu * (mu - 1) // 2 + nu) * gap, trace / splat(3))
-    store_doubles(out + 6 * gap, link_trace / splat(12))
+            if mu == t:
+                look_ahead(n, links[directions + nu], ahead[0])
+                read(n, links[directions + nu], ahead, other)
+            else:
+                read(n, links[nu], ahead + (mu + 1) * gap, other)
+            path(n, own[mu], other, transposed, over)
+            read(n, links[mu], ahead + (nu + 1) * gap, other)
+            path(n, own[nu], other, transposed, under)
+            store_doubles(out, dot(<vec*>over, <vec*>under, 2 * n * n) / splat(n))
+            out += gap
+    store_doubles(out, link_trace / splat(n * directions))
 
 
 def traces(list fields, ahead, bint transposed, int threads):
-    """Re Tr / 3 at each site: of the plaquettes xy xz yz xt yt zt, and the mean over its links.
+    """Re Tr / N at each site: of the plaquettes xy xz yz xt yt zt, and the mean over its links.
 
-    `fields` are a slice's four directions, then the three spatial ones of the next slice.
+    `fields` are the directions of a slice, then the spatial ones of the next slice.
     """
     cdef const double* links[7]
     cdef Py_ssize_t i, gap = ahead.shape[1]
-    for i in range(7):
+    cdef int n = fields[0].shape[1], directions = len(ahead)
+    for i in range(2 * directions - 1):
         links[i] = <double*>address(fields[i])
-    result = np.empty((7, gap))
+    result = np.empty((directions * (directions - 1) // 2 + 1, gap))
     cdef const Py_ssize_t* sites = <Py_ssize_t*>address(ahead)
     cdef double* out = <double*>address(result)
     for i in prange(gap // LANES, nogil=True, num_threads=threads, schedule="static"):
-        traces_of_run(links, sites + i * LANES, gap, transposed, out + i * LANES)
+        traces_of_run(n, directions, links, sites + i * LANES, gap, transposed, out + i * LANES)
     return result
 
 
-cdef void divergences_of_run(
+cdef inline void divergences_of_run(
+    int n, int directions,
     const double** links,  # IN
     const Py_ssize_t* behind,  # IN
     Py_ssize_t gap,
@@ -165,66 +184,91 @@ cdef void divergences_of_run(
     int count,
     double* out,  # OUT
 ) noexcept nogil:
-    cdef Row[3] link
-    cdef Algebra[4] terms
-    cdef Algebra delta
-    cdef int mu, a, i
-    for mu in range(4):
-        look_ahead(links[mu], behind[0])
-        if mu > 1:
-            look_ahead(links[2 * mu - 2], behind[3 * gap if mu == 2 else 0])
-        read(links[mu + mu // 3], behind + (mu + 1) % 4 * gap, link)
-        project(link, &terms[mu])
-        read(links[mu], behind, link)
-        project(link, &delta)
-        for a in range(8):
-            terms[mu].c[a] -= delta.c[a]
+    cdef Complex[groups.MATRIX] link
+    cdef vec[4][groups.ALGEBRA] terms
+    cdef vec[groups.ALGEBRA] delta
+    cdef int mu, a, i, width = n * n - 1, t = directions - 1
+    for mu in range(directions):
+        look_ahead(n, links[mu], behind[0])
+        if mu == t:
+            look_ahead(n, links[directions], behind[0])
+            read(n, links[directions], behind, link)
+        else:
+            if mu == t - 1:
+                look_ahead(n, links[mu], behind[t * gap])
+            read(n, links[mu], behind + (mu + 1) * gap, link)
+        groups.project(n, link, terms[mu])
+        read(n, links[mu], behind, link)
+        groups.project(n, link, delta)
+        for a in range(width):
+            terms[mu][a] -= delta[a]
     for i in range(count):
-        for a in range(8):
-            delta.c[a] = splat(0)
-            for mu in range(4):
-                delta.c[a] += splat(weights[4 * i + mu]) * terms[mu].c[a]
-        store_doubles(out + i * gap, splat(2) * dot(&delta, &delta))
+        for a in range(width):
+            delta[a] = splat(0)
+        for mu in range(directions):
+            for a in range(width):
+                delta[a] += splat(weights[directions * i + mu]) * terms[mu][a]
+        store_doubles(out + i * gap, splat(2) * dot(delta, delta, width))
 
 
 def divergences(list fields, behind, weights, int threads):
-    """Tr Delta Delta^+ at each site, for each row of four weights.
+    """Tr Delta Delta^+ at each site, for each row of weights.
 
-    `fields` are a slice's four directions, then the links along t of the slice before.
+    `fields` are the directions of a slice, then the links along t of the slice before.
     """
     cdef const double* links[5]
     cdef Py_ssize_t i, gap = behind.shape[1]
-    cdef int count = len(weights)
-    for i in range(5):
+    cdef int n = fields[0].shape[1], d = len(behind), count = len(weights)
+    for i in range(d + 1):
         links[i] = <double*>address(fields[i])
     result = np.empty((count, gap))
     cdef const Py_ssize_t* sites = <Py_ssize_t*>address(behind)
     cdef const double* table = <double*>address(weights)
     cdef double* out = <double*>address(result)
     for i in prange(gap // LANES, nogil=True, num_threads=threads, schedule="static"):
-        divergences_of_run(links, sites + i * LANES, gap, table, count, out + i * LANES)
+        if n == 3:
+            divergences_of_run(3, d, links, sites + i * LANES, gap, table, count, out + i * LANES)
+        else:
+            divergences_of_run(n, d, links, sites + i * LANES, gap, table, count, out + i * LANES)
     return result
 
 
-def mend(matrices, double tolerance):
-    """Reunitarise in place each float64 matrix that is close to SU(3), or to minus it."""
-    cdef double* start = <double*>address(matrices)
-    cdef Py_ssize_t run, count = len(matrices)
+cdef void write(Field field, const Py_ssize_t* sites, const Complex* m) noexcept nogil:
+    if field.n == 3:
+        write_lanes(3, m, <double*>field.start, sites)
+    else:
+        write_lanes(field.n, m, <double*>field.start, sites)
+
+
+def complete(matrices):
+    """Give each float64 matrix the last row that its others imply."""
+    cdef Field field = field_of(matrices)
+    cdef Py_ssize_t run
     cdef Py_ssize_t[LANES] sites
-    cdef Row[3] m
-    cdef Row[3] unitary
-    cdef vec sign, error
-    cdef int k
+    cdef Complex[groups.MATRIX] m
+    cdef int n = field.n
     with nogil:
-        for run in range((count + LANES - 1) // LANES):
-            read_run(start, False, run * LANES, count, sites, m)
-            sign = where_less(deviation(m), splat(tolerance), splat(1), splat(-1))
-            weigh(m, sign)
-            error = deviation(m)
-            reunitarise(m, unitary)
-            complete(unitary)
-            for k in range(18):
-                (<vec*>m)[k] = sign * where_less(
-                    error, splat(tolerance), (<vec*>unitary)[k], (<vec*>m)[k]
-                )
-            write_lanes(m, start, sites)
+        for run in range((field.count + LANES - 1) // LANES):
+            read_run(field, run * LANES, sites, m)
+            groups.last_row(n, m, &m[n * (n - 1)])
+            write(field, sites, m)
+
+
+def mend(matrices, double tolerance):
+    """Reunitarise in place each float64 matrix that is close to SU(N), or to minus it."""
+    cdef Field field = field_of(matrices)
+    cdef Py_ssize_t run
+    cdef Py_ssize_t[LANES] sites
+    cdef Complex[groups.MATRIX] m, unitary
+    cdef vec sign
+    cdef int n = field.n
+    with nogil:
+        for run in range((field.count + LANES - 1) // LANES):
+            read_run(field, run * LANES, sites, m)
+            sign = where_less(deviation(n, m), splat(tolerance), splat(1), splat(-1))
+            weigh(m, sign, n * n)
+            copy(m, unitary, n * n)
+            groups.reunitarise(n, unitary)
+            choose(splat(tolerance) - deviation(n, m), unitary, m, m, n * n)
+            weigh(m, sign, n * n)
+            write(field, sites, m)

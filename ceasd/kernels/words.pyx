@@ -88,13 +88,13 @@ cdef void copy_line(
 
 
 def copy_fields(list sources, list targets):
-    """Copy up to four complex arrays (Z, Y, X, rows, 3), each of whose matrices is contiguous.
+    """Copy up to four complex arrays (Z, Y, X, rows, N), each of whose matrices is contiguous.
 
     They go line by line together, since a file has the fields of a site side by side.
     """
     cdef Field[4] a
     cdef Field[4] b
-    cdef int i, fields = len(sources), count = 6 * sources[0].shape[3]
+    cdef int i, fields = len(sources), count = 2 * sources[0][0, 0, 0].size
     cdef Py_ssize_t z, y, nz, ny, nx
     if fields > 4 or len(targets) != fields or len({f.shape for f in sources + targets}) != 1:
         raise ValueError("the fields differ in number or shape")

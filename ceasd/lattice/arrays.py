@@ -15,19 +15,20 @@ from ceasd.errors import DataError, OptionError
 from ceasd.kernels import dispatch
 
 Matrices = NDArray[np.complexfloating]
-# Four (T, Z, Y, X, 3, 3) arrays for x, y, z and t; one array of links is such a sequence too.
+# An array (T, ..., X, N, N) for each direction; one array of links is such a sequence too.
 Directions = Sequence[Matrices] | Matrices
 
 DEFAULT_LAYOUT = "direction-first"
 # Single-precision links from real codes deviate by 1e-6; smeared ones by 1e-2 or more.
-SU3_TOLERANCE = 1e-4
+TOLERANCE = 1e-4
 
+# In four dimensions. Fewer have no Z, and then no Y.
 _LINK_AXES = {
-    DEFAULT_LAYOUT: "4, T, Z, Y, X",
-    "site-first": "T, Z, Y, X, 4",
-    "even-odd": "4, 2, T, Z, Y, X/2",
-    "openqcd": "T, X, Y, Z, 4",
-    "gpt": "4, V",
+    DEFAULT_LAYOUT: "d, T, Z, Y, X",
+    "site-first": "T, Z, Y, X, d",
+    "even-odd": "d, 2, T, Z, Y, X/2",
+    "openqcd": "T, X, Y, Z, d",
+    "gpt": "d, V",
 }
 
 
@@ -46,22 +47,20 @@ def _numbers(array: ArrayLike, what: str) -> Matrices:
 class ArrayLayout:
     """Converts between one caller's arrays and the default layout, by views where it can."""
 
-    def __init__(self, name: str, extents: checks.Extents, parity: int = 0) -> None:
+    def __init__(self, name: str, extents: checks.Extents, colours: int, parity: int = 0) -> None:
         """Name a layout on these extents. `parity` is that of the first site."""
         self.name, self._parity = name, parity
-        self.extents = extents
-        x, y, z, t = extents
+        self.extents, self.colours = extents, colours
         shapes = {
-            "even-odd": (2, t, z, y, x // 2),
-            "openqcd": (t, x, y, z),
-            "gpt": (x * y * z * t,),
+            "even-odd": (2, *extents[:0:-1], extents[0] // 2),
+            "openqcd": (extents[-1], *extents[:-1]),
+            "gpt": (math.prod(extents),),
         }
-        self._shape = (*shapes.get(name, (t, z, y, x)), 3, 3)
-        self._default_shape = (t, z, y, x, 3, 3)
+        self._shape = (*shapes.get(name, extents[::-1]), colours, colours)
 
     def _even_odd_index(self) -> tuple[NDArray[np.intp], ...]:
-        t, z, y, x = np.indices(self.extents[::-1], sparse=True)
-        return (x + y + z + t + self._parity) % 2, t, z, y, x // 2
+        *others, x = np.indices(self.extents[::-1], sparse=True)
+        return (sum(others, x) + self._parity) % 2, *others, x // 2
 
     def field_in(self, field: ArrayLike) -> Matrices:
         """One matrix a site, from the caller's layout."""
@@ -73,8 +72,8 @@ class ArrayLayout:
         if self.name == "even-odd":
             return array[self._even_odd_index()]
         if self.name == "openqcd":
-            return array.swapaxes(1, 3)
-        return array.reshape(self._default_shape)
+            return array.swapaxes(1, -3)
+        return array.reshape(field_shape(self.extents, self.colours))
 
     def field_out(self, field: Matrices) -> Matrices:
         if self.name == "even-odd":
@@ -82,11 +81,11 @@ class ArrayLayout:
             result[self._even_odd_index()] = field
             return result
         if self.name == "openqcd":
-            return np.ascontiguousarray(field.swapaxes(1, 3))
+            return np.ascontiguousarray(field.swapaxes(1, -3))
         return field.reshape(self._shape)
 
     def links_out(self, links: Matrices) -> Any:
-        """The links in the caller's layout: an array, or for "gpt" a list of four."""
+        """The links in the caller's layout: an array, or for "gpt" a list of fields."""
         if self.name == DEFAULT_LAYOUT:
             return links
         fields = [self.field_out(field) for field in links]
@@ -94,37 +93,52 @@ class ArrayLayout:
             return fields
         if self.name == "openqcd":
             fields.insert(0, fields.pop())
-        return np.stack(fields, axis=0 if self.name == "even-odd" else 4)
+        return np.stack(fields, axis=0 if self.name == "even-odd" else -3)
 
 
-def mistaken_for(shape: tuple[int, ...], axes: int = 7) -> str:
-    """What an array that should have been links is instead, as the end of a message."""
-    if len(shape) == axes and shape[-1] == shape[-2] not in (0, 1, 3):
-        return f": the gauge group is SU({shape[-1]}), not SU(3)"
-    if len(shape) == axes - 1 and shape[-2:] == (3, 3):
-        return ": one matrix a site is a gauge transformation g(x), not links"
-    return ""
+def field_shape(extents: checks.Extents, colours: int) -> tuple[int, ...]:
+    return (*extents[::-1], colours, colours)
+
+
+def misfit(shape: tuple[int, ...], layout: str = DEFAULT_LAYOUT) -> str | None:
+    """Why links in this layout cannot have this shape, if they cannot."""
+    names = _LINK_AXES[layout].split(", ")
+    square = len(shape) > 2 and shape[-1] == shape[-2]
+    count = shape[0 if names[0] == "d" else -3] if square else 0
+    fits = count in checks.DIMENSIONS and (layout != "even-odd" or shape[1] == 2)
+    fits = fits and len(shape) - 2 == len(names) - (0 if layout == "gpt" else 4 - count)
+    if fits and shape[-1] in checks.COLOURS:
+        return None
+    cause = ""
+    if fits:
+        cause = f": N must be from {checks.COLOURS[0]} to {checks.COLOURS[-1]}"
+    elif square and len(shape) == len(names) + 1 and shape[-1] in checks.COLOURS:
+        cause = ": one matrix a site is a gauge transformation g(x), not links"
+    fewer = "" if layout == "gpt" else ", or d = 3 without Z, or d = 2 without Y too"
+    return f"have shape ({', '.join(names)}, N, N) with d = 4{fewer}; not {str(shape)[:80]}{cause}"
+
+
+def transform_misfit(shape: tuple[int, ...]) -> str | None:
+    """The same for a transformation in the default layout."""
+    if len(shape) - 2 in checks.DIMENSIONS and shape[-2] == shape[-1] in checks.COLOURS:
+        return None
+    return f"have shape (T, ..., X, N, N), with two to four extents; not {str(shape)[:80]}"
 
 
 def _split(links: Any, layout: str) -> list[Matrices]:
-    """The four directions in the order x, y, z, t, each still in the caller's site order."""
-    axes = [*_LINK_AXES[layout].split(", "), "3", "3"]
-    if axes[0] == "4" and isinstance(links, list | tuple):
+    """The directions, x first and t last, each still in the caller's site order."""
+    leading = _LINK_AXES[layout].startswith("d")
+    if leading and isinstance(links, list | tuple):
         fields = [_numbers(field, "links") for field in links]
         if len({field.shape for field in fields}) != 1:
-            raise DataError("links must be four arrays of one shape")
+            raise DataError("links must be arrays of one shape, one for each direction")
         shape = (len(fields), *fields[0].shape)
     else:
         links = _numbers(links, "links")
         shape, fields = links.shape, []
-    if len(shape) != len(axes) or any(
-        axis.isdigit() and int(axis) != n for axis, n in zip(axes, shape, strict=True)
-    ):
-        raise DataError(
-            f"links in the layout {layout!r} have shape ({', '.join(axes)}), not {shape}"
-            + mistaken_for(shape, len(axes))
-        )
-    fields = fields or list(np.moveaxis(links, axes.index("4"), 0))
+    if cause := misfit(shape, layout):
+        raise DataError(f"links in the layout {layout!r} {cause}")
+    fields = fields or list(np.moveaxis(links, 0 if leading else -3, 0))
     return [*fields[1:], fields[0]] if layout == "openqcd" else fields
 
 
@@ -134,7 +148,7 @@ def links_in(
     extents: checks.ExtentsLike | None = None,
     origin: Sequence[int] | None = None,
 ) -> tuple[list[Matrices], ArrayLayout]:
-    """The four directions in the default site order, and the way back to the caller's.
+    """The directions in the default site order, and the way back to the caller's.
 
     A Configuration or a Result stands for its links, and knows their layout itself. With an
     origin, the links are a block of a lattice.
@@ -156,25 +170,27 @@ def links_in(
             raise OptionError("the layout 'gpt' needs extents=[X, Y, Z, T]")
         if math.prod(stated) != sites[0]:
             raise DataError(f"the extents {checks.spell(stated)} do not make {sites[0]} sites")
-        x, y, z, t = stated
+        if len(stated) != len(fields):
+            raise DataError(f"links with {len(fields)} directions need as many extents")
+        found = stated
     elif layout == "even-odd":
-        x, y, z, t = 2 * sites[4], sites[3], sites[2], sites[1]
-    elif layout == "openqcd":
-        t, x, y, z = sites
+        found = (2 * sites[-1], *sites[-2:0:-1])
     else:
-        t, z, y, x = sites
-    found = (x, y, z, t)
+        found = (*sites[1:], sites[0]) if layout == "openqcd" else sites[::-1]
     if min(found) < least:
         raise DataError(f"every extent must be at least {least}, not {checks.spell(found)}")
     if stated not in (None, found):
         raise DataError(f"the links are {checks.spell(found)}, not the extents given, {extents}")
-    converter = ArrayLayout(layout, found, sum(origin or ()))
+    converter = ArrayLayout(layout, found, colours_of(fields), sum(origin or ()))
     return [converter.field_in(field) for field in fields], converter
 
 
 def extents_of(links: Directions) -> checks.Extents:
-    t, z, y, x = links[0].shape[:4]
-    return x, y, z, t
+    return links[0].shape[-3::-1]
+
+
+def colours_of(links: Directions) -> int:
+    return links[0].shape[-1]
 
 
 def native(field: Matrices) -> Matrices:
@@ -184,26 +200,32 @@ def native(field: Matrices) -> Matrices:
 
 
 def reals(field: Matrices) -> NDArray[np.floating]:
-    """A native field as 18 reals a site, sharing its memory."""
-    return field.reshape(-1, 9).view(field.real.dtype)
+    """A native field as an array (sites, N, 2 N) of reals, sharing its memory."""
+    return field.reshape(-1, *field.shape[-2:]).view(field.real.dtype)
 
 
 def time_slice(links: Directions, t: int) -> list[Matrices]:
     return [field[t] for field in links]
 
 
+def spell_site(index: Sequence[Any], t: int) -> str:
+    """A site, from its index in a time slice."""
+    place = [*map(int, index[::-1]), t]
+    return f"site ({', '.join(checks.axes(len(place)))}) = ({', '.join(map(str, place))})"
+
+
 def check_slice(field: Matrices, t: int, what: str, threads: int = 1) -> None:
-    """Refuse one slice, (Z, Y, X, 3, 3), of a field that is not in SU(3)."""
-    found = dispatch.survey().first_outside_su3(reals(native(field)), SU3_TOLERANCE, threads)
+    """Refuse one slice of a field that is not in SU(N)."""
+    found = dispatch.survey().first_outside_group(reals(native(field)), TOLERANCE, threads)
     if found is None:
         return
-    z, y, x = np.unravel_index(found[0], field.shape[:3])
-    where = what.format(site=f"site (x, y, z, t) = ({x}, {y}, {z}, {t})")
-    if not np.isfinite(field[z, y, x]).all():
+    index = np.unravel_index(found[0], field.shape[:-2])
+    where = what.format(site=spell_site(index, t))
+    if not np.isfinite(field[index]).all():
         raise DataError(f"{where} is not finite (NaN or infinity)")
     raise DataError(
-        f"{where} is not unitary with determinant 1: its deviation from SU(3) is "
-        f"{found[1]:.2g}, and the limit is {SU3_TOLERANCE:g}"
+        f"{where} is not unitary with determinant 1: its deviation from SU({field.shape[-1]}) is "
+        f"{found[1]:.2g}, and the limit is {TOLERANCE:g}"
     )
 
 
@@ -212,6 +234,6 @@ def check_transform(transform: Matrices, first: int = 0) -> None:
         check_slice(field, t, "the transformation at {site}")
 
 
-def identity(extents: checks.Extents) -> Matrices:
+def identity(extents: checks.Extents, colours: int) -> Matrices:
     """The unit matrix on every site, as a view that takes no memory."""
-    return np.broadcast_to(np.eye(3, dtype=np.complex64), (*extents[::-1], 3, 3))
+    return np.broadcast_to(np.eye(colours, dtype=np.complex64), field_shape(extents, colours))

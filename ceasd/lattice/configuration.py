@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -28,14 +29,16 @@ class Origin(NamedTuple):
 
     @classmethod
     def of(cls, slices: Callable[[int], arrays.Directions], last: int) -> Origin:
-        corners = [field[0, 0, :2] for field in slices(0)]
-        corners += [field[-1, -1, -2:] for field in slices(last)]
+        first = slices(0)
+        across = first[0].ndim - 3  # the axes before x
+        corners = [field[(0,) * across][:2] for field in first]
+        corners += [field[(-1,) * across][-2:] for field in slices(last)]
         return cls(np.array(corners, np.complex128))
 
     @property
     def is_single(self) -> bool:
-        """Whether the links have been rounded to single precision, but for a rebuilt third row."""
-        rows = self.sample[..., :2, :]
+        """Whether the links have been rounded to single precision, but for a rebuilt last row."""
+        rows = self.sample[..., :-1, :]
         return np.array_equal(rows, rows.astype(np.complex64))
 
 
@@ -43,9 +46,9 @@ def without_provenance(metadata: Metadata) -> Metadata:
     return tuple(entry for entry in metadata if not entry[0].upper().startswith(PROVENANCE))
 
 
-def blank(extents: checks.Extents) -> arrays.Matrices:
+def blank(extents: checks.Extents, colours: int) -> arrays.Matrices:
     """Links that take no memory, for a Configuration that only describes a file."""
-    return np.broadcast_to(0j, (4, *extents[::-1], 3, 3))
+    return np.broadcast_to(0j, (len(extents), *arrays.field_shape(extents, colours)))
 
 
 @without_private_fields
@@ -56,13 +59,13 @@ class Configuration:
     Parameters
     ----------
     links : array
-        complex128, of shape (4, T, Z, Y, X, 3, 3), exactly as stored.
+        complex128, of shape (d, T, ..., X, N, N), exactly as stored.
     format : str
         The name of the file's format.
     precision : {32, 64}
         The bits of a stored real number.
-    rows : {2, 3}
-        The rows of a stored matrix.
+    rows : int
+        The rows of a stored matrix: N, the default, or N - 1.
     metadata : tuple of (key, text)
         The header entries that do not describe the data itself, in order; a key may repeat.
 
@@ -77,27 +80,37 @@ class Configuration:
     links: arrays.Matrices
     format: str = "nersc"
     precision: int = 64
-    rows: int = 3
+    rows: int = 0
     metadata: Metadata = ()
     _origin: Origin | None = field(default=None, compare=False)
 
+    def __post_init__(self) -> None:
+        if not self.rows and getattr(self.links, "ndim", 0) > 1:
+            object.__setattr__(self, "rows", self.links.shape[-1])
+
     @property
     def extents(self) -> checks.Extents:
-        """The extents (X, Y, Z, T) of the lattice."""
+        """The extents (X, ..., T) of the lattice."""
         return arrays.extents_of(self.links)
+
+    @property
+    def colours(self) -> int:
+        """The N of SU(N)."""
+        return arrays.colours_of(self.links)
 
     def __repr__(self) -> str:
         return (
-            f"<Configuration {checks.spell(self.extents)}, {self.format}, {self.precision} bits, "
-            f"{len(self.metadata)} metadata entries>"
+            f"<Configuration {checks.spell(self.extents)}, SU({self.colours}), {self.format}, "
+            f"{self.precision} bits, {len(self.metadata)} metadata entries>"
         )
 
 
-def fixed_metadata(metadata: Metadata, provenance: Metadata, flips: centre.Sector) -> Metadata:
+def fixed_metadata(config: Configuration, provenance: Metadata, flips: centre.Sector) -> Metadata:
     """The metadata with this provenance for an earlier one. The links keep their earlier flips."""
     with contextlib.suppress(DataError):
-        flips = tuple((a + b) % 3 for a, b in zip(centre.stated_in(metadata), flips, strict=True))
-    return without_provenance(metadata) + provenance + centre.entries(flips)
+        earlier = centre.stated_in(config.metadata, len(config.extents), config.colours)
+        flips = tuple(sum(k) % config.colours for k in zip_longest(earlier, flips, fillvalue=0))
+    return without_provenance(config.metadata) + provenance + centre.entries(flips)
 
 
 def transformed(
@@ -107,7 +120,5 @@ def transformed(
     flips: centre.Sector,
 ) -> Configuration:
     """The description of these links, which have been flipped and transformed."""
-    origin = Origin.of(slices, config.extents[3] - 1)._replace(transformed=True)
-    return replace(
-        config, metadata=fixed_metadata(config.metadata, provenance, flips), _origin=origin
-    )
+    origin = Origin.of(slices, config.extents[-1] - 1)._replace(transformed=True)
+    return replace(config, metadata=fixed_metadata(config, provenance, flips), _origin=origin)

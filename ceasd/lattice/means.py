@@ -13,29 +13,35 @@ from numpy.typing import ArrayLike, NDArray
 from ceasd.kernels import dispatch
 from ceasd.lattice.arrays import Directions, Matrices, reals, time_slice
 
-# The two directions of each plane, in the order of `plaquettes`.
-PLANES = ((0, 1), (0, 2), (1, 2), (0, 3), (1, 3), (2, 3))
 _MOST_LANES = 8
 
 
-class Means(NamedTuple):
-    """The means of Re Tr / 3 over the plaquettes and links that start in one time slice, or all."""
+def planes(dimensions: int) -> list[tuple[int, int]]:
+    """The two directions of each plane, in the order of `plaquettes`."""
+    return [(nu, mu) for mu in range(dimensions) for nu in range(mu)]
 
-    spatial: float
+
+class Means(NamedTuple):
+    """The means of Re Tr / N over the plaquettes and links that start in one time slice, or all."""
+
+    spatial: float  # 0 in two dimensions, which have no such plaquette
     temporal: float
     link_trace: float
+    dimensions: int
 
     @property
     def plaquette(self) -> float:
-        return (self.spatial + self.temporal) / 2
+        return ((self.dimensions - 2) * self.spatial + 2 * self.temporal) / self.dimensions
 
 
 @lru_cache(maxsize=4)
 def _neighbours(shape: tuple[int, ...], step: int) -> NDArray[np.intp]:
-    """Each site of a slice, and its neighbours along x, y and z. The last fills the last vector."""
+    """Each site of a slice, and its neighbours from x on. The last fills the last vector."""
     site = np.arange(math.prod(shape), dtype=np.intp).reshape(shape)
-    table = np.reshape([site, *(np.roll(site, -step, 2 - mu) for mu in range(3))], (4, -1))
-    return np.pad(table, [(0, 0), (0, -site.size % _MOST_LANES)], "edge")
+    rows = [site, *(np.roll(site, -step, -1 - mu) for mu in range(site.ndim))]
+    return np.pad(
+        np.reshape(rows, (-1, site.size)), [(0, 0), (0, -site.size % _MOST_LANES)], "edge"
+    )
 
 
 def _rows(fields: Iterable[Matrices]) -> list[NDArray[np.floating]]:
@@ -49,7 +55,7 @@ def _on_sites(values: NDArray[np.float64], shape: tuple[int, ...]) -> NDArray[np
 def _traces(
     here: Directions, later: Directions, threads: int, transposed: bool
 ) -> NDArray[np.float64]:
-    shape, rows = here[0].shape[:3], _rows((*here, *later[:3]))
+    shape, rows = here[0].shape[:-2], _rows((*here, *later[:-1]))
     found = dispatch.survey().traces(rows, _neighbours(shape, 1), transposed, threads)
     return _on_sites(found, shape)
 
@@ -57,15 +63,15 @@ def _traces(
 def plaquettes(
     here: Directions, later: Directions, threads: int = 1, transposed: bool = False
 ) -> NDArray[np.floating]:
-    """Each plaquette that starts in the time slice `here`, in an array (6, Z, Y, X)."""
-    return _traces(here, later, threads, transposed)[:6]
+    """Each plaquette that starts in the time slice `here`, in an array (planes, ..., X)."""
+    return _traces(here, later, threads, transposed)[:-1]
 
 
 def divergences(
     here: Directions, earlier: Matrices, weights: ArrayLike, threads: int = 1
 ) -> NDArray[np.float64]:
-    """Tr Δ Δ† in an array (weights, Z, Y, X). `earlier` are the links that enter the slice."""
-    shape, table = here[0].shape[:3], np.array(weights, np.float64).reshape(-1, 4)
+    """Tr Δ Δ† in an array (weights, ..., X). `earlier` are the links that enter the slice."""
+    shape, table = here[0].shape[:-2], np.array(weights, np.float64).reshape(-1, len(here))
     rows, behind = _rows((*here, earlier)), _neighbours(shape, -1)
     return _on_sites(dispatch.survey().divergences(rows, behind, table, threads), shape)
 
@@ -76,8 +82,10 @@ def _trace(field: Matrices) -> float:
 
 def of_slice(here: Directions, later: Directions, threads: int = 1) -> Means:
     with np.errstate(all="ignore"):
-        found = _traces(here, later, threads, False).mean(axis=(1, 2, 3))
-        return Means(*(float(part.mean()) for part in np.split(found, [3, 6])))
+        found = _traces(here, later, threads, False)
+        parts = np.split(found.mean(axis=tuple(range(1, found.ndim))), [-len(here), -1])
+        spatial, temporal, trace = (float(part.sum()) / max(1, len(part)) for part in parts)
+        return Means(spatial, temporal, trace, len(here))
 
 
 def of_slices(slices: Iterable[Directions], threads: int = 1) -> Iterator[Means]:
@@ -94,7 +102,8 @@ def by_slice(links: Directions, threads: int = 1) -> list[Means]:
 
 
 def overall(slices: Sequence[Means]) -> Means:
-    return Means(*(sum(values) / len(slices) for values in zip(*slices, strict=True)))
+    spatial, temporal, trace, _ = (sum(each) / len(slices) for each in zip(*slices, strict=True))
+    return Means(spatial, temporal, trace, slices[0].dimensions)
 
 
 def plaquette(links: Directions, threads: int = 1) -> float:
@@ -102,5 +111,5 @@ def plaquette(links: Directions, threads: int = 1) -> float:
 
 
 def link_trace(links: Directions) -> float:
-    """The mean of Re Tr / 3 over all links, which is F."""
-    return math.fsum(map(_trace, links)) / 4
+    """The mean of Re Tr / N over all links, which is F."""
+    return math.fsum(map(_trace, links)) / len(links)

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-
-import numpy as np
+from typing import TYPE_CHECKING
 
 from ceasd import checks
 from ceasd.kernels import dispatch
@@ -14,31 +13,45 @@ from ceasd.lattice import arrays, seeds
 from ceasd.lattice.configuration import Configuration
 from ceasd.machine import cpus, memory
 
+if TYPE_CHECKING:
+    from ceasd.kernels.engine import Engine, Links
+
 THERMALISATION = 200
 SEPARATION = 50
 _OVERRELAXATION_SWEEPS = 4
-_ISOTROPIC = (1.0, 1.0, 1.0, 1.0)
 _LARGEST_BETA = 1e4  # beyond this, float32 cannot hold the fluctuations
-_BYTES_A_SITE = 192 + 384 + 2 * memory.LINK_BYTES
+_COPIES = 3.5  # of the links in complex128: the chain, and what exporting it takes
+COLOURS = 3
 
 
 class Chain:
     """A Markov chain from unit links. It runs in float32, and is reunitarised for export."""
 
     def __init__(
-        self, extents: checks.ExtentsLike, beta: float, seed: int | None, threads: int | None
+        self,
+        extents: checks.ExtentsLike,
+        beta: float,
+        seed: int | None,
+        threads: int | None,
+        colours: int = COLOURS,
     ) -> None:
-        self.extents = checks.extents(extents)
+        self.extents, self.colours = checks.extents(extents), checks.colours(colours)
         self.beta = checks.between("beta", beta, 0, _LARGEST_BETA)
         self.seed = seeds.checked_or_drawn(seed)
         self._threads = cpus.thread_count(threads)
-        memory.require(self.extents, _BYTES_A_SITE)
+        memory.require(self.extents, _COPIES * memory.link_bytes(self.extents, self.colours))
         self._rng = seeds.generator(self.seed)
         self._engine = dispatch.engine_for(self.extents, 32)
-        self._links = self._engine.Links(Layout(self.extents, self._engine.lanes), _ISOTROPIC)
-        unit = np.ascontiguousarray(arrays.identity(self.extents), np.complex128)
-        for mu in range(4):
-            self._links.load(mu, unit, 1)
+        unit = arrays.native(arrays.identity(self.extents, self.colours))
+        self._links = self._loaded(self._engine, [unit] * len(self.extents))
+
+    def _loaded(self, engine: Engine, directions: arrays.Directions) -> Links:
+        links = engine.Links(
+            Layout(self.extents, engine.lanes), self.colours, (1,) * len(directions)
+        )
+        for mu, direction in enumerate(directions):
+            links.load(mu, direction, 1)
+        return links
 
     def _update(self) -> None:
         threads = cpus.loop_threads(self._threads, math.prod(self.extents))
@@ -47,10 +60,7 @@ class Chain:
             self._engine.wilson_sweep(self._links, self.beta, sweep == 0, seed, threads)
 
     def _export(self, updates: int) -> Configuration:
-        engine = dispatch.engine_for(self.extents, 64)
-        double = engine.Links(Layout(self.extents, engine.lanes), _ISOTROPIC)
-        for mu, direction in enumerate(self._links.export(1)):
-            double.load(mu, direction, 1)
+        double = self._loaded(dispatch.engine_for(self.extents, 64), self._links.export(1))
         metadata = (
             ("ENSEMBLE_ID", "quenched"),
             ("ENSEMBLE_LABEL", f"quenched_wilson_b{self.beta}_seed{self.seed}"),
@@ -86,6 +96,7 @@ def generate_ensemble(
     separation: int = SEPARATION,
     threads: int | None = None,
     thermalization: int | None = None,
+    colours: int = COLOURS,
 ) -> Iterator[Configuration]:
     """Generate quenched configurations from one Markov chain, under the Wilson action.
 
@@ -94,9 +105,9 @@ def generate_ensemble(
     Parameters
     ----------
     extents : sequence of int
-        [X, Y, Z, T].
+        [X, Y, Z, T], or [X, Y, T] or [X, T] in fewer dimensions.
     beta : float
-        The coupling 6 / g².
+        The coupling 2 N / g².
     count : int
         How many configurations to yield.
     seed : int, optional
@@ -109,6 +120,8 @@ def generate_ensemble(
         As for `GaugeFixer`.
     thermalization : int, optional
         Another spelling of `thermalisation`.
+    colours : int
+        The N of SU(N), from 2 to 16.
 
     Returns
     -------
@@ -121,7 +134,7 @@ def generate_ensemble(
     3
     """
     first = thermalisation if thermalization is None else thermalization
-    return Chain(extents, beta, seed, threads).sample(count, first, separation)
+    return Chain(extents, beta, seed, threads, colours).sample(count, first, separation)
 
 
 def generate(
@@ -132,12 +145,13 @@ def generate(
     thermalisation: int = THERMALISATION,
     threads: int | None = None,
     thermalization: int | None = None,
+    colours: int = COLOURS,
 ) -> Configuration:
     """Generate one quenched configuration: the first that `generate_ensemble` would yield.
 
     Parameters
     ----------
-    extents, beta, seed, thermalisation, threads, thermalization
+    extents, beta, seed, thermalisation, threads, thermalization, colours
         As for `generate_ensemble`.
 
     Returns
@@ -151,4 +165,4 @@ def generate(
     (4, 6, 4, 4, 4, 3, 3)
     """
     first = thermalisation if thermalization is None else thermalization
-    return next(Chain(extents, beta, seed, threads).sample(1, first, 1))
+    return next(Chain(extents, beta, seed, threads, colours).sample(1, first, 1))

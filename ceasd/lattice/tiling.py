@@ -9,22 +9,25 @@ import numpy as np
 
 from ceasd import checks
 from ceasd.errors import DataError
-from ceasd.lattice.arrays import Matrices
+from ceasd.lattice.arrays import Matrices, field_shape
 from ceasd.machine.communicator import Communicator, Message
 
 
 class Tiling:
-    """Moves fields (T, Z, Y, X, 3, 3) between blocks and slabs.
+    """Moves fields (T, ..., X, N, N) between blocks and slabs.
 
     `times` lists the slices that each rank's slab has.
     """
 
-    def __init__(self, comm: Communicator, origin: Sequence[int], size: checks.Extents) -> None:
-        self._comm, self._size = comm, size
+    def __init__(
+        self, comm: Communicator, origin: Sequence[int], size: checks.Extents, colours: int
+    ) -> None:
+        self._comm, self._size, self._colours = comm, size, colours
+        if len(kinds := set(comm.allgather(checks.spell_theory(len(size), colours)))) > 1:
+            raise DataError(f"the blocks of the ranks differ: {'; '.join(sorted(kinds))}")
         boxes = np.array(comm.allgather((tuple(origin), size)))
         self._starts, self._ends = boxes[:, 0], boxes.sum(axis=1)
-        x, y, z, t = self._ends.max(axis=0).tolist()
-        self.extents = x, y, z, t
+        self.extents: checks.Extents = tuple(self._ends.max(axis=0).tolist())
         lows = np.maximum(self._starts, self._starts[comm.rank])
         meeting = (lows < np.minimum(self._ends, self._ends[comm.rank])).all(axis=1)
         meeting[comm.rank] = False
@@ -49,16 +52,19 @@ class Tiling:
         me, of_block, of_slab = self._comm.rank, [], []
         for rank, (start, end) in enumerate(zip(self._starts, self._ends, strict=True)):
             first, stop = (
-                max(0, t - self._starts[me, 3]) for t in (times[rank].start, times[rank].stop)
+                max(0, t - self._starts[me, -1]) for t in (times[rank].start, times[rank].stop)
             )
             of_block.append((rank, block[first:stop]))
-            first, stop = (max(0, t - times[me].start) for t in (start[3], end[3]))
-            box = (slice(start[mu], end[mu]) for mu in (2, 1, 0))
+            first, stop = (max(0, t - times[me].start) for t in (start[-1], end[-1]))
+            box = map(slice, start[-2::-1], end[-2::-1])
             of_slab.append((rank, slab[first:stop][(slice(None), *box)]))
         return of_block, of_slab
 
+    def _empty(self, extents: checks.Extents) -> Matrices:
+        return np.empty(field_shape(extents, self._colours), np.complex128)
+
     def to_slab(self, block: Matrices, times: Sequence[range]) -> Matrices:
-        slab = np.empty((len(times[self._comm.rank]), *self.extents[2::-1], 3, 3), np.complex128)
+        slab = self._empty((*self.extents[:-1], len(times[self._comm.rank])))
         self._comm.exchange(*self._messages(np.ascontiguousarray(block, slab.dtype), slab, times))
         return slab
 
@@ -67,9 +73,9 @@ class Tiling:
 
         A rank without slices needs no slab.
         """
-        block = np.empty((*self._size[::-1], 3, 3), np.complex128)
+        block = self._empty(self._size)
         if slab is None:
-            slab = np.empty((0, *self.extents[2::-1], 3, 3), np.complex128)
+            slab = self._empty((*self.extents[:-1], 0))
         slab = np.ascontiguousarray(slab, block.dtype)
         self._comm.exchange(*self._messages(block, slab, times)[::-1])
         return block

@@ -14,11 +14,11 @@ from ceasd.lattice.arrays import Directions, Matrices
 from ceasd.lattice.signs import Signs
 from ceasd.machine.communicator import SERIAL, Communicator, Value
 
-SliceReader = Callable[[int], Directions]  # from t to the fields (Z, Y, X, 3, 3) of that slice
+SliceReader = Callable[[int], Directions]  # from t to the fields (..., X, N, N) of that slice
 
 
 class TimeSlices:
-    """The four directions of some links, or the one field of a transformation.
+    """The directions of some links, or the one field of a transformation.
 
     A rank has the slices `times`. Of links it also has the one on each side of those, and the
     methods that speak of the whole lattice are collective.
@@ -37,31 +37,34 @@ class TimeSlices:
         self,
         stored: SliceReader,
         extents: checks.Extents,
+        colours: int,
         comm: Communicator = SERIAL,
         arrays: Directions | None = None,
     ) -> None:
         self.stored, self.extents, self.comm, self.arrays = stored, extents, comm, arrays
-        self.times, self.signs = comm.share(extents[3]), Signs()
+        self.colours, self.times, self.signs = colours, comm.share(extents[-1]), Signs()
 
     @classmethod
     def of(cls, fields: Directions, comm: Communicator = SERIAL) -> TimeSlices:
-        """The slices of some arrays (T, Z, Y, X, 3, 3), which are this rank's share of them all."""
-        x, y, z, own = arrays.extents_of(fields)
+        """The slices of some arrays (T, ..., X, N, N), which are this rank's share of them all."""
+        *space, own = arrays.extents_of(fields)
         count = sum(comm.allgather(own))
-        first = comm.share(count).start
-        return cls(lambda t: arrays.time_slice(fields, t - first), (x, y, z, count), comm, fields)
+        first, colours = comm.share(count).start, arrays.colours_of(fields)
+        return cls(
+            lambda t: arrays.time_slice(fields, t - first), (*space, count), colours, comm, fields
+        )
 
     def like(self, stored: SliceReader) -> TimeSlices:
         """Other fields on the same sites."""
-        return TimeSlices(stored, self.extents, self.comm)
+        return TimeSlices(stored, self.extents, self.colours, self.comm)
 
     def with_neighbours(self, first_wants: Iterable[int] = ()) -> TimeSlices:
         """The same, with the slice on each side of the own ones. Rank 0 gets `first_wants` too."""
-        stored = self.comm.with_other_slices(self.stored, self.extents[3], first_wants)
-        return TimeSlices(stored, self.extents, self.comm, self.arrays)
+        stored = self.comm.with_other_slices(self.stored, self.extents[-1], first_wants)
+        return TimeSlices(stored, self.extents, self.colours, self.comm, self.arrays)
 
     def in_memory(self) -> Directions:
-        """The own slices, as arrays (T, Z, Y, X, 3, 3)."""
+        """The own slices, as arrays (T, ..., X, N, N)."""
         if self.arrays is not None:
             return self.arrays
         first = np.asarray(self.stored(self.times[0]))
@@ -81,7 +84,7 @@ class TimeSlices:
 
     def plain(self, t: int) -> Directions:
         """A slice without its signs."""
-        t %= self.extents[3]
+        t %= self.extents[-1]
         return self.signs.taken_out(self.stored(t), t)
 
     def share_signs(self) -> None:
@@ -91,18 +94,18 @@ class TimeSlices:
     @property
     def is_open(self) -> bool:
         """Whether the time links of the last slice are 0. Only a rank with that slice can tell."""
-        return not self.stored(self.extents[3] - 1)[3].any()
+        return not self.stored(self.extents[-1] - 1)[-1].any()
 
     @cached_property
     def corners(self) -> SliceReader:
         """The first slice and the last, with only the two sites at each end of a line."""
-        ends, last = np.ix_(*[[0, 1, -2, -1]] * 3), self.extents[3] - 1
+        ends, last = np.ix_(*[[0, 1, -2, -1]] * (len(self.extents) - 1)), self.extents[-1] - 1
         own = [(t, [f[ends] for f in self.stored(t)]) for t in (0, last) if t in self.times]
         return dict(self.gather(own)).__getitem__
 
     def means_of(self, read: Callable[[int], Any], threads: int = 1) -> list[means.Means]:
         """The means of each slice that `read` gives."""
-        times = (*self.times, self.times.stop % self.extents[3])
+        times = (*self.times, self.times.stop % self.extents[-1])
         return self.gather(means.of_slices(map(read, times), threads))
 
     @cached_property
@@ -110,12 +113,12 @@ class TimeSlices:
         return self.means_of(self.stored)
 
     def plaquette(self, threads: int = 1) -> float:
-        """The mean Re Tr / 3 of the plaquettes, without signs."""
+        """The mean Re Tr / N of the plaquettes, without signs."""
         if self.signs or "stored_means" not in vars(self):
             return means.overall(self.means_of(self.plain, threads)).plaquette
         return means.overall(self.stored_means).plaquette
 
     def link_trace(self) -> float:
-        """The mean Re Tr / 3 of the links without their signs."""
+        """The mean Re Tr / N of the links without their signs."""
         traces = self.gather(means.link_trace(self.plain(t)) for t in self.times)
         return sum(traces) / len(traces)

@@ -13,7 +13,6 @@ from ceasd import checks
 from ceasd.errors import TooLargeError
 from ceasd.machine import cgroups
 
-LINK_BYTES = 576  # a site of a complex128 configuration
 _ALWAYS_FITS = 2**25
 _LARGE = 2**18
 _STATUS = Path("/proc/self/status")
@@ -22,6 +21,16 @@ _MOUNTS = Path("/proc/self/mountinfo")
 _ranks = 1  # that share this node
 _ceiling = math.inf  # for this process's own memory, once they have divided it
 _reserved = 0
+
+
+def matrix_bytes(colours: int) -> int:
+    """The bytes of one complex128 matrix, in which all other needs are reckoned."""
+    return 16 * colours**2
+
+
+def link_bytes(extents: checks.Extents, colours: int) -> int:
+    """The bytes for a site of a complex128 configuration."""
+    return len(extents) * matrix_bytes(colours)
 
 
 def _held() -> int:

@@ -1,7 +1,7 @@
 """The vectors that the Faddeev-Popov operator M acts on, kept in the kernels' own layout.
 
-A vector has eight numbers on each site of this rank, and a *block* is an array of vectors. Sums are
-taken for each plane and added in order, so they have the same bits on any threads and ranks.
+A vector has N² - 1 numbers on each site of this rank, and a *block* is an array of vectors. Sums
+are taken for each plane and added in order, so they have the same bits on any threads and ranks.
 """
 
 from __future__ import annotations
@@ -39,31 +39,36 @@ class ColourFields:
     def __init__(self, part: Domain, workspace: Workspace) -> None:
         self.part, self._workspace, self._engine = part, workspace, part.double.engine
         self._layout = part.double.links.layout
+        self.generators = part.colours**2 - 1
         self.exact = self._engine.dtype == np.float64
 
     def zeros(self, *counts: int) -> Block:
         # One cell of padding keeps the vectors of a block out of a single cache set.
         cells, lanes = self._layout.sites.shape
-        return aligned_zeros((*counts, cells + 1, 8, lanes), self._engine.dtype)[..., :cells, :, :]
+        return aligned_zeros((*counts, cells + 1, self.generators, lanes), self._engine.dtype)[
+            ..., :cells, :, :
+        ]
 
     def fill(self, vector: Block, colour: int, values: NDArray[np.floating]) -> None:
         """Set one colour from an array in lexicographic order."""
         vector[:, colour] = values.ravel().take(self._layout.sites)
 
     def folded(self, values: NDArray[np.floating]) -> Block:
-        """The vector of an array that has the eight colours of each site in turn."""
+        """The vector of an array that has the colours of each site in turn."""
         vector = self.zeros()
-        vector[...] = values.reshape(-1, 8).take(self._layout.sites, axis=0).swapaxes(1, 2)
+        vector[...] = (
+            values.reshape(-1, self.generators).take(self._layout.sites, axis=0).swapaxes(1, 2)
+        )
         return vector
 
     def unfolded(self, vector: Block) -> NDArray[np.floating]:
-        values = np.empty((self.part.volume, 8), vector.dtype)
+        values = np.empty((self.part.volume, self.generators), vector.dtype)
         values[self._layout.sites] = vector.swapaxes(1, 2)
         return values.ravel()
 
     def draw(self, number: int, out: Block) -> None:
         """The random vector with this number, which is the same however the lattice is split."""
-        size = 8 * math.prod(self.part.extents[:3])
+        size = self.generators * math.prod(self.part.extents[:-1])
         slices = [seeds.generator(0, number, t).random(size, np.float32) for t in self.part.times]
         out[...] = self.folded(np.concatenate(slices) - np.float32(0.5))
 
@@ -111,8 +116,8 @@ class Hessian:
     ) -> None:
         self._links, self.weights, self._slab = links, weights, slab
         self.is_split = bool(slab)
-        x, y, z, t = arrays.extents_of(links)
-        self.extents = x, y, z, slab.count if slab else t
+        *space, t = arrays.extents_of(links)
+        self.extents = *space, slab.count if slab else t
         self.volume = math.prod(self.extents)
         self.suits_single = (
             self.volume >= SINGLE_FROM

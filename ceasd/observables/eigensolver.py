@@ -18,7 +18,7 @@ from ceasd.machine.context import Context
 from ceasd.observables.colour_fields import Block, ColourFields, Numbers
 
 SPARE = 2  # the most vectors that only speed up the last one wanted; a lone one gains nothing
-WIDENING = 8  # a whole cluster: on smooth links the eight colours have nearly one eigenvalue
+WIDENING = 8, 24  # the least and most for a cluster: on smooth links, all colours are alike
 # The iterations before that, for each site along the lattice; and how many times that in all.
 _PATIENCE, _ROUNDS = 30, 17
 _LITTLE, _ROUNDINGS = 0.02, 5000  # for the eigenvalues of the overlaps of unit vectors
@@ -110,7 +110,8 @@ def lowest(
 ) -> Modes:
     """`count` eigenpairs, whose residuals should be below the `goal` for their eigenvalues."""
     width, found, fresh, drawn = count + min(SPARE, count - 1), 0, 0, 0
-    patience = _PATIENCE * max(5, round(math.prod(fields.part.whole_extents) ** 0.25))
+    extents, more = fields.part.whole_extents, int(np.clip(fields.generators, *WIDENING))
+    patience = _PATIENCE * max(5, round(math.prod(extents) ** (1 / len(extents))))
     space = _Subspace(fields, 3 * width)
     for iteration in range(1, _ROUNDS * patience + 1):
         block = space.both[0, len(space.gram) :]
@@ -131,6 +132,6 @@ def lowest(
             break
         context.notify()
         if iteration == patience:
-            width += WIDENING
-            space.widen(3 * WIDENING)
+            width += more
+            space.widen(3 * more)
     return Modes(values[:count], space.both[0, :count], float(norms[:count].max()), converged)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ceasd import checks
 from ceasd.errors import CeasdWarning
-from ceasd.gauge import recognition
+from ceasd.gauge import fixer, recognition
 from ceasd.gauge.condition import Gauge, WeightsLike, weakest
 from ceasd.gauge.domain import Domain
 from ceasd.lattice import arrays
@@ -31,11 +31,13 @@ _RESIDUAL = 1e-6  # bounds an eigenvalue's error, which outside a cluster goes a
 _WEAK_RESIDUAL, _LEAST_RESIDUAL = 1e-3, 1e-9
 # Float32 serves where time matters, and stops sooner if the eigenvalue is large enough for that.
 _MOST_RESIDUAL, _RELATIVE_RESIDUAL = 2e-5, 3e-3
-_LINKS_BYTES, _BYTES_A_MODE = 800, 7 * 64  # a site; the latter for the vectors that LOBPCG keeps
+_VECTORS_A_MODE = 7  # that LOBPCG keeps
 
 
-def bytes_a_site(count: int) -> int:
-    return _LINKS_BYTES + (count + min(eigensolver.SPARE, count - 1)) * _BYTES_A_MODE
+def solver_bytes(extents: checks.Extents, colours: int, count: int) -> float:
+    """For a site: the links, a workspace, and the vectors for so many modes."""
+    vectors = 4 + _VECTORS_A_MODE * max(0, count + min(eigensolver.SPARE, count - 1))
+    return fixer.links_bytes(extents, colours) + vectors * 8 * (colours**2 - 1)
 
 
 def _in_single(hessian: Hessian, count: int, context: Context) -> tuple[Vector, list[Any]] | None:
@@ -80,8 +82,10 @@ def lowest_modes(hessian: Hessian, count: int, context: Context) -> tuple[Vector
 def eigenvalues(fixed: MeasuredLinks, count: int) -> Vector:
     fixed.require_fixed()
     volume = math.prod(fixed.gauge.part_extents(fixed.extents))
-    count = checks.whole("count", count, 1, 8 * (volume - 1) - eigensolver.SPARE)
-    hessians = fixed.hessians(bytes_a_site(count))
+    count = checks.whole(
+        "count", count, 1, (fixed.colours**2 - 1) * (volume - 1) - eigensolver.SPARE
+    )
+    hessians = fixed.hessians(solver_bytes(fixed.extents, fixed.colours, count))
     own = [lowest_modes(hessian, count, fixed.context)[0] for _, hessian in hessians]
     return np.sort(np.concatenate(fixed.of_all_parts(own)))[:count]
 
@@ -109,8 +113,8 @@ def faddeev_popov(
     Returns
     -------
     scipy.sparse.linalg.LinearOperator
-        Real and symmetric. Whatever the layout, a vector is the array c of shape (T, Z, Y, X, 8),
-        flattened.
+        Real and symmetric. Whatever the layout, a vector is the array c of shape (T, ..., X,
+        N² - 1), flattened.
 
     Examples
     --------
@@ -122,10 +126,10 @@ def faddeev_popov(
     from scipy.sparse.linalg import LinearOperator
 
     fixed = MeasuredLinks.of(links, layout, extents, Gauge.of(gauge, axis, weights), threads, 1)
-    memory.require(fixed.extents, _LINKS_BYTES)
+    memory.require(fixed.extents, solver_bytes(fixed.extents, fixed.colours, 0))
     parts = [hessian.loaded(True, fixed.context) for _, hessian in fixed.hessians(0)]
-    shape, other = (*fixed.extents[::-1], 8), "tzyx".index(fixed.gauge.axis or "t")
-    context = fixed.context
+    shape, context = (*fixed.extents[::-1], fixed.colours**2 - 1), fixed.context
+    other = len(fixed.extents) - 1 - fixed.gauge.direction
 
     def times(part: Domain, values: NDArray[Any]) -> NDArray[Any]:
         with part.holding(None, context) as workspace:

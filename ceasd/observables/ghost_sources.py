@@ -35,7 +35,7 @@ class Waves(NamedTuple):
         part, vector = fields.part, fields.zeros()
         found = (np.unique(column, return_inverse=True) for column in self.numbers.T)
         distinct, places = zip(*found, strict=True)
-        x, y, z, t = (
+        x, *between, t = (
             np.exp(-2j * np.pi * np.outer(range(extent), numbers) / extent)
             for extent, numbers in zip(part.whole_extents, distinct, strict=True)
         )
@@ -45,8 +45,8 @@ class Waves(NamedTuple):
             modes = np.zeros([len(each) for each in distinct[::-1]], np.complex128)
             modes[places[::-1]] = self.amplitudes[:, colour]
             modes = np.tensordot(t, modes, 1)[part.times.start : part.times.stop]
-            modes = z @ modes.reshape(*modes.shape[:2], -1)
-            modes = y @ modes.reshape(*modes.shape[:2], len(distinct[1]), -1)
+            for done, waves in enumerate(between[::-1], 1):
+                modes = waves @ modes.reshape(*modes.shape[:done], waves.shape[1], -1)
             lines = modes.view(np.float64).reshape(len(modes), -1, len(last))
             fields.fill(vector, colour, lines @ last)
         return vector
@@ -67,13 +67,14 @@ def means(
     if not len(classes.sizes):
         raise OptionError("no momentum is left; raise max_momentum or cylinder")
     members = [classes.members(label) for label in range(len(classes.sizes))]
-    tasks = [(i, s) for i, each in enumerate(members) for s in range(min(sources, 8 * len(each)))]
+    colours = fixed.colours**2 - 1
+    tasks = [(i, s) for i, m in enumerate(members) for s in range(min(sources, colours * len(m)))]
 
     def sums(t: int, inverse: Inverse) -> NDArray[np.float64]:
         def share(task: tuple[int, int], context: Context) -> ArrayLike:
             label, source = task
             rng = seeds.generator(seed, *task, *[t] * bool(fixed.gauge.axis))
-            signs = np.zeros((len(members[label]), 8))
+            signs = np.zeros((len(members[label]), colours))
             dealt = signs.reshape(-1)[source::sources]
             dealt[:] = rng.choice([-1, 1], len(dealt))
             with inverse.hessian.fields(inverse.exact, context) as fields:
@@ -86,6 +87,7 @@ def means(
         firsts = [index for index, (_, source) in enumerate(tasks) if not source]
         return np.add.reduceat(np.array(shares), firsts)
 
+    room = inversion.bytes_a_site(fixed.extents, fixed.colours)
     with blas.serial():
-        own = [sums(t, Inverse(each, fixed.context)) for t, each in fixed.hessians(inversion.BYTES)]
-    return (np.mean(fixed.of_all_parts(own), axis=0).T / (8 * classes.sizes)).T
+        own = [sums(t, Inverse(each, fixed.context)) for t, each in fixed.hessians(room)]
+    return (np.mean(fixed.of_all_parts(own), axis=0).T / (colours * classes.sizes)).T

@@ -21,7 +21,7 @@ from ceasd.observables.momenta import Classes, Numbers
 
 Modes = NDArray[np.complex128]  # with the direction and the colour along the last two axes
 
-_MODES_AT_ONCE = 2**15
+_NUMBERS_AT_ONCE = 2**20
 
 
 def half_space(classes: Classes) -> tuple[Numbers, NDArray[np.intp]]:
@@ -29,9 +29,9 @@ def half_space(classes: Classes) -> tuple[Numbers, NDArray[np.intp]]:
 
     The field is real, so A(-p) is the conjugate of A(p).
     """
-    x, y, z, _ = classes.extents
-    numbers = np.indices((x // 2 + 1, y, z, 1)).reshape(4, -1).T
-    spatial = classes._replace(table=classes.table.max(axis=3, keepdims=True))
+    x, *between, _ = classes.extents
+    numbers = np.indices((x // 2 + 1, *between, 1)).reshape(len(classes.extents), -1).T
+    spatial = classes._replace(table=classes.table.max(axis=-1, keepdims=True))
     numbers = numbers[spatial.labels(numbers) >= 0]
     return numbers, 1 + (2 * numbers[:, 0] % x > 0)
 
@@ -43,34 +43,37 @@ def on_slice(links: Directions, numbers: Numbers, context: Context) -> Modes:
         fields = algebra.components(links[mu])
         return np.array([np.fft.rfftn(field, norm="ortho")[places] for field in fields])
 
-    places, directions = tuple(numbers.T[2::-1]), list(range(len(links)))
-    context = Context(context.threads_for(links[0].size // 9))
+    places, directions = tuple(numbers.T[-2::-1]), list(range(len(links)))
+    context = Context(context.threads_for(math.prod(links[0].shape[:-2])))
     return np.moveaxis(np.array([*pool.side_by_side(transformed, directions, context, 0)]), 2, 0)
 
 
 def in_pieces(fixed: MeasuredLinks, spatial: Numbers) -> Iterator[tuple[slice, Numbers, Modes]]:
-    """Some of the spatial momenta, all wave numbers (T, some, 4) that have those, and A there.
+    """Some of the spatial momenta, all wave numbers (T, some, d) that have those, and A there.
 
     Every rank gets them all. A is that of the middle of its link, for n from -L/2 + 1 to L/2.
     """
     links, extents = fixed.links, np.array(fixed.extents)
-    count = fixed.extents[3]
-    memory.require(fixed.extents, 512 * len(spatial) * len(links.times) / math.prod(fixed.extents))
-    own = np.empty((len(links.times), len(spatial), 4, 8), np.complex128)
+    count, along_t = fixed.extents[-1], np.eye(len(extents), dtype=int)[-1]
+    shape = len(links.times), len(spatial), len(extents), fixed.colours**2 - 1
+    memory.require(fixed.extents, 16 * math.prod(shape) / math.prod(fixed.extents))
+    own = np.empty(shape, np.complex128)
     for index, t in enumerate(links.times):
         own[index] = on_slice(links.stored(t), spatial, fixed.context)
         fixed.context.notify()
-    for start in range(0, len(spatial), step := max(1, _MODES_AT_ONCE // count)):
+    for start in range(
+        0, len(spatial), step := max(1, _NUMBERS_AT_ONCE // (count * math.prod(shape[2:])))
+    ):
         some = slice(start, start + step)
         modes = np.fft.fft(fixed.comm.allgather_array(own[:, some].copy()), axis=0, norm="ortho")
-        numbers = spatial[some] + np.arange(count)[:, None, None] * np.array([0, 0, 0, 1])
+        numbers = spatial[some] + np.arange(count)[:, None, None] * along_t
         numbers -= extents * (2 * numbers > extents)
         yield some, numbers, modes * np.exp(-1j * np.pi * numbers / extents)[..., None]
 
 
 def power(modes: Modes) -> NDArray[np.float64]:
-    """Σ_a |A^a|² / 8 for each direction."""
-    return (modes.real**2 + modes.imag**2).sum(axis=-1) / 8
+    """The mean of |A^a|² over the colours, for each direction."""
+    return (modes.real**2 + modes.imag**2).mean(axis=-1)
 
 
 def class_sums(

@@ -11,11 +11,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ceasd import checks
 from ceasd.errors import DataError
+from ceasd.gauge import fixer
 from ceasd.machine.context import Context
 from ceasd.observables.colour_fields import Block, ColourFields, Hessian
 
-BYTES = 1200  # a site: the links in both precisions, and a few vectors
 _MOST_ITERATIONS = 5000
 _EXACT_POWER = 1e-13  # the fall of r · P r that ends a solve in float64
 # Of the share that one mode has in a random source. A mode that is softer than all that were
@@ -23,6 +24,11 @@ _EXACT_POWER = 1e-13  # the fall of r · P r that ends a solve in float64
 _UNSEEN = 1e-6
 _LEAST_SOFTNESS = 1e-4  # of P M, whose largest eigenvalue is near 20; float32 cannot serve below
 _MARGIN = 0.95
+
+
+def bytes_a_site(extents: checks.Extents, colours: int) -> float:
+    """The links in both precisions, and ten vectors."""
+    return fixer.links_bytes(extents, colours) + 80 * (colours**2 - 1)
 
 
 def _steps(
@@ -45,7 +51,7 @@ def _softness(fields: ColourFields, context: Context) -> float:
         if not step > 0:
             break
         seen.append((step, power, lower))
-        if lower < _UNSEEN * seen[0][1] / (8 * np.prod(fields.part.whole_extents)):
+        if lower < _UNSEEN * seen[0][1] / (fields.generators * np.prod(fields.part.whole_extents)):
             steps, powers, lowers = np.array(seen).T
             ratios = (lowers / powers)[:-1]
             lanczos = np.diag(1 / steps + np.append(0, ratios / steps[:-1]))

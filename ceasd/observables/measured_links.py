@@ -12,7 +12,7 @@ from ceasd.errors import DataError
 from ceasd.gauge import recognition
 from ceasd.gauge.condition import Gauge
 from ceasd.gauge.orientation import Orientation
-from ceasd.gauge.slab import Slab, require_possible
+from ceasd.gauge.slab import Slab
 from ceasd.lattice import arrays, inspection
 from ceasd.lattice.time_slices import TimeSlices
 from ceasd.machine import cpus, memory
@@ -34,6 +34,8 @@ class MeasuredLinks:
         self._stored, self.gauge, self.context = stored, gauge, context
         self.theta, self.limit = theta, limit
         self.extents, self.comm, self.is_open = stored.extents, stored.comm, stored.is_open
+        self.colours = stored.colours
+        self._link_bytes = memory.link_bytes(self.extents, self.colours)
 
     @classmethod
     def of(
@@ -48,6 +50,7 @@ class MeasuredLinks:
         """From a caller's array. `theta` is the limit."""
         limit, context = checks.positive("theta", theta), Context(cpus.thread_count(threads))
         stored = TimeSlices.of(arrays.links_in(links, layout, extents)[0])
+        gauge = gauge.on(stored.extents)
         inspection.admit(stored, loops := context.threads_for(math.prod(stored.extents)))
         return cls(stored, gauge, context, recognition.thetas(stored, [gauge], loops)[gauge], limit)
 
@@ -55,11 +58,11 @@ class MeasuredLinks:
     def links(self) -> TimeSlices:
         """Upright, and without signs."""
         if self.gauge.axis not in (None, "t") and self._stored.arrays is None:
-            self._require_room(2 * memory.LINK_BYTES)
+            self._require_room(2 * self._link_bytes)
         return Orientation(self._stored, self.gauge).links_in(self._stored)
 
     def _require_room(self, bytes_a_site: float) -> None:
-        memory.require(self.extents, bytes_a_site * len(self._stored.times) / self.extents[3])
+        memory.require(self.extents, bytes_a_site * len(self._stored.times) / self.extents[-1])
 
     def hessians(self, bytes_a_site: float) -> Iterator[tuple[int, Hessian]]:
         """M of the lattice, or of each own slice in turn, after its t. Its solver needs room."""
@@ -69,10 +72,8 @@ class MeasuredLinks:
             for t in links.times:
                 yield t, Hessian([field[None] for field in links.stored(t)], weights, self.theta)
         else:
-            self._require_room(bytes_a_site + memory.LINK_BYTES * (links.arrays is None))
-            slab = Slab(self.comm, self.extents[3]) if self.comm.size > 1 else None
-            if slab:
-                require_possible(self.extents)
+            self._require_room(bytes_a_site + self._link_bytes * (links.arrays is None))
+            slab = Slab(self.comm, self.extents[-1]) if self.comm.size > 1 else None
             yield 0, Hessian(links.in_memory(), weights, self.theta, slab)
 
     def of_all_parts(self, values: list[Any]) -> list[Any]:
@@ -100,10 +101,10 @@ class MeasuredLinks:
         """The upright momenta of links that are in the gauge. `static` ones have no frequency."""
         self.require_fixed()
         self.require_periodic()
-        x, y, z, t = self.gauge.part_extents(self.extents)
-        extents, weights = (x, y, z, 1 if static else t), self.gauge.upright.weights
+        *space, t = self.gauge.part_extents(self.extents)
+        extents, weights = (*space, 1 if static else t), self.gauge.upright.weights
         return momenta.classes(extents, weights, cylinder, max_momentum, zero)
 
     def as_stored(self, numbers: momenta.Numbers) -> momenta.Numbers:
         """Upright wave numbers, in the directions of the caller's lattice."""
-        return numbers[:, self.gauge.swapped(range(4))]
+        return numbers[:, self.gauge.swapped(range(len(self.extents)))]

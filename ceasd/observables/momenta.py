@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ceasd import checks
 
-Numbers = NDArray[np.intp]  # wave numbers, with n_x, n_y, n_z and n_t along the last axis
+Numbers = NDArray[np.intp]  # wave numbers, with n_x to n_t along the last axis
 
 CYLINDER = 1.0
 HBAR_C = 0.1973269804  # GeV fm
@@ -46,9 +46,9 @@ class Classes(NamedTuple):
         return Classes(*columns, self.extents, labels[self.table])
 
     def members(self, label: int) -> Numbers:
-        """Those of one class, from 0 to L - 1, in the order of an array (T, Z, Y, X)."""
-        signs = np.array(list(itertools.product((1, -1), repeat=4)))
-        numbers = (np.argwhere(self.table == label)[:, None] * signs).reshape(-1, 4) % self.extents
+        """Those of one class, from 0 to L - 1, in the order of an array (T, ..., X)."""
+        signs = np.array(list(itertools.product((1, -1), repeat=len(self.extents))))
+        numbers = (np.argwhere(self.table == label)[:, None] * signs) % self.extents
         places = np.unique(np.ravel_multi_index(tuple(numbers.T), self.extents, order="F"))
         return np.stack(np.unravel_index(places, self.extents, order="F"), axis=1)
 
@@ -65,7 +65,7 @@ def classes(
     Signs are free, and so is the order of directions that have the same extent and weight.
     """
     sizes = np.array(extents)
-    numbers = np.indices(shape := tuple(sizes // 2 + 1), np.int32).reshape(4, -1)
+    numbers = np.indices(shape := tuple(sizes // 2 + 1), np.int32).reshape(len(sizes), -1)
     signs = 2 ** np.count_nonzero(2 * numbers % sizes[:, None], axis=0)
     for extent, weight in set(zip(extents, weights, strict=True)):
         alike = (sizes == extent) & (np.array(weights) == weight)
@@ -76,7 +76,7 @@ def classes(
 
     kept = (momenta > 0) | zero
     if cylinder is not None:
-        q = (distinct / sizes)[:, sizes > 1] * min(extents[:3])
+        q = (distinct / sizes)[:, sizes > 1] * min(extents[:-1])
         off_diagonal = np.linalg.norm(q - q.mean(axis=1, keepdims=True), axis=1)
         kept &= off_diagonal <= checks.between("cylinder", cylinder, 0) + ROUNDING
     if max_momentum is not None:

@@ -29,8 +29,8 @@ class Propagator:
 
     Attributes
     ----------
-    wave_numbers : array (classes, 4)
-        n_x, n_y, n_z and n_t of one momentum in the class.
+    wave_numbers : array (classes, d)
+        n_x to n_t of one momentum in the class.
     momenta : array
         The lattice momentum p, where p² = Σ 4 w sin²(π n / L), ascending. The largest w is 1.
     multiplicities : array
@@ -77,7 +77,7 @@ class Propagator:
 
 
 def _powers(fixed: MeasuredLinks, classes: momenta.Classes) -> NDArray[np.float64]:
-    """Σ_a |A^a(p)|² / 8V of each direction and class; the mean over the slices, if it has any."""
+    """The mean |A^a(p)|² / V for each direction and class, and over the slices if it has any."""
     (spatial, counts), links = gluon_field.half_space(classes), fixed.links
 
     def sums(numbers: momenta.Numbers, modes: gluon_field.Modes, some: slice) -> Any:
@@ -85,12 +85,13 @@ def _powers(fixed: MeasuredLinks, classes: momenta.Classes) -> NDArray[np.float6
         return gluon_field.class_sums(classes, numbers, powers) / classes.sizes
 
     if not fixed.gauge.axis:
-        pieces, times = gluon_field.in_pieces(fixed, spatial), slice(classes.extents[3])
+        pieces, times = gluon_field.in_pieces(fixed, spatial), slice(classes.extents[-1])
         return np.sum([sums(n[times], modes[times], some) for some, n, modes in pieces], axis=0)
     fields = (gluon_field.on_slice(links.stored(t), spatial, fixed.context) for t in links.times)
     slices = links.gather(sums(spatial, modes, slice(None)) for modes in fields)
-    count = len(slices)  # an open boundary has no links along t
-    return np.sum(slices, axis=0) / np.array([count, count, count, count - fixed.is_open])[:, None]
+    totals = np.full((len(fixed.extents), 1), len(slices))
+    totals[-1] -= fixed.is_open  # an open boundary has no links along t
+    return np.sum(slices, axis=0) / totals
 
 
 def gluon(
@@ -103,15 +104,16 @@ def gluon(
     powers = _powers(fixed, classes)
 
     def transverse(count: int) -> NDArray[np.float64]:
-        return powers[:count].sum(axis=0) / (count - (classes.momenta > 0))
+        # One direction alone has no transverse gluon, and its power is 0.
+        return powers[:count].sum(axis=0) / np.maximum(1, count - (classes.momenta > 0))
 
     return Propagator(
         fixed.as_stored(classes.wave_numbers),
         classes.momenta,
         classes.sizes,
-        transverse(4 - sliced),
-        powers[3] if sliced else None,
-        *((powers[3], transverse(3)) if thermal else (None, None)),
+        transverse(len(powers) - sliced),
+        powers[-1] if sliced else None,
+        *((powers[-1], transverse(len(powers) - 1)) if thermal else (None, None)),
     )
 
 
@@ -144,11 +146,11 @@ def gluon_propagator(
     threads: int | None = None,
     thermal: bool = False,
 ) -> Propagator:
-    """The gluon propagator D(p) = Σ A^a_μ(p) A^a_μ(-p) / (8 · 3 · V), with 4 for 3 at p = 0.
+    """The gluon propagator D(p) = Σ A^a_μ(p) A^a_μ(-p) / ((N² - 1) (d - 1) V).
 
-    A^a_μ λ_a / 2 is the traceless part of (U_μ - U_μ†) / 2i, so A includes the bare coupling.
-    In Coulomb gauge it is the equal-time transverse propagator: the sum is over the three
-    directions of a slice, with 2 for 3 (3 at p = 0), and the slices are averaged.
+    At p = 0, d stands for d - 1. A^a_μ λ_a / 2 is the traceless part of (U_μ - U_μ†) / 2i, so A
+    includes the bare coupling. In Coulomb gauge it is the equal-time transverse propagator: the
+    directions and d are those of a slice, and the slices are averaged.
 
     Parameters
     ----------
@@ -163,7 +165,7 @@ def gluon_propagator(
         The θ above which the links are refused, as not being in that gauge.
     thermal : bool
         Keep only the momenta without frequency, and add the electric and magnetic propagators.
-        The cylinder is then that of the three spatial directions.
+        The cylinder is then that of the spatial directions.
 
     Returns
     -------
@@ -195,7 +197,7 @@ def ghost_propagator(
     sources: int = SOURCES,
     seed: int = 0,
 ) -> Propagator:
-    """The ghost propagator G(p) = Σ exp(-ip(x - y)) M⁻¹(a, x; a, y) / (8 V).
+    """The ghost propagator G(p) = Σ exp(-ip(x - y)) M⁻¹(a, x; a, y) / ((N² - 1) V).
 
     It is 1 / p² on unit links. In Coulomb gauge it is the mean over the slices. The solver's
     relative error is below 1e-4.
@@ -207,7 +209,7 @@ def ghost_propagator(
     cylinder, max_momentum, theta
         As for `gluon_propagator`.
     sources : int
-        The inversions for each class of momenta. Its plane waves, 8 colours for each momentum,
+        The inversions for each class of momenta. Its plane waves, N² - 1 for each momentum,
         are dealt among them with random signs. That is unbiased, and it is exact when each wave
         has a source to itself.
     seed : int

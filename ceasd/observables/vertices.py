@@ -26,9 +26,8 @@ from ceasd.observables.measured_links import MeasuredLinks
 from ceasd.observables.momenta import Classes, Numbers
 from ceasd.observables.statistics import Values, jackknife
 
-_COLOUR_SUM = 24  # Σ f_abc²
 _ERROR = 1e-8  # of the ghost; that of the solution, which the correlator needs, is its root
-_TRIANGLES_AT_ONCE = 1024
+_PAIRS_AT_ONCE = 2**16  # of colours, over all the triangles of a piece
 
 
 @dataclass(frozen=True)
@@ -39,8 +38,8 @@ class Vertex:
     ----------
     kinematics : array of str
         "soft" where one gluon has no momentum, and "symmetric" where all legs have one length.
-    wave_numbers : array (classes, 4)
-        n_x, n_y, n_z and n_t of one leg in the class.
+    wave_numbers : array (classes, d)
+        n_x to n_t of one leg in the class.
     momenta : array
         The lattice momentum p of the legs that are not soft.
     multiplicities : array
@@ -86,6 +85,11 @@ class Vertex:
             return jackknife(samples, lambda mean: mean[0] / mean[1:].prod(axis=0))
 
 
+def _colour_sum(colours: int) -> int:
+    """Σ f_abc²."""
+    return colours * (colours**2 - 1)
+
+
 def _soft_classes(
     fixed: MeasuredLinks, cylinder: float | None, max_momentum: float | None
 ) -> tuple[Classes, NDArray[np.float64], float]:
@@ -94,10 +98,8 @@ def _soft_classes(
     classes = classes.only((2 * classes.wave_numbers % fixed.extents).sum(axis=1) > 0)
     if not len(classes.sizes):
         raise OptionError("no momentum is left; raise max_momentum or cylinder")
-    links = fixed.links
-    sums = (
-        [field.sum(axis=(0, 1, 2), dtype=complex) for field in links.stored(t)] for t in links.times
-    )
+    links, space = fixed.links, tuple(range(len(fixed.extents) - 1))
+    sums = ([field.sum(space, complex) for field in links.stored(t)] for t in links.times)
     soft = algebra.components(np.sum(links.gather(sums), axis=0)).T
     soft /= math.sqrt(math.prod(fixed.extents))
     return classes, soft, float(np.square(soft).mean())
@@ -116,34 +118,36 @@ def _soft_three_gluon(
 ) -> Vertex:
     classes, soft, soft_propagator = _soft_classes(fixed, cylinder, max_momentum)
     spatial, counts = gluon_field.half_space(classes)
-    turns = np.einsum("abc,rc->rab", algebra.STRUCTURE, soft)
-    sums = np.zeros((2, len(classes.sizes)))
+    turns = np.einsum("abc,rc->rab", algebra.structure_constants(fixed.colours), soft)
+    sums, across = np.zeros((2, len(classes.sizes))), len(fixed.extents) - 1
     for some, numbers, modes in gluon_field.in_pieces(fixed, spatial):
         # At the edge of the zone p has both signs, whose terms cancel.
         p = momenta.components(numbers, fixed.extents) * (2 * numbers != fixed.extents)
         pairs = modes.imag.swapaxes(-1, -2) @ modes.real
         three = 2 * (np.tensordot(pairs, turns, ((2, 3), (1, 2))) * p).sum(axis=-1)
-        values = np.stack([three, gluon_field.power(modes).sum(axis=-1) / 3], axis=-1)
+        values = np.stack([three, gluon_field.power(modes).sum(axis=-1) / across], axis=-1)
         sums += gluon_field.class_sums(classes, numbers, values * counts[some, None])
     three, propagator = sums / classes.sizes
-    three *= math.sqrt(math.prod(fixed.extents)) / (6 * _COLOUR_SUM * classes.momenta**2)
+    three *= math.sqrt(math.prod(fixed.extents)) / (
+        2 * across * _colour_sum(fixed.colours) * classes.momenta**2
+    )
     return _with_soft_gluon(classes, three, propagator, soft_propagator)
 
 
-def _projected(fields: Modes, p: Values) -> Values:
+def _projected(fields: Modes, p: Values, colours: int) -> Values:
     """Im f_abc W_μνρ A^a_μ A^b_ν A^c_ρ for each triangle, with the projector W of the manual."""
     inverse = (1 / np.square(p).sum(axis=2)).mean(axis=1)
     across = np.roll(p, -1, axis=1) - np.roll(p, -2, axis=1)
     along = (across[:, :, None] @ fields)[:, :, 0]
-    structure = algebra.STRUCTURE.reshape(64, 8)
+    structure = algebra.structure_constants(colours).reshape(-1, colours**2 - 1)
 
     def triple(pairs: Modes, third: Modes) -> Values:
-        return (pairs.reshape(-1, 64) @ structure * third).sum(axis=1).imag
+        return (pairs.reshape(len(pairs), -1) @ structure * third).sum(axis=1).imag
 
     total = triple(along[:, 0, :, None] * along[:, 1, None], along[:, 2]) * inverse / 2
     for leg in range(3):
         total += triple(fields[:, leg - 2].swapaxes(1, 2) @ fields[:, leg - 1], along[:, leg])
-    return total * inverse / 18
+    return total * inverse / (9 * (p.shape[-1] - 2))  # two dimensions have no such triangle
 
 
 def _symmetric_three_gluon(fixed: MeasuredLinks, max_momentum: float | None) -> list[Vertex]:
@@ -151,34 +155,36 @@ def _symmetric_three_gluon(fixed: MeasuredLinks, max_momentum: float | None) -> 
     found = [
         (legs, length)
         for legs in triangles.up_to(extents)
-        if (length := math.sqrt(4 * np.square(momenta.components(legs, extents)).mean()))
+        if (length := math.sqrt(len(extents) * np.square(momenta.components(legs, extents)).mean()))
         <= limit + momenta.ROUNDING
     ]
     if not found:
         return []
 
     def place(numbers: Numbers) -> NDArray[np.intp]:
-        return np.ravel_multi_index(tuple(numbers.T[:3]), extents[:3], "wrap").T
+        return np.ravel_multi_index(tuple(numbers.T[:-1]), extents[:-1], "wrap").T
 
     def upper(numbers: Numbers) -> Numbers:
         return np.where(numbers[..., :1] < 0, -numbers, numbers)
 
     places = np.unique(np.concatenate([place(upper(legs)).ravel() for legs, _ in found]))
-    spatial = np.stack(np.unravel_index(places, (*extents[:3], 1)), axis=1)
+    spatial = np.stack(np.unravel_index(places, (*extents[:-1], 1)), axis=1)
     modes = np.concatenate([piece for _, _, piece in gluon_field.in_pieces(fixed, spatial)], axis=1)
 
     def sums(legs: Numbers) -> list[float]:
-        fields = modes[upper(legs)[..., 3], np.searchsorted(places, place(upper(legs)))]
+        fields = modes[upper(legs)[..., -1], np.searchsorted(places, place(upper(legs)))]
         fields = np.where(legs[..., :1, None] < 0, fields.conj(), fields)
-        three = _projected(fields, momenta.components(legs, extents)).sum()
+        three = _projected(fields, momenta.components(legs, extents), fixed.colours).sum()
         return [
-            three * math.sqrt(math.prod(extents)) / _COLOUR_SUM,
-            gluon_field.power(fields).sum() / 9,
+            three * math.sqrt(math.prod(extents)) / _colour_sum(fixed.colours),
+            gluon_field.power(fields).sum() / (3 * (len(extents) - 1)),
         ]
 
     vertices = []
     for legs, length in found:
-        pieces = np.array_split(legs, math.ceil(len(legs) / _TRIANGLES_AT_ONCE))
+        pieces = np.array_split(
+            legs, math.ceil(len(legs) / max(1, _PAIRS_AT_ONCE // modes.shape[-1] ** 2))
+        )
         value, propagator = np.sum([sums(piece) for piece in pieces], axis=0) / len(legs)
         row = "symmetric", abs(legs[-1, 0]), length, 12 * len(legs), value
         vertices.append(Vertex(*[np.array([each]) for each in row] + [np.full((3, 1), propagator)]))
@@ -201,7 +207,11 @@ def ghost_gluon(
     seed: int,
 ) -> Vertex:
     classes, soft, soft_propagator = _soft_classes(fixed, cylinder, max_momentum)
-    turns = np.einsum("abc,ma->mbc", algebra.STRUCTURE, soft * math.sqrt(math.prod(fixed.extents)))
+    turns = np.einsum(
+        "abc,ma->mbc",
+        algebra.structure_constants(fixed.colours),
+        soft * math.sqrt(math.prod(fixed.extents)),
+    )
 
     def solve(inverse: Inverse, fields: ColourFields, waves: Waves, context: Context) -> Values:
         # Between cos - sin and cos + sin of one momentum stands the imaginary part of G.
@@ -212,7 +222,7 @@ def ghost_gluon(
         solution = fields.zeros(1)
         form = inverse.form(fields, waves.vector(fields), _ERROR, context, solution[0])
         three = fields.overlaps(Waves(-waves.numbers, sink).vector(fields)[None], solution).item()
-        return np.array([-8 * three / _COLOUR_SUM, form])
+        return np.array([-three / fixed.colours, form])
 
     three, propagator = ghost_sources.means(fixed, classes, sources, seed, solve).T
     return _with_soft_gluon(classes, three, propagator, soft_propagator)
@@ -230,7 +240,7 @@ def three_gluon_vertex(
 ) -> Vertex:
     """The correlator of three gluons in Landau gauge, with one soft and at symmetric momenta.
 
-    A includes the bare coupling, so the amputated vertex is β / 6 at tree level.
+    A includes the bare coupling, so the amputated vertex is β / 2N at tree level.
 
     Parameters
     ----------

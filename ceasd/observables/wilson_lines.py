@@ -26,8 +26,8 @@ class WilsonLines:
 
     Attributes
     ----------
-    separations : array (separations, 3)
-        Along the three other directions, in the order x, y, z, t.
+    separations : array (separations, d - 1)
+        Along the other directions, in the order x, y, z, t.
     lengths : array
         The numbers of links in a line.
     values : array (lengths, separations)
@@ -52,18 +52,18 @@ def _correlations(
     """The correlators (lengths, separations). Only the slices of one line are held at once."""
     from scipy.fft import fftn, ifftn
 
-    links, count = fixed.links, fixed.links.extents[3]
-    x, y, z = steps % np.array(links.extents[:3])[:, None]
-    along = links.comm.with_other_slices(lambda t: links.stored(t)[3], count, ahead=longest - 1)
+    links, count = fixed.links, fixed.links.extents[-1]
+    places, space = steps % np.array(links.extents[:-1])[:, None], tuple(range(len(steps)))
+    along = links.comm.with_other_slices(lambda t: links.stored(t)[-1], count, ahead=longest - 1)
     read = lru_cache(longest)(lambda t: np.array(along(t), np.complex128))
 
     def from_slice(start: int) -> NDArray[np.float64]:
-        found, line = np.zeros((longest, len(x))), read(start)
+        found, line = np.zeros((longest, steps.shape[1])), read(start)
         for more in range(min(longest, count - 1 - start) if fixed.is_open else longest):
             if more:
                 line = line @ read((start + more) % count)
-            power = np.square(abs(fftn(line, axes=(0, 1, 2), norm="ortho"))).sum(axis=(3, 4))
-            found[more] = ifftn(power).real[z, y, x]
+            power = np.square(abs(fftn(line, axes=space, norm="ortho"))).sum(axis=(-2, -1))
+            found[more] = ifftn(power).real[tuple(places[::-1])]
         fixed.context.notify()
         return found
 
@@ -81,15 +81,15 @@ def correlators(
     longest = checks.whole("max_length", longest, 1, along)
     reach = [min(USUAL_REACH, n // 2) for n in across]
     if max_separation is not None:
-        reach = [checks.whole("max_separation", max_separation, 0, max(across))] * 3
+        reach = [checks.whole("max_separation", max_separation, 0, max(across))] * len(across)
     if fixed.theta >= fixed.limit:
         message = (
             f"the links are not in {fixed.gauge} (theta is {fixed.theta:.1e}), and Wilson lines "
             "depend on it"
         )
         warnings.warn(message, CeasdWarning, stacklevel=3)
-    steps = np.indices([n + 1 for n in reach]).reshape(3, -1)
-    separations = steps[np.argsort(fixed.gauge.swapped(range(4))[:3])].T
+    steps = np.indices([n + 1 for n in reach]).reshape(len(reach), -1)
+    separations = steps[np.argsort(fixed.gauge.swapped(range(len(fixed.extents)))[:-1])].T
     return WilsonLines(separations, np.arange(1, longest + 1), _correlations(fixed, longest, steps))
 
 
@@ -104,7 +104,7 @@ def wilson_lines(
     theta: float = recognition.THETA,
     threads: int | None = None,
 ) -> WilsonLines:
-    """Correlators of two parallel Wilson lines, which are 3 on unit links.
+    """Correlators of two parallel Wilson lines, which are N on unit links.
 
     Links that are not in Coulomb gauge, to within `theta`, draw a warning. Lines that would cross
     an open boundary are left out.

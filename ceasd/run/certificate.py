@@ -7,6 +7,7 @@ import dataclasses
 import numpy as np
 from numpy.typing import NDArray
 
+from ceasd import checks
 from ceasd.gauge import domain
 from ceasd.gauge.domain import Refinement
 from ceasd.gauge.slab import Slab
@@ -14,20 +15,24 @@ from ceasd.lattice import algebra
 from ceasd.lattice.arrays import Matrices
 from ceasd.machine import memory
 from ceasd.observables.colour_fields import Hessian
-from ceasd.observables.faddeev_popov import bytes_a_site, lowest_modes
+from ceasd.observables.faddeev_popov import lowest_modes, solver_bytes
 from ceasd.search.problem import Problem
 
-BYTES = memory.LINK_BYTES + bytes_a_site(1)  # U^g, and what LOBPCG works in
 SADDLE = -1e-6  # flat directions give eigenvalues this close to zero
 _MOST_SADDLES = 50
 _HALVINGS = 12
+
+
+def bytes_a_site(extents: checks.Extents, colours: int) -> float:
+    """U^g, and what LOBPCG works in."""
+    return memory.link_bytes(extents, colours) + solver_bytes(extents, colours, 1)
 
 
 def _uphill(problem: Problem, saddle: Matrices, mode: NDArray[np.floating]) -> Matrices | None:
     height = problem.functional(saddle)
     mode = mode.astype(float) / max(problem.domains[0].comm.allgather(float(abs(mode).max())))
     for halvings in range(_HALVINGS):
-        step = algebra.exponential(mode / 2**halvings).reshape(saddle.shape)
+        step = algebra.exponential(mode / 2**halvings, saddle.shape[-1]).reshape(saddle.shape)
         if problem.functional(moved := step @ saddle) > height:
             return moved
     return None
@@ -42,7 +47,7 @@ def _at_a_maximum(problem: Problem, transform: Matrices) -> tuple[Refinement, fl
         if not end.converged:
             return end, None
         part = problem.domains[0]
-        slab = Slab(part.comm, part.whole_extents[3]) if part.is_split else None
+        slab = Slab(part.comm, part.whole_extents[-1]) if part.is_split else None
         hessian = Hessian(problem.apply(end.transform), part.weights, end.theta, slab)
         (lowest,), (mode,) = lowest_modes(hessian, 1, problem.context)
         del hessian

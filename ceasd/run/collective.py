@@ -9,7 +9,8 @@ from __future__ import annotations
 import dataclasses
 import math
 import time
-from contextlib import ExitStack
+from collections.abc import Container
+from contextlib import ExitStack, suppress
 from typing import Any
 
 import numpy as np
@@ -33,14 +34,13 @@ from ceasd.run.stepper import Callback
 _SPLIT_FROM = 2**18  # sites; below this, one rank holds the lattice at little cost
 
 
-def _checked_origin(origin: Any) -> tuple[int, ...]:
-    try:
-        x, y, z, t = (checks.whole("origin", each, 0) for each in origin)
-    except (TypeError, ValueError):
-        raise OptionError(
-            f"with comm, origin must be [x, y, z, t] of the block's first site, not {origin!r}"
-        ) from None
-    return x, y, z, t
+def _checked_origin(origin: Any, counts: Container[int] = checks.DIMENSIONS) -> tuple[int, ...]:
+    with suppress(TypeError, ValueError):
+        if len(found := tuple(checks.whole("origin", each, 0) for each in origin)) in counts:
+            return found
+    raise OptionError(
+        f"with comm, origin must be [x, ..., t] of the block's first site, not {origin!r}"
+    )
 
 
 def _require_alike(comm: Communicator, given: FixKeywords) -> None:
@@ -85,21 +85,24 @@ def fix(block: Any, keywords: dict[str, Any]) -> Result:
         _require_alike(comm, given)
         origin, calls_back = _checked_origin(given.origin), comm.any(given.callback)
         blocks, layout = arrays.links_in(block, given.layout, given.extents, origin)
-        tiling = Tiling(comm, origin, layout.extents)
+        tiling = Tiling(
+            comm, _checked_origin(origin, [len(blocks)]), layout.extents, layout.colours
+        )
         extents, working = tiling.extents, 1
+        options = given.options.on(extents, layout.colours)
         if split := math.prod(extents) >= _SPLIT_FROM:
-            working = working_ranks(extents, given.condition, comm)
+            working = working_ranks(extents, options.condition, comm)
         node = nodes.share(comm, working)
         closing.enter_context(memory.shared(node.room, node.ranks))
-        options = dataclasses.replace(given.options, threads=given.threads or node.threads)
+        options = dataclasses.replace(options, threads=given.threads or node.threads)
         route = Route(options, split, storage=given.storage, began=began)
 
         if comm.rank < working:
-            route.require_room(extents, working, memory.LINK_BYTES)
-        times = [comm.share(extents[3], rank, working) for rank in range(comm.size)]
+            route.require_room(extents, working, holding=True)
+        times = [comm.share(extents[-1], rank, working) for rank in range(comm.size)]
         slab, source = (
             [tiling.to_slab(each, times) for each in blocks],
-            description_of(block, extents),
+            description_of(block, extents, layout.colours),
         )
 
         def callback(record: Generation) -> bool | None:
@@ -107,7 +110,7 @@ def fix(block: Any, keywords: dict[str, Any]) -> Result:
             workers.barrier()  # none may have failed when they turn to the other ranks
             return _relay(comm, given, record)
 
-        result, fields = None, [None] * 5
+        result, fields = None, [None] * (len(blocks) + 1)
         with (
             comm.first_ranks(working) as workers,
             progress.bar(given.progress and not comm.rank) as show,
@@ -121,12 +124,12 @@ def fix(block: Any, keywords: dict[str, Any]) -> Result:
         while _relay(comm, given, None) is not None:
             pass
 
-        own = np.empty((5, *layout.extents[::-1], 3, 3), np.complex128)
+        own = np.empty((len(fields), *blocks[0].shape), np.complex128)
         for index, field in enumerate(fields):
             own[index] = tiling.to_block(field, times)
         whole = comm.broadcast(lambda: result)
         assert whole is not None
         size = layout.extents if comm.size > 1 else None
         return dataclasses.replace(
-            in_layout(whole, own[:4], own[4], layout), _source=source, _block=size
+            in_layout(whole, own[:-1], own[-1], layout), _source=source, _block=size
         )

@@ -112,7 +112,7 @@ class Run:
 
     def _open_whole(self, checkpoint: Checkpoint | None) -> Stepper:
         route, links, setting, context = self._route, self._upright, self._setting, self._context
-        slab = Slab(links.comm, links.extents[3]) if route.is_on_slabs else None
+        slab = Slab(links.comm, links.extents[-1]) if route.is_on_slabs else None
         if not slab:
             setting = dataclasses.replace(setting, first=links.times.start, comm=links.comm)
         # Slices are many, so they run side by side whatever their size. Ranks must keep in step.
@@ -131,7 +131,7 @@ class Run:
         options = dataclasses.replace(self.options, time_limit=limit if limit < math.inf else None)
         links: Directions = [field[None] for field in self._upright.stored(t)]
         seed, first = (whole.seed, t) if options.is_one_descent else (seed_of(whole.seed, t), 0)
-        setting = Setting(options, seed, (*whole.extents[:3], 1), first=first)
+        setting = Setting(options, seed, (*whole.extents[:-1], 1), first=first)
         place = self._slices.storage_of(t, options)
         if checkpoint := Checkpoint(place) if place.file else None:
             checkpoint.resume([storage.links_digest(links)], setting.extents, options)
@@ -151,7 +151,7 @@ class Run:
         links, done, began = self._upright, self._slices.outcomes, self._route.began
         rest, count = [t for t in links.times if t not in done], len(links.times)
         writing = _WRITING_PASSES * (self._created - began) * self._route.streamed
-        deadline, volume = began + self.options.seconds - writing, math.prod(links.extents[:3])
+        deadline, volume = began + self.options.seconds - writing, math.prod(links.extents[:-1])
         width = pool.workers_for(self._context.threads, volume)
         self._created -= sum(each.seconds for each in done.values())  # earlier runs count too
 
@@ -182,7 +182,7 @@ class Run:
     def is_over(self) -> bool:
         if self.stepper:
             return self.stepper.stop_reason is not None
-        return len(self._upright.gather(self._slices.outcomes)) == self._upright.extents[3]
+        return len(self._upright.gather(self._slices.outcomes)) == self._upright.extents[-1]
 
     def search(self, show: Show | None = None, callback: Callback | None = None) -> None:
         """Search to the end, or until the callback asks for it, and tell `show` how it goes."""
@@ -218,6 +218,7 @@ class Run:
             )
         links = self._orientation.links_out(self._applied(problem, transform))
         gauge, extents = options.condition, self._description.extents
+        blank = configuration.blank(extents, upright.colours)
         result = Result(
             functional=found.functional,
             theta=found.theta,
@@ -231,18 +232,19 @@ class Run:
             seconds=found.seconds,
             evidence=found.evidence,
             lowest_eigenvalue=found.eigenvalue,
-            centre_flips=gauge.swapped(found.sector),
+            centre_flips=gauge.swapped(found.sector or (0,) * len(extents)),
             layout="direction-first",
             copies=list(found.copies),
             history=list(found.history),
-            transform=configuration.blank(extents)[0],
-            links=configuration.blank(extents),
+            transform=blank[0],
+            links=blank,
             weights=tuple(map(float, options.weights or gauge.stated_weights)),
             axis=gauge.axis,
             slices=list(found.slices),
             residual_functional=residual_functional,
             kept_input=found.kept_input,
             split_changes=self.changes,
+            colours=upright.colours,
             _source=self._description,
             _options=options,
         )

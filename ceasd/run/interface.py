@@ -32,7 +32,7 @@ def fix(links: Any, **keywords: Any) -> Result:
     Parameters
     ----------
     links : array, Configuration or Result
-        Complex, of shape (4, T, Z, Y, X, 3, 3), with the directions x, y, z, t. It is not changed.
+        Complex, of shape (d, T, ..., X, N, N), with x first and t last. It is not changed.
     **keywords
         The options.
 
@@ -88,10 +88,11 @@ class Search:
     @constructor_with(SearchKeywords)
     def __init__(self, links: Any, **keywords: Any) -> None:
         given = SearchKeywords.of(keywords)
-        route = Route(given.options, storage=given.storage)
         directions, self._layout = arrays.links_in(links, given.layout, given.extents)
-        route.require_room(self._layout.extents)
-        source = description_of(links, self._layout.extents)
+        extents, colours = self._layout.extents, self._layout.colours
+        route = Route(given.options.on(extents, colours), storage=given.storage)
+        route.require_room(extents)
+        source = description_of(links, extents, colours)
         self._run = Run(admitted(TimeSlices.of(directions), route), source, route)
         assert self._run.stepper is not None
         self._stepper, self.seed, self._wants_bar = (

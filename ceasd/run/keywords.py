@@ -64,7 +64,7 @@ class FixKeywords(SearchKeywords):
         "a communicator of mpi4py, which makes the call collective: each rank gives its block of "
         "the links, without halos, and gets that block of the arrays", AS_GIVEN)] = None
     origin: Annotated[Sequence[int] | None, About(
-        "with `comm`, the [x, y, z, t] of the block's first site in the whole lattice",
+        "with `comm`, the [x, ..., t] of the block's first site in the whole lattice",
         AS_GIVEN)] = None
     # fmt: on
 

@@ -92,18 +92,18 @@ class Result:
         With the option `certify`, the lowest non-trivial Faddeev-Popov eigenvalue of a converged
         result. It is positive at a maximum.
     centre_flips : tuple of int
-        For x, y, z and t, the k such that the links leaving the last hyperplane were multiplied
-        by exp(2πik/3) before g was applied. All 0 without the option `centre_flips`.
+        For each direction, the k such that the links leaving the last hyperplane were multiplied
+        by exp(2πik/N) before g was applied. All 0 without the option `centre_flips`.
     gauge : {"landau", "coulomb", "weighted", "axial"}
         The name of the gauge.
     weights : tuple of float
-        What the links along x, y, z and t count in F.
+        What the links along each direction count in F.
     axis : str or None
         The direction that Coulomb gauge leaves out, or that axial gauge fixes.
     slices : list of Slice
         F and θ of each slice across the axis.
     residual_functional : float or None
-        With the option `residual`, the mean Re Tr / 3 of the links along the axis.
+        With the option `residual`, the mean Re Tr / N of the links along the axis.
     kept_input : bool
         Whether the input's own gauge led to a higher copy than the search found.
     split_changes : list of str
@@ -113,7 +113,9 @@ class Result:
     method, layout : str
         The search that ran, and the layout of the arrays.
     extents : tuple of int
-        (X, Y, Z, T) of the whole lattice.
+        (X, ..., T) of the whole lattice.
+    colours : int
+        The N of SU(N).
     seed : int
         The seed that repeats this result.
     gradient_evaluations : float
@@ -153,6 +155,7 @@ class Result:
     residual_functional: float | None = None
     kept_input: bool = False
     split_changes: list[str] = field(default_factory=list)
+    colours: int = 3
     _source: Configuration | None = field(default=None, compare=False)
     _options: Options | None = field(default=None, compare=False)
     # Where the arrays are one rank's block: its extents, and the plaquette of the whole lattice.
@@ -168,7 +171,7 @@ class Result:
 
     @cached_property
     def plaquette(self) -> float:
-        """The mean Re Tr / 3 of the plaquettes, without any fermion signs."""
+        """The mean Re Tr / N of the plaquettes, without any fermion signs."""
         if self._whole_plaquette is not None:
             return self._whole_plaquette
         return TimeSlices.of(arrays.links_in(self)[0]).plaquette()
@@ -209,13 +212,13 @@ def provenance(result: Result) -> Metadata:
     return tuple((configuration.PROVENANCE + key, text) for key, text in entries.items() if text)
 
 
-def description_of(links: Any, extents: checks.Extents) -> Configuration:
+def description_of(links: Any, extents: checks.Extents, colours: int) -> Configuration:
     """The format and the metadata that come with the argument of `fix`, on blank links."""
-    source = Configuration(configuration.blank(extents))
+    source = Configuration(configuration.blank(extents, colours))
     if isinstance(links, Configuration):
         return replace(links, links=source.links)
     if not isinstance(links, Result):
         return source
     source = links._source or source
-    metadata = configuration.fixed_metadata(source.metadata, (), links.centre_flips)
+    metadata = configuration.fixed_metadata(source, (), links.centre_flips)
     return replace(source, metadata=metadata)

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 
 from ceasd import checks
 from ceasd.errors import CeasdWarning
-from ceasd.gauge import domain, fixer, slab
+from ceasd.gauge import domain, fixer
 from ceasd.gauge.condition import Gauge
 from ceasd.machine import cpus, memory, pool
 from ceasd.machine.communicator import Communicator
@@ -20,7 +20,7 @@ from ceasd.run.storage import Storage
 from ceasd.search import strategies
 from ceasd.search.options import Options
 
-_COARSE_BYTES = 160  # for a site of the whole lattice: what each rank needs to search a coarse one
+_COARSE_COPIES = 4.5  # of its links: what each rank needs to search the whole coarse lattice
 
 
 @dataclass(frozen=True)
@@ -58,22 +58,21 @@ class Route:
         ]
         return [cause for cause in causes if cause]
 
-    def require_room(self, extents: checks.Extents, ranks: int = 1, held: int = 0) -> None:
-        """Refuse a run that cannot fit. Its source will take `held` more bytes for an own site."""
-        options, (x, y, z, count) = self.options, self.options.condition.swapped(extents)
+    def require_room(self, extents: checks.Extents, ranks: int = 1, holding: bool = False) -> None:
+        """Refuse a run that cannot fit. Its source may be `holding` the own slices besides."""
+        options, (*space, count) = self.options, self.options.condition.swapped(extents)
         share = (math.ceil(count / ranks) + 2 * self.split) / count
+        links = memory.link_bytes(extents, options.colours)
         if self.is_by_slice:
-            workers = min(count, pool.workers_for(cpus.thread_count(options.threads), x * y * z))
-            one = options.condition.swapped((x, y, z, 1))
-            needed = workers * bytes_a_site(checks.extents(one, 1), options) / count
-            needed += 0 if self.streamed else share * (held + 2 * memory.LINK_BYTES)
+            workers = pool.workers_for(cpus.thread_count(options.threads), math.prod(space))
+            one = options.condition.swapped((*space, 1))
+            needed = min(count, workers) * bytes_a_site(one, options) / count
+            needed += 0 if self.streamed else share * (holding + 2) * links
         else:
-            needed = share * (
-                held + bytes_a_site(extents, options.resolved(extents, self.is_on_slabs))
-            )
-        if self.is_on_slabs:
-            slab.require_possible(extents)
-            needed += _COARSE_BYTES * (options.search == "multilevel" or options.start == "coarse")
+            resolved = options.resolved(extents, self.is_on_slabs)
+            needed = share * (holding * links + bytes_a_site(extents, resolved))
+        if self.is_on_slabs and (options.search == "multilevel" or options.start == "coarse"):
+            needed += _COARSE_COPIES * links / 2 ** len(extents)
         memory.require(extents, needed)
 
 
@@ -86,7 +85,7 @@ def has_independent_slices(options: Options) -> bool:
 
 def working_ranks(extents: checks.Extents, gauge: Gauge, comm: Communicator) -> int:
     """How many ranks get a slice, both as the links come and when they are upright."""
-    working = min(comm.size, extents[3], gauge.swapped(extents)[3])
+    working = min(comm.size, extents[-1], extents[gauge.direction])
     if working < comm.size and not comm.rank:
         message = f"only {working} of the {comm.size} ranks work, since each needs a slice"
         warnings.warn(message, CeasdWarning, stacklevel=4)
@@ -100,8 +99,11 @@ def bytes_a_site(extents: checks.Extents, options: Options) -> float:
     descents = 1 if options.is_one_descent or gauge.axis else workers
     volume = math.prod(gauge.part_extents(extents))
     search = strategies.chosen(options)
-    stored = 144 * search.stored_transforms(options, volume)
-    stored += 144 * descents * search.transforms_a_task(options)
-    stored += certificate.BYTES * options.certify * volume / math.prod(extents)
-    fixers = (1 + options.centre_flips) * (fixer.LINKS_BYTES + descents * fixer.DESCENT_BYTES)
-    return fixers + stored + memory.LINK_BYTES * (1 + (gauge.axis not in (None, "t")))
+    stored = search.stored_transforms(options, volume) + descents * search.transforms_a_task(
+        options
+    )
+    stored += len(extents) * (1 + (gauge.axis not in (None, "t")))  # U^g, and its upright copy
+    size = extents, options.colours
+    fixers = fixer.links_bytes(*size) + descents * fixer.descent_bytes(*size)
+    proof = options.certify * certificate.bytes_a_site(*size) * volume / math.prod(extents)
+    return (1 + options.centre_flips) * fixers + stored * memory.matrix_bytes(size[1]) + proof

@@ -66,7 +66,7 @@ class SliceFolder:
         if not self._folder:
             return options
         atomic.make_directory(self._folder)
-        links, extents = self._links, (*self._links.extents[:3], 1)
+        links, extents = self._links, (*self._links.extents[:-1], 1)
         times = {p: t for t in links.times if os.path.exists(p := f"{self._folder}/{t}.slice")}
         found = self._storage.fitting(
             {p: self._digest(t) for p, t in times.items()}, extents, options
@@ -102,7 +102,7 @@ class SliceFolder:
         self.outcomes[t] = outcome
 
     def transform(self, t: int) -> Matrices:
-        """g on a slice, in an array (1, Z, Y, X, 3, 3)."""
+        """g on a slice, in an array (1, ..., X, N, N)."""
         if self._folder:
             return archive.load(f"{self._folder}/{t}.slice")["transform"]
         return self._transforms[t]

@@ -49,9 +49,9 @@ class SplitCheckpoint(Checkpoint):
         self._comm = comm
 
     def resume(self, digests: Sequence[str], extents: checks.Extents, options: Options) -> Options:
-        folder, times = str(self._storage.split_folder), self._comm.share(extents[3])
+        folder, times = str(self._storage.split_folder), self._comm.share(extents[-1])
         atomic.make_directory(folder)
-        self._extents = (*extents[:3], 1)
+        self._extents = (*extents[:-1], 1)
         self._sets = [  # the one that is to be written next comes first
             {f"{folder}/{t}{name}.checkpoint": each for t, each in zip(times, digests, strict=True)}
             for name in "ab"

@@ -23,11 +23,12 @@ class Resolution(NamedTuple):
 
     volume: int
     weights: Weights  # the largest is 1
+    colours: int
 
     @property
     def scale(self) -> float:
         """Σ w Re Tr U, in units of F."""
-        return 3 * sum(self.weights) * self.volume
+        return self.colours * sum(self.weights) * self.volume
 
     @property
     def same_copy(self) -> float:

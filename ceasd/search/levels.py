@@ -88,7 +88,7 @@ def _start(
     (part,) = problem.domains
     if not any(coarse.blockable(part.whole_extents, part.weights)):
         return problem.random_transform(rng), 0
-    offset = tuple(rng.integers(2, size=4).tolist())
+    offset = tuple(rng.integers(2, size=len(part.extents)).tolist())
     coarsening = (
         coarse.Coarsening(part, problem.context, offset)
         if lone

@@ -22,6 +22,7 @@ _CEASD, _ANNEAL = ("ceasd",), ("anneal",)
 _RESTARTS = ("multistart", "anneal")
 _LINES = ("multilevel", "splice")  # what auto chooses between
 _MULTILEVEL_FROM = 12**4  # sites
+_HOT, _COLD = 0.45, 0.25  # in units of `heat`
 _OUTSIDE_THE_SEARCH = ("threads", "time_limit", "certify", "residual")
 
 
@@ -59,6 +60,8 @@ def _described(kind: type) -> dict[str, tuple[Any, About, Rule]]:
     """For each field of a dataclass of options: its type, its description and its rule."""
     found = {}
     for field in dataclasses.fields(kind):
+        if field.name.startswith("_"):
+            continue
         hint, about = get_args(field.type)
         choices = [c for part in (hint, *get_args(hint)) for c in get_args(part) if type(c) is str]
         one_of = Rule(str, partial(checks.choice, choices=choices), "|".join(choices))
@@ -100,7 +103,7 @@ class Options:
     certify: Annotated[bool, About(
         "report the lowest Faddeev-Popov eigenvalue, and go on from a saddle")] = False
     centre_flips: Annotated[bool, About(
-        "also search the 81 Z(3) sectors, which changes the Polyakov loops")] = False
+        "also search the N^d centre sectors, which changes the Polyakov loops")] = False
 
     start: Annotated[Literal["identity", "random", "coarse"] | None, About(
         "where to begin; default identity for local, and random for multistart, where identity is "
@@ -119,8 +122,10 @@ class Options:
 
     temperatures: Annotated[int, About(
         "the number of steps from hot to cold", _whole(1), _ANNEAL)] = 30
-    hot: Annotated[float, About("the first temperature", _TEMPERATURE, _ANNEAL)] = 0.45
-    cold: Annotated[float, About("the last temperature", _TEMPERATURE, _ANNEAL)] = 0.25
+    hot: Annotated[float | None, About(
+        "the first temperature; default 0.45 times 2 d / (N^2 - 1)", _TEMPERATURE, _ANNEAL)] = None
+    cold: Annotated[float | None, About(
+        "the last temperature; default 0.25 times the same", _TEMPERATURE, _ANNEAL)] = None
     microcanonical: Annotated[int, About(
         "sweeps that keep F, after each heatbath sweep", _whole(0), _ANNEAL)] = 3
 
@@ -152,16 +157,20 @@ class Options:
         "the largest size of eps in a mutation", _NOT_NEGATIVE, _CEASD)] = 0.025
     # fmt: on
 
+    # The extents and the colours of the links, once they are known.
+    _links: tuple[checks.Extents, int] | None = None
+
     def __post_init__(self) -> None:
         for name, (_, _, rule) in described(type(self)).items():
             value = getattr(self, name)
             if value is not None or getattr(type(self), name) is not None:
                 object.__setattr__(self, name, rule.check(name, value))
+        hot, cold = self.hot_and_cold if self._links else (self.hot or math.inf, self.cold or 0)
         for name, value, bound, limit in (
             ("min_fraction", self.min_fraction, "max_fraction", self.max_fraction),
             ("population", self.population_size, "initial_population", self.initial_population),
             ("survivors", self.survivor_count, "population", self.population_size),
-            ("cold", self.cold, "hot", self.hot),
+            ("cold", cold, "hot", hot),
             ("elite", self.elite, "survivors", self.survivor_count),
         ):
             if value > limit:
@@ -187,12 +196,35 @@ class Options:
             )
         return cls(**{name: value for name, value in given.items() if value is not None})
 
+    def on(self, extents: checks.Extents, colours: int) -> "Options":
+        """These options for such links, on which their gauge and their defaults depend."""
+        return dataclasses.replace(self, _links=(extents, colours))
+
     @cached_property
     def condition(self) -> Gauge:
         """The gauge that these options name."""
         if self.gauge == AxialGauge.name:
-            return AxialGauge.along(self.axis)
-        return Gauge.of(self.gauge, self.axis, self.weights)
+            gauge: Gauge = AxialGauge.along(self.axis)
+        else:
+            gauge = Gauge.of(self.gauge, self.axis, self.weights)
+        return gauge.on(self._links[0]) if self._links else gauge
+
+    @property
+    def colours(self) -> int:
+        assert self._links is not None
+        return self._links[1]
+
+    @property
+    def heat(self) -> float:
+        """The unit of temperature, which is 1 for SU(3) in four dimensions.
+
+        By equipartition, heat lowers F by T / heat. The order of g melts near 0.42 in any group.
+        """
+        return 2 * len(self._links[0]) / (self.colours**2 - 1) if self._links else 1
+
+    @property
+    def hot_and_cold(self) -> tuple[float, float]:
+        return self.hot or _HOT * self.heat, self.cold or _COLD * self.heat
 
     @property
     def seconds(self) -> float:
@@ -227,7 +259,8 @@ class Options:
         if not self._is_undecided:
             return self
         part, weights = self.condition.part_extents(extents), self.condition.upright.weights
-        pays = math.prod(part) >= _MULTILEVEL_FROM and sum(coarse.blockable(part, weights)) > 2
+        blocked = sum(coarse.blockable(part, weights))
+        pays = math.prod(part) >= _MULTILEVEL_FROM and blocked >= min(3, sum(map(bool, weights)))
         return dataclasses.replace(self, method="multilevel" if pays or on_slabs else "splice")
 
     def continuing(self, stored: Mapping[str, Any]) -> "Options":
@@ -259,6 +292,8 @@ class Options:
         values = {name: getattr(self, name) for name in read if name not in _OUTSIDE_THE_SEARCH}
         if "start" in values:
             values["start"] = self.start or ("identity" if self.search == "local" else "random")
+        if "hot" in values:
+            values["hot"], values["cold"] = self.hot_and_cold
         gauge = self.condition  # the same, however it was named
         return values | {
             "method": self.search,
@@ -269,7 +304,7 @@ class Options:
 
     def unusual(self) -> dict[str, Any]:
         """The part of the identity that is not at its defaults, without the seed."""
-        usual = Options(method=self.method).identity()
+        usual = Options(method=self.method, _links=self._links).identity()
         return {k: v for k, v in self.identity().items() if usual.get(k) != v and k != "seed"}
 
     def differences(self, stored: Mapping[str, Any]) -> list[str]:
@@ -285,7 +320,7 @@ class Options:
         if self._is_undecided and stored["method"] in _LINES:
             now["method"] = stored["method"]
         # An option that is newer than the stored identity had its default then.
-        defaults = Options(method=self.method).identity()
+        defaults = Options(method=self.method, _links=self._links).identity()
         return changes(
             defaults | dict(stored), {k: v for k, v in now.items() if (k, v) != ("seed", None)}
         )

@@ -50,10 +50,10 @@ class Problem(Fixer):
         super().__init__(domains, context, setting.comm)
         self.setting, self.options, self.rng = setting, setting.options, setting.rng
         self.domains, self.context = domains, context
-        self.resolution = Resolution(setting.volume, domains[0].weights)
-        x, y, z, t = domains[0].extents
-        first = (setting.first + domains[0].times.start) * x * y * z
-        self.extents = x, y, z, t * len(domains)  # of the arrays that this rank has
+        self.resolution = Resolution(setting.volume, domains[0].weights, domains[0].colours)
+        *space, t = domains[0].extents
+        first = (setting.first + domains[0].times.start) * math.prod(space)
+        self.extents = *space, t * len(domains)  # of the arrays that this rank has
         self.sites = range(first, first + math.prod(self.extents))  # theirs in the whole lattice
 
     def problem(self, setting: Setting, context: Context) -> Problem:
@@ -67,7 +67,9 @@ class Problem(Fixer):
 
     def random_transform(self, rng: np.random.Generator) -> Matrices:
         double = self.options.precision == "double"
-        return operators.random_transform(self.extents, rng, double, self.context, self.sites.start)
+        return operators.random_transform(
+            self.extents, self.domains[0].colours, rng, double, self.context, self.sites.start
+        )
 
     def descend(
         self,
@@ -110,7 +112,7 @@ class HeldLinks:
 
     def problem(self, setting: Setting, context: Context) -> Problem:
         domains, sector, slab = self._unflipped, setting.sector, self._slab
-        if sector != centre.UNFLIPPED:
+        if any(sector):
             with self._flipping:
                 if sector not in self._flipped:
                     self._flipped.clear()

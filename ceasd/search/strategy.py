@@ -88,7 +88,9 @@ class Strategy(ABC):
     def __init__(self, setting: Setting) -> None:
         self.setting = setting
         self.options = setting.options
-        self.resolution = Resolution(setting.volume, self.options.condition.weights)
+        self.resolution = Resolution(
+            setting.volume, self.options.condition.weights, self.options.colours
+        )
         self.evaluations = 0.0
 
     @classmethod

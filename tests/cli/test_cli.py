@@ -93,7 +93,7 @@ def test_the_widest_instruction_set_is_the_default():
         (["cut"], "cut: the file is truncated"),
         (["nan.npy"], "not finite"),
         (["fat.npy"], "not unitary"),
-        (["shape.npy"], "(4, T, Z, Y, X, 3, 3)"),
+        (["shape.npy"], "(d, T, Z, Y, X, N, N)"),
         ([], "give a configuration"),
         (["conf", "--theta", "-1"], "theta"),
         (["conf", "--steps", "many"], "--steps"),

@@ -18,10 +18,10 @@ from ceasd.machine import memory
 
 MANIFEST = SHARED / "files/manifest.json"
 SAMPLES = json.loads(MANIFEST.read_text()) if MANIFEST.exists() else [{"name": "manifest.json"}]
+SAMPLES = [each for each in SAMPLES if "su2" not in each["name"]]  # see test_other_groups.py
 MESSAGES = {
     "milc_prev5_4x4x4x4": "older than version 5",
     "milc_badchecksum_4x4x4x8": "sum29 and sum31 do not match.*2e218ab1",
-    "nersc_su2_4x4x4x8": r"SU\(2\), not SU\(3\)",
     "ildg_bare_4x4x4x4": "states no extents",
     "ildg_nochecksum_4x4x4x8": "no scidac-checksum",
     "nersc_culgt_4x4x4x4": "CHECKSUM and LINK_TRACE.*placeholder|newline",

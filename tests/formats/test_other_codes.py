@@ -210,8 +210,6 @@ def test_a_fixed_pure_gauge_field_has_no_schroedinger_boundary():
         ("transform", "transformation"),
         ("twisted", "twist"),
         ("schroedinger", "Schroedinger-functional"),
-        ("bare_su2", "SU(2)"),
-        ("bare_su4", "SU(4)"),
     ],
 )
 def test_what_is_refused_is_named(cli, name, words):

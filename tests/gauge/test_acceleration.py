@@ -12,14 +12,15 @@ from ceasd.observables.colour_fields import Hessian
 
 
 def by_fft(field, weights):
-    waves = np.ix_(*(4 * np.sin(np.pi * np.arange(n) / n) ** 2 for n in field.shape[:4]))
+    waves = np.ix_(*(4 * np.sin(np.pi * np.arange(n) / n) ** 2 for n in field.shape[:-1]))
     p2 = sum(weight * wave for weight, wave in zip(weights[::-1], waves, strict=True))
     factors = np.divide(p2.max(), p2, out=np.zeros_like(p2), where=p2 > 0)
-    axes = range(4)
+    axes = range(p2.ndim)
     return np.fft.ifftn(factors[..., None] * np.fft.fftn(field, axes=axes), axes=axes).real
 
 
 @pytest.mark.compiled
+@pytest.mark.parametrize("colours", [2, 3, 4])
 @pytest.mark.parametrize(("bits", "tolerance"), [(64, 1e-11), (32, 1e-4)])
 @pytest.mark.parametrize(
     ("extents", "weights"),
@@ -33,29 +34,37 @@ def by_fft(field, weights):
         ((3, 5, 12, 3), (1, 1, 0.7, 1)),  # a direction is cut in four, on 4, 8 and 16 lanes
         ((16, 3, 3, 6), (0.7, 1, 1, 1)),
         ((6, 20, 4, 1), (1, 0.7, 1, 0)),
+        ((12, 10, 6), (1, 1, 0.5)),
+        ((40, 1), (1, 0)),
+        ((4, 168, 3), (1, 1, 1)),  # long lines get the fast transform, with any factors
+        ((320, 4), (1, 1)),
+        ((4, 2, 134, 4), (1, 1, 1, 1)),
     ],
     ids=str,
 )
-def test_against_numpy(isa, extents, weights, bits, tolerance):
-    field = np.random.default_rng(1).normal(size=(*extents[::-1], 8)) + 1
-    with Hessian(ref.unit_links(extents), weights, 0).fields(bits == 64, Context()) as fields:
+def test_against_numpy(isa, extents, weights, colours, bits, tolerance):
+    field = np.random.default_rng(1).normal(size=(*extents[::-1], colours**2 - 1)) + 1
+    with Hessian(ref.unit_links(extents, colours), weights, 0).fields(
+        bits == 64, Context()
+    ) as fields:
         fields.accelerate(block := fields.folded(field)[None])
         found = fields.unfolded(block[0]).reshape(field.shape)
     expected = by_fft(field, weights)
     assert abs(found - expected).max() < tolerance * abs(expected).max()
 
 
-@given(st.tuples(*[st.sampled_from([2, 3, 4, 6, 8, 12])] * 4), st.integers(0, 4))
+@given(st.lists(st.sampled_from([2, 3, 4, 6, 8, 12]), min_size=2, max_size=4), st.integers(0, 4))
 def test_the_lanes_hold_every_site_once_and_know_their_neighbours(extents, bits):
-    lanes = min(2**bits, most_lanes(extents))
+    lanes = min(2**bits, most_lanes(extents, False))
     layout = Layout(extents, lanes)
     sites = layout.first_site.reshape(-1, 1) + layout.lane_offset
     expected = np.arange(np.prod(extents)).reshape(extents[::-1])
     assert sorted(sites.ravel()) == expected.ravel().tolist()
-    for way, places in enumerate(layout.neighbours.reshape(-1, 8).T):
+    for way in (mu + back for mu in range(len(extents)) for back in (0, 4)):
+        places = layout.neighbours[..., way].ravel()
         cells, shuffles = np.divmod(places[:, None], 32)
         lane = ((np.arange(lanes) ^ shuffles % 16) + shuffles // 16 * (lanes // 4)) % lanes
-        beside = np.roll(expected, -1 if way < 4 else 1, 3 - way % 4).ravel()
+        beside = np.roll(expected, -1 if way < 4 else 1, -1 - way % 4).ravel()
         assert np.array_equal(sites[cells, lane], beside[sites])
 
 

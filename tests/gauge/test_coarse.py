@@ -13,21 +13,25 @@ from ceasd.machine import cpus
 from ceasd.machine.context import Context
 
 pytestmark = pytest.mark.compiled
-# Extents, weights, the directions that can be blocked, and whether time is open.
+# Extents, weights, the directions that can be blocked, whether time is open, and the colours.
 CASES = {
-    "landau": ((8, 10, 8, 8), (1, 1, 1, 1), (1, 1, 1, 1), False),
-    "open": ((8, 4, 4, 8), (1, 1, 1, 1), (1, 0, 0, 1), True),
-    "odd": ((9, 8, 5, 10), (1, 1, 1, 1), (0, 1, 0, 1), False),
-    "weights": ((8, 8, 4, 8), (0.5, 1, 1, 0.1), (1, 1, 0, 0), False),
-    "quarters": ((3, 12, 5, 8), (1, 1, 1, 1), (0, 1, 0, 1), False),
-    "slice": ((8, 10, 8, 1), (1, 1, 1, 0), (1, 1, 1, 0), False),
+    "landau": ((8, 10, 8, 8), (1, 1, 1, 1), (1, 1, 1, 1), False, 3),
+    "open": ((8, 4, 4, 8), (1, 1, 1, 1), (1, 0, 0, 1), True, 3),
+    "odd": ((9, 8, 5, 10), (1, 1, 1, 1), (0, 1, 0, 1), False, 3),
+    "weights": ((8, 8, 4, 8), (0.5, 1, 1, 0.1), (1, 1, 0, 0), False, 3),
+    "quarters": ((3, 12, 5, 8), (1, 1, 1, 1), (0, 1, 0, 1), False, 3),
+    "slice": ((8, 10, 8, 1), (1, 1, 1, 0), (1, 1, 1, 0), False, 3),
+    "SU(2)": ((8, 4, 8, 8), (1, 1, 0.6, 1), (1, 0, 1, 1), True, 2),
+    "SU(2), 2": ((24, 12), (1, 1), (1, 1), False, 2),
+    "SU(4), 3": ((8, 6, 8), (1, 1, 1), (1, 0, 1), True, 4),
+    "SU(5), 2": ((8, 10, 1), (1, 1, 0), (1, 1, 0), False, 5),
 }
 each_case = pytest.mark.parametrize("case", CASES.values(), ids=CASES)
 
 
 def links_of(case):
-    links = ref.random_links(case[0], 1, 0.2)
-    links[3, -1] *= not case[3]
+    links = ref.random_links(case[0], 1, 0.6 / max(3, case[4]), case[4])
+    links[-1, -1] *= not case[3]
     return links
 
 
@@ -35,7 +39,7 @@ def smeared(links, weights, alpha):
     result = links.copy()
     for mu in np.flatnonzero(weights):
         staples = 0
-        for nu in set(range(4)) - {mu}:
+        for nu in set(range(len(links))) - {mu}:
             up = links[nu] @ ref.ahead(links[mu], nu) @ ref.dagger(ref.ahead(links[nu], mu))
             down = ref.dagger(links[nu]) @ links[mu] @ ref.ahead(links[nu], mu)
             staples += (
@@ -53,8 +57,8 @@ def kept(blocked, offset):
 
 
 def oddness(links, blocked, offset):
-    place = np.indices(links.shape[1:5])[::-1]
-    return np.array([(place[mu] - offset[mu]) % 2 * blocked[mu] for mu in range(4)])
+    place = np.indices(links.shape[1:-2])[::-1]
+    return np.array([(place[mu] - offset[mu]) % 2 * blocked[mu] for mu in range(len(links))])
 
 
 def prolonged(g, links, weights, blocked, offset):
@@ -65,7 +69,7 @@ def prolonged(g, links, weights, blocked, offset):
         asked = sum(
             (weights[mu] * odd[mu])[..., None, None]
             * (ref.ahead(field @ links[mu], mu, -1) + ref.ahead(field, mu) @ ref.dagger(links[mu]))
-            for mu in range(4)
+            for mu in range(len(links))
         )
         field[odd.sum(axis=0) == count] = ref.projected(asked[odd.sum(axis=0) == count])
     return field
@@ -75,17 +79,17 @@ def prolonged(g, links, weights, blocked, offset):
 @pytest.mark.parametrize(("precision", "tolerance"), [("double", 1e-11), ("mixed", 2e-4)])
 def test_against_numpy(monkeypatch, isa, case, precision, tolerance):
     monkeypatch.setattr(coarse, "_MOST_STEPS", 2)
-    (_, weights, blocked, _), links = case, links_of(case)
+    (_, weights, blocked, *_), links = case, links_of(case)
     coarsening = coarse.Coarsening(Domain(links, weights, precision, Context()), Context())
     assert coarsening.blocked == blocked
     alpha = 0.8 * (1 - 1 / sum(weights))
     smooth = smeared(smeared(links, weights, alpha), weights, alpha)
-    for offset in ((0, 0, 0, 0), (1, 0, 1, 1)):
+    for offset in ((0,) * len(links), (1, 0, 1, 1)[: len(links)]):
         found = coarsening.links(offset, Context())
         for mu in np.flatnonzero(weights):
             long = smooth[mu] @ ref.ahead(smooth[mu], mu) if blocked[mu] else smooth[mu]
             assert abs(found[mu] - long[kept(blocked, offset)]).max() < tolerance
-        g = ref.random_transform(found.shape[4:0:-1], 2, 0.2)
+        g = ref.random_transform(ref.extents_of(found), 2, 0.6 / max(3, case[4]), case[4])
         expected = prolonged(g, smooth, weights, blocked, offset)
         assert (
             np.quantile(abs(coarsening.prolonged(g, offset, Context()) - expected), 0.99)
@@ -95,7 +99,7 @@ def test_against_numpy(monkeypatch, isa, case, precision, tolerance):
 
 @each_case
 def test_smearing_only_what_one_offset_needs_changes_no_coarse_link(isa, case):
-    (_, weights, blocked, _), links, offset = case, links_of(case), (1, 0, 1, 1)
+    (_, weights, blocked, *_), links, offset = case, links_of(case), (1, 0, 1, 1)[: len(case[0])]
     light = coarse.Coarsening(Domain(links, weights, "double", Context()), Context(), only=offset)
     alpha = 0.93 * (1 - 1 / sum(weights))
     once = smeared(links, weights, alpha)
@@ -105,7 +109,7 @@ def test_smearing_only_what_one_offset_needs_changes_no_coarse_link(isa, case):
     for mu in np.flatnonzero(weights):
         long = twice[mu] @ ref.ahead(twice[mu], mu) if blocked[mu] else twice[mu]
         assert abs(found[mu] - long[kept(blocked, offset)]).max() < 1e-11
-    g = ref.random_transform(found.shape[4:0:-1], 2, 0.2)
+    g = ref.random_transform(ref.extents_of(found), 2, 0.6 / max(3, case[4]), case[4])
     mixed = np.where(across == 0, twice, np.where(across == 1, once, links))
     expected = prolonged(g, mixed, weights, blocked, offset)
     assert np.quantile(abs(light.prolonged(g, offset, Context()) - expected), 0.99) < 1e-11

@@ -36,8 +36,8 @@ def transform_kind(request, monkeypatch):
     dense = request.param == "dense"
     monkeypatch.setattr(
         fourier,
-        "dense_is_faster",
-        lambda size, lanes: dense and max(size[:3]) <= fourier.LONGEST_LINE,
+        "lanes_are_faster",
+        lambda size, lanes: dense,
     )
 
 
@@ -65,7 +65,7 @@ def test_gradient_agrees_with_finite_differences(isa):
     extents = (4, 2, 3, 2)
     links, g = ref.random_links(extents, 3), ref.random_transform(extents, 4)
     fixer = ceasd.GaugeFixer(links, precision="double")
-    noise = ref.random_su3(np.random.default_rng(0), (8,))
+    noise = ref.random_elements(np.random.default_rng(0), (8,))
     generators = ref.traceless(noise - ref.dagger(noise))
     epsilon, slopes = 1e-5, np.empty((*g.shape[:4], 8))
     for site, a in itertools.product(np.ndindex(g.shape[:4]), range(8)):

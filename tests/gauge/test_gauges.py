@@ -41,7 +41,7 @@ def test_f_theta_and_the_gradient(isa, rough, weights):
 @pytest.mark.compiled
 @pytest.mark.parametrize("dense", [True, False])
 def test_the_preconditioner_has_the_weights(rough, monkeypatch, dense):
-    monkeypatch.setattr(fourier, "dense_is_faster", lambda *_: dense)
+    monkeypatch.setattr(fourier, "lanes_are_faster", lambda *_: dense)
     weights = (0.5, 1, 0.25, 0.1)
     k = np.meshgrid(*(np.arange(n) / n for n in rough.shape[1:5]), indexing="ij")
     p2 = sum(4 * w * np.sin(np.pi * each) ** 2 for w, each in zip(weights[::-1], k, strict=True))
@@ -132,8 +132,8 @@ def test_the_residual_gauge_is_stationary_and_keeps_f(rough, is_open):
 @given(seed=st.integers(0, 10**6), count=st.integers(2, 12))
 def test_the_residual_maximum_does_not_depend_on_the_start(seed, count):
     rng = np.random.default_rng(seed)
-    means = ref.random_su3(rng, (count, 1)) @ ref.random_su3(rng, (count, 20), 0.4)
-    means, turns = means.mean(axis=1), ref.random_su3(rng, (count,))
+    means = ref.random_elements(rng, (count, 1)) @ ref.random_elements(rng, (count, 20), 0.4)
+    means, turns = means.mean(axis=1), ref.random_elements(rng, (count,))
     moved = turns @ means @ ref.dagger(np.roll(turns, -1, 0))
     assert residual.best_turns(moved)[1] == pytest.approx(residual.best_turns(means)[1], abs=1e-10)
 
@@ -157,9 +157,9 @@ def test_axial_gauge(rough, mu):
     [
         ({"weights": "1,1,0,0"}, "at most one"),
         ({"weights": [0, 0, 0, 0]}, "at most one"),
-        ({"weights": "1,1,1"}, "four finite"),
-        ({"weights": [1, 1, 1, -1]}, "four finite"),
-        ({"weights": "1,1,1,nan"}, "four finite"),
+        ({"weights": "1,1,1"}, "needs 4 weights"),
+        ({"weights": [1, 1, 1, -1]}, "needs 4 weights"),
+        ({"weights": "1,1,1,nan"}, "needs 4 weights"),
         ({"weights": "1,1,1,1e-40"}, "at least 1e-12"),
         ({"weights": "1,1,1,1", "gauge": "coulomb"}, "none of the weights is 0"),
         ({"weights": "1,1,1,0", "axis": "x"}, "axis x"),

@@ -110,8 +110,10 @@ def test_links_outside_su3_are_refused_with_their_place(rough, spoil, words):
 @pytest.mark.parametrize(
     ("make", "options", "words"),
     [
-        (lambda links: links[:3], {}, r"\(4, T, Z, Y, X, 3, 3\), not \(3,"),
-        (lambda links: links[..., :2, :2], {}, "shape"),
+        (lambda links: links[:3], {}, r"\(d, T, Z, Y, X, N, N\) with.*; not \(3,"),
+        (lambda links: links[..., :2, :2], {}, r"deviation from SU\(2\)"),
+        (lambda links: links[..., :2], {}, "shape"),
+        (lambda links: links[..., :1, :1], {}, "from 2 to 16"),
         (lambda links: links[0], {}, "shape"),
         (lambda links: links[:, :1], {}, "at least 2"),
         (lambda links: [links[0], links[1], links[2], links[3][1:]], {}, "one shape"),

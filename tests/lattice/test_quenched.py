@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import reference as ref
+from scipy.special import iv
 
 import ceasd
 from ceasd.lattice.means import plaquette
@@ -25,6 +26,67 @@ def test_strong_and_weak_coupling_series(isa, extents):
     assert mean_plaquette(extents, 100.0, 6, 20) == pytest.approx(1 - 2 / 100, abs=0.0007)
 
 
+def exact_in_two_dimensions(colours, beta):
+    """d ln Z / dβ, with Z = Σ_q det I_(q + i - j)(β / N)."""
+    orders = np.subtract.outer(range(colours), range(colours)) + np.arange(-60, 61)[:, None, None]
+    below, above = (
+        np.linalg.det(iv(orders, b / colours)).sum() for b in beta + np.array([-1e-3, 1e-3])
+    )
+    return np.log(above / below) / 2e-3
+
+
+def assert_plaquette(extents, colours, beta, known, error, count):
+    chain = ceasd.generate_ensemble(
+        extents, beta, count, seed=1, thermalisation=100, separation=4, colours=colours
+    )
+    bins = np.reshape([plaquette(config.links) for config in chain], (20, -1)).mean(axis=1)
+    mean, scatter = ceasd.jackknife(bins)
+    print(f"{mean:.6f} ± {scatter:.6f}")
+    assert scatter < 5e-4
+    assert abs(mean - known) < 3.5 * np.hypot(scatter, error)
+
+
+@pytest.mark.parametrize(
+    ("colours", "beta", "stated"),
+    [(2, 4, 0.658047), (4, 32, 0.76819), (8, 128, 0.75463), (5, 20, 0)],
+)
+def test_exact_plaquettes_in_two_dimensions(colours, beta, stated):
+    exact = exact_in_two_dimensions(colours, beta)
+    assert not stated or exact == pytest.approx(stated, abs=1e-5)
+    assert_plaquette([128 // colours // 4 * 4] * 2, colours, beta, exact, 0, 200)
+
+
+# From arXiv:2106.00364, from Athenodorou and Teper, and from runs of Bonati's yang-mills. The
+# lattices are large enough for the first two's values at infinite volume.
+PUBLISHED = [
+    ([16] * 4, 2, 2.4, 0.63001, 15e-5),
+    ([16] * 3, 2, 5, 0.78680, 7e-5),
+    ([16] * 3, 2, 6, 0.82477, 9e-5),
+    ([6] * 4, 4, 11, 0.5784, 3e-4),
+    *(
+        pytest.param(*row, marks=pytest.mark.long)
+        for row in [
+            ([12] * 4, 2, 2.2986, 0.601826, 5e-6),
+            ([20] * 4, 2, 2.427, 0.636429, 2e-6),
+            ([24] * 4, 2, 2.6, 0.670009, 1e-6),
+            ([24] * 3, 4, 28, 0.809338, 1e-6),
+            ([24] * 3, 4, 40, 0.869612, 1e-6),
+        ]
+    ),
+]
+
+
+@pytest.mark.parametrize(("extents", "colours", "beta", "known", "error"), PUBLISHED, ids=str)
+def test_published_plaquettes(extents, colours, beta, known, error):
+    assert_plaquette(extents, colours, beta, known, error, 100)
+
+
+@pytest.mark.parametrize("colours", [1, 17, 2.5, "2"])
+def test_senseless_colours(colours):
+    with pytest.raises(ceasd.CeasdError, match="colours must be a whole number from 2 to 16"):
+        ceasd.generate([4, 4], 1, colours=colours)
+
+
 def test_beta_zero_is_random():
     assert mean_plaquette([6, 6, 6, 6], 0, 10, 5) == pytest.approx(0, abs=0.003)
 
@@ -42,7 +104,7 @@ def test_the_seed_alone_decides(isa, extents):
 
 @pytest.mark.parametrize(
     "arguments",
-    [([4, 4, 4], 6, 1), ([4, 4, 4, 1], 6, 1), ("4x4", 6, 1), ([4] * 4, -1, 1), ([4] * 4, 6, 0)],
+    [([4] * 5, 6, 1), ([4, 4, 4, 1], 6, 1), ("4", 6, 1), ([4] * 4, -1, 1), ([4] * 4, 6, 0)],
 )
 def test_senseless_arguments(arguments):
     with pytest.raises(ceasd.CeasdError):

@@ -38,7 +38,7 @@ def test_any_thread_count_gives_the_same_bits(isa, medium, options):
 @pytest.mark.parametrize("dense", [True, False])
 def test_more_threads_than_time_slices(isa, rough, monkeypatch, dense):
     monkeypatch.setattr(cpus, "_SITES_FOR_A_THREAD", 1)
-    monkeypatch.setattr(fourier, "dense_is_faster", lambda *_: dense)
+    monkeypatch.setattr(fourier, "lanes_are_faster", lambda *_: dense)
     ends = [ceasd.GaugeFixer(rough, threads=n).refine(max_iterations=8) for n in (1, 5, 19, 70)]
     for end in ends[1:]:
         assert np.array_equal(end.transform, ends[0].transform)

@@ -17,6 +17,8 @@ FIELDS = ("thermal", "smooth", "unit", "pure gauge", "fixed")
 class Dice:
     def __init__(self, *seed):
         self.rng = np.random.default_rng(seed)
+        self.colours = self.one_of(2, 2, 3, 3, 3, 4, 5, 6)
+        self.dimensions = self.one_of(2, 3, 4, 4)
 
     def chance(self, probability):
         return bool(self.rng.random() < probability)
@@ -34,13 +36,19 @@ class Dice:
         return math.exp(self.between(math.log(least), math.log(most)))
 
 
+def axes(dimensions):
+    return "xyz"[: dimensions - 1] + "t"
+
+
 def extents(dice, most):
     """Of at most so many sites: odd, 2, long, or long enough to have a coarse lattice."""
     sizes = dice.one_of((2, 3, 4, 5, 6), (2, 4, 6), (2, 4, 8), (4, 8))
+    most = most * min(1, 8 / (dice.colours**2 - 1))
     while True:
-        found = [dice.one_of(*sizes) for _ in range(4)]
-        if dice.chance(0.2):
-            found[dice.whole(0, 3)] = dice.whole(9, 34)
+        found = [dice.one_of(*sizes) for _ in range(dice.dimensions)]
+        if dice.chance(0.8 / len(found)):
+            longest = dice.one_of(34, 34 if len(found) > 2 else 200)
+            found[dice.whole(0, len(found) - 1)] = dice.whole(9, longest)
         if math.prod(found) <= most:
             return tuple(found)
         sizes = (*sizes, 2)
@@ -53,10 +61,10 @@ def weights(dice):
         lambda: round(dice.between(0.01, 1), 2),
         lambda: dice.between(0.05, 3),
     )
-    found = [dice.one_of(*kinds)() for _ in range(4)]
-    places = dice.rng.permutation(4)
+    found = [dice.one_of(*kinds)() for _ in range(dice.dimensions)]
+    places = dice.rng.permutation(dice.dimensions)
     if dice.chance(0.3):
-        found[dice.one_of(3, places[0])] = dice.decades(4e-12, 1e-2)
+        found[dice.one_of(-1, places[0])] = dice.decades(4e-12, 1e-2)
     if dice.chance(0.25):
         found[places[1]] = 0.0
     return tuple(found)
@@ -65,12 +73,12 @@ def weights(dice):
 def signs(dice, shape):
     """Antiperiodic boundaries on any hyperplane, and staggered phases in any order of the axes."""
     coordinates = np.indices(shape[::-1])[::-1]
-    odd = np.zeros((4, *shape[::-1]), int)
-    for mu in range(4):
-        if dice.chance(0.8 if mu == 3 else 0.2):
+    odd = np.zeros((len(shape), *shape[::-1]), int)
+    for mu in range(len(shape)):
+        if dice.chance(0.8 if mu == len(shape) - 1 else 0.2):
             odd[mu] += coordinates[mu] == dice.whole(0, shape[mu] - 1)
     if dice.chance(0.4):
-        order = dice.rng.permutation(4)
+        order = dice.rng.permutation(len(shape))
         for place, mu in enumerate(order):
             odd[mu] += coordinates[order[:place]].sum(axis=0)
     return (-1.0) ** odd[..., None, None]
@@ -89,25 +97,27 @@ class Links:
 
     @property
     def extents(self):
-        return self.plain.shape[4:0:-1]
+        return ref.extents_of(self.plain)
 
 
 def links(dice, most):
-    shape, seed = extents(dice, most), dice.whole(0, 2**31)
+    shape, seed, colours = extents(dice, most), dice.whole(0, 2**31), dice.colours
     kind = dice.one_of("thermal", "thermal", *FIELDS)
     if kind in ("unit", "pure gauge"):
-        plain = ref.unit_links(shape)
+        plain = ref.unit_links(shape, colours)
     elif kind == "smooth":
-        plain = ref.random_links(shape, seed, dice.decades(0.003, 0.3))
+        plain = ref.random_links(shape, seed, dice.decades(0.003, 0.3), colours)
     else:
-        plain = ceasd.generate(shape, dice.between(4.5, 7), seed=seed, thermalisation=8).links
+        beta = dice.between(4.5, 7) * (colours**2 - 1) / (2 * len(shape))
+        plain = ceasd.generate(shape, beta, seed=seed, thermalisation=8, colours=colours).links
     if kind == "fixed":
         plain = ceasd.fix(plain, method="local", theta=dice.decades(1e-16, 1e-6)).links
     elif kind == "pure gauge" or (kind != "unit" and dice.chance(0.5)):
-        plain = ref.transformed(plain, ref.random_transform(shape, seed))
+        plain = ref.transformed(plain, ref.random_transform(shape, seed, None, colours))
     if is_open := dice.chance(0.15):
-        plain[3, -1] = 0
-    return Links(kind, plain, signs(dice, shape) if dice.chance(0.2) else 1.0, is_open)
+        plain[-1, -1] = 0
+    is_signed = colours % 2 and dice.chance(0.3)  # otherwise -1 is in the group
+    return Links(kind, plain, signs(dice, shape) if is_signed else 1.0, is_open)
 
 
 def _fraction(dice):
@@ -124,7 +134,7 @@ OPTIONS = {
         ),
     ),
     "gauge": (0.5, lambda d: d.one_of("landau", "coulomb", "coulomb", "coulomb", "axial")),
-    "axis": (0.6, lambda d: d.one_of(*"xyzt")),
+    "axis": (0.6, lambda d: d.one_of(*axes(d.dimensions))),
     "weights": (0.4, weights),
     "residual": (0.4, lambda d: True),
     "theta": (0.5, lambda d: d.decades(1e-22, 1e-6)),
@@ -143,8 +153,8 @@ OPTIONS = {
     "starts": (1, lambda d: d.whole(1, 5)),
     "abandon": (0.4, lambda d: True),
     "temperatures": (1, lambda d: d.whole(1, 8)),
-    "hot": (0.3, lambda d: d.between(0.25, 2)),
-    "cold": (0.3, lambda d: d.decades(1e-4, 0.25)),
+    "hot": (0.3, lambda d: d.between(0.7, 2)),
+    "cold": (0.3, lambda d: d.decades(1e-4, 0.05)),
     "microcanonical": (0.5, lambda d: d.whole(0, 4)),
     "generations": (1, lambda d: d.whole(0, 4)),
     "steps": (1, lambda d: d.whole(0, 20)),
@@ -178,6 +188,8 @@ def options(dice):
         unfit = {"gauge", "axis"} | ({"residual"} if 0 not in found["weights"] else set())
     else:
         unfit = {"axis", "residual"} if gauge == "landau" else set()
+    if dice.colours**dice.dimensions > 256:  # so many sectors would take minutes
+        unfit.add("centre_flips")
     method = "splice" if method == "auto" else method
     return {
         name: value
@@ -186,10 +198,11 @@ def options(dice):
     }
 
 
-def weights_of(options):
+def weights_of(case):
     """What each direction counts in F."""
-    along = [float(axis == options.get("axis", "t")) for axis in "xyzt"]
-    named = {"landau": [1.0] * 4, "coulomb": [1 - w for w in along], "axial": along}
+    options = case.options
+    along = [float(axis == options.get("axis", "t")) for axis in axes(case.dice.dimensions)]
+    named = {"landau": [1.0] * len(along), "coulomb": [1 - w for w in along], "axial": along}
     return tuple(options.get("weights", named[options.get("gauge", "landau")]))
 
 
@@ -204,6 +217,7 @@ class Case:
     def __str__(self):
         links = self.links
         kind = links.kind + ", open" * links.is_open + ", signed" * bool(np.any(links.signs < 0))
+        kind += f", SU({self.dice.colours})"
         return f"{links.extents} {kind}, {self.layout}, {self.instruction_set}: {self.options}"
 
 
@@ -230,16 +244,16 @@ def case(number, **fixed):
 
 def field_in_layout(field, layout, parity=0):
     if layout == "even-odd":
-        even = (np.indices(field.shape[:4]).sum(axis=0) + parity) % 2 == 0
-        half = (*field.shape[:3], -1, 3, 3)
+        even = (np.indices(field.shape[:-2]).sum(axis=0) + parity) % 2 == 0
+        half = (*field.shape[:-3], -1, *field.shape[-2:])
         return np.stack([field[even].reshape(half), field[~even].reshape(half)])
     if layout == "gpt":
-        return field.reshape(-1, 3, 3)
-    return field.swapaxes(1, 3) if layout == "openqcd" else field
+        return field.reshape(-1, *field.shape[-2:])
+    return field.swapaxes(1, -3) if layout == "openqcd" else field
 
 
 def in_layout(links, layout, parity=0):
     fields = [field_in_layout(field, layout, parity) for field in links]
     if layout == "openqcd":
-        return np.stack([fields[mu] for mu in (3, 0, 1, 2)], axis=4)
-    return fields if layout == "gpt" else np.stack(fields, axis=4 * (layout == "site-first"))
+        return np.stack([fields[-1], *fields[:-1]], axis=-3)
+    return fields if layout == "gpt" else np.stack(fields, axis=-3 * (layout == "site-first"))

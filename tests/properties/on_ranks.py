@@ -40,10 +40,10 @@ def split_alone(case):
 
 
 def block_of(dice, extents):
-    """This rank's part of a random tiling, as a slice for each of x, y, z and t."""
+    """This rank's part of a random tiling, as a slice for each direction."""
     boxes = [[(0, n) for n in extents]]
     while len(boxes) < WORLD.size:
-        box, mu = dice.one_of(*boxes), dice.whole(0, 3)
+        box, mu = dice.one_of(*boxes), dice.whole(0, len(extents) - 1)
         low, high = box[mu]
         if high - low > 1:
             middle = dice.whole(low + 1, high - 1)
@@ -57,7 +57,7 @@ def collective_call(case, splits):
     box = block_of(case.dice, case.links.extents)
     own, origin = tuple(box[::-1]), [each.start for each in box]
     block = case.links.stored[(slice(None), *own)]
-    size = block.shape[4:0:-1]
+    size = block.shape[-3:0:-1]
     layout = "site-first" if case.layout == "even-odd" and size[0] % 2 else case.layout
 
     def fix():

@@ -14,7 +14,7 @@ _AGREEMENT = {"quick": 2, "normal": 3, "thorough": 8}
 def flipped(links, flips):
     links = links.copy()
     for mu, k in enumerate(flips):
-        np.moveaxis(links[mu], 3 - mu, 0)[-1] *= np.exp(2j * np.pi * k / 3)
+        np.moveaxis(links[mu], -3 - mu, 0)[-1] *= np.exp(2j * np.pi * k / links.shape[-1])
     return links
 
 
@@ -24,12 +24,12 @@ def near_theta(theta):
 
 
 def _check_the_gauge(case, report, fixed):
-    weights = weights_of(case.options)
+    weights = weights_of(case)
     assert report["weights"] == list(weights)
     assert report["functional"] == approx(ref.weighted_functional(fixed, weights), abs=1e-13)
     if report["gauge"] == "axial":
-        lines = np.moveaxis(fixed[weights.index(1)], 3 - weights.index(1), 0)
-        assert abs(lines[:-1] - np.eye(3)).max() < 1e-13
+        lines = np.moveaxis(fixed[weights.index(1)], -3 - weights.index(1), 0)
+        assert abs(lines[:-1] - np.eye(case.dice.colours)).max() < 1e-13
         return
     parts = ref.parts(fixed, weights)
     thetas = [ref.theta(ref.weighted(*part)) for part in parts]
@@ -41,7 +41,9 @@ def _check_the_gauge(case, report, fixed):
     if case.options.get("residual"):
         along = fixed[weights.index(0)]
         assert report["residual_functional"] == approx(ref.functional(along), abs=1e-13)
-        means = np.moveaxis(along, 3 - weights.index(0), 0).mean(axis=(1, 2, 3))
+        means = np.moveaxis(along, -3 - weights.index(0), 0).mean(
+            axis=tuple(range(1, len(weights)))
+        )
         slope = ref.traceless(means - ref.dagger(means))
         assert abs(slope - np.roll(slope, 1, 0)).max() < 1e-7
     if case.options.get("certify") and report["converged"]:
@@ -56,6 +58,7 @@ def _check_the_gauge(case, report, fixed):
 
 def _check_the_report(case, report):
     options, copies, evidence = case.options, report["copies"], report["evidence"]
+    assert (report["extents"], report["colours"]) == ([*case.links.extents], case.dice.colours)
     assert report["seed"] == options["seed"]
     assert report["converged"] == (report["theta"] < options.get("theta", 1e-14))
     assert report["converged"] == (report["stop_reason"] not in ("max_iterations", "precision"))
@@ -91,7 +94,7 @@ def _check_the_report(case, report):
 def check(case, report, links, transform):
     """`links` and `transform` are in the default layout."""
     given, options = case.links, case.options
-    assert abs(transform @ ref.dagger(transform) - np.eye(3)).max() < 1e-13
+    assert abs(transform @ ref.dagger(transform) - np.eye(case.dice.colours)).max() < 1e-13
     assert abs(np.linalg.det(transform) - 1).max() < 1e-13
     fixed = links * given.signs
     moved = ref.transformed(flipped(given.plain, report["centre_flips"]), transform)
@@ -103,5 +106,5 @@ def check(case, report, links, transform):
         may_fall = options.get("start", "identity") != "identity"
     else:  # the gauge of the input is a candidate
         may_fall = report["method"] == "axial" or "max_iterations" in options
-    before = ref.weighted_functional(given.plain, weights_of(options))
+    before = ref.weighted_functional(given.plain, weights_of(case))
     assert may_fall or report["functional"] > before - 1e-6

@@ -126,13 +126,13 @@ def resumed(case, expected):
 
 
 def from_a_file(case, expected):
-    ceasd.write("conf", case.links.stored, case.dice.one_of("nersc", "ildg", "npy"))
+    ceasd.write("conf", case.links.stored, case.dice.one_of("nersc", "scidac", "vogt", "npy"))
     found = killed_command(case) if case.dice.chance(0.5) else command(case, "out")
     assert_same(found, expected)
 
 
 def streamed_file(case, expected):
-    ceasd.write("conf", case.links.stored, case.dice.one_of("nersc", "ildg", "npy"))
+    ceasd.write("conf", case.links.stored, case.dice.one_of("nersc", "scidac", "vogt", "npy"))
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(field, "STREAMED_FROM", 0)
         found = killed_command(case) if case.dice.chance(0.5) else command(case, "out")
@@ -167,7 +167,7 @@ def check(case):
         if "time_limit" in case.options:  # which no second run would meet at the same step
             return
         routes = [in_memory, resumed, from_a_file]
-        routes += [streamed_file] * 3 * (draws.weights_of(case.options)[3] == 0)
+        routes += [streamed_file] * 3 * (draws.weights_of(case)[-1] == 0)
         routes += [split_alone] * 2
         case.dice.one_of(*routes)(case, expected)
     assert not [name for name in os.listdir() if name.endswith(".part")]

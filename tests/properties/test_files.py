@@ -16,15 +16,17 @@ _KEEP_METADATA = ("nersc", "ildg", "scidac")
 
 def target(dice, extents, name):
     """A path, its format and its bits."""
-    even = not any(n % 2 for n in extents)
-    chosen = dice.one_of(*(each for each in FORMATS if even or each != "openqcd"))
+    able = ["nersc", "scidac", "npy", "vogt", "bridge"] + ["ildg", "hirep"] * (len(extents) == 4)
+    if (len(extents), dice.colours) == (4, 3):
+        able += ["milc", "ddalphaamg"] + ["openqcd"] * (not any(n % 2 for n in extents))
+    chosen = dice.one_of(*able)
     path = name + dice.one_of("", "", "", ".gz", ".xz" if np.prod(extents) < 100 else "")
     return path, chosen, dice.one_of(*FORMATS[chosen].precisions)
 
 
 def read(path, extents):
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*(determinant -1|open boundaries)")
+        warnings.filterwarnings("ignore", ".*(determinant -1|open boundaries|near zero)")
         return ceasd.read(path, extents=extents)
 
 
@@ -38,7 +40,7 @@ def test_a_draw(cli, here, number):
     note = "".join(dice.one_of(*"ab =<>&é1") for _ in range(dice.whole(1, 300))).strip() or "a"
     given = draws.in_layout(links.stored, layout)
     if layout == "direction-first":
-        given = ceasd.Configuration(given, rows=dice.one_of(2, 3))
+        given = ceasd.Configuration(given, rows=dice.colours - dice.whole(0, 1))
     (first, chosen, bits), (second, other, other_bits) = chain
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*single precision")
@@ -60,10 +62,14 @@ def test_a_draw(cli, here, number):
         (facts,) = cli("info", path, "--json", *size).reports
         assert facts["plaquette"] == pytest.approx(ref.plaquette(links.plain), abs=3 * error)
         assert facts["theta"] == pytest.approx(ref.theta(links.plain), rel=1e-5, abs=100 * error)
+        assert facts["colours"] == config.colours == dice.colours
         assert facts["open_boundary"] == links.is_open
         assert bool(facts["signs"]) == (not np.array_equal(links.stored, links.plain))
 
-    g, name = ref.random_transform(extents, number), dice.one_of("g.npy", "g.lime", "g.npy.gz")
+    g, name = (
+        ref.random_transform(extents, number, None, dice.colours),
+        dice.one_of("g.npy", "g.lime", "g.npy.gz"),
+    )
     ceasd.write_transform(name, g)
     assert np.array_equal(ceasd.read_transform(name), g)
     assert cli("apply", second, name, "-o", "moved.npy", *size).status == 0

@@ -19,7 +19,7 @@ from ceasd.observables import colour_fields
 
 def waves(extents, weights):
     """For each momentum: its class, p, and exp(-ipx) on the sites."""
-    sites = np.indices(extents[::-1]).reshape(4, -1)[::-1].T
+    sites = np.indices(extents[::-1]).reshape(len(extents), -1)[::-1].T
     for n in itertools.product(*map(range, extents)):
         p2 = sum(
             4 * w * math.sin(math.pi * k / size) ** 2
@@ -39,7 +39,10 @@ def kind_of(n, extents, weights):
 
 def assert_propagator(found, parts, value, name="values", rel=1e-9):
     """`value` takes the index of a part, the wave, and p."""
-    extents, weights = parts[0][0].shape[4:0:-1], np.divide(parts[0][1], max(parts[0][1])).tolist()
+    extents, weights = (
+        ref.extents_of(parts[0][0]),
+        np.divide(parts[0][1], max(parts[0][1])).tolist(),
+    )
     kinds = [kind_of(n, extents, weights) for n in found.wave_numbers.tolist()]
     members = {kind: [] for kind in kinds}
     for kind, p, wave in waves(extents, weights):
@@ -54,13 +57,16 @@ def assert_propagator(found, parts, value, name="values", rel=1e-9):
 def gluon(dice, links, given, gauge):
     parts, cut = ref.parts(links.plain, gauge), dice.one_of(None, dice.between(0, 2))
     found = ceasd.gluon_propagator(**given, weights=gauge, cylinder=cut)
-    fields = [ref.gluon_field(part).reshape(4, -1, 8) for part, _ in parts]
-    inside = [mu for mu in range(4) if gauge[mu]]
+    generators = dice.colours**2 - 1
+    fields = [ref.gluon_field(part).reshape(len(part), -1, generators) for part, _ in parts]
+    inside = [mu for mu, weight in enumerate(gauge) if weight]
 
     def power(i, wave, directions):
-        return np.sum(abs(wave @ fields[i][directions]) ** 2) / (8 * len(wave))
+        return np.sum(abs(wave @ fields[i][directions]) ** 2) / (generators * len(wave))
 
-    assert_propagator(found, parts, lambda i, w, p: power(i, w, inside) / (len(inside) - (p > 0)))
+    assert_propagator(
+        found, parts, lambda i, w, p: power(i, w, inside) / max(1, len(inside) - (p > 0))
+    )
     if cut is None:
         assert found.multiplicities.sum() == fields[0].shape[1]
     if 0 in gauge:
@@ -73,29 +79,29 @@ def ghost(dice, links, given, gauge):
     parts = ref.parts(links.plain, gauge)
     if min(ref.eigenvalues(*part)[0] for part in parts) < 1e-7:  # on the horizon, it has no value
         return eigenvalues(dice, links, given, gauge)
-    volume = parts[0][0][0].size // 9
+    volume, generators = parts[0][0][0, ..., 0, 0].size, dice.colours**2 - 1
     momenta = sorted(
-        p for _, p, _ in waves(parts[0][0].shape[4:0:-1], np.divide(gauge, max(gauge)))
+        p for _, p, _ in waves(ref.extents_of(parts[0][0]), np.divide(gauge, max(gauge)))
     )
-    highest = momenta[dice.whole(1, 4)] * (1 + 1e-6)
+    highest = momenta[dice.whole(1, min(4, volume - 1))] * (1 + 1e-6)
     found = ceasd.ghost_propagator(
-        **given, weights=gauge, cylinder=None, max_momentum=highest, sources=8 * volume
+        **given, weights=gauge, cylinder=None, max_momentum=highest, sources=generators * volume
     )
     inverses = [ref.inverse_faddeev_popov(*part) for part in parts]
-    traces = [np.einsum("xaya->xy", each.reshape(volume, 8, volume, 8)) for each in inverses]
+    traces = [np.einsum("xaya->xy", each.reshape((volume, generators) * 2)) for each in inverses]
 
     def value(i, wave, p):
-        return (wave @ traces[i] @ wave.conj()).real / (8 * volume)
+        return (wave @ traces[i] @ wave.conj()).real / (generators * volume)
 
     assert_propagator(found, parts, value, rel=1e-5 if colour_fields.SINGLE_FROM else 1e-4)
-    words = ["--no-cut", "--max-momentum", highest, "--sources", 8 * volume]
+    words = ["--no-cut", "--max-momentum", highest, "--sources", generators * volume]
     return "ghost", words, found.values.tolist()
 
 
 def eigenvalues(dice, links, given, gauge):
-    count = dice.whole(1, 12)
+    each = [ref.eigenvalues(*part) for part in ref.parts(links.plain, gauge)]
+    dense, count = np.concatenate(each), dice.whole(1, min(12, len(each[0]) - 2))
     found = ceasd.faddeev_popov_eigenvalues(**given, count=count, weights=gauge)
-    dense = np.concatenate([ref.eigenvalues(*part) for part in ref.parts(links.plain, gauge)])
     soft = min(w for w in gauge if w) / max(gauge)
     error = min(1e-8, max(1e-4 * soft, 1e-9))
     assert found == pytest.approx(
@@ -107,13 +113,15 @@ def eigenvalues(dice, links, given, gauge):
 def wilson_lines(dice, links, given, gauge):
     mu = gauge.index(0)
     longest = dice.whole(1, links.extents[mu] - links.is_open)
-    found = ceasd.wilson_lines(**given, axis="xyzt"[mu], max_length=longest, max_separation=2)
-    across, line = [nu for nu in range(4) if nu != mu], np.eye(3)
+    found = ceasd.wilson_lines(
+        **given, axis=draws.axes(dice.dimensions)[mu], max_length=longest, max_separation=2
+    )
+    across, line = [nu for nu in range(len(gauge)) if nu != mu], np.eye(dice.colours)
     for length, values in enumerate(found.values, 1):
         line = line @ ref.ahead(links.plain[mu], mu, length - 1)
         whole = line[: len(line) - length] if links.is_open else line
         for separation, value in zip(found.separations, values, strict=True):
-            other = np.roll(whole, -separation, [3 - nu for nu in across])
+            other = np.roll(whole, -separation, [-3 - nu for nu in across])
             assert value == pytest.approx(
                 ref.trace(ref.dagger(whole) @ other).real.mean(), abs=1e-11
             )
@@ -124,9 +132,10 @@ def wilson_lines(dice, links, given, gauge):
 def thermal(dice, links, given, gauge):
     found = ceasd.gluon_propagator(**given, weights=gauge, cylinder=None, thermal=True)
     sums = vertex_sums.Sums(links.plain)
-    powers = np.array([abs(sums.gluon(n)) ** 2 for n in sums.numbers if not n[3]]).mean(axis=2)
-    totals = found.multiplicities * [found.electric, found.magnetic * (3 - (found.momenta > 0))]
-    direct = np.array([powers[:, 3].sum(), powers[:, :3].sum()]) / len(sums.sites)
+    powers = np.array([abs(sums.gluon(n)) ** 2 for n in sums.numbers if not n[-1]]).mean(axis=2)
+    across = np.maximum(1, len(gauge) - 1 - (found.momenta > 0))
+    totals = found.multiplicities * [found.electric, found.magnetic * across]
+    direct = np.array([powers[:, -1].sum(), powers[:, :-1].sum()]) / len(sums.sites)
     assert totals.sum(axis=1) == pytest.approx(direct, rel=1e-9, abs=1e-13)
     return "gluon", ["--no-cut", "--thermal"], found.values.tolist()
 
@@ -154,13 +163,14 @@ def test_a_draw(cli, here, monkeypatch, number):
         if dice.chance(0.5):
             monkeypatch.setattr(module, name, 0)
     links = draws.links(dice, 100 if measure in (ghost, eigenvalues, vertex) else 400)
-    gauge = [*dice.one_of((1.0,) * 4, draws.weights(dice), draws.weights(dice))]
+    gauge = [*dice.one_of((1.0,) * dice.dimensions, draws.weights(dice), draws.weights(dice))]
     if measure in (thermal, vertex):
         measure = gluon if links.is_open else measure
     if links.is_open and measure is not eigenvalues:
-        gauge = [w or 1.0 for w in gauge[:3]] + [0.0]
+        gauge = [w or 1.0 for w in gauge[:-1]] + [0.0]
     if measure is wilson_lines or (dice.chance(0.2) and not links.is_open):
-        gauge = [float(mu != 3) for mu in (range(4) if links.is_open else dice.rng.permutation(4))]
+        left_out = len(gauge) - 1 if links.is_open else dice.whole(0, len(gauge) - 1)
+        gauge = [float(mu != left_out) for mu in range(len(gauge))]
     if measure in (thermal, vertex):
         gauge = [(w or 1.0) if measure is thermal else 1.0 for w in gauge]
     layout = draws.layout(dice, links.extents)
@@ -173,7 +183,11 @@ def test_a_draw(cli, here, monkeypatch, number):
         given |= {"extents": links.extents, "threads": dice.whole(1, 3)}
         name, words, expected = measure(dice, links, given, gauge)
         ceasd.write("fixed", result)
-        named = ["--axis", "xyzt"[gauge.index(0)]] if name == "wilson-lines" else []
+        named = (
+            ["--axis", draws.axes(dice.dimensions)[gauge.index(0)]]
+            if name == "wilson-lines"
+            else []
+        )
         named = named or ["--weights", ",".join(map(repr, gauge))] * (not name.endswith("-gluon"))
         report = json.loads(
             cli("measure", name, "fixed", *words, *named, "--json").out.splitlines()[-1]

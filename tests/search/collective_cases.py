@@ -85,7 +85,7 @@ def case_every_layout():
     (expected, own), (origin, _) = together(method="local", theta=1e-4), cut(LINKS)
     block = LINKS[(slice(None), *own)]
     for name in ("site-first", "even-odd", "openqcd", "gpt"):
-        order = arrays.ArrayLayout(name, arrays.extents_of(block))
+        order = arrays.ArrayLayout(name, arrays.extents_of(block), 3)
         options = {"layout": name, "extents": order.extents, "method": "local", "theta": 1e-4}
         result = ceasd.fix(order.links_out(block), comm=WORLD, origin=origin, **options)
         assert np.array_equal(result.links, order.links_out(expected.links))

@@ -20,7 +20,7 @@ def test_a_quick_search_sees_that_its_lines_agree(method, gauge):
 
 @pytest.mark.parametrize("extent", [8, 16, 32, 80])
 def test_one_defect_makes_another_copy_at_any_volume(extent):
-    resolution = Resolution(extent**4, LANDAU)
+    resolution = Resolution(extent**4, LANDAU, 3)
     census = tally([], 0.8, resolution)
     assert len(tally(census, 0.8 + 0.05 / (12 * extent**4), resolution)) == 2
     assert len(tally(census, 0.8 + 10 * resolution.ranking_theta, resolution)) == 1
@@ -29,7 +29,7 @@ def test_one_defect_makes_another_copy_at_any_volume(extent):
 @pytest.mark.parametrize("weights", [LANDAU, (1, 1, 1, 0), (0.3, 1, 1, 0.01)])
 def test_the_scale_is_that_of_the_weighted_sum(weights):
     unit = ref.weighted(ref.unit_links((4, 2, 3, 1)), weights)
-    assert Resolution(24, weights).scale == pytest.approx(ref.trace(unit).real.sum())
+    assert Resolution(24, weights, 3).scale == pytest.approx(ref.trace(unit).real.sum())
 
 
 def test_the_first_of_the_restarts_may_be_the_identity(rough):

@@ -28,7 +28,7 @@ def test_a_blend_against_numpy(width):
         h = np.moveaxis(np.tensordot(bell, h, (1, axis)), 0, axis)
     expected = ref.reunitarise(a + ref.projected(h) @ b)
     assert abs(blend(a, b, width, (1, 1, 1, 1), Context()) - expected).max() < 1e-10
-    turned = ref.random_su3(np.random.default_rng(3), ()) @ a
+    turned = ref.random_elements(np.random.default_rng(3), ()) @ a
     assert abs(blend(a, turned, width, (1, 1, 1, 1), Context()) - a).max() < 1e-10
 
 

@@ -40,7 +40,9 @@ def test_the_defaults_are_the_papers():
 
 
 def test_random_matrices_have_the_moments_of_the_haar_measure():
-    field = operators.random_transform((16, 16, 16, 16), np.random.default_rng(1), True, Context(2))
+    field = operators.random_transform(
+        (16, 16, 16, 16), 3, np.random.default_rng(1), True, Context(2)
+    )
     assert_su3(field)
     trace = ref.trace(field)
     assert abs(trace.mean()) < 0.02

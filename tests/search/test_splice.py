@@ -42,29 +42,27 @@ def copies():
 def test_strain_and_the_gain_of_almost_everything(copies):
     fixer, ends, (a, *_, b) = copies
     volume = np.prod(fixer.extents)
-    fields = [g.transform.reshape(-1, 9).view("f4") for g in (a, b)]
+    fields = [g.transform.reshape(-1, 3, 3).view("f4") for g in (a, b)]
     parts = [g.links.reshape(4, -1, 9) for g in (a, b)]
     comparison = Comparison(defects._neighbours(fixer.extents), *fields, *parts, 2)
 
     h = ends[-1].transform @ ref.dagger(ends[0].transform)
     steps = [ref.ahead(h, mu, sense) for mu in range(4) for sense in (1, -1)]
-    strain = sum(1 - ref.trace(h @ ref.dagger(step)).real / 3 for step in steps) / 2
+    strain = sum(1 - ref.trace(h @ ref.dagger(step)).real / 3 for step in steps) / 8
     assert abs(comparison.strain - strain.ravel()).max() < 1e-4
 
     # With every site but one in the region, the flux into that site is its Delta, which is 0.
     region, shell = comparison.grow(np.arange(1, volume, dtype=np.int32), 0)
     assert shell.tolist() == [0]
-    alignment = ref.random_su3(np.random.default_rng(1), ())
+    alignment = ref.random_elements(np.random.default_rng(1), ())
     whole = 12 * volume * (ends[-1].functional - ends[0].functional)
-    assert comparison.gain(region, shell, alignment.ravel().view(float)) == pytest.approx(
-        whole, abs=0.01
-    )
+    assert comparison.gain(region, shell, alignment.view(float)) == pytest.approx(whole, abs=0.01)
 
 
 @pytest.mark.compiled
 def test_a_global_rotation_is_no_defect_and_changes_none(copies):
     fixer, _, (a, *_, b) = copies
-    turn = ref.random_su3(np.random.default_rng(1), ())
+    turn = ref.random_elements(np.random.default_rng(1), ())
     turned_a, turned_b = (
         defects.Genome((turn @ g.transform).astype("c8"), fixer.decompose(turn @ g.transform))
         for g in (a, b)
@@ -94,11 +92,13 @@ def test_the_estimate_predicts_an_isolated_defect(copies):
     assert np.median(errors) < 0.25
 
 
-def test_nearest_su3_picks_the_right_centre_element():
+def test_nearest_element_picks_the_right_centre_element():
     rng = np.random.default_rng(1)
-    for matrix in ref.random_su3(rng, (30,)):
+    for matrix in ref.random_elements(rng, (30,)):
         assert (
-            abs(defects.nearest_su3(0.7 * matrix + 0.01 * rng.normal(size=(3, 3))) - matrix).max()
+            abs(
+                defects.nearest_element(0.7 * matrix + 0.01 * rng.normal(size=(3, 3))) - matrix
+            ).max()
             < 0.1
         )
 

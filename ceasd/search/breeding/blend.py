@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from ceasd.gauge.condition import Weights
 from ceasd.kernels import blends
+from ceasd.kernels.layout import on_axes
 from ceasd.lattice.arrays import Matrices, reals
 from ceasd.machine.communicator import SERIAL, Communicator
 from ceasd.machine.context import Context
@@ -42,20 +43,21 @@ def blend(
     context: Context,
     comm: Communicator = SERIAL,
 ) -> Matrices:
-    """g_A + C g_B, reunitarised, with C the SU(3) part of g_A g_B† smoothed over `width` sites."""
-    shape, threads = first.shape[:4], context.threads_for(first.size // 9)
+    """g_A + C g_B, reunitarised, with C the SU(N) part of g_A g_B† smoothed over `width` sites."""
+    shape, n = on_axes(first.shape[-3::-1], 1)[::-1], first.shape[-1]
+    threads = context.threads_for(math.prod(shape))
     child = np.empty_like(first)
     fields = (first, second.astype(first.dtype, copy=False), child)
-    a, b, out = (reals(field).reshape(*shape, 18) for field in fields)
+    a, b, out = (reals(field).reshape(*shape, n, 2 * n) for field in fields)
     # g is the less smooth, the more weakly a direction is coupled.
-    widths = [width * math.sqrt(weight) for weight in weights[::-1]]
+    widths = [width * math.sqrt(weight) for weight in on_axes(weights, 0)[::-1]]
     shifts = [0, *(int(each >= 2) for each in widths[1:])]  # a block must not span two ranks
     turns = blends.quotients(a, b, shifts, threads)
     if widths[0]:
         turns = comm.allgather_array(turns)
         turns = _smoothed(turns, 0, widths[0], comm.share(len(turns)))
-    for axis in (1, 2, 3):
+    for axis in filter(widths.__getitem__, (1, 2, 3)):
         turns = _smoothed(turns, axis, widths[axis] / 2 ** shifts[axis])
-    blends.project(turns.reshape(-1, 18), threads)
+    blends.project(turns.reshape(-1, n, 2 * n), threads)
     blends.mix(a, b, turns, shifts, out, threads)
     return child

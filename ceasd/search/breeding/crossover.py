@@ -90,7 +90,7 @@ class Breeder:
         self.evaluations += steps * (1 + _MICROCANONICAL)
         return self._problem.anneal(
             transform,
-            np.linspace(rng.uniform(*_WARMEST), _COOLEST, steps),
+            self._problem.options.heat * np.linspace(rng.uniform(*_WARMEST), _COOLEST, steps),
             microcanonical=_MICROCANONICAL,
             seed=seeds.kernel_seed(rng),
         )

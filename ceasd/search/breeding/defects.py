@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
@@ -11,12 +12,12 @@ from numpy.typing import NDArray
 
 from ceasd import checks
 from ceasd.kernels.defects import Comparison
-from ceasd.lattice.algebra import nearest_su3
-from ceasd.lattice.arrays import Matrices, reals
+from ceasd.lattice.algebra import nearest_element
+from ceasd.lattice.arrays import Matrices, extents_of, reals
 from ceasd.machine.context import Context
 
-# Low thresholds keep a defect whole, and high ones part defects that touch.
-THRESHOLDS = (0.3, 0.5, 0.8, 1.2)
+# Of the strain at a site. Low ones keep a defect whole, and high ones part defects that touch.
+THRESHOLDS = (0.075, 0.125, 0.2, 0.3)
 _SMALLEST_CORE = 6
 _LAYERS = 2
 
@@ -39,20 +40,20 @@ class Defect(NamedTuple):
 @lru_cache(maxsize=1)
 def _neighbours(extents: checks.Extents) -> NDArray[np.int32]:
     site = np.arange(np.prod(extents), dtype=np.int32).reshape(extents[::-1])
-    ways = [np.roll(site, shift, 3 - mu).ravel() for shift in (-1, 1) for mu in range(4)]
+    ways = [np.roll(site, shift, -1 - mu).ravel() for shift in (-1, 1) for mu in range(site.ndim)]
     return np.stack(ways, axis=1)
 
 
 def find(parent: Genome, donor: Genome, context: Context) -> list[Defect]:
     """What the parent could take from the donor, most promising first. Regions may overlap."""
-    t, z, y, x = parent.transform.shape[:4]
+    extents, parts = extents_of([parent.transform]), parent.links.shape[-1]
     comparison = Comparison(
-        _neighbours((x, y, z, t)),
+        _neighbours(extents),
         reals(parent.transform),
         reals(donor.transform),
-        parent.links.reshape(4, -1, 9),
-        donor.links.reshape(4, -1, 9),
-        context.threads_for(x * y * z * t),
+        parent.links.reshape(len(extents), -1, parts),
+        donor.links.reshape(len(extents), -1, parts),
+        context.threads_for(math.prod(extents)),
     )
     defects = []
     for threshold in THRESHOLDS:
@@ -60,10 +61,10 @@ def find(parent: Genome, donor: Genome, context: Context) -> list[Defect]:
             region, shell = comparison.grow(core, _LAYERS)
             if len(shell):
                 mean = comparison.quotient[shell].mean(axis=0, dtype=np.float64)
-                alignment = nearest_su3(mean.view(np.complex128).reshape(3, 3))
+                alignment = nearest_element(mean.view(np.complex128))
                 gain = comparison.gain(region, shell, reals(alignment)[0])
                 seam = np.square(comparison.strain[shell], dtype=np.float64).sum()
-                promise = gain * len(core) ** 0.5 / (seam + 0.3)
+                promise = gain * len(core) ** 0.5 / (16 * seam + 0.3)
                 defects.append(Defect(core, region, alignment, gain, promise))
     return sorted(defects, key=lambda defect: -defect.promise)
 
@@ -81,10 +82,10 @@ def apart(defects: Iterable[Defect], volume: int) -> list[Defect]:
 
 def graft(parent: Matrices, donor: Matrices, defects: Sequence[Defect]) -> Matrices:
     """The parent with these regions from the donor, each turned to fit its surroundings."""
-    child = parent.copy()
+    child, shape = parent.copy(), (-1, *parent.shape[-2:])
     for defect in reversed(defects):  # where regions overlap, the most promising wins
         turn = defect.alignment.conj().T.astype(child.dtype)
         # Not matmul, whose BLAS may round differently from one thread count to the next.
-        patch = np.einsum("ij,xjk->xik", turn, donor.reshape(-1, 3, 3)[defect.region])
-        child.reshape(-1, 3, 3)[defect.region] = patch
+        patch = np.einsum("ij,xjk->xik", turn, donor.reshape(shape)[defect.region])
+        child.reshape(shape)[defect.region] = patch
     return child

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ceasd import checks
 from ceasd.kernels import operators as kernels
-from ceasd.lattice.arrays import Matrices, reals
+from ceasd.lattice.arrays import Matrices, field_shape, reals
 from ceasd.lattice.seeds import kernel_seed
 from ceasd.machine.context import Context
 from ceasd.search.options import Options
@@ -21,13 +21,14 @@ _MELTED_EDGES = (6, 12)
 
 def random_transform(
     extents: checks.Extents,
+    colours: int,
     rng: np.random.Generator,
     double: bool,
     context: Context,
     first: int = 0,
 ) -> Matrices:
     """A Haar-random matrix on every site; of a longer lattice, the sites from `first` on."""
-    field = np.empty((*extents[::-1], 3, 3), np.complex128 if double else np.complex64)
+    field = np.empty(field_shape(extents, colours), np.complex128 if double else np.complex64)
     threads = context.threads_for(math.prod(extents))
     kernels.randomise(reals(field), kernel_seed(rng), first, threads)
     return field
@@ -94,7 +95,7 @@ def melt(
 
     The arrays have the slices from `first` on, of a lattice that has `count`.
     """
-    shape = count, *transform.shape[1:4]
+    shape = count, *transform.shape[1:-2]
     longest, share = rng.integers(*_MELTED_EDGES, endpoint=True), rng.uniform(*_MELTED_SHARES)
     edges = [min(int(longest), math.ceil(0.75 * n)) for n in shape]
     blocks = math.ceil(-math.log(1 - share) * math.prod(shape) / math.prod(edges))

@@ -22,7 +22,7 @@ class Anneal(Multistart):
         options, rng = problem.options, problem.rng(index)
         cooled = problem.anneal(
             problem.random_transform(rng),
-            np.linspace(options.hot, options.cold, options.temperatures),
+            np.linspace(*options.hot_and_cold, options.temperatures),
             microcanonical=options.microcanonical,
             seed=seeds.kernel_seed(rng),
         )

@@ -56,10 +56,10 @@ class EachSlice(Strategy):
 
     def __init__(self, setting: Setting, search: Maker) -> None:
         super().__init__(setting)
-        x, y, z, count = setting.extents
+        *space, count = setting.extents
         self._all = setting.comm.concatenate  # from the slices of this rank to all of them
         self._searches = [
-            search(Setting(self.options, seed_of(setting.seed, t), (x, y, z, 1), setting.sector, i))
+            search(Setting(self.options, seed_of(setting.seed, t), (*space, 1), setting.sector, i))
             for i, t in enumerate(setting.comm.share(count))
         ]
         self.standings: Sequence[Standing] = [Standing()] * len(self._searches)

@@ -100,8 +100,8 @@ class Multilevel(Splice):
         return BUDGETS[options.effort].rounds / 2  # a rival for each round, in float32
 
     def budget(self) -> float:
-        plan, (x, y, z, t) = BUDGETS[self.options.effort], self.setting.extents
-        sites = x * y * z * (t if t > 1 else max(x, y, z))  # a slice is one of many
+        plan, (*space, t) = BUDGETS[self.options.effort], self.setting.extents
+        sites = math.prod(space) * (t if t > 1 else max(space))  # a slice is one of many
         least = min(plan.least * 16**4 / sites, super().budget())
         return max(least, min(plan.descents * usual_descent(self.setting.volume), plan.most))
 

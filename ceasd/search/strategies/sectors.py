@@ -1,4 +1,4 @@
-"""Runs a search over the 81 centre sectors, dropping poor ones early."""
+"""Runs a search over the centre sectors, dropping poor ones early."""
 
 from __future__ import annotations
 
@@ -37,7 +37,9 @@ class Sectors(Strategy):
         self._search = search
         self._running: Strategy | None = None
         # Upright, a direction that F leaves out is t.
-        self._sectors = [s for s in centre.SECTORS if not (self.options.condition.axis and s[3])]
+        sectors = centre.sectors(len(setting.extents), self.options.colours)
+        self._sectors = [s for s in sectors if not (self.options.condition.axis and any(s[-1:]))]
+        self._entrants = [len(self._sectors), *(min(len(self._sectors), n) for _, n in _ROUNDS)]
         self.waiting: Sequence[Stage] = [Stage(0, i) for i in range(len(self._sectors))]
         self.scores: Sequence[float] = [-1.0] * len(self._sectors)
         self.leader: Stage | None = None
@@ -92,7 +94,7 @@ class Sectors(Strategy):
         return self.leader.functional, self.leader.state["theta"]
 
     def expected_work(self) -> float:
-        entrants = [len(self._sectors), *(kept for _, kept in _ROUNDS)]
+        entrants = self._entrants
         starts = sum(count * each for count, (each, _) in zip(entrants, _ROUNDS, strict=False))
         whole = (entrants[-1] + 1) * self._search(self.setting).expected_work()
         return starts * super().expected_work() + whole
@@ -101,7 +103,7 @@ class Sectors(Strategy):
         if not self.waiting:
             return 1
         round_ = self.waiting[0].round
-        size = _ROUNDS[round_ - 1][1] + (round_ == _FINAL) if round_ else len(self._sectors)
+        size = self._entrants[round_] + (round_ == _FINAL)
         return (round_ + 1 - len(self.waiting) / size) / (_FINAL + 1)
 
     def stop_reason(self, generations: int) -> str | None:

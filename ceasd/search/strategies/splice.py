@@ -65,7 +65,7 @@ def mutant(
 ) -> Matrices:
     if rng.random() < _WARMED_SHARE:
         return breeder.warm(parent.transform, rng)
-    noise, count = problem.random_transform(rng), problem.setting.extents[3]
+    noise, count = problem.random_transform(rng), problem.setting.extents[-1]
     return operators.melt(parent.transform, noise, rng, count, problem.domains[0].times.start)
 
 

@@ -1,0 +1,34 @@
+# The site loops, written once over a `group`, which is cimported by the file that includes this.
+# Its sizes are constants for SU(2) and SU(3), so their loops unroll. `n` is always the colours.
+
+from libc.stdint cimport uint64_t
+
+from ceasd.kernels.complexes cimport (
+    TOGETHER, Complex, accumulate, choose, clear, copy, inner, weigh
+)
+from ceasd.kernels.heatbath cimport update_subgroups
+from ceasd.kernels.lattice cimport (
+    Lattice, cell_of, hop, place_of, shuffle_back, shuffle_of, site_of
+)
+from ceasd.kernels.loops cimport Deposits, Grid, Loops, Plain, Sweep, Transforms
+from ceasd.kernels.matrices cimport read_lanes, write_lanes
+from ceasd.kernels.random cimport Generators, seed_lanes
+from ceasd.kernels.simd cimport (
+    LANES, lane, prefetch, real, set_lane, shuffle_lanes, splat, total, vec
+)
+
+include "elements.pxi"
+include "gradient.pxi"
+include "hessian.pxi"
+include "links.pxi"
+include "thermal.pxi"
+include "wilson.pxi"
+include "coarse.pxi"
+
+
+cdef inline Loops loops(int n) noexcept nogil:
+    return Loops(
+        element_size(n), row_gradient, row_hessian, rotate_row, rotate_back, gather, scatter,
+        transformed_link, decompose, smear_plane, block_cell, prolong_cell, update_sites,
+        update_links,
+    )

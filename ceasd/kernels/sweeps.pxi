@@ -1,0 +1,89 @@
+# The part of engine.pyx that sweeps a lattice once: Monte Carlo steps, and the ways to and from a
+# coarse lattice.
+
+def thermal_sweep(Workspace workspace, double temperature, bint heatbath, uint64_t seed):
+    """Update g on every site, under the weight exp(sum w Re Tr U^g / N T) or microcanonically."""
+    cdef const Fields* f = &workspace.fields
+    cdef Sweep sweep = Sweep(1 / (f.lattice.colours * temperature), heatbath, seed)
+    cdef const Py_ssize_t* planes
+    cdef Py_ssize_t i, size
+    layout, exchange = workspace.links.layout, workspace.exchange
+    first, count = (exchange.times.start, exchange.count) if exchange else (0, layout.size[3])
+    # A plane's random numbers go by its place in the whole lattice.
+    cdef Py_ssize_t before = (first - layout.ghosts) * layout.size[2]
+    for apart in layout.plane_colours(first, count):
+        planes, size = <Py_ssize_t*>address(apart), len(apart)
+        workspace.fill_ghosts(f.transform)
+        for i in prange(size, nogil=True, num_threads=f.threads, schedule="static"):
+            f.group.update_sites(f.lattice, planes[i], sweep, before + planes[i], f.transform)
+
+
+def wilson_sweep(Links links, double beta, bint heatbath, uint64_t seed, int threads):
+    """Update every link, by the heatbath or by overrelaxation."""
+    cdef Sweep sweep = Sweep(beta / links.lattice.colours, heatbath, seed)
+    cdef const Py_ssize_t* planes
+    cdef Py_ssize_t i, size
+    cdef int mu
+    for mu in range(links.lattice.directions):
+        for apart in links.layout.plane_colours(0, links.layout.size[3]):
+            planes, size = <Py_ssize_t*>address(apart), len(apart)
+            for i in prange(size, nogil=True, num_threads=threads, schedule="static"):
+                links.group.update_links(&links.lattice, planes[i], sweep, mu)
+
+
+cdef Grid grid_of(Links links, int blocked, int offset):
+    return Grid(<uint8_t*>address(links.layout.parities), blocked, offset)
+
+
+def smear(
+    Links links, Links smeared, double alpha, int blocked, int offset, int reach, int threads
+):
+    """One APE step into other links of the same kind. The masks are those of coarse.pxi.
+
+    A `reach` of 3 takes in all the links, and the result is then their mean plaquette before it.
+    """
+    cdef const Lattice* lattice = &links.lattice
+    cdef Grid grid = grid_of(links, blocked, offset)
+    sums = np.zeros(lattice.planes)
+    cdef double* plaquettes = <double*>address(sums)
+    cdef Py_ssize_t i
+    cdef Span own = lattice.own_planes
+    for i in prange(own.start, own.end, nogil=True, num_threads=threads, schedule="static"):
+        plaquettes[i] = links.group.smear_plane(
+            lattice, i, alpha, grid, reach, smeared.lattice.links
+        )
+    smeared.fill_ghosts()
+    if links.exchange is not None:
+        sums = links.exchange.joined(sums[own.start : own.end])
+    return sums.sum() / (lattice.dimensions * lattice.whole_volume)
+
+
+def block(Links links, int blocked, int offset, int threads):
+    """The links of the coarse lattice, as an array."""
+    cdef Grid grid = grid_of(links, blocked, offset)
+    cdef Py_ssize_t[4] extents = (*links.layout.extents, 1, 1)[:4]
+    shape = [
+        len(range(offset >> mu & 1, n, 2)) if blocked >> mu & 1 else n
+        for mu, n in enumerate(links.layout.extents)
+    ]
+    out = np.empty((len(shape), *shape[::-1], links.colours, links.colours), np.complex128)
+    cdef Plain target = plain(out)
+    cdef Py_ssize_t cell
+    cdef Span own = links.lattice.own_cells
+    for cell in prange(own.start, own.end, nogil=True, num_threads=threads, schedule="static"):
+        links.group.block_cell(&links.lattice, cell, grid, extents, target)
+    return out
+
+
+def prolong(Links links, Workspace workspace, int blocked, int offset):
+    """Fill in g between the sites of the coarse lattice, along these links."""
+    cdef Grid grid = grid_of(links, blocked, offset)
+    cdef const Lattice* lattice = &links.lattice
+    cdef Fields* f = &workspace.fields
+    cdef Span own = lattice.own_cells
+    cdef Py_ssize_t i
+    cdef int odd
+    for odd in range(1, lattice.directions + 1):
+        workspace.fill_ghosts(workspace.fields.transform)
+        for i in prange(own.start, own.end, nogil=True, num_threads=f.threads, schedule="static"):
+            f.group.prolong_cell(lattice, i, grid, odd, f.transform)
