@@ -42,7 +42,7 @@ def compare(
     given: argparse.Namespace, path: Path, gauge: str, links: Matrices, threads: int
 ) -> None:
     runs, options = defaultdict(list), {"threads": threads, "gauge": gauge}
-    starts = given.starts or next(n for sites, n in TURNS if links.size <= 36 * sites)
+    starts = given.starts or next(n for sites, n in TURNS if links[0, ..., 0, 0].size <= sites)
     for turn in range(starts):
         runs["glu"].append(glu.descend(given.glu, path, threads, turn + 1, gauge))
         runs["random"].append(descend(links, start="random", seed=turn + 1, **options))

@@ -5,7 +5,7 @@
 #
 # A cell has `width` components, which are transformed four at a time. N^2 - 1 leaves three or none.
 
-from ceasd.kernels.simd cimport mix_quarters, splat, vec
+from ceasd.kernels.simd cimport copy_vectors, mix_quarters, splat, vec
 
 
 # Lines of cells: cell j of line i begins at start[i * gap + j * step].
@@ -33,6 +33,7 @@ cdef inline void combine(
     """A dense product, for at most four components. As many outputs as fit stay in registers."""
     cdef vec[4][4] sums
     cdef Py_ssize_t[4] rows
+    cdef const vec* column
     cdef int i, j, r, a, together = 4 if sizeof(vec) == 64 else 2
     for i in range((outputs + together - 1) // together):
         for r in range(together):
@@ -40,11 +41,10 @@ cdef inline void combine(
             for a in range(width):
                 sums[r][a] = splat(0)
         for j in range(count):
+            column = weights.start + j * weights.step
             for r in range(together):
                 for a in range(width):
-                    sums[r][a] += (
-                        weights.start[rows[r] * weights.gap + j * weights.step] * terms[j * step + a]
-                    )
+                    sums[r][a] += column[rows[r] * weights.gap] * terms[j * step + a]
         for r in range(together):
             for a in range(width):
                 out[rows[r] * out_step + a] = sums[r][a]
@@ -109,29 +109,36 @@ cdef inline void long_line(
         unfold(result, width, n, width, out, out_step)
 
 
+cdef inline vec row_times(
+    const vec* weights, int step, const vec* terms, int count
+) noexcept nogil:
+    cdef vec result = weights[0] * terms[0]
+    cdef int j
+    for j in range(1, count):
+        result += weights[j * step] * terms[j]
+    return result
+
+
 cdef inline void short_line(
     const vec* table, int n, bint forward,
     const vec* line, Py_ssize_t step, vec* out, Py_ssize_t out_step,
 ) noexcept nogil:
     """One component of a line whose even length is a constant, so that it stays in registers."""
     cdef vec[16] terms
-    cdef vec[16] result
-    cdef int half = n // 2, i, j, first
+    cdef vec even, odd
+    cdef int half = n // 2, j
     if forward:
         fold(line, step, n, 1, terms, 1)
+        for j in range(half):
+            out[j * out_step] = row_times(table + j * half, 1, terms, half)
+        for j in range(half, n):
+            out[j * out_step] = row_times(table + j * half, 1, &terms[half], half)
     else:
         copy_line(line, step, n, 1, terms, 1)
-    for i in range(n):
-        first = i - i % half
-        result[i] = table[half * i if forward else half * first + i - first] * terms[first]
-        for j in range(1, half):
-            result[i] += terms[first + j] * table[
-                half * i + j if forward else half * (first + j) + i - first
-            ]
-    if forward:
-        copy_line(result, 1, n, 1, out, out_step)
-    else:
-        unfold(result, 1, n, 1, out, out_step)
+        for j in range(half):
+            even = row_times(table + j, half, terms, half)
+            odd = row_times(table + half * half + j, half, &terms[half], half)
+            out[j * out_step], out[(n - 1 - j) * out_step] = even + odd, even - odd
 
 
 cdef inline void short_lines(
@@ -208,7 +215,7 @@ cdef inline void transform_lines(
     cdef Py_ssize_t i
     if basis.n == 1:  # a direction that the lattice lacks
         for i in range(count):
-            copy_line(source.start + i * source.gap, 0, 1, basis.width, target.start + i * target.gap, 0)
+            copy_vectors(source.start + i * source.gap, target.start + i * target.gap, basis.width)
     elif basis.n == 4:
         short_lines(basis, 4, forward, count, source, target)
     elif basis.n == 6:

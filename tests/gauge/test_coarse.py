@@ -120,10 +120,11 @@ def test_smearing_only_what_one_offset_needs_changes_no_coarse_link(isa, case):
 @each_case
 def test_covariance_and_any_number_of_threads(monkeypatch, case):
     monkeypatch.setattr(cpus, "_SITES_FOR_A_THREAD", 1)
-    (extents, weights, blocked, _), links, offset = case, links_of(case), (0, 1, 1, 0)
-    turn = ref.random_transform(extents, 3)
+    (extents, weights, blocked, _, colours), links = case, links_of(case)
+    offset = (0, 1, 1, 0)[: len(extents)]
+    turn = ref.random_transform(extents, 3, None, colours)
     few = turn[kept(blocked, offset)]
-    g, found = ref.random_transform(few.shape[3::-1], 4, 0.2), []
+    g, found = ref.random_transform(few.shape[-3::-1], 4, 0.6 / max(3, colours), colours), []
     for field, start, context in (
         (links, g, Context(1)),
         (links, g, Context(3)),
