@@ -66,7 +66,7 @@ def papers_run(binary: Path, path: Path, threads: int) -> list[str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("glu", type=Path, help="the GLU binary")
+    parser.add_argument("glu", type=Path, help="a GLU binary for the files' group and dimension")
     defaults = [ENSEMBLES / "b5.7_8x8x8x8.0", ENSEMBLES / "b6.0_16x16x16x16.0"]
     parser.add_argument("files", type=Path, nargs="*", help="NERSC files")
     parser.add_argument("--starts", type=int, help="random ones, for each code; by default 3 to 21")

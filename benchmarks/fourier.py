@@ -47,7 +47,7 @@ def nanoseconds(links: Matrices, dense: bool) -> float:
 
 def main() -> None:
     print(machine(), "; one thread\n", sep="")
-    header("lattice", "dense, ns", "FFTW, ns", "ratio")
+    header("lattice", "ours, ns", "FFTW, ns", "ratio")
     for extents in LATTICES:
         links = ceasd.generate(extents, 6.0, seed=1, thermalisation=2).links
         dense, fftw = nanoseconds(links, True), nanoseconds(links, False)

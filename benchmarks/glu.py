@@ -6,6 +6,7 @@ import os
 import re
 import subprocess
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -76,18 +77,18 @@ def descend(binary: Path, config: Path, threads: int, seed: int, gauge: str = "l
     return Timing(float(found[2]) * {"s": 1, "m": 60, "h": 3600}[found[3]], int(found[1]))
 
 
-def correlators(binary: Path, config: Path, extent: int, kind: str) -> list[np.ndarray]:
-    """Of a fixed file: wave numbers (n_x, n_y, n_z, n_t), the propagator, and one more function."""
+def correlators(binary: Path, config: Path, extents: Sequence[int], kind: str) -> list[np.ndarray]:
+    """Of a fixed file: wave numbers from n_x to n_t, the propagator, and one more function."""
     with tempfile.TemporaryDirectory() as folder:
         # GLU pairs p with -p by their places in its list, so no n may reach half the extent.
         # Its list of triangles overflows unless the largest n² is even.
-        largest = ((extent // 2) ** 2 - 1) // 2 * 2
+        largest = ((min(extents) // 2) ** 2 - 1) // 2 * 2
         cut = {"MOM_CUT": "SPHERICAL_CUT", "MAXMOM": largest, "CUTTYPE": kind}
         _run_in(folder, binary, config, 1, MODE="CUTTING", RANDOM_TRANSFORM="NO", **cut)
         (written,) = Path(folder).glob("*.bin")
         data = written.read_bytes()
-    # Big-endian: a count, then 4 and a wave number for each; the count again before each function.
-    count = int.from_bytes(data[:4], "big")
-    numbers = np.frombuffer(data, ">i4", 5 * count, 4).reshape(count, 5)[:, 1:]
-    starts = 8 + 20 * count, 12 + 28 * count
+    # Big-endian: a count, then d and a wave number for each; the count again before each function.
+    count, width = int.from_bytes(data[:4], "big"), 1 + len(extents)
+    numbers = np.frombuffer(data, ">i4", width * count, 4).reshape(count, width)[:, 1:]
+    starts = 8 + 4 * width * count, 12 + (4 * width + 8) * count
     return [numbers, *(np.frombuffer(data, ">f8", count, start) for start in starts)]

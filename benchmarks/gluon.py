@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import glu
@@ -37,25 +38,23 @@ def by_length(numbers, theirs, ours, extent):
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("glu", type=Path, help="the GLU binary")
-    parser.add_argument("file", type=Path, help="a configuration with four equal extents")
+    parser.add_argument("glu", type=Path, help="a GLU binary for the file's group and dimension")
+    parser.add_argument("file", type=Path, help="a configuration with equal extents")
     given = parser.parse_args()
 
-    links = ceasd.fix(ceasd.read(given.file).links, theta=1e-24, seed=1).links
-    extent = links.shape[1]
+    fixed = ceasd.fix(ceasd.read(given.file).links, theta=1e-24, seed=1)
+    gluon = ceasd.gluon_propagator(fixed, cylinder=None)
     with tempfile.TemporaryDirectory() as folder:
-        ceasd.write(path := Path(folder, "fixed"), links, "nersc")
-        two, soft, symmetric = (
-            glu.correlators(given.glu, path, extent, kind)
-            for kind in ("GLUON_PROPS", "EXCEPTIONAL", "NON_EXCEPTIONAL")
-        )
-    gluon = ceasd.gluon_propagator(links, cylinder=None)
-    vertex = ceasd.three_gluon_vertex(links, cylinder=None)
-    tables = {
-        "propagator": by_class(*two[:2], gluon, gluon.values),
-        "soft": by_class(*soft[::2], vertex, vertex.values, vertex.kinematics == "soft"),
-        "symmetric": by_length(*symmetric[::2], vertex, extent),
-    }
+        ceasd.write(path := Path(folder, "fixed"), fixed.links, "nersc")
+        theirs = partial(glu.correlators, given.glu, path, fixed.extents)
+        tables = {"propagator": by_class(*theirs("GLUON_PROPS")[:2], gluon, gluon.values)}
+        if len(fixed.extents) == 4:  # GLU's projectors are for four dimensions
+            vertex = ceasd.three_gluon_vertex(fixed, cylinder=None)
+            soft = vertex.kinematics == "soft"
+            tables["soft"] = by_class(*theirs("EXCEPTIONAL")[::2], vertex, vertex.values, soft)
+            tables["symmetric"] = by_length(
+                *theirs("NON_EXCEPTIONAL")[::2], vertex, fixed.extents[0]
+            )
     header("quantity", "n", "momenta", "GLU", "ceasd", "ratio - 1")
     for name, rows in tables.items():
         for n, size, theirs, ours in rows:

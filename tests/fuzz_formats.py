@@ -23,6 +23,7 @@ SEEDS = {
     "milc": ["milc"],
     "openqcd": ["openqcd", "ddalphaamg"],
     "hirep": ["hirep"],
+    "vogt": ["vogt"],
     "npy": ["npy"],
 }
 

@@ -39,7 +39,8 @@ def test_python_examples(here, page):
 
 
 @pytest.mark.parametrize(
-    ("page", "last"), [("command-line", "fixed.ildg"), ("measuring", "history.png")]
+    ("page", "last"),
+    [("command-line", "fixed.ildg"), ("measuring", "history.png"), ("groups", "gluon.png")],
 )
 def test_command_line_examples(here, page, last):
     run_shell(ROOT / f"docs/{page}.md")
@@ -63,6 +64,12 @@ def test_the_study_of_first_and_best_copies(here):
 def test_the_study_of_the_running_coupling(here):
     done = spawn("python", ROOT / "docs/running_coupling.py", 4, 3, "study.png")
     assert (done.status, done.out.count(" s")) == (0, 4)
+    assert Path("study.png").stat().st_size > 10_000
+
+
+def test_the_study_of_the_su2_gluon(here):
+    done = spawn("python", ROOT / "docs/su2_gluon.py", 0.34, 2, "study.png")
+    assert (done.status, done.out.count("d = ")) == (0, 3)
     assert Path("study.png").stat().st_size > 10_000
 
 
