@@ -9,13 +9,16 @@ from ceasd.formats.transforms import read_transform, write_transform
 from ceasd.formats.writing import write
 from ceasd.gauge.domain import Refinement
 from ceasd.gauge.fixer import GaugeFixer
+from ceasd.gauge.projecting import project
 from ceasd.lattice.configuration import Configuration
 from ceasd.lattice.quenched import generate, generate_ensemble
+from ceasd.observables.clusters import Clusters, monopoles, vortices
 from ceasd.observables.faddeev_popov import faddeev_popov, faddeev_popov_eigenvalues
 from ceasd.observables.propagators import Propagator, ghost_propagator, gluon_propagator
 from ceasd.observables.statistics import jackknife
 from ceasd.observables.vertices import Vertex, ghost_gluon_vertex, three_gluon_vertex
 from ceasd.observables.wilson_lines import WilsonLines, wilson_lines
+from ceasd.observables.wilson_loops import WilsonLoops, wilson_loops
 from ceasd.run.interface import Search, fix
 from ceasd.run.result import Generation, Result, Slice
 from ceasd.search.census import Copy
@@ -25,6 +28,7 @@ from ceasd.version import __version__
 __all__ = [
     "CeasdError",
     "CeasdWarning",
+    "Clusters",
     "Configuration",
     "Copy",
     "Evidence",
@@ -37,6 +41,7 @@ __all__ = [
     "Slice",
     "Vertex",
     "WilsonLines",
+    "WilsonLoops",
     "__version__",
     "faddeev_popov",
     "faddeev_popov_eigenvalues",
@@ -47,10 +52,14 @@ __all__ = [
     "ghost_propagator",
     "gluon_propagator",
     "jackknife",
+    "monopoles",
+    "project",
     "read",
     "read_transform",
     "three_gluon_vertex",
+    "vortices",
     "wilson_lines",
+    "wilson_loops",
     "write",
     "write_transform",
 ]

@@ -95,6 +95,9 @@ def _summary(report: Report) -> str:
     ]
     if (residual := report["residual_functional"]) is not None:
         lines.append(f"  residual gauge: Re Tr / N along {report['axis']} is {residual:.12f}")
+    if report["density"] is not None:
+        objects = "vortices" if report["gauge"] == "centre" else "monopoles"
+        lines.append(f"  density of {objects} {report['density']:.6f}")
     copies = report["copies"]
     if report["evidence"]:
         lines += _evidence(report)

@@ -1,4 +1,4 @@
-"""ceasd convert and apply. Both hold only a few time slices at once."""
+"""ceasd convert, apply and project. They hold only a few time slices at once."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from ceasd.cli import arguments
 from ceasd.errors import CeasdWarning, DataError, about
 from ceasd.formats import reading, transforms, verification, writing
 from ceasd.formats.verification import VerifiedFile
-from ceasd.gauge import application, recognition
+from ceasd.gauge import application, functionals, projecting, recognition
 from ceasd.lattice import centre, configuration, inspection
 from ceasd.lattice.configuration import Configuration
 from ceasd.lattice.time_slices import TimeSlices
@@ -42,6 +42,24 @@ def configure_apply(parser: argparse.ArgumentParser) -> None:
     arguments.add_writing(parser)
 
 
+def configure_project(parser: argparse.ArgumentParser) -> None:
+    """Project links that are in the maximal centre or Abelian gauge."""
+    parser.set_defaults(handler=_project)
+    parser.add_argument("input", metavar="FILE")
+    parser.add_argument("-o", "--output", required=True, metavar="OUT")
+    parser.add_argument(
+        "--remove", action="store_true", help="write the links divided by their projection"
+    )
+    parser.add_argument(
+        "--gauge",
+        type=str.lower,
+        choices=list(functionals.NONLINEAR),
+        help="default: found from the links",
+    )
+    arguments.add_reading(parser)
+    arguments.add_writing(parser)
+
+
 @contextmanager
 def _input(
     given: argparse.Namespace, usual_bits: int | None
@@ -61,6 +79,17 @@ def _input(
 def _convert(given: argparse.Namespace) -> int:
     with _input(given, None) as (file, output):
         writing.store(given.output, output, given.force, file.links)
+    return 0
+
+
+def _project(given: argparse.Namespace) -> int:
+    with _input(given, 64) as (file, output):
+        file.require_sound()
+        gauge = projecting.chosen(file.links, given.gauge)
+        links = projecting.projected(file.links, gauge, given.remove)
+        record = (("CEASD_REMOVED" if given.remove else "CEASD_PROJECTED", gauge.name),)
+        output = configuration.transformed(output, links.corners, record, centre.UNFLIPPED)
+        writing.store(given.output, output, given.force, links)
     return 0
 
 

@@ -22,6 +22,7 @@ COMMANDS: dict[str, Callable[[Parser], None]] = {
     "info": info.configure,
     "convert": files.configure_convert,
     "apply": files.configure_apply,
+    "project": files.configure_project,
     "measure": measure.configure,
     "plot": plot.configure,
 }

@@ -15,9 +15,11 @@ from ceasd.cli.parser import Parser
 from ceasd.ensemble import averages
 from ceasd.gauge import condition, recognition
 from ceasd.observables import momenta, propagators, vertices
+from ceasd.observables.clusters import clusters
 from ceasd.observables.faddeev_popov import eigenvalues
 from ceasd.observables.ghost_sources import SOURCES
 from ceasd.observables.wilson_lines import USUAL_REACH, correlators
+from ceasd.observables.wilson_loops import USUAL_SIZE, loops
 
 # For each function of momentum: what measures a file, its own options, and what averages the files.
 _BY_MOMENTUM: dict[str, tuple[Callable[..., Any], tuple[str, ...], Callable[..., Any]]] = {
@@ -34,7 +36,7 @@ _COLUMNS |= {"momentum_gev": "momenta_gev", "kinematics": "kinematics"}
 
 
 def configure(parser: Parser) -> None:
-    """Measure propagators, vertices, Wilson lines or Faddeev-Popov eigenvalues on fixed links."""
+    """Measure propagators, vertices, eigenvalues, Wilson lines and loops, vortices or monopoles."""
 
     def add(name: str, text: str, handler: Callable[..., int]) -> Parser:
         kind = parser.command(name, f"Measure {text}.", "OBSERVABLE")
@@ -66,6 +68,9 @@ def configure(parser: Parser) -> None:
     lines = add("wilson-lines", "correlators of Wilson lines, averaged over the files", _lines)
     three = add("three-gluon", "the three-gluon vertex of the ensemble", _by_momentum)
     mixed = add("ghost-gluon", "the ghost-gluon vertex of the ensemble", _by_momentum)
+    rectangles = add("wilson-loops", "Wilson loops and Creutz ratios, in any gauge", _loops)
+    vortices = add("vortices", "the vortices of the maximal centre gauge", _clusters)
+    monopoles = add("monopoles", "the monopoles of the maximal Abelian gauge", _clusters)
     gluon.add_argument(
         "--thermal", action="store_true", help="electric and magnetic, at zero frequency"
     )
@@ -75,7 +80,7 @@ def configure(parser: Parser) -> None:
         kind.add_argument(
             "--gauge",
             type=str.lower,
-            choices=condition.GAUGES,
+            choices=condition.GAUGES if kind is modes else condition.LINEAR_GAUGES,
             help="default: found from the links",
         )
         kind.add_argument("--weights", metavar="WX,WY,WZ,WT", help="default: from the header")
@@ -100,12 +105,18 @@ def configure(parser: Parser) -> None:
         (modes, "count", 4, "how many"),
         (lines, "max-separation", None, f"default: {USUAL_REACH}, or half the extent if less"),
         (lines, "max-length", None, f"default: {USUAL_REACH}, or T if less"),
+        *(
+            (rectangles, name, None, f"default: {USUAL_SIZE}, or half the extent if less")
+            for name in ("max-separation", "max-length")
+        ),
+        *((k, "time-slice", 0, "the t that ceasd plot draws") for k in (vortices, monopoles)),
     ):
         text += "" if default is None else f" (default: {default})"
         kind.add_argument(f"--{name}", type=checks.count, default=default, metavar="N", help=text)
     lines.set_defaults(gauge="coulomb", weights=None)
-    for kind in (three, mixed):
-        kind.set_defaults(gauge="landau", axis=None, weights=None)
+    for kind in (three, mixed, rectangles, vortices, monopoles):
+        gauge = {vortices: "centre", monopoles: "abelian"}.get(kind, "landau")
+        kind.set_defaults(gauge=gauge, axis=None, weights=None)
 
 
 def _harmless(cell: Any) -> Any:
@@ -166,4 +177,29 @@ def _lines(given: argparse.Namespace) -> int:
             [*c["separation"], c["length"], c["value"], c["error"]] for c in facts["correlators"]
         ]
         _show(given, [*across, "length", "value", "error"], rows)
+    return files.close()
+
+
+def _loops(given: argparse.Namespace) -> int:
+    files = Files(given, loops, max_separation=given.max_separation, max_length=given.max_length)
+    facts = files.averaged(averages.of_wilson_loops)
+    if facts and not given.json:
+        pairs = zip(facts["loops"], facts["creutz_ratios"], strict=True)
+        rows = [[*loop.values(), ratio["value"], ratio["error"]] for loop, ratio in pairs]
+        _show(given, ["r", "t", "value", "error", "creutz_ratio", "creutz_error"], rows)
+    return files.close()
+
+
+def _clusters(given: argparse.Namespace) -> int:
+    files = Files(given, clusters, time_slice=given.time_slice)
+    facts = files.averaged(averages.of_clusters)
+    if facts and not given.json:
+        keys = "inputs", "samples", "clusters", "percolates"
+        rows = [
+            [path, density, sum(c["count"] for c in found), found[0]["size"] if found else 0, spans]
+            for path, density, found, spans in zip(*(facts[key] for key in keys), strict=True)
+        ]
+        _show(given, ["input", "density", "clusters", "largest", "percolates"], rows)
+        if len(rows) > 1 and not given.csv:
+            console.say(f"mean density {facts['density']:.6g} +- {facts['density_error']:.2g}")
     return files.close()

@@ -12,6 +12,8 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from typing import Any
 
+import numpy as np
+
 from ceasd import checks
 from ceasd.cli import console, launch
 from ceasd.ensemble import averages, inputs, report
@@ -35,6 +37,8 @@ Outcome = Measured | CeasdError
 def _flags(gauge: Gauge) -> list[str]:
     if gauge.name == "weighted":
         return ["--weights", ",".join(map(repr, gauge.weights))]
+    if not gauge.functional.is_linear:
+        return ["--gauge", gauge.name]
     axis = [] if gauge.axis in (None, "t") else ["--axis", str(gauge.axis)]
     return ["--gauge", "coulomb", *axis] if gauge.axis else []
 
@@ -71,6 +75,7 @@ class Files:
         command = {name: getattr(given, name) for name in ("observable", "theta", "verify")}
         command |= {"extents": self._extents and [*self._extents]}
         command |= {"weights": self._gauge and [*self._gauge.weights]} | self._options
+        command |= {"functional": (self._gauge or LANDAU).functional.name}
         self._journal = Journal(given.checkpoint, command, paths)
         left = [path for path in paths if path not in self._journal.done]
         if done := len(paths) - len(left):
@@ -100,7 +105,7 @@ class Files:
             command = ["ceasd-run", path, *_flags(gauge), "-o", f"{path}.{gauge.name}"]
             raise DataError(f"{error}; fix them with: {shlex.join(command)}") from None
         arrays = getattr(found, "__dict__", {"values": found})
-        value = {name: each for name, each in arrays.items() if each is not None}
+        value = {name: np.asarray(each) for name, each in arrays.items() if each is not None}
         # No other links have the same first slice, and the same means on every slice.
         marks = comm.broadcast(lambda: storage.digest(links.stored(0))), links.stored_means
         digest = hashlib.sha256(repr(marks).encode()).hexdigest()

@@ -15,6 +15,7 @@ from matplotlib.rcsetup import cycler
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from numpy.typing import NDArray
 
+from ceasd import checks
 from ceasd.ensemble.report import is_census
 from ceasd.observables.momenta import HBAR_C
 from ceasd.observables.statistics import jackknife
@@ -45,6 +46,7 @@ _STYLE: dict[Any, Any] = {
 _BINS = 50
 _FEW = len(COLOURS)  # with more reports, no colour would name one
 _SYMBOLS = {"gluon": "D", "ghost": "G"}
+_OBJECTS = {"centre": "vortices", "abelian": "monopoles"}
 _PARTS = {"temporal": "along the axis", "electric": "electric", "magnetic": "magnetic"}
 
 
@@ -299,10 +301,70 @@ def wilson_lines(reports: Reports) -> Figure:
     return figure
 
 
+def density(reports: Reports) -> Figure:
+    """Each copy's density of vortices or monopoles, against its F."""
+    figure = Figure((4.8, 3.4))
+    axes = figure.subplots()
+    for i, (label, report) in enumerate(reports):
+        x, y = ([copy[key] for copy in report["copies"]] for key in ("functional", "density"))
+        _points(axes, i, label, x, y, [None], len(reports) > _FEW)
+    objects = sorted({_OBJECTS[report["gauge"]] for _, report in reports})
+    axes.set(xlabel="$F$", ylabel=f"density of {' or '.join(objects)}")
+    axes.ticklabel_format(useOffset=False)
+    axes.xaxis.set_major_locator(MaxNLocator(5))
+    _legend(axes, reports, frameon=True)
+    return figure
+
+
+def creutz(reports: Reports) -> Figure:
+    """The Creutz ratios of square loops, which level off at the string tension."""
+    figure = Figure((4.8, 3.4))
+    axes = figure.subplots()
+    for i, (label, report) in enumerate(reports):
+        squares = [
+            c for c in report["creutz_ratios"] if c["r"] == c["t"] and c["value"] is not None
+        ]
+        columns = ([each[key] for each in squares] for key in ("r", "value", "error"))
+        r, values, errors = columns
+        _points(axes, i, label, r, values, errors, len(reports) > _FEW)
+    axes.axhline(0, color="grey", linewidth=0.8)
+    axes.set(xlabel="$r$", ylabel=r"$\chi(r, r)$")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    _legend(axes, reports, frameon=True)
+    return figure
+
+
+def scene(reports: Reports) -> Figure:
+    """Vortices as lines across their plaquettes, and monopoles as points in their cubes."""
+    figure = Figure((4.6 * len(reports), 4.6))
+    for i, (label, report) in enumerate(reports, 1):
+        axes: Any = figure.add_subplot(1, len(reports), i, projection="3d")
+        rows, extents = _numbers(report["scene"]).reshape(-1, 6), [*report["extents"], 1][:3]
+        lines, points = rows[rows[:, 3] >= 0], rows[rows[:, 3] < 0]
+        halves = np.eye(3)[lines[:, 3].astype(int)] / 2
+        ends = np.stack([lines[:, :3] - halves, lines[:, :3] + halves, np.nan * halves], axis=1)
+        axes.plot(*ends.reshape(-1, 3).T, linewidth=1)
+        for sign, marker in ((1, "^"), (-1, "v")):
+            own = points[sign * points[:, 5] > 0]
+            colours = [COLOURS[int(colour) % len(COLOURS)] for colour in own[:, 4]]
+            if colours:
+                axes.scatter(*own[:, :3].T, c=colours, marker=marker, s=16)
+        names = [*checks.axes(len(report["extents"])), ""]
+        for axis, name, extent in zip("xyz", names, extents, strict=False):
+            axes.set(**{f"{axis}label": name, f"{axis}lim": (-0.5, extent)})
+            getattr(axes, f"{axis}axis").set_major_locator(MaxNLocator(4, integer=True))
+        axes.set_box_aspect(extents, zoom=0.9)
+        axes.set_title(_plain(f"{label}: {report['observable']}"), fontsize="medium")
+    return figure
+
+
 KINDS: dict[str, Callable[[Reports], Figure]] = {
     "copies": copies,
     "history": history,
     "slices": slices,
+    "density": density,
+    "creutz": creutz,
+    "scene": scene,
     "propagator": propagator,
     "vertex": vertex,
     "wilson-lines": wilson_lines,

@@ -22,6 +22,9 @@ _KINDS = {
     "vertex": "vertex",
     "wilson-lines": "correlators",
     "slices": "slices",
+    "density": "density",
+    "creutz": "creutz_ratios",
+    "scene": "scene",
 }
 _FORMATS = ("png", "pdf", "svg", "eps")
 _SOURCES = "ceasd-run --json, or ceasd measure --json"
@@ -36,7 +39,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--kind",
         type=str.lower,
         choices=list(_KINDS),
-        help="default: what was measured, copies for multistart or anneal, else history",
+        help="default: what was measured, copies or density for multistart or anneal, else history",
     )
     parser.add_argument("--force", action="store_true", help="allow replacing an existing output")
 
@@ -75,9 +78,13 @@ def _reports(path: str) -> list[Report]:
 
 def _usual_kind(report: Report) -> str:
     if "observable" in report:
-        own = (kind for kind in ("wilson-lines", "vertex") if _KINDS[kind] in report)
+        own = (
+            kind for kind in ("wilson-lines", "vertex", "creutz", "scene") if _KINDS[kind] in report
+        )
         return next(own, "propagator")
-    return "copies" if is_census(report) else "history"
+    if is_census(report):
+        return "copies" if report.get("density") is None else "density"
+    return "history"
 
 
 def _label(path: str, report: Report) -> str:
@@ -96,7 +103,7 @@ def _plot(given: argparse.Namespace) -> int:
     reports = [(path, report) for path in given.inputs for report in _reports(path)]
     kind = given.kind or _usual_kind(reports[0][1])
     for path, report in reports:
-        if not report.get(_KINDS[kind]):
+        if report.get(_KINDS[kind]) in (None, []) and not (kind == "scene" and kind in report):
             raise DataError(f"{path}: has a report with no {kind} to draw")
 
     from ceasd.cli import pictures

@@ -103,7 +103,7 @@ def _run(given: argparse.Namespace) -> int:
             given.checkpoint,
             given.transform_format,
         )
-        for message in options.ignored():
+        for message in options.cautions():
             console.complain("warning", message)
         if not cpu.HAS_OPENMP and (options.threads or 1) > 1:
             console.complain("warning", "built without OpenMP, so each descent is single-threaded")

@@ -17,6 +17,7 @@ from ceasd.observables.propagators import Propagator
 from ceasd.observables.statistics import jackknife
 from ceasd.observables.vertices import Vertex
 from ceasd.observables.wilson_lines import WilsonLines
+from ceasd.observables.wilson_loops import WilsonLoops
 from ceasd.version import __version__
 
 FORMAT_VERSION = 1
@@ -31,7 +32,7 @@ def _listed(values: NDArray[np.float64]) -> list[float | None]:
 def framed(observable: str, gauge: Gauge, colours: int, facts: Report) -> Report:
     condition = {"gauge": gauge.name, "axis": gauge.axis, "weights": list(gauge.weights)}
     versions = {"version": __version__, "format_version": FORMAT_VERSION}
-    return {"observable": observable} | facts | {"colours": colours} | condition | versions
+    return {"observable": observable} | {"colours": colours} | condition | facts | versions
 
 
 def ensemble(inputs: Sequence[str], extents: checks.Extents) -> Report:
@@ -90,3 +91,32 @@ def of_wilson_lines(files: Sequence[Arrays], spacing: float | None) -> Report:
         "samples": [_listed(each.values) for each in found],
     }
     return facts if spacing is None else facts | {"spacing": spacing}
+
+
+def of_wilson_loops(files: Sequence[Arrays], spacing: float | None) -> Report:
+    found = [WilsonLoops(**each) for each in files]
+
+    def entries(means: NDArray[np.float64], errors: NDArray[np.float64]) -> list[Report]:
+        rows = zip(np.ndindex(means.shape), _listed(means), _listed(errors), strict=True)
+        return [{"r": r + 1, "t": t + 1, "value": v, "error": e} for (r, t), v, e in rows]
+
+    return {
+        "loops": entries(*jackknife([each.values for each in found])),
+        "creutz_ratios": entries(*WilsonLoops.creutz_ratios(found)),
+        "samples": [_listed(each.values) for each in found],
+        **dict.fromkeys(("gauge", "weights")),  # they are the same in any
+    }
+
+
+def of_clusters(files: Sequence[Arrays], spacing: float | None) -> Report:
+    samples = [float(each["density"]) for each in files]
+    (mean,), (error,) = map(_listed, jackknife(samples))
+    pairs = (zip(each["sizes"].tolist(), each["counts"].tolist(), strict=True) for each in files)
+    return {
+        "density": mean,
+        "density_error": error,
+        "samples": samples,
+        "clusters": [[{"size": size, "count": count} for size, count in each] for each in pairs],
+        "percolates": [bool(each["percolates"]) for each in files],
+        "scene": files[0]["scene"].tolist(),
+    }

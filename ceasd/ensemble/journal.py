@@ -19,6 +19,7 @@ import numpy as np
 from ceasd import checks
 from ceasd.errors import DataError, about
 from ceasd.gauge.condition import Gauge
+from ceasd.gauge.functionals import LINEAR, NONLINEAR
 from ceasd.search.options import changes
 
 FORMAT, FORMAT_VERSION = "ceasd-measurements", 1
@@ -88,9 +89,12 @@ class Journal:
             self._unwritten, paths = [], {stamp: path for path, stamp in self._stamps.items()}
             for line in stream:
                 with contextlib.suppress(ValueError, LookupError, TypeError):
-                    stamp, extents, colours, weights, is_open, digest, value = json.loads(line)
-                    arrays = {name: np.array(each) for name, each in value.items()}
-                    path, gauge = paths[tuple(stamp)], Gauge(tuple(weights))
+                    stamp, extents, colours, weights, name, is_open, digest, value = json.loads(
+                        line
+                    )
+                    arrays = {key: np.array(each) for key, each in value.items()}
+                    gauge = Gauge(tuple(weights), functional=NONLINEAR.get(name, LINEAR))
+                    path = paths[tuple(stamp)]
                     self.done[path] = Measured(
                         path, tuple(extents), colours, gauge, is_open, digest, arrays
                     )
@@ -104,7 +108,7 @@ class Journal:
 
     def add(self, each: Measured) -> None:
         value = {name: array.tolist() for name, array in each.value.items()}
-        kind = each.extents, each.colours, each.gauge.weights, each.is_open
+        kind = each.extents, each.colours, each.gauge.weights, each.gauge.name, each.is_open
         self._unwritten.append(json.dumps([self._stamps[each.path], *kind, each.digest, value]))
         if self._named:
             with about(self._path):

@@ -31,6 +31,7 @@ def describe(
         "functional": result.functional,
         "theta": result.theta,
         "plaquette": plaquette,
+        "density": result.density,
         "converged": result.converged,
         "stop_reason": result.stop_reason,
         "gradient_evaluations": result.gradient_evaluations,
@@ -54,7 +55,11 @@ def completed(stored: Report) -> Report:
     """A report from a receipt, with the keys that its release did not have."""
     gauge = COULOMB if stored["gauge"] == "coulomb" else LANDAU
     later = {"axis": gauge.axis, "weights": list(gauge.weights), "kept_input": False, "colours": 3}
-    return later | {"slices": [], "residual_functional": None, "split_changes": []} | stored
+    return (
+        later
+        | {"slices": [], "residual_functional": None, "split_changes": [], "density": None}
+        | stored
+    )
 
 
 def failure(source: str, message: str) -> Report:

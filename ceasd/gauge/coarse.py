@@ -21,6 +21,7 @@ STEP_GRADIENTS, TRANSFER_GRADIENTS = 7, 4  # a whole step of smearing; blocking 
 _STRENGTH, _LIGHT_STRENGTH = 0.8, 0.93
 _LEAST_GAIN = 0.014  # in the plaquette; unlike its value, this allows for open boundaries
 _MOST_STEPS = 24
+_LOWEST_RUNG = 2  # steps
 # Coarse links lie on lines that are odd in no direction, and their staples are odd in at most one.
 _LIGHT_REACHES, _EVERYWHERE = (1, 0), 3
 
@@ -55,27 +56,34 @@ class Coarsening:
         self.blocked = blockable(part.whole_extents, part.weights)
         # A link twice as long holds twice the potential, and F is quadratic in that.
         weights = [w / 4 if long else w for w, long in zip(part.weights, self.blocked, strict=True)]
+        weights = weights if part.functional.is_linear else list(part.weights)
         self.weights = tuple(weight / max(weights) for weight in weights)
         self._links = self._spare = self._core.links
+        self.functional = part.functional
+        # Where the functional is not linear, a start climbs down a ladder of smeared links.
+        self.rungs: list[Domain] = []
         self.steps = 0.0  # in units of one over all the links
         if only is None:
-            self._smear_until_smooth(context)
+            self._smear_until_smooth(part, context)
         else:
             for reach in _LIGHT_REACHES:
                 self._smear(_LIGHT_STRENGTH, only, reach, context)
         del self._spare
 
-    def _smear_until_smooth(self, context: Context) -> None:
+    def _smear_until_smooth(self, part: Domain, context: Context) -> None:
         earlier = -1.0
-        for _ in range(_MOST_STEPS):
+        for step in range(1, _MOST_STEPS + 1):
             plaquette = self._smear(_STRENGTH, (0,) * len(self.blocked), _EVERYWHERE, context)
-            if plaquette - earlier < _LEAST_GAIN:
+            is_smooth = plaquette - earlier < _LEAST_GAIN
+            if not self.functional.is_linear and (is_smooth or step == _LOWEST_RUNG):
+                self.rungs.insert(0, part.on(self._links))
+            if is_smooth:
                 break
             earlier = plaquette
 
     def _smear(self, strength: float, offset: Offset, reach: int, context: Context) -> float:
         engine, true = self._core.engine, self._core.links
-        if self._spare is true:
+        if self._spare in (true, *(rung.double.links for rung in self.rungs)):
             self._spare = true.blank()
         alpha, threads = strength * (1 - 1 / sum(true.weights)), context.threads_for(self._volume)
         masks = _mask(self.blocked), _mask(self._local(offset))
@@ -96,7 +104,9 @@ class Coarsening:
 
     def lattice(self, offset: Offset, context: Context) -> Domain:
         """The coarse lattice as a domain. It only chooses starts, so float32 will do."""
-        return Domain(self.links(offset, context), self.weights, "single", context)
+        return Domain(
+            self.links(offset, context), self.weights, "single", context, functional=self.functional
+        )
 
     def prolonged(self, transform: Matrices, offset: Offset, context: Context) -> Matrices:
         field = np.zeros(field_shape(self._extents, transform.shape[-1]), transform.dtype)

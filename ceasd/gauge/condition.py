@@ -1,4 +1,4 @@
-"""A gauge as data: a weight for each direction, from which all else follows."""
+"""A gauge as data: a functional, and a weight for each direction, from which all else follows."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 from ceasd import checks
 from ceasd.errors import OptionError
+from ceasd.gauge.functionals import LINEAR, NONLINEAR, Functional
 
 if TYPE_CHECKING:
     from ceasd.gauge.domain import Refinement
@@ -21,7 +22,8 @@ Weights = tuple[float, ...]
 WeightsLike = Sequence[float] | str
 
 AXES = checks.axes(4)
-GAUGES = ("landau", "coulomb")
+LINEAR_GAUGES = ("landau", "coulomb")
+GAUGES = (*LINEAR_GAUGES, *NONLINEAR)
 _LEAST_WEIGHT = 1e-12  # of the largest; its inverse must stay far from float32's limit
 
 
@@ -56,10 +58,11 @@ def weakest(weights: Weights) -> float:
 
 @dataclass(frozen=True)
 class Gauge:
-    """The gauge that maximises F = Σ_μ w_μ Σ_x Re Tr U_μ(x) / (N V Σ_μ w_μ). The largest w is 1."""
+    """The gauge that maximises the weighted mean of a functional. The largest weight is 1."""
 
     weights: Weights
     is_named: bool = field(default=False, compare=False)  # and so fit for any dimension
+    functional: Functional = LINEAR
     is_searched: ClassVar[bool] = True  # otherwise it has `build`
 
     @classmethod
@@ -69,9 +72,13 @@ class Gauge:
         """The gauge that these options name. They must not contradict each other."""
         name = checks.choice("gauge", name, GAUGES)
         axis = axis if axis is None else checks.choice("axis", axis, AXES)
+        if name in NONLINEAR and weights is not None:
+            raise OptionError(f"weights do not go with the {NONLINEAR[name].name} gauge")
         if weights is None:
             left_out = (axis or "t") if name == "coulomb" else None
-            gauge = cls(tuple(float(each != left_out) for each in AXES), True)
+            gauge = cls(
+                tuple(float(each != left_out) for each in AXES), True, NONLINEAR.get(name, LINEAR)
+            )
         else:
             given = checked_weights("weights", weights)
             gauge = cls(tuple(weight / max(given) for weight in given))
@@ -107,6 +114,8 @@ class Gauge:
 
     @property
     def name(self) -> str:
+        if not self.functional.is_linear:
+            return self.functional.name
         if not set(self.weights) <= {0, 1}:
             return "weighted"
         return "coulomb" if self.axis else "landau"
@@ -119,6 +128,8 @@ class Gauge:
     def __str__(self) -> str:
         if self.name == "weighted":
             return f"the gauge of the weights {','.join(f'{w:g}' for w in self.weights)}"
+        if not self.functional.is_linear:
+            return f"the maximal {self.name.replace('abelian', 'Abelian')} gauge"
         along = "" if self.axis in (None, "t") else f" along {self.axis}"
         return f"{self.name.title()} gauge{along}"
 

@@ -5,6 +5,7 @@ Arguments here are already checked, and arrays are native and in the default lay
 
 from __future__ import annotations
 
+import copy
 import math
 import threading
 import time
@@ -18,6 +19,7 @@ import numpy as np
 from ceasd import checks
 from ceasd.gauge import newton
 from ceasd.gauge.condition import Gauge, Weights, weakest
+from ceasd.gauge.functionals import LINEAR, Functional
 from ceasd.gauge.slab import Slab
 from ceasd.kernels import fourier
 from ceasd.kernels.core import Core, is_like_a_slab
@@ -29,7 +31,7 @@ from ceasd.machine.context import Context
 from ceasd.signatures import without_private_fields
 
 if TYPE_CHECKING:
-    from ceasd.kernels.engine import Descent, Workspace
+    from ceasd.kernels.engine import Descent, Links, Workspace
 
 _WIDTHS = {"mixed": (32, 64), "double": (64,), "single": (32,)}
 _CG_FIRST_STEP = 0.07  # near where its line searches end; they correct it at once
@@ -138,6 +140,7 @@ class Domain:
         context: Context,
         slab: Slab | None = None,
         twin: Domain | None = None,
+        functional: Functional = LINEAR,
     ) -> None:
         """Load the links. A `twin` differs only in its links, and lends its workspaces."""
         self.extents, self.colours = arrays.extents_of(links), arrays.colours_of(links)
@@ -146,7 +149,7 @@ class Domain:
         self.times = slab.times if slab else range(self.extents[-1])
         self.volume = math.prod(self.extents)
         self._run = min(64, max(1, _SITES_BETWEEN_CHECKS // self.volume))
-        self.weights = weights
+        self.weights, self.functional = weights, functional
         self.lock = threading.Lock()  # for what is derived from the links
         reuse = not memory.is_large(self.volume)
         self.cores: list[Core] = [
@@ -158,6 +161,8 @@ class Domain:
                 reuse,
                 slab,
                 twin.cores[i] if twin else None,
+                functional.code,
+                not functional.frees_diagonal,
             )
             for i, bits in enumerate(_WIDTHS[precision])
         ]
@@ -168,6 +173,13 @@ class Domain:
                 core.links.load(mu, matrices, context.threads_for(self.volume))
         for core in self.cores:
             core.links.fill_ghosts()
+
+    def on(self, links: Links) -> Domain:
+        """The same problem on other links, which are in the precision of the first core."""
+        other = copy.copy(self)
+        other.double = self.cores[0].on(links)
+        other.keep_only_double()
+        return other
 
     def identity(self) -> Matrices:
         return arrays.native(arrays.identity(self.extents, self.colours))
@@ -290,7 +302,7 @@ def domains(
 ) -> list[Domain]:
     """The problems that upright links fall into: one, or one for each time slice."""
     if gauge.axis is None:
-        return [Domain(links, gauge.weights, precision, context, slab)]
+        return [Domain(links, gauge.weights, precision, context, slab, None, gauge.functional)]
     slices = ([field[t : t + 1] for field in links] for t in range(len(links[0])))
     first = Domain(next(slices), gauge.weights, precision, context)
     return [

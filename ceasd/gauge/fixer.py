@@ -73,7 +73,7 @@ class Fixer:
         return [part.measure(g, self._context) for part, g in self._pieces(transform)]
 
     def functional(self, transform: ArrayLike | None = None) -> float:
-        """F[g], the weighted mean of Re Tr U^g / N.
+        """F[g], the gauge functional. In Landau gauge it is the mean of Re Tr U^g / N.
 
         Parameters
         ----------
@@ -146,8 +146,9 @@ class Fixer:
         Returns
         -------
         array
-            Of shape (d, T, ..., X, N²), whatever the fixer's layout. The last is Re Tr W, and
-            those before it are the c_a in W - W† = i Σ c_a λ_a + trace.
+            Of shape (d, T, ..., X, N²), whatever the fixer's layout. The last is N times the
+            link's F, so Re Tr W in Landau gauge. The others are the c_a in W - W† = i Σ c_a λ_a +
+            trace.
         """
         return self._links(transform, exact=False)
 
@@ -159,7 +160,7 @@ class Fixer:
         microcanonical: int = 3,
         seed: int | None = None,
     ) -> Matrices:
-        """Make Monte Carlo sweeps of g under the weight exp(Σ Re Tr U^g / N T).
+        """Make Monte Carlo sweeps of g under the weight exp(Σ F / T), with the F of each link.
 
         Parameters
         ----------
@@ -168,7 +169,7 @@ class Fixer:
         temperatures : iterable of float
             The schedule. At each T there is one heatbath sweep.
         microcanonical : int
-            The sweeps that keep F, after each heatbath sweep.
+            The sweeps that reflect g, after each heatbath sweep. They keep a linear F.
         seed : int, optional
             By default one is drawn.
 
@@ -313,7 +314,7 @@ class GaugeFixer(Fixer):
         The order of the links, and of every array that the methods take and return.
     extents : sequence of int, optional
         [X, Y, Z, T]; the layout "gpt" needs them.
-    gauge : {"landau", "coulomb"}
+    gauge : {"landau", "coulomb", "centre", "abelian"}
         In Coulomb gauge F leaves one direction out, and each slice across it is refined alone.
     axis : {"x", "y", "z", "t"}, optional
         That direction; by default "t".

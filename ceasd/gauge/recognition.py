@@ -13,7 +13,6 @@ from ceasd.errors import OptionError
 from ceasd.gauge.axial import AxialGauge
 from ceasd.gauge.condition import COULOMB, LANDAU, Gauge
 from ceasd.lattice import means
-from ceasd.lattice.algebra import components
 from ceasd.lattice.arrays import Directions
 from ceasd.lattice.configuration import Metadata
 from ceasd.lattice.signs import Signs
@@ -32,19 +31,22 @@ def candidates(extents: checks.Extents, metadata: Metadata = ()) -> list[Gauge]:
 
 
 class Thetas:
-    """Sums θ in some gauges, as a rank's slices go by in order."""
+    """Sums θ in some gauges of one functional, as a rank's slices go by in order."""
 
     def __init__(self, links: TimeSlices, gauges: Sequence[Gauge], threads: int = 1) -> None:
         self._links, self._threads = links, threads
         self._sums = {g: np.zeros(links.extents[g.direction]) for g in gauges}
         self._weights = [gauge.weights for gauge in self._sums]
+        (self._functional,) = {gauge.functional.code for gauge in gauges} or {0}
         self._earlier = links.plain(links.times.start - 1)[-1] if gauges else None
 
     def add(self, t: int, stored: Directions) -> None:
         if self._earlier is None:
             return
         here = self._links.signs.taken_out(stored, t)
-        squares = means.divergences(here, self._earlier, self._weights, self._threads)
+        squares = means.divergences(
+            here, self._earlier, self._weights, self._functional, self._threads
+        )
         self._earlier = here[-1]
         for (gauge, found), square in zip(self._sums.items(), squares, strict=True):
             if gauge.axis in (None, "t"):
@@ -73,16 +75,27 @@ def first_met(found: dict[Gauge, float], limit: float = THETA) -> Gauge | None:
     return next((gauge for gauge, theta in found.items() if theta < limit), None)
 
 
-def at_first_site(links: TimeSlices) -> Gauge | None:
-    """The named gauge that links may be in, as far as Δ at their first site shows."""
+def _at_first_site(links: TimeSlices, gauges: Sequence[Gauge]) -> dict[Gauge, float]:
+    """Tr Δ Δ† there, in some gauges of one functional."""
     here, earlier = (Signs().taken_out(links.corners(t), t) for t in (0, links.extents[-1] - 1))
-    site, gauges = (0,) * (len(here) - 1), candidates(links.extents)
-    behind = [*(np.roll(each, 1, -3 - mu) for mu, each in enumerate(here[:-1])), earlier[-1]]
-    before, after = (components(np.array([f[site] for f in fields])) for fields in (behind, here))
-    squares = {g: 2 * float(np.square((before - after) @ g.weights).sum()) for g in gauges}
-    return first_met(squares)
+    weights, functional = [gauge.weights for gauge in gauges], gauges[0].functional.code
+    squares = means.divergences(here, earlier[-1], weights, functional)
+    return {gauge: float(each.flat[0]) for gauge, each in zip(gauges, squares, strict=True)}
+
+
+def at_first_site(links: TimeSlices) -> Gauge | None:
+    """The linear gauge that links may be in, as far as Δ at their first site shows."""
+    return first_met(_at_first_site(links, candidates(links.extents)))
 
 
 def gauge_of(links: TimeSlices, found: dict[Gauge, float]) -> Gauge | None:
-    """The gauge that links are in, given their `thetas` in the gauges that are searched for."""
-    return first_met(found) or AxialGauge.shown_by(links.plain(0))
+    """The gauge that links are in, given their `thetas` in the `candidates`."""
+    if linear := first_met(found) or AxialGauge.shown_by(links.plain(0)):
+        return linear
+    for gauge in (Gauge.of(name).on(links.extents) for name in ("centre", "abelian")):
+        # A pass over all the links is made only for those that seem worth it.
+        if first_met(_at_first_site(links, [gauge]), 1e4 * THETA) and first_met(
+            thetas(links, [gauge])
+        ):
+            return gauge
+    return None

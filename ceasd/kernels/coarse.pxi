@@ -116,6 +116,23 @@ cdef inline void block_cell(
                 out[reals * sites[i] + k] = lane((<vec*>first)[k], i)
 
 
+cdef inline void align(
+    int n, int functional,
+    const Complex* terms,  # IN: a sum
+    Complex* term,  # INOUT
+) noexcept nogil:
+    """Turn a term by what the functional leaves free, to where it adds most to the others."""
+    cdef Complex[group.COLOURS] k
+    cdef int i, colours = group.colours(n), rows = group.sum_rows(n)
+    diagonal_between(n, functional, terms, term, k)
+    for i in range(rows):
+        if functional == CENTRE and rows < colours:
+            k[i].re = where_less(k[i].re, splat(0), splat(-1), splat(1))
+        else:
+            k[i] = phase_of(k[i])
+    scale_by(colours, rows, k, False, term, term)
+
+
 cdef inline void prolong_cell(
     const Lattice* lattice,  # IN
     Py_ssize_t cell, Grid grid, int odd,
@@ -127,7 +144,7 @@ cdef inline void prolong_cell(
     """
     cdef vec[4] weights
     cdef vec chosen = splat(0)
-    cdef int i, mu, bits, n = lattice.colours, size = element_size(n)
+    cdef int i, mu, back, bits, n = lattice.colours, size = element_size(n)
     for mu in range(4):
         weights[mu] = splat(0)
     for i in range(LANES):
@@ -139,10 +156,14 @@ cdef inline void prolong_cell(
     if total(chosen) == 0:
         return
 
-    cdef Complex[group.MATRIX] terms
+    cdef Complex[group.MATRIX] term, terms
     clear(terms, sum_size(n))
     for mu in range(lattice.directions):
-        if total(weights[mu]) > 0:
-            add_neighbours(lattice, transform, place_of(cell), mu, True, weights[mu], terms)
+        for back in range(2 if total(weights[mu]) > 0 else 0):
+            asked_by(lattice, transform, place_of(cell), mu, back, term)
+            if lattice.functional != LINEAR:
+                align(n, lattice.functional, terms, term)
+            weigh(term, weights[mu], sum_size(n))
+            accumulate(terms, term, sum_size(n))
     group.nearest(n, terms, 1)
     choose(chosen, terms, transform + size * cell, transform + size * cell, size)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
@@ -15,7 +16,7 @@ from ceasd.kernels.exchange import Exchange
 from ceasd.kernels.layout import Layout, cuts_of, on_axes
 
 if TYPE_CHECKING:
-    from ceasd.kernels.engine import Workspace
+    from ceasd.kernels.engine import Links, Workspace
 
 # An ensemble has one shape, and on small lattices making its tables costs a tenth of a descent.
 _layout = lru_cache(maxsize=8)(Layout)
@@ -40,18 +41,35 @@ class Core:
         reuse: bool,
         exchange: Exchange | None = None,
         twin: Core | None = None,
+        functional: int = 0,
+        accelerated: bool = True,
     ) -> None:
-        """Lay out the links. A `twin` differs only in those, and shares its idle workspaces."""
+        """Lay out the links. A `twin` differs only in those, and shares its idle workspaces.
+
+        `functional` is that of functionals.pxd.
+        """
         self._reuse = reuse
         self.engine = dispatch.engine_for(extents, bits, exchange is not None)
         layout = _layout(tuple(extents), self.engine.lanes, exchange is not None)
-        self.links = self.engine.Links(layout, colours, weights, exchange)
-        self._tables = None
-        if exchange:
+        self.links = self.engine.Links(layout, colours, weights, exchange, functional)
+        self._tables, self._accelerated = None, accelerated
+        if accelerated and exchange:
             self._tables = fourier.Tables(layout, weights, self.engine.dtype, exchange)
-        elif fourier.lanes_are_faster(layout.size, layout.lanes):
+        elif accelerated and fourier.lanes_are_faster(layout.size, layout.lanes):
             self._tables = _tables(layout, weights, self.engine.dtype)
         self._idle: list[Workspace] = twin._idle if twin else []
+
+    def _acceleration(self) -> fourier.Tables | fourier.FftwSolver | None:
+        if self._tables or not self._accelerated:
+            return self._tables
+        links, dtype = self.links, self.engine.dtype
+        return fourier.FftwSolver(links.layout.extents, links.weights, links.colours**2 - 1, dtype)
+
+    def on(self, links: Links) -> Core:
+        """A core for other links of the same kind, which shares its idle workspaces."""
+        other = copy.copy(self)
+        other.links = links
+        return other
 
     @contextmanager
     def holding(
@@ -62,7 +80,7 @@ class Core:
             workspace = self._idle.pop()
             workspace.attach(self.links)
         except IndexError:
-            workspace = self.engine.Workspace(self.links, self._tables)
+            workspace = self.engine.Workspace(self.links, self._acceleration())
         try:
             workspace.set_threads(threads)
             if transform is not None:

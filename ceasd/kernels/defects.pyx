@@ -38,6 +38,16 @@ cdef inline float strain_at(
     return 1 - overlap / (n * ways)
 
 
+cdef float mixing_at(int n, const float* h) noexcept nogil:
+    """N - sum |h_ij|^4, which is 0 where h is a permutation with phases."""
+    cdef float result = n, square
+    cdef int k
+    for k in range(n * n):
+        square = h[2 * k] * h[2 * k] + h[2 * k + 1] * h[2 * k + 1]
+        result -= square * square
+    return result
+
+
 cdef class Comparison:
     """Two copies A and B, through h(x) = g_B(x) g_A(x)^+. One thread at a time may use it."""
 
@@ -57,8 +67,12 @@ cdef class Comparison:
         const float[:, :, ::1] links_a,
         const float[:, :, ::1] links_b,
         int threads,
+        bint abelian=False,
     ):
-        """The links of each copy are (directions, sites, N^2), from GaugeFixer.decompose."""
+        """The links of each copy are (directions, sites, N^2), from GaugeFixer.decompose.
+
+        `abelian` copies are strained where h itself is more than their free group.
+        """
         cdef Py_ssize_t x, sites = neighbours.shape[0]
         cdef int n = transform_a.shape[1], ways = neighbours.shape[1]
         self.quotient = np.empty((sites, n, 2 * n), np.float32)
@@ -73,7 +87,9 @@ cdef class Comparison:
             else:
                 divide(n, &transform_b[x, 0, 0], &transform_a[x, 0, 0], &h[x, 0, 0])
         for x in prange(sites, nogil=True, num_threads=threads, schedule="static"):
-            if n == 3:
+            if abelian:
+                strain[x] = mixing_at(n, &h[x, 0, 0])
+            elif n == 3:
                 strain[x] = strain_at(3, &h[0, 0, 0], x, &neighbours[x, 0], ways)
             elif n == 2:
                 strain[x] = strain_at(2, &h[0, 0, 0], x, &neighbours[x, 0], ways)

@@ -96,7 +96,7 @@ cdef inline void rotate_row(
     """g -> (1 + X) g, reunitarised."""
     # Short loops let the CPU overlap the long chains of neighbouring cells. The memory would idle
     # meanwhile, so it brings in the next row.
-    cdef Complex[group.ELEMENT] turn
+    cdef Complex[group.MATRIX] turn
     cdef int n = lattice.colours, size = element_size(n), width = generators(n)
     cdef Py_ssize_t i
     for i in range(count):

@@ -69,10 +69,11 @@ cdef class Links:
     cdef readonly object layout, colours, weights, exchange
     cdef object storage
 
-    def __init__(self, layout, int colours, weights, exchange=None):
+    def __init__(self, layout, int colours, weights, exchange=None, int functional=0):
         self.layout, self.colours, self.weights, self.exchange = layout, colours, weights, exchange
         self.group = loops_for(colours)
         self.lattice.colours, self.lattice.generators = colours, colours * colours - 1
+        self.lattice.functional = functional
         self.lattice.directions = len(weights)
         self.lattice.weights, self.lattice.total_weight = (*weights, 0, 0)[:4], sum(weights)
         self.lattice.weighted = min(weights[:layout.dimensions]) < 1
@@ -98,7 +99,7 @@ cdef class Links:
 
     def blank(self):
         """Room for other links of the same kind."""
-        return Links(self.layout, self.colours, self.weights, self.exchange)
+        return Links(self.layout, self.colours, self.weights, self.exchange, self.lattice.functional)
 
     cdef Complex* at(self, Py_ssize_t cell, int mu) noexcept nogil:
         return self.lattice.links + (cell * self.lattice.directions + mu) * self.group.element
@@ -157,11 +158,11 @@ cdef class Workspace:
     cdef dict storage  # by address
     cdef object scratch_storage
 
-    def __init__(self, Links links, tables):
-        """`tables` are the Tables of the layout, or None for FFTW."""
+    def __init__(self, Links links, acceleration):
+        """`acceleration` is the Tables of the layout, an FftwSolver, or None."""
         cdef const Lattice* lattice = &links.lattice
         cdef Fields* f = &self.fields
-        self.links, self.tables, self.exchange, self.storage = links, tables, links.exchange, {}
+        self.links, self.exchange, self.storage = links, links.exchange, {}
         self.split = self.exchange is not None
         f.lattice, f.group, f.cell = lattice, links.group, lattice.generators
         f.row, f.plane = lattice.size[0] * f.cell, lattice.plane * f.cell
@@ -175,9 +176,10 @@ cdef class Workspace:
         f.sums = <Measurement*>self.allocate(lattice.planes * sizeof(Measurement))
         f.column_sums = <double*>self.allocate(lattice.plane * sizeof(double))
         f.line_room = 8 * max(links.layout.size[:3])
-        if tables is None:
-            self.fftw = FftwSolver(links.layout.extents, links.weights, f.cell, dtype)
-        else:
+        if isinstance(acceleration, FftwSolver):
+            self.fftw = acceleration
+        elif acceleration is not None:
+            self.tables = tables = acceleration
             f.factors = <Factors*>address(tables.factors)
             for axis in range(3):
                 f.bases[axis] = <vec*>address(tables.bases[axis])
@@ -186,7 +188,7 @@ cdef class Workspace:
                     f.transforms[axis] = transform_fast
                 elif links.layout.cuts[axis] == 4:
                     f.transforms[axis] = transform_quarters
-        if self.split:
+        if self.split and f.factors != NULL:
             self.allocate_columns()
         self.set_threads(1)
 
@@ -225,7 +227,7 @@ cdef class Workspace:
         cdef const Lattice* lattice = self.fields.lattice
         if threads == self.fields.threads:
             return
-        cdef Lattice* column = &self.column_lattice if self.split else &self.links.lattice
+        cdef const Lattice* column = lattice if self.parcels is None else &self.column_lattice
         z_tiles, t_tiles = self.links.layout.tiles(threads)
         carries = 1 + (lattice.size[2] + z_tiles - 1) // z_tiles
         size = max((1 + carries) * lattice.plane, column.planes + column.size[3])
@@ -300,8 +302,12 @@ cdef class Workspace:
         found[0] = passes.added(f.lattice, <Measurement*>address(sums), len(sums))
 
     cpdef double accelerate(self) except -1 nogil:
+        cdef Measurement found
         if self.fields.factors != NULL and not self.split:
             return passes.accelerate(&self.fields)
+        if self.fields.factors == NULL and self.fftw is None:  # P is 1
+            self.add_planes(&found)
+            return found.theta * self.fields.lattice.colours * self.fields.lattice.whole_volume / 2
         with gil:
             return self.accelerate_across() if self.split else self.accelerate_with_fftw()
 

@@ -3,7 +3,8 @@
 #   A_mu(x) = traceless part of W - W^+,  W = g(x) U_mu(x) g(x + mu)^+
 #   Delta(x) = sum_mu w_mu [A_mu(x - mu) - A_mu(x)]
 #
-# Each A is computed once, and given to both ends of its link.
+# Each A is computed once, and given to both ends of its link. In the other functionals, W K^+ stands
+# for W at the start of a link, and K^+ W at its end.
 
 cdef inline void deposit(
     const Lattice* lattice,  # IN
@@ -40,8 +41,29 @@ cdef inline void look_at_part(
     prefetch(<const vec*>field + width * cell + part * mu, part * sizeof(vec))
 
 
-cdef inline double weighted_gradient(
-    const Lattice* shared, const Complex* transform, const Deposits* given, bint weighted
+cdef inline void project_ends(
+    int n, int functional,
+    const Complex* k, const Complex* m,  # IN: a diagonal, and a sum
+    vec* left, vec* right,  # OUT
+) noexcept nogil:
+    """The traceless anti-Hermitian parts of k m and of m k, without the free directions."""
+    cdef Complex[group.MATRIX] turned
+    cdef int a
+    scale_by(group.colours(n), group.sum_rows(n), k, False, m, turned)
+    group.project(n, turned, left)
+    if functional == ABELIAN:
+        scale_by(group.colours(n), group.sum_rows(n), k, True, m, turned)
+        group.project(n, turned, right)
+        drop_diagonal(group.colours(n), left)
+        drop_diagonal(group.colours(n), right)
+    else:
+        for a in range(generators(n)):
+            right[a] = left[a]
+
+
+cdef inline double gradient_for(
+    const Lattice* shared, const Complex* transform, const Deposits* given, int functional,
+    bint weighted,
 ) noexcept nogil:
     # Copies, which the compiler knows that no store to a field can change.
     cdef Lattice copied = shared[0]
@@ -52,7 +74,8 @@ cdef inline double weighted_gradient(
     cdef Complex[4][group.ELEMENT] half
     cdef Complex[4][group.ELEMENT] spare
     cdef Complex[group.MATRIX] w_dagger
-    cdef vec[group.ALGEBRA] minus_a
+    cdef Complex[group.COLOURS] k
+    cdef vec[group.ALGEBRA] minus_a, leaving
     cdef const Complex* g
     cdef const Complex* link
     cdef const Complex* g_ahead[4]
@@ -91,6 +114,14 @@ cdef inline double weighted_gradient(
             look_at_part(into.wanted[1], width, i, mu)
             group.times_dagger(n, half[mu], g, g_rest, w_dagger)
             widen(n, w_dagger)
+            ahead = hop(lattice, place_of(cell), mu)
+            if functional != LINEAR:
+                group.complete(n, w_dagger)
+                conjugate_diagonal(group.colours(n), functional, w_dagger, k)
+                deficit += deficit_of(group.colours(n), functional, k)
+                project_ends(n, functional, k, w_dagger, minus_a, leaving)
+                deposit(lattice, &into, minus_a, leaving, i, mu, ahead)
+                continue
             group.project(n, w_dagger, minus_a)
             if weighted:
                 weight = splat(lattice.weights[mu])
@@ -99,7 +130,7 @@ cdef inline double weighted_gradient(
                     minus_a[a] *= weight
             else:
                 deficit += most - group.real_trace(n, w_dagger)
-            deposit(lattice, &into, minus_a, minus_a, i, mu, hop(lattice, place_of(cell), mu))
+            deposit(lattice, &into, minus_a, minus_a, i, mu, ahead)
         for a in range(LANES):
             deficits[a] += lane(deficit, a)
     for a in range(1, LANES):
@@ -112,7 +143,13 @@ cdef inline double row_gradient(
     const Complex* transform,  # IN
     const Deposits* into,  # INOUT: its planes
 ) noexcept nogil:
-    """Add the links of some directions to Delta, and return their sum of w (N - Re Tr W)."""
-    if lattice.weighted or group.colours(0) == 0:  # with many colours, the weights cost nothing
-        return weighted_gradient(lattice, transform, into, True)
-    return weighted_gradient(lattice, transform, into, False)
+    """Add the links of some directions to Delta, and return their sum of w N (1 - F)."""
+    if group.COLOURS > 3:  # beside such products, the choices cost nothing
+        return gradient_for(lattice, transform, into, lattice.functional, True)
+    if lattice.functional == ABELIAN:
+        return gradient_for(lattice, transform, into, ABELIAN, False)
+    if lattice.functional == CENTRE:
+        return gradient_for(lattice, transform, into, CENTRE, False)
+    if lattice.weighted:
+        return gradient_for(lattice, transform, into, LINEAR, True)
+    return gradient_for(lattice, transform, into, LINEAR, False)

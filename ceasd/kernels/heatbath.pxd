@@ -33,6 +33,33 @@ cdef inline Complex random_phase(Generators* rng) noexcept nogil:
     return mul(make_complex(c, s * half), make_complex(c, s * half))
 
 
+cdef inline vec minus_log(vec u) noexcept nogil:
+    """For u from 2^-31 to 1. It is brought above 1 / 2, where the series of atanh is quick."""
+    cdef vec result = splat(0), series = splat(0)
+    cdef int k, bits
+    for k in range(5):
+        bits = 16 >> k
+        result += where_less(u, splat(1.0 / (1 << bits)), splat(0.6931471805599453 * bits), splat(0))
+        u *= where_less(u, splat(1.0 / (1 << bits)), splat(1 << bits), splat(1))
+    u = (splat(1) - u) / (splat(1) + u)
+    for k in range(13, 0, -2):
+        series = splat(2.0 / k) + series * (u * u)
+    return result + series * u
+
+
+cdef inline Complex gaussian(vec deviation, Generators* rng) noexcept nogil:
+    """Two normal numbers, by the method of Box and Muller."""
+    return scaled(random_phase(rng), deviation * vsqrt(splat(2) * minus_log(uniforms(rng))))
+
+
+cdef inline SU2 overrelaxed(SU2 r, vec omega) noexcept nogil:
+    """About r^omega, which is exact for small angles."""
+    cdef vec square = r.a.re * r.a.re, longer = splat(1) + (omega - splat(1)) * square
+    cdef vec scale = splat(1) / vsqrt(square + longer * longer * (splat(1) - square))
+    r.a, r.b = make_complex(r.a.re * scale, r.a.im * longer * scale), scaled(r.b, longer * scale)
+    return r
+
+
 cdef inline SU2 draw(vec k, Generators* rng) noexcept nogil:
     """An SU(2) matrix with the weight exp(k Re a), by Wood's method for the sphere.
 
@@ -75,9 +102,12 @@ cdef inline void update_subgroups(
     int n,
     Complex* m,  # INOUT
     Complex* w,  # INOUT: M K
-    vec coupling, Generators* rng,
+    vec coupling, Generators* rng, double omega,
 ) noexcept nogil:
-    """A heatbath step in each SU(2) subgroup; without `rng`, a microcanonical reflection."""
+    """A heatbath step in each SU(2) subgroup; without `rng`, a microcanonical reflection.
+
+    With an `omega` it overrelaxes instead.
+    """
     cdef SU2 best, s, r
     cdef Complex a, b, first, last
     cdef vec norm, scale
@@ -97,5 +127,7 @@ cdef inline void update_subgroups(
         s = best if rng == NULL else draw(coupling * norm, rng)
         r.a = sub_mul(mul(s.a, best.a), s.b, conj(best.b))
         r.b = add_mul(mul(s.a, best.b), s.b, conj(best.a))
+        if omega:
+            r = overrelaxed(best, splat(omega))
         mix_rows(n, r, m + n * i, m + n * j)
         mix_rows(n, r, w + n * i, w + n * j)

@@ -13,6 +13,7 @@ cdef struct Span:
 cdef struct Lattice:
     int colours
     int generators
+    int functional  # see functionals.pxd
     Py_ssize_t[4] size  # cells along x, y, z, t; 1 along those that the lattice lacks
     int directions  # of the links, of which t is the last
     int dimensions  # one fewer on a time slice, where the links along t are no part of F

@@ -51,13 +51,18 @@ cdef inline void decompose(
     const Complex* element,  # IN
     Plain target,  # OUT
 ) noexcept nogil:
-    """Write the element W of a cell in float32, as the c_a of W - W^+ and then Re Tr W."""
+    """Write the element W of a cell in float32, as the c_a of W - W^+ and then its N F."""
     cdef Complex[group.MATRIX] m
     cdef vec[group.ALGEBRA + 1] parts
-    cdef int i, a, n = lattice.colours, count = generators(n) + 1
+    cdef Complex[group.COLOURS] k
+    cdef int i, a, n = lattice.colours, colours = group.colours(n), count = generators(n) + 1
     expand(n, element, m)
     group.project(n, m, parts)
     parts[count - 1] = group.real_trace(n, m)
+    if lattice.functional != LINEAR:
+        group.complete(n, m)
+        conjugate_diagonal(colours, lattice.functional, m, k)
+        parts[count - 1] = splat(<real>colours) - deficit_of(colours, lattice.functional, k)
     for i in range(LANES):
         for a in range(count):
             (<float*>target.start)[count * site_of(lattice, cell, i) + a] = <float>lane(parts[a], i)

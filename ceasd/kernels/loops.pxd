@@ -36,10 +36,11 @@ cdef struct Grid:
     int blocked
     int offset
 
-# A Monte Carlo sweep, under the weight exp(coupling Re Tr) or, without `heatbath`, microcanonical.
+# A Monte Carlo sweep, under the weight exp(coupling N F) of each link or plaquette.
 cdef struct Sweep:
     double coupling
-    bint heatbath
+    bint heatbath  # or else it reflects
+    double omega  # if not 0, it overrelaxes towards the maximum instead
     uint64_t seed
 
 cdef struct Loops:

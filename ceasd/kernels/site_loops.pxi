@@ -1,12 +1,16 @@
 # The site loops, written once over a `group`, which is cimported by the file that includes this.
 # Its sizes are constants for SU(2) and SU(3), so their loops unroll. `n` is always the colours.
 
+from libc.math cimport sqrt
 from libc.stdint cimport uint64_t
 
 from ceasd.kernels.complexes cimport (
-    TOGETHER, Complex, accumulate, choose, clear, copy, inner, weigh
+    TOGETHER, Complex, accumulate, choose, clear, copy, inner, minus, phase_of, plus, weigh
 )
-from ceasd.kernels.heatbath cimport update_subgroups
+from ceasd.kernels.functionals cimport (
+    ABELIAN, CENTRE, LINEAR, conjugate_diagonal, deficit_of, drop_diagonal, scale_by, to_centre
+)
+from ceasd.kernels.heatbath cimport gaussian, update_subgroups
 from ceasd.kernels.lattice cimport (
     Lattice, cell_of, hop, place_of, shuffle_back, shuffle_of, site_of
 )
@@ -14,7 +18,7 @@ from ceasd.kernels.loops cimport Deposits, Grid, Loops, Plain, Sweep, Transforms
 from ceasd.kernels.matrices cimport read_lanes, write_lanes
 from ceasd.kernels.random cimport Generators, seed_lanes
 from ceasd.kernels.simd cimport (
-    LANES, lane, prefetch, real, set_lane, shuffle_lanes, splat, total, vec
+    LANES, lane, prefetch, real, set_lane, shuffle_lanes, splat, total, vec, where_less
 )
 
 include "elements.pxi"

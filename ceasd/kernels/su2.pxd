@@ -8,6 +8,7 @@ from ceasd.kernels.simd cimport splat, vec, vsqrt
 
 
 cdef enum:
+    COLOURS = 2
     ELEMENT = 2
     MATRIX = 4
     REST = 1

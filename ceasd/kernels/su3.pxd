@@ -7,6 +7,7 @@ from ceasd.kernels.simd cimport EPSILON, splat, total, vec, vsqrt, where_less
 
 
 cdef enum:
+    COLOURS = 3
     ELEMENT = 6
     MATRIX = 9
     REST = 3
@@ -197,6 +198,9 @@ cdef inline void generator(int n, const vec* x, vec real_part, Complex* m) noexc
     m[3] = make_complex(-x[1], x[0])
     m[4] = make_complex(real_part, eighth - x[2])
     m[5] = make_complex(x[6], x[5])
+    m[6] = make_complex(-x[4], x[3])
+    m[7] = make_complex(-x[6], x[5])
+    m[8] = make_complex(real_part, splat(-2) * eighth)
 
 
 cdef inline Complex even_part(const Complex* m, int i, int j) noexcept nogil:

@@ -19,7 +19,7 @@ from ceasd.kernels.simd cimport EPSILON, real, splat, total, vec, vsqrt, where_l
 
 
 cdef enum:
-    MOST_COLOURS = 16
+    COLOURS = 16  # the most
     # The room for each, in Complex; what is over N^2 keeps neighbours out of one cache set.
     ELEMENT = 267
     MATRIX = 267
@@ -53,7 +53,7 @@ cdef inline void multiply(
     int n, const Complex* a, const Complex* b, bint adjoint, Complex* out
 ) noexcept nogil:
     """a b or a b^+, in blocks of two by two. An odd row or column is done twice."""
-    cdef Complex[2 * MOST_COLOURS] rows
+    cdef Complex[2 * COLOURS] rows
     cdef Complex[4] s
     cdef Complex left, right
     cdef int i, j, k, lower, later
@@ -115,8 +115,8 @@ cdef inline void last_row(int n, const Complex* m, Complex* last) noexcept nogil
     Unlike Gauss's elimination it needs no pivot, which lanes could not choose together.
     """
     cdef Complex[MATRIX] u
-    cdef Complex[MOST_COLOURS] phase
-    cdef Complex[MOST_COLOURS] inverse
+    cdef Complex[COLOURS] phase
+    cdef Complex[COLOURS] inverse
     cdef Complex factor, corner = make_complex(splat(0), splat(0))
     cdef int i, j, k
     corner.re = where_less(inner(m, m, n).re, splat(1e-30), splat(0), splat(1))
@@ -214,7 +214,7 @@ cdef inline void project(int n, const Complex* m, vec* x) noexcept nogil:
 
 
 cdef inline void generator(int n, const vec* x, vec real_part, Complex* m) noexcept nogil:
-    """The rows that an element has, of X plus a real number."""
+    """X plus a real number, as a sum."""
     cdef vec after = splat(0), own
     cdef int j, k
     for k in range(n - 1, 0, -1):

@@ -12,6 +12,7 @@ from libc.math cimport INFINITY
 
 from ceasd.kernels cimport groups, sun
 from ceasd.kernels.complexes cimport Complex, choose, copy, inner, weigh
+from ceasd.kernels.functionals cimport LINEAR, conjugate_diagonal, scale_by
 from ceasd.kernels.matrices cimport read_lanes, write_lanes
 from ceasd.kernels.simd cimport LANES, dot, lane, prefetch, splat, store_doubles, vec, where_less
 
@@ -70,7 +71,7 @@ cdef inline vec distance(Complex z, vec re, vec im) noexcept nogil:
 
 
 cdef inline vec largest_error(int n, const Complex* m) noexcept nogil:
-    cdef Complex[sun.MOST_COLOURS] last
+    cdef Complex[sun.COLOURS] last
     cdef vec worst = splat(0)
     cdef int i, j
     for i in range(n - 1):
@@ -175,8 +176,15 @@ def traces(list fields, ahead, bint transposed, int threads):
     return result
 
 
+cdef void to_diagonal(int n, int functional, bint starts, Complex* link) noexcept nogil:
+    """W K^+ where a link starts, and K^+ W where it ends."""
+    cdef Complex[sun.COLOURS] k
+    conjugate_diagonal(n, functional, link, k)
+    scale_by(n, n, k, starts, link, link)
+
+
 cdef inline void divergences_of_run(
-    int n, int directions,
+    int n, int directions, int functional,
     const double** links,  # IN
     const Py_ssize_t* behind,  # IN
     Py_ssize_t gap,
@@ -197,8 +205,12 @@ cdef inline void divergences_of_run(
             if mu == t - 1:
                 look_ahead(n, links[mu], behind[t * gap])
             read(n, links[mu], behind + (mu + 1) * gap, link)
+        if functional != LINEAR:
+            to_diagonal(n, functional, False, link)
         groups.project(n, link, terms[mu])
         read(n, links[mu], behind, link)
+        if functional != LINEAR:
+            to_diagonal(n, functional, True, link)
         groups.project(n, link, delta)
         for a in range(width):
             terms[mu][a] -= delta[a]
@@ -211,13 +223,13 @@ cdef inline void divergences_of_run(
         store_doubles(out + i * gap, splat(2) * dot(delta, delta, width))
 
 
-def divergences(list fields, behind, weights, int threads):
+def divergences(list fields, behind, weights, int functional, int threads):
     """Tr Delta Delta^+ at each site, for each row of weights.
 
     `fields` are the directions of a slice, then the links along t of the slice before.
     """
     cdef const double* links[5]
-    cdef Py_ssize_t i, gap = behind.shape[1]
+    cdef Py_ssize_t i, at, gap = behind.shape[1]
     cdef int n = fields[0].shape[1], d = len(behind), count = len(weights)
     for i in range(d + 1):
         links[i] = <double*>address(fields[i])
@@ -226,10 +238,11 @@ def divergences(list fields, behind, weights, int threads):
     cdef const double* table = <double*>address(weights)
     cdef double* out = <double*>address(result)
     for i in prange(gap // LANES, nogil=True, num_threads=threads, schedule="static"):
+        at = i * LANES
         if n == 3:
-            divergences_of_run(3, d, links, sites + i * LANES, gap, table, count, out + i * LANES)
+            divergences_of_run(3, d, functional, links, sites + at, gap, table, count, out + at)
         else:
-            divergences_of_run(n, d, links, sites + i * LANES, gap, table, count, out + i * LANES)
+            divergences_of_run(n, d, functional, links, sites + at, gap, table, count, out + at)
     return result
 
 

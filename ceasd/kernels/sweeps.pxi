@@ -1,10 +1,15 @@
 # The part of engine.pyx that sweeps a lattice once: Monte Carlo steps, and the ways to and from a
 # coarse lattice.
 
-def thermal_sweep(Workspace workspace, double temperature, bint heatbath, uint64_t seed):
-    """Update g on every site, under the weight exp(sum w Re Tr U^g / N T) or microcanonically."""
+def thermal_sweep(
+    Workspace workspace, double temperature, bint heatbath, uint64_t seed, double omega=0
+):
+    """Update g on every site under the weight exp(sum w F / T), by the heatbath or by reflection.
+
+    An `omega` makes it the overrelaxation that benchmarks/overrelaxation.py compares with.
+    """
     cdef const Fields* f = &workspace.fields
-    cdef Sweep sweep = Sweep(1 / (f.lattice.colours * temperature), heatbath, seed)
+    cdef Sweep sweep = Sweep(1 / (f.lattice.colours * temperature), heatbath, omega, seed)
     cdef const Py_ssize_t* planes
     cdef Py_ssize_t i, size
     layout, exchange = workspace.links.layout, workspace.exchange
@@ -20,7 +25,7 @@ def thermal_sweep(Workspace workspace, double temperature, bint heatbath, uint64
 
 def wilson_sweep(Links links, double beta, bint heatbath, uint64_t seed, int threads):
     """Update every link, by the heatbath or by overrelaxation."""
-    cdef Sweep sweep = Sweep(beta / links.lattice.colours, heatbath, seed)
+    cdef Sweep sweep = Sweep(beta / links.lattice.colours, heatbath, 0, seed)
     cdef const Py_ssize_t* planes
     cdef Py_ssize_t i, size
     cdef int mu

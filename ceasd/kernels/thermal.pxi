@@ -1,27 +1,58 @@
 # What the neighbours of a site ask of its g, and Monte Carlo sweeps of g under that.
 
-cdef inline void add_neighbours(
+cdef inline void asked_by(
     const Lattice* lattice,  # IN
     const Complex* transform,  # IN
-    Py_ssize_t place, int mu, bint weighted, vec weight,
-    Complex* terms,  # INOUT: a sum
+    Py_ssize_t place, int mu, bint back,
+    Complex* term,  # OUT: a sum
 ) noexcept nogil:
-    """Add g(x + mu) U_mu(x)^+ and g(x - mu) U_mu(x - mu), each times `weight` if `weighted`."""
+    """The g that would make a link 1: g(x + mu) U_mu(x)^+, or g(x - mu) U_mu(x - mu)."""
     cdef Complex[group.ELEMENT] link
     cdef Complex[group.ELEMENT] spare
-    cdef Complex[group.MATRIX] term
-    cdef Py_ssize_t there
-    cdef int back, n = lattice.colours
-    for back in range(2):
-        there = hop(lattice, place, mu + 4 * back)
-        multiply(
-            n, element_of(n, transform, there, spare),
-            link_of(lattice, there if back else place, mu, link), not back, term,
-        )
-        widen(n, term)
-        if weighted:
-            weigh(term, weight, sum_size(n))
-        accumulate(terms, term, sum_size(n))
+    cdef Py_ssize_t there = hop(lattice, place, mu + 4 * back)
+    multiply(
+        lattice.colours, element_of(lattice.colours, transform, there, spare),
+        link_of(lattice, there if back else place, mu, link), not back, term,
+    )
+    widen(lattice.colours, term)
+
+
+cdef inline int diagonal_between(
+    int n, int functional, const Complex* g, const Complex* term, Complex* k
+) noexcept nogil:
+    """The K of g term^+, for two sums. Returns how many of its numbers are independent."""
+    cdef int i, colours = group.colours(n)
+    for i in range(group.sum_rows(n)):
+        k[i] = inner(g + colours * i, term + colours * i, colours)
+    if functional == CENTRE:
+        to_centre(colours, group.sum_rows(n), k)
+    return 1 if functional == CENTRE else group.sum_rows(n)
+
+
+cdef inline void relative_to_diagonal(
+    const Lattice* lattice,  # IN
+    const Complex* g,  # IN: a sum
+    Sweep sweep, Generators* rng,
+    Complex* term,  # INOUT
+) noexcept nogil:
+    """Turn what a neighbour asks by the K of its link, which makes the site's problem Landau's.
+
+    exp(c |K|^2) is the integral of exp(2 c Re Z^+ K - c |Z|^2). So a Z that is drawn from a Gaussian
+    around K, and then held fixed, leaves the update exact.
+    """
+    cdef Complex[group.COLOURS] k
+    cdef int i, n = lattice.colours, colours = group.colours(n), rows = group.sum_rows(n)
+    cdef int count = diagonal_between(n, lattice.functional, g, term, k)
+    cdef double gain = 2 if lattice.functional == CENTRE else 2.0 * colours / (colours - 1)
+    cdef vec deviation = splat(sqrt(count / (gain * colours * sweep.coupling)))
+    for i in range(0 if sweep.omega else count):
+        k[i] = plus(k[i], gaussian(deviation, rng))
+    if lattice.functional == CENTRE:
+        k[0].im = k[0].im if rows == colours else splat(0)
+        for i in range(1, rows):
+            k[i] = k[0]
+    weigh(k, splat(gain), rows)
+    scale_by(colours, rows, k, False, term, term)
 
 
 cdef inline void update(
@@ -37,7 +68,9 @@ cdef inline void update(
     group.product(n, m, k, w)
     group.complete(n, m)
     group.complete(n, w)
-    update_subgroups(group.colours(n), m, w, splat(sweep.coupling), rng if sweep.heatbath else NULL)
+    update_subgroups(
+        group.colours(n), m, w, splat(sweep.coupling), rng if sweep.heatbath else NULL, sweep.omega
+    )
     group.reunitarise(n, m, element)
 
 
@@ -47,18 +80,22 @@ cdef inline void update_sites(
     Complex* transform,  # INOUT
 ) noexcept nogil:
     """F holds Re Tr g(x) K, where K^+ is the weighted sum of what the neighbours ask."""
-    cdef Complex[group.MATRIX] terms
-    cdef Complex[group.MATRIX] k
+    cdef Complex[group.MATRIX] g, term, terms, k
     cdef Generators rng
     cdef Py_ssize_t cell
-    cdef int mu, n = lattice.colours
+    cdef int mu, back, n = lattice.colours
     seed_lanes(&rng, sweep.seed, position)
     for cell in range(plane * lattice.plane, (plane + 1) * lattice.plane):
         clear(terms, sum_size(n))
+        if lattice.functional != LINEAR:
+            expand(n, transform + element_size(n) * cell, g)
         for mu in range(lattice.dimensions):
-            add_neighbours(
-                lattice, transform, place_of(cell), mu, lattice.weighted,
-                splat(lattice.weights[mu]), terms,
-            )
+            for back in range(2):
+                asked_by(lattice, transform, place_of(cell), mu, back, term)
+                if lattice.functional != LINEAR:
+                    relative_to_diagonal(lattice, g, sweep, &rng, term)
+                elif lattice.weighted:
+                    weigh(term, splat(lattice.weights[mu]), sum_size(n))
+                accumulate(terms, term, sum_size(n))
         group.dagger(n, terms, k)
         update(n, transform + element_size(n) * cell, k, sweep, &rng)

@@ -140,7 +140,7 @@ def doubts(links: TimeSlices, threads: int = 1) -> Iterator[str]:
             f"the matrices seem to be transposed: the plaquette is {found:.3f} as they "
             f"stand, and {other:.3f} with rows and columns exchanged"
         )
-    elif abs(found) < 0.02 + 3.06 * _scatter(colours) / math.sqrt(loops.size):
+    elif abs(found) < min(0.4, 0.02 + 3.06 * _scatter(colours) / math.sqrt(loops.size)):
         yield (
             f"the plaquette is near zero ({found:.3f} on the first time slices): unless this "
             "is a random field, the links are in another order than the layout says"

@@ -68,12 +68,12 @@ def plaquettes(
 
 
 def divergences(
-    here: Directions, earlier: Matrices, weights: ArrayLike, threads: int = 1
+    here: Directions, earlier: Matrices, weights: ArrayLike, functional: int, threads: int = 1
 ) -> NDArray[np.float64]:
     """Tr Δ Δ† in an array (weights, ..., X). `earlier` are the links that enter the slice."""
     shape, table = here[0].shape[:-2], np.array(weights, np.float64).reshape(-1, len(here))
     rows, behind = _rows((*here, earlier)), _neighbours(shape, -1)
-    return _on_sites(dispatch.survey().divergences(rows, behind, table, threads), shape)
+    return _on_sites(dispatch.survey().divergences(rows, behind, table, functional, threads), shape)
 
 
 def _trace(field: Matrices) -> float:

@@ -18,6 +18,7 @@ from numpy.typing import ArrayLike, NDArray
 from ceasd.gauge import recognition
 from ceasd.gauge.condition import Weights, weakest
 from ceasd.gauge.domain import Domain
+from ceasd.gauge.functionals import LINEAR, Functional
 from ceasd.gauge.slab import Slab
 from ceasd.kernels.layout import aligned_zeros
 from ceasd.lattice import arrays, seeds
@@ -71,17 +72,23 @@ class ColourFields:
         size = self.generators * math.prod(self.part.extents[:-1])
         slices = [seeds.generator(0, number, t).random(size, np.float32) for t in self.part.times]
         out[...] = self.folded(np.concatenate(slices) - np.float32(0.5))
+        if self.part.functional.frees_diagonal:
+            self.drop_free(out[None])
 
     def times(self, block: Block, out: Block) -> None:
         for vector, image in zip(block, out, strict=True):
             self._engine.hessian_times(self._workspace, vector, image)
 
     def accelerate(self, block: Block) -> None:
-        """Multiply by P = p²_max / p², which drops the constant part."""
+        """Multiply by the P of a descent. That is p²_max / p², without the constant part, or 1."""
         for vector in block:
             self._engine.accelerated(self._workspace, vector, vector)
 
-    def drop_constants(self, block: Block) -> None:
+    def drop_free(self, block: Block) -> None:
+        """Take out the directions that the gauge leaves free."""
+        if self.part.functional.frees_diagonal:
+            block[:, :, [k * k + 2 * k - 1 for k in range(1, self.part.colours)]] = 0
+            return
         slices = self._layout.size[3] - 2 * self._layout.ghosts
         for vector in block:
             sums = vector.reshape(slices, -1, *vector.shape[1:]).sum(axis=1, dtype=np.float64)
@@ -112,10 +119,15 @@ class Hessian:
     """M of some upright links, which have this θ. Each precision is loaded when it is used."""
 
     def __init__(
-        self, links: arrays.Directions, weights: Weights, theta: float, slab: Slab | None = None
+        self,
+        links: arrays.Directions,
+        weights: Weights,
+        theta: float,
+        slab: Slab | None = None,
+        functional: Functional = LINEAR,
     ) -> None:
         self._links, self.weights, self._slab = links, weights, slab
-        self.is_split = bool(slab)
+        self.is_split, self._functional = bool(slab), functional
         *space, t = arrays.extents_of(links)
         self.extents = *space, slab.count if slab else t
         self.volume = math.prod(self.extents)
@@ -131,7 +143,15 @@ class Hessian:
         with self._loading:
             if exact not in self._parts:
                 precision = "double" if exact else "single"
-                part = Domain(self._links, self.weights, precision, context, self._slab)
+                part = Domain(
+                    self._links,
+                    self.weights,
+                    precision,
+                    context,
+                    self._slab,
+                    None,
+                    self._functional,
+                )
                 self._parts[exact] = part
             return self._parts[exact]
 

@@ -68,7 +68,7 @@ class _Subspace:
             count = len(own)
             fresh = fresh[:count]
             fields.mix(np.hstack([-own @ shadows, own]), basis[: known + len(norms)], fresh)
-            fields.drop_constants(fresh)
+            fields.drop_free(fresh)
         return overlaps
 
     def extend(self, count: int) -> None:
@@ -77,7 +77,7 @@ class _Subspace:
         basis, images = self.both[:, : overlaps.shape[1]]
         self.fields.times(basis[known:], images[known:])
         if self.fields.exact:  # links that are far from the gauge give M x a constant part
-            self.fields.drop_constants(images[known:])
+            self.fields.drop_free(images[known:])
         energies = self.fields.overlaps(basis[known:], images)
         self.gram, self.energy = (
             np.block([[old, new[:, :known].T], [new]])

@@ -57,7 +57,7 @@ def _in_single(hessian: Hessian, count: int, context: Context) -> tuple[Vector, 
         pair, values = fields.zeros(2), np.empty(count)
         for i, mode in enumerate(modes):
             pair[0] = fields.folded(mode)
-            fields.drop_constants(pair[:1])
+            fields.drop_free(pair[:1])
             fields.times(pair[:1], pair[1:])
             norm, energy = fields.overlaps(pair[:1], pair)[0]
             values[i] = energy / norm
@@ -65,7 +65,7 @@ def _in_single(hessian: Hessian, count: int, context: Context) -> tuple[Vector, 
 
 
 def lowest_modes(hessian: Hessian, count: int, context: Context) -> tuple[Vector, list[Any]]:
-    """The lowest eigenvalues of M on fields without a constant part, and their modes."""
+    """The lowest eigenvalues of M on fields without a free part, and their modes."""
     goal = min(_RESIDUAL, max(_LEAST_RESIDUAL, _WEAK_RESIDUAL * weakest(hessian.weights)))
     with blas.serial():
         if hessian.suits_single and (quick := _in_single(hessian, count, context)):
@@ -82,9 +82,9 @@ def lowest_modes(hessian: Hessian, count: int, context: Context) -> tuple[Vector
 def eigenvalues(fixed: MeasuredLinks, count: int) -> Vector:
     fixed.require_fixed()
     volume = math.prod(fixed.gauge.part_extents(fixed.extents))
-    count = checks.whole(
-        "count", count, 1, (fixed.colours**2 - 1) * (volume - 1) - eigensolver.SPARE
-    )
+    n = fixed.colours
+    free = (n - 1) * volume if fixed.gauge.functional.frees_diagonal else n * n - 1
+    count = checks.whole("count", count, 1, (n * n - 1) * volume - free - eigensolver.SPARE)
     hessians = fixed.hessians(solver_bytes(fixed.extents, fixed.colours, count))
     own = [lowest_modes(hessian, count, fixed.context)[0] for _, hessian in hessians]
     return np.sort(np.concatenate(fixed.of_all_parts(own)))[:count]
@@ -103,7 +103,8 @@ def faddeev_popov(
     """The Faddeev-Popov operator M of these links.
 
     Under g = exp(i Σ c_a λ_a), the weighted sum of Re Tr U^g falls by c · M c at second order.
-    On unit links M is the weighted lattice p².
+    On unit links M is the weighted lattice p². In the centre gauge N Σ F falls by twice that, and
+    in the Abelian gauge by 2N / (N - 1) times that.
 
     Parameters
     ----------
@@ -159,7 +160,7 @@ def faddeev_popov_eigenvalues(
     threads: int | None = None,
     theta: float = recognition.THETA,
 ) -> Vector:
-    """The lowest eigenvalues of `faddeev_popov`, without the constant zero modes.
+    """The lowest eigenvalues of `faddeev_popov`, without the zero modes of what is left free.
 
     Parameters
     ----------

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from ceasd import checks
-from ceasd.errors import DataError
+from ceasd.errors import DataError, OptionError
 from ceasd.gauge import recognition
 from ceasd.gauge.condition import Gauge
 from ceasd.gauge.orientation import Orientation
@@ -74,7 +74,7 @@ class MeasuredLinks:
         else:
             self._require_room(bytes_a_site + self._link_bytes * (links.arrays is None))
             slab = Slab(self.comm, self.extents[-1]) if self.comm.size > 1 else None
-            yield 0, Hessian(links.in_memory(), weights, self.theta, slab)
+            yield 0, Hessian(links.in_memory(), weights, self.theta, slab, self.gauge.functional)
 
     def of_all_parts(self, values: list[Any]) -> list[Any]:
         """A value for each of the `hessians` of all ranks, given those of this one."""
@@ -99,6 +99,8 @@ class MeasuredLinks:
         self, cylinder: float | None, max_momentum: float | None, zero: bool, static: bool = False
     ) -> momenta.Classes:
         """The upright momenta of links that are in the gauge. `static` ones have no frequency."""
+        if not self.gauge.functional.is_linear:
+            raise OptionError(f"{self.gauge} leaves each site some freedom, and has no propagator")
         self.require_fixed()
         self.require_periodic()
         *space, t = self.gauge.part_extents(self.extents)

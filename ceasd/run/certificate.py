@@ -48,7 +48,9 @@ def _at_a_maximum(problem: Problem, transform: Matrices) -> tuple[Refinement, fl
             return end, None
         part = problem.domains[0]
         slab = Slab(part.comm, part.whole_extents[-1]) if part.is_split else None
-        hessian = Hessian(problem.apply(end.transform), part.weights, end.theta, slab)
+        hessian = Hessian(
+            problem.apply(end.transform), part.weights, end.theta, slab, part.functional
+        )
         (lowest,), (mode,) = lowest_modes(hessian, 1, problem.context)
         del hessian
         moved = _uphill(problem, end.transform, mode) if lowest < SADDLE and remaining else None

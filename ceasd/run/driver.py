@@ -53,7 +53,7 @@ class Solution(NamedTuple):
 
 def admitted(links: TimeSlices, route: Route) -> TimeSlices:
     """Links in memory, once they have been checked. Rank 0 warns of what is doubtful."""
-    for message in () if links.times.start else route.options.ignored():
+    for message in () if links.times.start else route.options.cautions():
         warnings.warn(message, CeasdWarning, stacklevel=3)
     links = links.with_neighbours(inspection.landmarks(links.extents))
     threads = cpus.thread_count(route.options.threads)
@@ -216,8 +216,13 @@ class Run:
             transform, residual_functional = residual.fixed(
                 transform, partial(self._applied, problem)
             )
-        links = self._orientation.links_out(self._applied(problem, transform))
-        gauge, extents = options.condition, self._description.extents
+        links, copies = self._applied(problem, transform), list(found.copies)
+        gauge, extents, density = options.condition, self._description.extents, None
+        if projection := gauge.functional.projection:
+            density = projection.density(links.with_neighbours())
+            if found.converged:
+                copies[0] = dataclasses.replace(copies[0], density=density)
+        links = self._orientation.links_out(links)
         blank = configuration.blank(extents, upright.colours)
         result = Result(
             functional=found.functional,
@@ -234,7 +239,7 @@ class Run:
             lowest_eigenvalue=found.eigenvalue,
             centre_flips=gauge.swapped(found.sector or (0,) * len(extents)),
             layout="direction-first",
-            copies=list(found.copies),
+            copies=copies,
             history=list(found.history),
             transform=blank[0],
             links=blank,
@@ -245,6 +250,7 @@ class Run:
             kept_input=found.kept_input,
             split_changes=self.changes,
             colours=upright.colours,
+            density=density,
             _source=self._description,
             _options=options,
         )

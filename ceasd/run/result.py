@@ -94,8 +94,10 @@ class Result:
     centre_flips : tuple of int
         For each direction, the k such that the links leaving the last hyperplane were multiplied
         by exp(2πik/N) before g was applied. All 0 without the option `centre_flips`.
-    gauge : {"landau", "coulomb", "weighted", "axial"}
+    gauge : {"landau", "coulomb", "weighted", "axial", "centre", "abelian"}
         The name of the gauge.
+    density : float or None
+        Of the vortices in the centre gauge, and of the monopoles in the Abelian one.
     weights : tuple of float
         What the links along each direction count in F.
     axis : str or None
@@ -156,6 +158,7 @@ class Result:
     kept_input: bool = False
     split_changes: list[str] = field(default_factory=list)
     colours: int = 3
+    density: float | None = None
     _source: Configuration | None = field(default=None, compare=False)
     _options: Options | None = field(default=None, compare=False)
     # Where the arrays are one rank's block: its extents, and the plaquette of the whole lattice.

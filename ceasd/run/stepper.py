@@ -85,14 +85,14 @@ class Stepper:
         work = self.strategy.expected_work() * (1 - self.strategy.progress(len(self.history)))
         if self.options.is_one_descent:
             return _OVERHEAD * work * self._pace
-        seconds = _OVERHEAD * (work + usual_descent(self.strategy.setting.volume)) * self._pace
+        seconds = _OVERHEAD * (work + usual_descent(self.strategy.setting)) * self._pace
         return min(seconds, self.options.seconds)
 
     def _deadline(self) -> float:
         """When to stop, so that the last descent, which goes on from a rough copy, ends in time."""
         if (limit := self.options.seconds) == math.inf:
             return math.inf
-        last = _LAST_DESCENT * usual_descent(self.strategy.setting.volume) * self._pace
+        last = _LAST_DESCENT * usual_descent(self.strategy.setting) * self._pace
         return self._began + limit - min(last, limit / 2)
 
     def step(self, context: Context | None = None) -> Generation | None:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ceasd.gauge.condition import Weights, weakest
+from ceasd.gauge.functionals import LINEAR, Functional
 
 # Up to this volume, two maxima that are this close in F count as one; a descent to this θ knows
 # its F a hundred times better.
@@ -24,6 +25,7 @@ class Resolution(NamedTuple):
     volume: int
     weights: Weights  # the largest is 1
     colours: int
+    functional: Functional = LINEAR
 
     @property
     def scale(self) -> float:
@@ -39,6 +41,7 @@ class Resolution(NamedTuple):
     def ranking_theta(self) -> float:
         """The θ at which F is known far better than that. What F can still gain goes as θ / w."""
         softest = max(weakest(self.weights), _SAME_COPY)  # a weaker direction is lost in F
+        softest /= self.functional.work**2  # which is why those descents are longer
         return _RANKING_THETA * min(1, _VOLUME / self.volume) * softest
 
     @property
@@ -61,6 +64,8 @@ class Copy:
         Its F.
     count : int
         The visits to it.
+    density : float or None
+        Of its vortices in the centre gauge, and of its monopoles in the Abelian one.
 
     Examples
     --------
@@ -73,17 +78,23 @@ class Copy:
 
     functional: float
     count: int
+    density: float | None = None
 
 
 def tally(
-    census: Sequence[Copy], functional: float, resolution: Resolution, count: int = 1
+    census: Sequence[Copy],
+    functional: float,
+    resolution: Resolution,
+    count: int = 1,
+    density: float | None = None,
 ) -> list[Copy]:
     """The census, best first, with more visits to the copy at `functional`."""
     same = min(census, key=lambda copy: abs(copy.functional - functional), default=None)
     if same is not None and abs(same.functional - functional) <= resolution.same_copy:
         census = [copy for copy in census if copy is not same]
         functional, count = max(functional, same.functional), count + same.count
-    return sorted([*census, Copy(functional, count)], key=lambda copy: -copy.functional)
+        density = same.density if density is None else density
+    return sorted([*census, Copy(functional, count, density)], key=lambda copy: -copy.functional)
 
 
 def led_by(
@@ -91,4 +102,4 @@ def led_by(
 ) -> list[Copy]:
     """The census, with the final copy at its head. That counts only if the search found it."""
     best, *others = tally(census, functional, resolution, 0)
-    return [Copy(functional, best.count or int(found)), *others]
+    return [Copy(functional, best.count or int(found), best.density), *others]

@@ -23,8 +23,25 @@ from ceasd.search.problem import Problem, Setting
 BRIEF, SHORT, LEAST = 1, 2, 4
 _HEAT = 35  # iterations in an early round: enough for the long waves to form
 _WALKOVER = 120  # for an entrant that has no rival
+_RUNG = 50  # on each rung of a ladder
 _WIDTH = 4.0  # of a blend, in coarse sites
 _RECURSES_FROM = 12  # the mean extent
+
+
+def _unwatched(problem: Problem, setting: Setting, other: Domain) -> Problem:
+    """A problem on other links, whose F means nothing to those who watch the true ones."""
+    context = Context(problem.context.threads, (lambda f, theta: problem.context.notify(),))
+    return Problem(setting, [other], context)
+
+
+def _down_the_ladder(problem: Problem, transform: Matrices) -> tuple[Matrices, float]:
+    """Relax a start on ever less smeared links, if the functional has such rungs."""
+    (part,), work = problem.domains, 0.0
+    for rung in () if part.functional.is_linear else coarse.of(part, problem.context).rungs:
+        breeder = Breeder(_unwatched(problem, problem.setting, rung))
+        transform = breeder.begin(transform, _RUNG).transform
+        work += breeder.evaluations
+    return transform, work
 
 
 class _Tournament:
@@ -39,8 +56,9 @@ class _Tournament:
         problem, rng = self._problem, seeds.generator(self._seed, index)
         dimensions = sum(extent > 1 for extent in problem.setting.extents)
         if problem.setting.volume < _RECURSES_FROM**dimensions:
-            return problem.random_transform(rng)
-        transform, work = _start(problem, rng, 1, index == 0, self._lone)
+            transform, work = _down_the_ladder(problem, problem.random_transform(rng))
+        else:
+            transform, work = _start(problem, rng, 1, index == 0, self._lone)
         self._breeder.evaluations += work
         return transform
 
@@ -50,10 +68,11 @@ class _Tournament:
         The finalists are converged, and so close that their defects can be sorted too.
         """
         breeder, (better, worse) = self._breeder, self._breeder.ranked(first, second)
-        child = breeder.blend(better, worse, _WIDTH)
         if stage == self._rounds > 1:
-            return breeder.cross(breeder.relax(child, math.inf), better)
-        better = breeder.ranked(better, breeder.begin(child, _HEAT))[0]
+            if breeder.blends:
+                worse = breeder.relax(breeder.blend(better, worse, _WIDTH), math.inf)
+            return breeder.cross(worse, better)
+        better = breeder.briefly_blended(better, worse, _WIDTH, _HEAT)
         return breeder.relax(better.transform, math.inf) if stage == self._rounds - 1 else better
 
     def _winner(self, index: int, stage: int) -> Maximum:
@@ -87,24 +106,23 @@ def _start(
 ) -> tuple[Matrices, float]:
     (part,) = problem.domains
     if not any(coarse.blockable(part.whole_extents, part.weights)):
-        return problem.random_transform(rng), 0
+        return _down_the_ladder(problem, problem.random_transform(rng))
     offset = tuple(rng.integers(2, size=len(part.extents)).tolist())
     coarsening = (
         coarse.Coarsening(part, problem.context, offset)
-        if lone
+        if lone and part.functional.is_linear
         else coarse.of(part, problem.context)
     )
     small = coarsening.lattice(offset, problem.context)
     setting = Setting(problem.options, problem.setting.seed, small.extents)
-    # Its F means nothing to those who watch the true links.
-    context = Context(
-        problem.context.threads, (lambda functional, theta: problem.context.notify(),)
-    )
-    tournament = _Tournament(Problem(setting, [small], context), rng, rounds, lone)
+    tournament = _Tournament(_unwatched(problem, setting, small), rng, rounds, lone)
     transform, work = tournament.play(part)
     work *= small.volume / math.prod(part.whole_extents)
     work += coarse.TRANSFER_GRADIENTS + first * coarsening.steps * coarse.STEP_GRADIENTS
-    return coarsening.prolonged(transform, offset, problem.context), work
+    start, more = _down_the_ladder(
+        problem, coarsening.prolonged(transform, offset, problem.context)
+    )
+    return start, work + more
 
 
 def lone_start(problem: Problem) -> tuple[Matrices, float]:

@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal, NamedTuple, TypeVar, get_args
 
 from ceasd import checks
 from ceasd.errors import OptionError
-from ceasd.gauge import coarse, condition, fixer
+from ceasd.gauge import coarse, condition, fixer, functionals
 from ceasd.gauge.axial import AxialGauge
 from ceasd.gauge.condition import Gauge, WeightsLike
 from ceasd.machine import cpus
@@ -79,7 +79,9 @@ class Options:
     method: Annotated[
         Literal["auto", "multilevel", "splice", "ceasd", "multistart", "anneal", "local"],
         About("the search; auto is the best that there is")] = "auto"
-    gauge: Annotated[Literal["landau", "coulomb", "axial"], About("the gauge")] = "landau"
+    gauge: Annotated[
+        Literal["landau", "coulomb", "axial", "centre", "center", "mcg", "abelian", "mag"],
+        About("mcg is the maximal centre gauge, and mag the maximal Abelian one")] = "landau"
     axis: Annotated[Literal["x", "y", "z", "t"] | None, About(
         "the direction that coulomb leaves out, or axial fixes; default t")] = None
     weights: Annotated[WeightsLike | None, About(
@@ -123,9 +125,10 @@ class Options:
     temperatures: Annotated[int, About(
         "the number of steps from hot to cold", _whole(1), _ANNEAL)] = 30
     hot: Annotated[float | None, About(
-        "the first temperature; default 0.45 times 2 d / (N^2 - 1)", _TEMPERATURE, _ANNEAL)] = None
+        "the first temperature; default 0.45 in the unit of the gauge and group",
+        _TEMPERATURE, _ANNEAL)] = None
     cold: Annotated[float | None, About(
-        "the last temperature; default 0.25 times the same", _TEMPERATURE, _ANNEAL)] = None
+        "the last temperature; default 0.25 in that unit", _TEMPERATURE, _ANNEAL)] = None
     microcanonical: Annotated[int, About(
         "sweeps that keep F, after each heatbath sweep", _whole(0), _ANNEAL)] = 3
 
@@ -175,6 +178,12 @@ class Options:
         ):
             if value > limit:
                 raise OptionError(f"{name} ({value}) must not exceed {bound} ({limit})")
+        # The highest centre copies lose their vortices, so the field takes an ordinary one.
+        if self.method == "auto" and self.condition.functional == functionals.CENTRE:
+            object.__setattr__(self, "method", "local")
+            object.__setattr__(self, "start", self.start or "random")
+        if self.centre_flips and not self.condition.functional.is_linear:
+            raise OptionError(f"centre_flips change nothing in {self.condition}")
         if self.start == "identity" and self.search != "multistart":
             object.__setattr__(self, "start", None)  # the others try the input's gauge anyway
         for name in ("weights", "residual", "certify", "centre_flips"):
@@ -220,7 +229,8 @@ class Options:
 
         By equipartition, heat lowers F by T / heat. The order of g melts near 0.42 in any group.
         """
-        return 2 * len(self._links[0]) / (self.colours**2 - 1) if self._links else 1
+        unit = 2 * len(self._links[0]) / (self.colours**2 - 1) if self._links else 1
+        return unit * self.condition.functional.heat
 
     @property
     def hot_and_cold(self) -> tuple[float, float]:
@@ -285,6 +295,17 @@ class Options:
                 f"{self.method} has no effect on the method {self.gauge}, which is exact"
             )
         return messages
+
+    def cautions(self) -> list[str]:
+        """All that the user should be warned of."""
+        is_ordinary = self.search == "local" and self.start != "coarse"
+        if is_ordinary or self.condition.functional != functionals.CENTRE:
+            return self.ignored()
+        return [
+            *self.ignored(),
+            "the highest copies of the centre gauge lose their vortices, and with them the string "
+            "tension; the default is one descent from a random start",
+        ]
 
     def identity(self) -> dict[str, Any]:
         """The options that decide each step of the search, as they are stored with its progress."""

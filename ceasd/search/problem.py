@@ -16,6 +16,7 @@ from ceasd.gauge.fixer import Fixer, to_the_end
 from ceasd.gauge.slab import Slab
 from ceasd.lattice import centre, seeds
 from ceasd.lattice.arrays import Directions, Matrices
+from ceasd.lattice.time_slices import TimeSlices
 from ceasd.machine.communicator import SERIAL, Communicator
 from ceasd.machine.context import Context
 from ceasd.search.breeding import operators
@@ -50,7 +51,9 @@ class Problem(Fixer):
         super().__init__(domains, context, setting.comm)
         self.setting, self.options, self.rng = setting, setting.options, setting.rng
         self.domains, self.context = domains, context
-        self.resolution = Resolution(setting.volume, domains[0].weights, domains[0].colours)
+        self.resolution = Resolution(
+            setting.volume, domains[0].weights, domains[0].colours, domains[0].functional
+        )
         *space, t = domains[0].extents
         first = (setting.first + domains[0].times.start) * math.prod(space)
         self.extents = *space, t * len(domains)  # of the arrays that this rank has
@@ -64,6 +67,14 @@ class Problem(Fixer):
         """Each domain of this rank as a problem of its own."""
         setting = Setting(self.options, self.setting.seed, self.domains[0].whole_extents)
         return [Problem(setting, [each], self.context) for each in self.domains]
+
+    def density(self, transform: Matrices) -> float | None:
+        """Of the vortices or monopoles of a copy, in a gauge that has those."""
+        (part, *_) = self.domains
+        if projection := part.functional.projection:
+            links = TimeSlices.of(self.apply(transform), part.comm)
+            return projection.density(links.with_neighbours())
+        return None
 
     def random_transform(self, rng: np.random.Generator) -> Matrices:
         double = self.options.precision == "double"

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, NamedTuple
 
 from ceasd.gauge.domain import Refinement
 from ceasd.lattice.arrays import Matrices
-from ceasd.search.census import Copy, Resolution, led_by
+from ceasd.search.census import Copy, Resolution, led_by, tally
 from ceasd.search.options import Options
 from ceasd.search.problem import Problem, Setting
 from ceasd.search.workers import Workers
@@ -61,9 +61,11 @@ class Final(NamedTuple):
     slices: Sequence[Final] = ()
 
 
-def usual_descent(volume: int) -> float:
+def usual_descent(setting: Setting) -> float:
     """Roughly the gradients from a random start. Rough links take twice as many as smooth ones."""
-    return 160 * max(0.6, (volume / 16**4) ** 0.45)
+    return (
+        160 * max(0.6, (setting.volume / 16**4) ** 0.45) * setting.options.condition.functional.work
+    )
 
 
 def converge(
@@ -88,10 +90,18 @@ class Strategy(ABC):
     def __init__(self, setting: Setting) -> None:
         self.setting = setting
         self.options = setting.options
+        gauge = self.options.condition
         self.resolution = Resolution(
-            setting.volume, self.options.condition.weights, self.options.colours
+            setting.volume, gauge.weights, self.options.colours, gauge.functional
         )
         self.evaluations = 0.0
+
+    def count(self, functional: float, transform: Matrices, workers: Workers) -> None:
+        """Add a visit to the census."""
+        density = None
+        if self.options.condition.functional.projection:
+            density = workers.call(self.setting, Problem.density, transform)
+        self.census = tally(self.census, functional, self.resolution, density=density)
 
     @classmethod
     def stored_transforms(cls, options: Options, volume: int) -> float:
@@ -105,7 +115,7 @@ class Strategy(ABC):
 
     def expected_work(self) -> float:
         """Roughly the gradients of the whole search, if it does not end early."""
-        return usual_descent(self.setting.volume)
+        return usual_descent(self.setting)
 
     @abstractmethod
     def progress(self, generations: int) -> float:

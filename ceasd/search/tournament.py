@@ -52,10 +52,11 @@ def combined(breeder: Breeder, first: Maximum, second: Maximum) -> Maximum:
     better, worse = breeder.ranked(first, second)
     if breeder.is_same(better, worse):
         return better
-    child = breeder.relax(breeder.blend(better, worse, WIDTH), better.functional)
-    best = breeder.cross(better, child)
-    del child
-    return breeder.cross(best, worse)
+    if breeder.blends:
+        child = breeder.relax(breeder.blend(better, worse, WIDTH), better.functional)
+        better = breeder.cross(better, child)
+        del child
+    return breeder.cross(better, worse)
 
 
 def match(problem: Problem, first: Winner, second: Winner) -> Winner:
@@ -63,8 +64,7 @@ def match(problem: Problem, first: Winner, second: Winner) -> Winner:
     if rounds > EARLY:
         best = combined(breeder, first.copy, second.copy)
     else:
-        better, worse = breeder.ranked(first.copy, second.copy)
-        best, _ = breeder.ranked(better, breeder.begin(breeder.blend(better, worse, WIDTH), _CHILD))
+        best = breeder.briefly_blended(first.copy, second.copy, WIDTH, _CHILD)
         if rounds == EARLY:
             best = breeder.relax(best.transform, math.inf)
     return Winner(best, rounds, first.evaluations + second.evaluations + breeder.evaluations)

@@ -29,6 +29,9 @@ FEW = ("--max-momentum", 1.3)
         ({"gauge": "coulomb"}, ["wilson-lines"]),
         ({"gauge": "coulomb"}, ["ghost", *FEW]),
         ({"gauge": "coulomb", "axis": "y"}, ["gluon"]),
+        ({}, ["wilson-loops"]),
+        ({"gauge": "centre"}, ["vortices", "--time-slice", 3]),
+        ({"gauge": "abelian"}, ["monopoles"]),
     ],
     ids=str,
 )

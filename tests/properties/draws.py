@@ -4,6 +4,7 @@ import dataclasses
 import math
 
 import numpy as np
+import projected
 import reference as ref
 
 import ceasd
@@ -133,7 +134,7 @@ OPTIONS = {
             *("auto", "multilevel", "splice", "ceasd", "multistart", "anneal", "local", "local")
         ),
     ),
-    "gauge": (0.5, lambda d: d.one_of("landau", "coulomb", "coulomb", "coulomb", "axial")),
+    "gauge": (0.7, lambda d: d.one_of("landau", "axial", *["coulomb"] * 4, *projected.NAMES)),
     "axis": (0.6, lambda d: d.one_of(*axes(d.dimensions))),
     "weights": (0.4, weights),
     "residual": (0.4, lambda d: True),
@@ -154,7 +155,7 @@ OPTIONS = {
     "abandon": (0.4, lambda d: True),
     "temperatures": (1, lambda d: d.whole(1, 8)),
     "hot": (0.3, lambda d: d.between(0.7, 2)),
-    "cold": (0.3, lambda d: d.decades(1e-4, 0.05)),
+    "cold": (0.3, lambda d: d.decades(1e-4, 0.03)),
     "microcanonical": (0.5, lambda d: d.whole(0, 4)),
     "generations": (1, lambda d: d.whole(0, 4)),
     "steps": (1, lambda d: d.whole(0, 20)),
@@ -184,6 +185,9 @@ def options(dice):
     gauge, method = found.get("gauge", "landau"), found.get("method", "auto")
     if gauge == "axial":
         method, unfit = "axial", {"method", "weights", "residual", "certify", "centre_flips"}
+    elif gauge in projected.NAMES:
+        unfit = {"weights", "axis", "residual", "centre_flips"}
+        method = "local" if (method, projected.NAMES[gauge]) == ("auto", "centre") else method
     elif "weights" in found:
         unfit = {"gauge", "axis"} | ({"residual"} if 0 not in found["weights"] else set())
     else:
@@ -203,7 +207,7 @@ def weights_of(case):
     options = case.options
     along = [float(axis == options.get("axis", "t")) for axis in axes(case.dice.dimensions)]
     named = {"landau": [1.0] * len(along), "coulomb": [1 - w for w in along], "axial": along}
-    return tuple(options.get("weights", named[options.get("gauge", "landau")]))
+    return tuple(options.get("weights", named.get(options.get("gauge"), named["landau"])))
 
 
 @dataclasses.dataclass

@@ -4,6 +4,7 @@ import itertools
 import math
 
 import numpy as np
+import projected
 import reference as ref
 from draws import weights_of
 from pytest import approx  # noqa: PT013
@@ -23,16 +24,30 @@ def near_theta(theta):
     return approx(theta, rel=1e-6, abs=1e-14 * math.sqrt(theta) + 1e-29)
 
 
+def _height(case, links):
+    gauge = projected.NAMES.get(case.options.get("gauge"))
+    if gauge:
+        return projected.functional(links, gauge)
+    return ref.weighted_functional(links, weights_of(case))
+
+
 def _check_the_gauge(case, report, fixed):
     weights = weights_of(case)
     assert report["weights"] == list(weights)
-    assert report["functional"] == approx(ref.weighted_functional(fixed, weights), abs=1e-13)
+    assert report["functional"] == approx(_height(case, fixed), abs=1e-13)
     if report["gauge"] == "axial":
         lines = np.moveaxis(fixed[weights.index(1)], -3 - weights.index(1), 0)
         assert abs(lines[:-1] - np.eye(case.dice.colours)).max() < 1e-13
         return
     parts = ref.parts(fixed, weights)
-    thetas = [ref.theta(ref.weighted(*part)) for part in parts]
+    if gauge := projected.NAMES.get(case.options.get("gauge")):
+        assert report["gauge"] == gauge
+        assert report["density"] == approx(projected.density(fixed, gauge), abs=1e-14)
+        assert not report["converged"] or report["copies"][0]["density"] == report["density"]
+        thetas = [projected.theta(fixed, gauge)]
+    else:
+        assert report["density"] is None
+        thetas = [ref.theta(ref.weighted(*part)) for part in parts]
     assert report["theta"] == near_theta(max(thetas))
     if 0 in weights:
         assert [each["theta"] for each in report["slices"]] == list(map(near_theta, thetas))
@@ -47,7 +62,12 @@ def _check_the_gauge(case, report, fixed):
         slope = ref.traceless(means - ref.dagger(means))
         assert abs(slope - np.roll(slope, 1, 0)).max() < 1e-7
     if case.options.get("certify") and report["converged"]:
-        lowest = min(ref.eigenvalues(*part)[0] for part in parts)
+        each = (
+            [projected.eigenvalues(fixed, gauge)]
+            if gauge
+            else itertools.starmap(ref.eigenvalues, parts)
+        )
+        lowest = min(values[0] for values in each)
         # Within a cluster of eigenvalues, the error can be as large as the solver's residual.
         assert report["lowest_eigenvalue"] == approx(lowest, rel=1e-5, abs=1e-8)
         # The steps of a loose θ are too short to tell a saddle from the slope that leads to it.
@@ -103,8 +123,9 @@ def check(case, report, links, transform):
     _check_the_gauge(case, report, fixed)
     _check_the_report(case, report)
     if report["method"] == "local":
-        may_fall = options.get("start", "identity") != "identity"
+        is_ordinary = options.get("method", "auto") == "auto"
+        may_fall = options.get("start", "random" if is_ordinary else "identity") != "identity"
     else:  # the gauge of the input is a candidate
         may_fall = report["method"] == "axial" or "max_iterations" in options
-    before = ref.weighted_functional(given.plain, weights_of(case))
+    before = _height(case, given.plain)
     assert may_fall or report["functional"] > before - 1e-6

@@ -21,7 +21,14 @@ from ceasd.kernels import dispatch
 from ceasd.machine import atomic
 
 # Tiny lattices are noisy, and some draws are meant to be odd.
-_FAIR_WARNINGS = ("determinant -1", "open boundaries", "near zero", "ranks work", "was killed")
+_FAIR_WARNINGS = (
+    "determinant -1",
+    "open boundaries",
+    "near zero",
+    "ranks work",
+    "was killed",
+    "lose their vortices",
+)
 
 
 class Outcome(NamedTuple):
@@ -59,7 +66,7 @@ def assert_same(first, second, counted_alike=True):
     assert np.array_equal(first.transform, second.transform)
     assert np.array_equal(first.links, second.links)
     assert np.array_equal(np.signbit(first.links.imag), np.signbit(second.links.imag))  # of zeros
-    for key in ("method", "converged", "stop_reason", "kept_input", "centre_flips"):
+    for key in ("method", "converged", "stop_reason", "kept_input", "centre_flips", "density"):
         assert first.report[key] == second.report[key], key
     assert first.report["evidence"] == pytest.approx(second.report["evidence"], abs=1e-14)
     for key in ("history", "copies", "gradient_evaluations") if counted_alike else ():

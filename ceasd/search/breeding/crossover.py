@@ -68,7 +68,9 @@ class Breeder:
     def __init__(self, problem: Problem, exact: bool = True, longest: int | None = None) -> None:
         self._problem, self._exact, self._longest = problem, exact, longest
         self._resolution = problem.resolution
-        self.grafts = not problem.domains[0].is_split  # a defect may lie across ranks
+        part = problem.domains[0]
+        self.grafts = part.functional.has_defects and not part.is_split  # one may lie across ranks
+        self.blends = part.functional.is_linear
         self.evaluations = 0.0
         self.passed: list[float] = []
 
@@ -108,6 +110,14 @@ class Breeder:
         end = self._count(self._problem.descend(start, theta, "cg", 0, iterations, single))
         return Maximum(end.transform, end.functional, end.theta)
 
+    def briefly_blended(
+        self, first: Maximum, second: Maximum, width: float, iterations: int
+    ) -> Maximum:
+        """The highest of two copies and their child. Without blends, the better one goes on."""
+        better, worse = self.ranked(first, second)
+        start = self.blend(better, worse, width) if self.blends else better.transform
+        return self.ranked(better, self.begin(start, iterations))[0]
+
     def relax(self, start: Matrices, to_beat: float, contender: bool = True) -> Maximum:
         """Descend, and go on to the last digits of F only if those could matter.
 
@@ -137,7 +147,10 @@ class Breeder:
         fresh = (
             defect
             for defect in defects.find(
-                parent.genome(problem), donor.genome(problem), problem.context
+                parent.genome(problem),
+                donor.genome(problem),
+                problem.context,
+                problem.domains[0].functional.frees_diagonal,
             )
             if defect.promise > least_promise
             and defect.gain > _LEAST_GAIN

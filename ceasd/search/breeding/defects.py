@@ -44,7 +44,22 @@ def _neighbours(extents: checks.Extents) -> NDArray[np.int32]:
     return np.stack(ways, axis=1)
 
 
-def find(parent: Genome, donor: Genome, context: Context) -> list[Defect]:
+def _mean(quotients: NDArray[np.floating]) -> Matrices:
+    return nearest_element(quotients.mean(axis=0, dtype=np.float64).view(np.complex128))
+
+
+def _permutation(quotients: NDArray[np.floating]) -> Matrices:
+    """The one that these matrices are nearest to, whatever their phases."""
+    sizes = np.square(abs(quotients.view(np.complex64))).mean(axis=0)
+    found = np.zeros(sizes.shape, np.complex128)
+    for _ in sizes:
+        row, column = np.unravel_index(sizes.argmax(), sizes.shape)
+        found[row, column], sizes[row], sizes[:, column] = 1, -1, -1
+    found[0] *= np.linalg.det(found)
+    return found
+
+
+def find(parent: Genome, donor: Genome, context: Context, abelian: bool = False) -> list[Defect]:
     """What the parent could take from the donor, most promising first. Regions may overlap."""
     extents, parts = extents_of([parent.transform]), parent.links.shape[-1]
     comparison = Comparison(
@@ -54,15 +69,16 @@ def find(parent: Genome, donor: Genome, context: Context) -> list[Defect]:
         parent.links.reshape(len(extents), -1, parts),
         donor.links.reshape(len(extents), -1, parts),
         context.threads_for(math.prod(extents)),
+        abelian,
     )
     defects = []
     for threshold in THRESHOLDS:
         for core in comparison.cores(threshold, _SMALLEST_CORE):
             region, shell = comparison.grow(core, _LAYERS)
             if len(shell):
-                mean = comparison.quotient[shell].mean(axis=0, dtype=np.float64)
-                alignment = nearest_element(mean.view(np.complex128))
-                gain = comparison.gain(region, shell, reals(alignment)[0])
+                alignment = (_permutation if abelian else _mean)(comparison.quotient[shell])
+                # An Abelian defect has no long tail, whose flux the estimate would have to add.
+                gain = comparison.gain(region, shell, reals(alignment)[0] * (not abelian))
                 seam = np.square(comparison.strain[shell], dtype=np.float64).sum()
                 promise = gain * len(core) ** 0.5 / (16 * seam + 0.3)
                 defects.append(Defect(core, region, alignment, gain, promise))

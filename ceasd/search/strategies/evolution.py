@@ -105,7 +105,9 @@ class Evolution(Strategy):
 
     def finish(self, workers: Workers) -> Refinement:
         known = _ranked([*self.population, *(individual for individual, _ in self._newcomers)])
-        local = "sd" if self.options.local == "auto" else self.options.local
+        # The paper's descent would take far too long in the other functionals.
+        is_papers = self.options.local == "auto" and self.options.condition.functional.is_linear
+        local = "sd" if is_papers else self.options.local
         return workers.call(
             self.setting, converge, known[0].transform if known else None, (0, 0), local
         )

@@ -29,6 +29,7 @@ BUDGETS = {
     "normal": Budget(6, 12_000, 4_000, 4),
     "thorough": Budget(36, 60_000, 30_000, 5),
 }
+_SU2_GRADIENTS = 2  # for one of the budget, since they take a third of the time
 _ENTRANT_GRADIENTS = 75  # with its match
 # Of the donors. All coarse lattices share one smearing, and the mutants see past its faults.
 _COARSE_SHARE = 0.5
@@ -103,7 +104,8 @@ class Multilevel(Splice):
         plan, (*space, t) = BUDGETS[self.options.effort], self.setting.extents
         sites = math.prod(space) * (t if t > 1 else max(space))  # a slice is one of many
         least = min(plan.least * 16**4 / sites, super().budget())
-        return max(least, min(plan.descents * usual_descent(self.setting.volume), plan.most))
+        budget = max(least, min(plan.descents * usual_descent(self.setting), plan.most))
+        return budget * (_SU2_GRADIENTS if self.options.colours == 2 else 1)
 
     @property
     def _rounds(self) -> int:

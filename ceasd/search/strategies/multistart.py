@@ -7,7 +7,7 @@ import dataclasses
 from ceasd.gauge.domain import Refinement
 from ceasd.lattice.arrays import Matrices
 from ceasd.search import levels
-from ceasd.search.census import Copy, tally
+from ceasd.search.census import Copy
 from ceasd.search.problem import Problem
 from ceasd.search.strategy import State, Strategy, converge
 from ceasd.search.workers import Workers
@@ -54,7 +54,7 @@ class Multistart(Strategy):
             end = workers.call(self.setting, Problem.descend, end.transform, theta)
             self.evaluations += end.gradient_evaluations
         if end.converged:
-            self.census = tally(self.census, end.functional, self.resolution)
+            self.count(end.functional, end.transform, workers)
         if self.best is None or end.functional > self.best.functional:
             self.best = end
         return self.best.functional, self.best.theta

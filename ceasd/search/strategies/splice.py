@@ -184,7 +184,7 @@ class Splice(Strategy):
             if ended or (exchanges and self._is_grown(line)):
                 line = self._share(line, workers)
             if ended and line.best.theta < self.resolution.ranking_theta:
-                self.census = tally(self.census, line.best.functional, self.resolution)
+                self.count(line.best.functional, line.best.transform, workers)
             lines.append(None if ended else line)
         self.lines = lines
         best = self._best()
