@@ -344,11 +344,12 @@ def scene(reports: Reports) -> Figure:
         halves = np.eye(3)[lines[:, 3].astype(int)] / 2
         ends = np.stack([lines[:, :3] - halves, lines[:, :3] + halves, np.nan * halves], axis=1)
         axes.plot(*ends.reshape(-1, 3).T, linewidth=1)
-        for sign, marker in ((1, "^"), (-1, "v")):
-            own = points[sign * points[:, 5] > 0]
-            colours = [COLOURS[int(colour) % len(COLOURS)] for colour in own[:, 4]]
-            if colours:
-                axes.scatter(*own[:, :3].T, c=colours, marker=marker, s=16)
+        # A cube's charges add to zero, so one colour is drawn: the others would hide it.
+        for sign, marker, colour in zip((1, -1), "^v", COLOURS, strict=False):
+            if len(own := points[(sign * points[:, 5] > 0) & (points[:, 4] == 0)]):
+                name = f"{'positive' if sign > 0 else 'negative'}, first colour"
+                axes.scatter(*own[:, :3].T, c=colour, marker=marker, s=16, label=name)
+                axes.legend(loc="upper left", fontsize="small")
         names = [*checks.axes(len(report["extents"])), ""]
         for axis, name, extent in zip("xyz", names, extents, strict=False):
             axes.set(**{f"{axis}label": name, f"{axis}lim": (-0.5, extent)})

@@ -15,7 +15,8 @@ class Functional:
     name: str
     code: int  # in functionals.pxd
     heat: float = field(default=1, compare=False)  # at which g melts, over that of Landau gauge
-    work: float = field(default=1, compare=False)  # of a descent, likewise
+    cold: float = field(default=0.25, compare=False)  # where annealing ends, in units of heat
+    work: float = field(default=1, compare=False)  # of a descent, over that of Landau gauge
     projection: Projection | None = field(default=None, compare=False)
 
     @property
@@ -38,8 +39,8 @@ class Functional:
 
 
 LINEAR = Functional("linear", 0)
-CENTRE = Functional("centre", 1, 0.6, 5, projections.Centre())
-ABELIAN = Functional("abelian", 2, 1, 5, projections.Abelian())
+CENTRE = Functional("centre", 1, 0.6, 0.05, 5, projections.Centre())
+ABELIAN = Functional("abelian", 2, 1, 0.05, 5, projections.Abelian())
 
 # By the names of their gauges.
 NONLINEAR = {"centre": CENTRE, "center": CENTRE, "mcg": CENTRE, "abelian": ABELIAN, "mag": ABELIAN}

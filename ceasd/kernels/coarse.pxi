@@ -88,6 +88,7 @@ cdef inline void block_cell(
     """V_mu = U_mu(x) U_mu(x + mu), or U_mu(x) where mu is not blocked."""
     cdef Complex[group.MATRIX] first
     cdef Complex[group.ELEMENT] spare
+    cdef const Complex* second
     cdef Py_ssize_t[LANES] sites
     cdef Py_ssize_t site, volume
     cdef double* out
@@ -105,9 +106,8 @@ cdef inline void block_cell(
     for mu in range(lattice.directions if any_kept else 0):
         copy(link_at(lattice, cell, mu), first, element_size(n))
         if grid.blocked >> mu & 1:
-            multiply(
-                n, first, link_of(lattice, hop(lattice, place_of(cell), mu), mu, spare), False, first
-            )
+            second = link_of(lattice, hop(lattice, place_of(cell), mu), mu, spare)
+            multiply(n, first, second, False, first)
         widen(n, first)
         group.complete(n, first)
         out = <double*>(links.start + mu * links.gap)

@@ -99,7 +99,8 @@ cdef class Links:
 
     def blank(self):
         """Room for other links of the same kind."""
-        return Links(self.layout, self.colours, self.weights, self.exchange, self.lattice.functional)
+        functional = self.lattice.functional
+        return Links(self.layout, self.colours, self.weights, self.exchange, functional)
 
     cdef Complex* at(self, Py_ssize_t cell, int mu) noexcept nogil:
         return self.lattice.links + (cell * self.lattice.directions + mu) * self.group.element

@@ -3,8 +3,8 @@
 #   A_mu(x) = traceless part of W - W^+,  W = g(x) U_mu(x) g(x + mu)^+
 #   Delta(x) = sum_mu w_mu [A_mu(x - mu) - A_mu(x)]
 #
-# Each A is computed once, and given to both ends of its link. In the other functionals, W K^+ stands
-# for W at the start of a link, and K^+ W at its end.
+# Each A is computed once, and given to both ends of its link. In the other functionals, W K^+
+# stands for W at the start of a link, and K^+ W at its end.
 
 cdef inline void deposit(
     const Lattice* lattice,  # IN

@@ -1,5 +1,7 @@
 # Cabibbo-Marinari updates of an SU(N) matrix M under the weight exp(coupling Re Tr M K).
 
+from libc.math cimport M_LN2
+
 from ceasd.kernels.complexes cimport Complex, add_mul, conj, make_complex, mul, scaled, sub_mul
 from ceasd.kernels.random cimport Generators, uniforms
 from ceasd.kernels.simd cimport splat, total, vec, vsqrt, where_less
@@ -39,7 +41,7 @@ cdef inline vec minus_log(vec u) noexcept nogil:
     cdef int k, bits
     for k in range(5):
         bits = 16 >> k
-        result += where_less(u, splat(1.0 / (1 << bits)), splat(0.6931471805599453 * bits), splat(0))
+        result += where_less(u, splat(1.0 / (1 << bits)), splat(M_LN2 * bits), splat(0))
         u *= where_less(u, splat(1.0 / (1 << bits)), splat(1 << bits), splat(1))
     u = (splat(1) - u) / (splat(1) + u)
     for k in range(13, 0, -2):

@@ -329,7 +329,8 @@ cdef inline Measurement added(
         m.theta += sums[plane].theta
         m.slope += sums[plane].slope
         m.overlap += sums[plane].overlap
-    m.functional = 1 - m.functional / (lattice.colours * lattice.total_weight * lattice.whole_volume)
+    m.functional /= lattice.colours * lattice.total_weight * lattice.whole_volume
+    m.functional = 1 - m.functional
     m.theta = 2 * m.theta / (lattice.colours * lattice.whole_volume)
     return m
 

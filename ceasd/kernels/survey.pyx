@@ -2,7 +2,7 @@
 
 A field is a contiguous array (sites, N, 2 N) of reals, and neighbouring sites share a vector. A
 table of sites has a row for each direction: first the site itself, and then its neighbours along
-those in space, in whole vectors. With three colours `n` is made a constant, which unrolls the loops.
+those in space, in whole vectors. With three colours `n` is a constant, which unrolls the loops.
 """
 
 import numpy as np

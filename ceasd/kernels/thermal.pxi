@@ -37,8 +37,8 @@ cdef inline void relative_to_diagonal(
 ) noexcept nogil:
     """Turn what a neighbour asks by the K of its link, which makes the site's problem Landau's.
 
-    exp(c |K|^2) is the integral of exp(2 c Re Z^+ K - c |Z|^2). So a Z that is drawn from a Gaussian
-    around K, and then held fixed, leaves the update exact.
+    exp(c |K|^2) is the integral of exp(2 c Re Z^+ K - c |Z|^2). So a Z that is drawn from a
+    Gaussian around K, and then held fixed, leaves the update exact.
     """
     cdef Complex[group.COLOURS] k
     cdef int i, n = lattice.colours, colours = group.colours(n), rows = group.sum_rows(n)

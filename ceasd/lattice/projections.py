@@ -29,18 +29,17 @@ def _wrapped(angles: Values) -> Values:
 def derivative(here: Form, later: Form, dimensions: int) -> Form:
     """The oriented sum round each cell of one more dimension. `later` is the form at t + 1."""
 
-    def step(face: tuple[int, ...], mu: int) -> Values:
-        ahead = later[face] if mu == dimensions - 1 else np.roll(here[face], -1, -1 - mu)
-        return ahead - here[face]
+    def round_cell(cell: tuple[int, ...]) -> Values:
+        total = np.zeros_like(here[cell[1:]])
+        for i, mu in enumerate(cell):
+            face = cell[:i] + cell[i + 1 :]
+            ahead = later[face] if mu == dimensions - 1 else np.roll(here[face], -1, -1 - mu)
+            total += here[face] if i % 2 else ahead
+            total -= ahead if i % 2 else here[face]
+        return total
 
     cells = itertools.combinations(range(dimensions), len(next(iter(here))) + 1)
-    return {
-        cell: np.sum(
-            [(-1) ** i * step(cell[:i] + cell[i + 1 :], mu) for i, mu in enumerate(cell)], 0
-        )
-        for cell in cells
-        if later or dimensions - 1 not in cell
-    }
+    return {cell: round_cell(cell) for cell in cells if later or dimensions - 1 not in cell}
 
 
 class Projection(ABC):
@@ -66,8 +65,10 @@ class Projection(ABC):
         return np.eye(field.shape[-1]) * diagonal * field.any(axis=(-2, -1), keepdims=True)
 
     def _form(self, links: Directions) -> Form:
-        angles = (np.where(f.any(axis=(-2, -1)), self._angles(f), np.nan) for f in links)
-        return {(mu,): each for mu, each in enumerate(angles)}
+        form: Form = {(mu,): self._angles(field) for mu, field in enumerate(links)}
+        if not links[-1].flat[: links[-1].shape[-1]].any():  # at an open boundary all are 0
+            form[(len(links) - 1,)][:] = np.nan
+        return form
 
     def charges(self, links: TimeSlices) -> Iterator[Form]:
         """The whole numbers on the cells that begin in each own slice."""
@@ -105,9 +106,8 @@ class Centre(Projection):
     def diagonal(self, field: Matrices) -> Matrices:
         colours = field.shape[-1]
         centre = np.exp(2j * np.pi * np.arange(colours) / colours)
-        centre = np.where(
-            abs(centre.real * centre.imag) < 1e-9, centre.round(), centre
-        )  # ±1 and ±i
+        is_whole = abs(centre.real * centre.imag) < 1e-9  # ±1 and ±i
+        centre = np.where(is_whole, centre.round(), centre)
         return centre[np.nan_to_num(self._angles(field)[0, ..., None]).astype(int) % colours]
 
     def _charges(self, here: Form, later: Form, dimensions: int, colours: int) -> Form:
@@ -121,7 +121,7 @@ class Abelian(Projection):
     objects, degree = "monopoles", 3
 
     def _angles(self, field: Matrices) -> Values:
-        angles = np.angle(np.einsum("...ii->i...", field).astype(complex))
+        angles = np.angle(np.ascontiguousarray(np.einsum("...ii->i...", field), complex))
         return angles - _wrapped(angles.sum(axis=0)) / len(angles)
 
     def diagonal(self, field: Matrices) -> Matrices:
@@ -133,10 +133,10 @@ class Abelian(Projection):
         fluxes = derivative(here, later, dimensions)
         for plane, angles in fluxes.items():
             fluxes[plane] = angles = _wrapped(angles)
-            turns = np.rint(np.nan_to_num(angles.sum(axis=0)) / (2 * np.pi))
-            excess, some = turns[turns != 0], angles[:, turns != 0]
-            places = np.argsort(np.argsort(-np.sign(excess) * some, axis=0), axis=0)
-            angles[:, turns != 0] = some - 2 * np.pi * np.sign(excess) * (places < abs(excess))
+            if (turned := abs(total := angles.sum(axis=0)) > np.pi).any():
+                excess, some = np.rint(total[turned] / (2 * np.pi)), angles[:, turned]
+                places = np.argsort(np.argsort(-np.sign(excess) * some, axis=0), axis=0)
+                angles[:, turned] = some - 2 * np.pi * np.sign(excess) * (places < abs(excess))
         return fluxes
 
     def _charges(self, here: Form, later: Form, dimensions: int, colours: int) -> Form:

@@ -22,7 +22,7 @@ _CEASD, _ANNEAL = ("ceasd",), ("anneal",)
 _RESTARTS = ("multistart", "anneal")
 _LINES = ("multilevel", "splice")  # what auto chooses between
 _MULTILEVEL_FROM = 12**4  # sites
-_HOT, _COLD = 0.45, 0.25  # in units of `heat`
+_HOT = 0.45  # in units of `heat`
 _OUTSIDE_THE_SEARCH = ("threads", "time_limit", "certify", "residual")
 
 
@@ -128,7 +128,8 @@ class Options:
         "the first temperature; default 0.45 in the unit of the gauge and group",
         _TEMPERATURE, _ANNEAL)] = None
     cold: Annotated[float | None, About(
-        "the last temperature; default 0.25 in that unit", _TEMPERATURE, _ANNEAL)] = None
+        "the last temperature; default 0.25 in that unit, and 0.05 for mcg and mag",
+        _TEMPERATURE, _ANNEAL)] = None
     microcanonical: Annotated[int, About(
         "sweeps that keep F, after each heatbath sweep", _whole(0), _ANNEAL)] = 3
 
@@ -234,7 +235,8 @@ class Options:
 
     @property
     def hot_and_cold(self) -> tuple[float, float]:
-        return self.hot or _HOT * self.heat, self.cold or _COLD * self.heat
+        cold = self.condition.functional.cold
+        return self.hot or _HOT * self.heat, self.cold or cold * self.heat
 
     @property
     def seconds(self) -> float:

@@ -1,0 +1,47 @@
+"""The search of the Abelian gauge, beside ordinary copies and the best of many annealed ones."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+from statistics import fmean
+
+from common import header, machine, row
+
+import ceasd
+
+WAYS: dict[str, dict] = {
+    "ordinary": {"method": "local", "start": "random"},
+    "anneal": {"method": "anneal", "starts": 1, "temperatures": 500},
+    "quick": {"effort": "quick"},
+    "default": {},
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("files", type=Path, nargs="+")
+    parser.add_argument("--starts", type=int, default=20, help="ordinary, and annealed")
+    parser.add_argument("--seeds", type=int, default=3, help="of each search")
+    given = parser.parse_args()
+
+    print(machine(), "; one thread\n", sep="")
+    header("file", "way", "runs", "seconds", "mean F", "above ordinary", "least", "most", "density")
+    for path in given.files:
+        config, ends = ceasd.read(path), {name: [] for name in WAYS}
+        for turn in range(given.starts):  # in turns, so that all meet the same load
+            for name, options in WAYS.items():
+                runs = given.starts if "method" in options else given.seeds
+                if (turn + 1) * runs // given.starts > len(ends[name]):
+                    end = ceasd.fix(config, gauge="abelian", seed=turn, threads=1, **options)
+                    ends[name].append((end.functional, end.seconds, end.density))
+        usual = fmean(height for height, *_ in ends["ordinary"])
+        for name, each in ends.items():
+            heights, times, densities = zip(*each, strict=True)
+            gains = (f"{pick(heights) - usual:.5f}" for pick in (fmean, min, max))
+            figures = f"{fmean(times):.2f}", f"{fmean(heights):.5f}", *gains
+            row(path.name, name, len(each), *figures, f"{fmean(densities):.4f}")
+
+
+if __name__ == "__main__":
+    main()
