@@ -31,8 +31,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--extent", type=int, default=32, help="of the large lattice")
     parser.add_argument("--seconds", type=float, default=120, help="for the default search")
+    parser.add_argument("--files", type=Path, nargs="+", help="instead, one descent on each")
     given = parser.parse_args()
 
+    print(machine(), end="\n\n")
     with tempfile.TemporaryDirectory() as folder:
 
         def generated(extent: int) -> Path:
@@ -40,9 +42,14 @@ def main() -> None:
             run("generate", *lattice, "--thermalisation", 20, "-o", Path(folder, str(extent)))
             return next(Path(folder, str(extent)).glob("b*"))
 
-        small, large = generated(4), generated(given.extent)
         output = ("--seed", 1, "-o", Path(folder, "fixed"), "--force")
-        print(machine(), end="\n\n")
+        if given.files:
+            header("file", "seconds", "peak, MB")
+            for path in given.files:
+                seconds, peak = run("run", path, "--method", "local", "--start", "coarse", *output)
+                row(path.name, f"{seconds:.1f}", f"{peak / 1e6:.0f}")
+            return
+        small, large = generated(4), generated(given.extent)
         header("command", "seconds, best of 5")
         for title, arguments in (("--help", ["--help"]), ("4^4", [small, *output])):
             row(title, f"{min(run('run', *arguments)[0] for _ in range(5)):.2f}")

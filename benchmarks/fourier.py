@@ -1,4 +1,4 @@
-"""Times a whole iteration with our dense transform and with FFTW, to show which should serve."""
+"""Times a whole iteration with our transforms and with FFTW, to show which should serve."""
 
 from __future__ import annotations
 
@@ -22,6 +22,7 @@ LATTICES = [
     (64, 64, 8, 8),
     (128, 128, 4, 4),
     (256, 8, 8, 8),
+    (640, 640),
     (5, 6, 7, 9),
     (15, 15, 15, 15),
     (45, 45, 5, 5),
@@ -29,9 +30,9 @@ LATTICES = [
 ]
 
 
-def nanoseconds(links: Matrices, dense: bool) -> float:
+def nanoseconds(links: Matrices, ours: bool) -> float:
     """For a site and a float32 iteration of SD."""
-    with mock.patch.object(fourier, "lanes_are_faster", return_value=dense):
+    with mock.patch.object(fourier, "lanes_are_faster", return_value=ours):
         fixer = ceasd.GaugeFixer(links, threads=1)
 
     def best_time(steps: int) -> float:
@@ -50,8 +51,8 @@ def main() -> None:
     header("lattice", "ours, ns", "FFTW, ns", "ratio")
     for extents in LATTICES:
         links = ceasd.generate(extents, 6.0, seed=1, thermalisation=2).links
-        dense, fftw = nanoseconds(links, True), nanoseconds(links, False)
-        row(checks.spell(extents), f"{dense:.0f}", f"{fftw:.0f}", f"{fftw / dense:.1f}")
+        ours, fftw = nanoseconds(links, True), nanoseconds(links, False)
+        row(checks.spell(extents), f"{ours:.0f}", f"{fftw:.0f}", f"{fftw / ours:.1f}")
 
 
 if __name__ == "__main__":

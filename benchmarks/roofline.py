@@ -79,9 +79,9 @@ def time_passes(extents: tuple[int, int, int, int]) -> tuple[Layout, dict[str, f
         math.prod(extents),
     )
     for mu in range(4):
-        core.links.load(mu, random_transform(extents, rng, True, Context()), 1)
+        core.links.load(mu, random_transform(extents, 3, rng, True, Context()), 1)
     move = {"reach": 1.0, "beta": 0.5, "step": 0.01, "correction": 0.001}
-    with core.holding(random_transform(extents, rng, False, Context()), 1) as w:
+    with core.holding(random_transform(extents, 3, rng, False, Context()), 1) as w:
         rounds = [
             (seconds(w.measure, True), seconds(w.accelerate), seconds(w.move, move, True))
             for _ in range(max(15, 2**22 // volume))

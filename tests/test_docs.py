@@ -40,7 +40,12 @@ def test_python_examples(here, page):
 
 @pytest.mark.parametrize(
     ("page", "last"),
-    [("command-line", "fixed.ildg"), ("measuring", "history.png"), ("groups", "gluon.png")],
+    [
+        ("command-line", "fixed.ildg"),
+        ("measuring", "history.png"),
+        ("groups", "gluon.png"),
+        ("projections", "density.png"),
+    ],
 )
 def test_command_line_examples(here, page, last):
     run_shell(ROOT / f"docs/{page}.md")
@@ -55,21 +60,18 @@ def test_the_tutorial(here):
     assert names["mean"] == pytest.approx(report["propagator"])
 
 
-def test_the_study_of_first_and_best_copies(here):
-    done = spawn("python", ROOT / "docs/first_and_best.py", 4, 3, "study.png")
-    assert (done.status, done.out.count("F rises")) == (0, 3)
-    assert Path("study.png").stat().st_size > 10_000
-
-
-def test_the_study_of_the_running_coupling(here):
-    done = spawn("python", ROOT / "docs/running_coupling.py", 4, 3, "study.png")
-    assert (done.status, done.out.count(" s")) == (0, 4)
-    assert Path("study.png").stat().st_size > 10_000
-
-
-def test_the_study_of_the_su2_gluon(here):
-    done = spawn("python", ROOT / "docs/su2_gluon.py", 0.34, 2, "study.png")
-    assert (done.status, done.out.count("d = ")) == (0, 3)
+@pytest.mark.parametrize(
+    ("script", "size", "printed", "times"),
+    [
+        ("first_and_best", 4, "F rises", 3),
+        ("running_coupling", 4, " s", 4),
+        ("su2_gluon", 0.34, "d = ", 3),
+        ("creutz_ratios", 4, "vortices removed", 2),
+    ],
+)
+def test_the_studies(here, script, size, printed, times):
+    done = spawn("python", ROOT / f"docs/{script}.py", size, 3, "study.png")
+    assert (done.status, done.out.count(printed)) == (0, times)
     assert Path("study.png").stat().st_size > 10_000
 
 

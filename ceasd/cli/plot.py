@@ -87,6 +87,13 @@ def _usual_kind(report: Report) -> str:
     return "history"
 
 
+def _can_draw(report: Report, kind: str) -> bool:
+    if kind == "scene":  # which may well be empty
+        return kind in report
+    keys = (kind, "copies") if kind == "density" else (_KINDS[kind],)
+    return all(report.get(key) not in (None, []) for key in keys)
+
+
 def _label(path: str, report: Report) -> str:
     if "input" not in report:
         return Path(path).stem
@@ -103,7 +110,7 @@ def _plot(given: argparse.Namespace) -> int:
     reports = [(path, report) for path in given.inputs for report in _reports(path)]
     kind = given.kind or _usual_kind(reports[0][1])
     for path, report in reports:
-        if report.get(_KINDS[kind]) in (None, []) and not (kind == "scene" and kind in report):
+        if not _can_draw(report, kind):
             raise DataError(f"{path}: has a report with no {kind} to draw")
 
     from ceasd.cli import pictures

@@ -109,6 +109,7 @@ def test_from_file_to_figure(cli, config, gauge):
         with open(f"{name}.json", "w") as stream:
             json.dump(report.reports, stream)
         assert cli("plot", f"{name}.json", "-o", f"{name}.png").status == 0
+    cli("plot", "scene.json", "--kind", "density", "-o", "other.png").refused("no density")
 
 
 def test_creutz_ratios_in_two_dimensions_are_those_of_the_plaquette():
