@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-KERNELS := $(wildcard csrc/*.h ceasd/kernels/*.pyx ceasd/kernels/*.px[di])
+KERNELS := $(wildcard csrc/*.h csrc/host/* ceasd/kernels/*.pyx ceasd/kernels/*.px[di])
 
 .PHONY: demo docs test test-long test-oldest test-openmpi lint sanitize test-aarch64 wheel clean
 
@@ -48,7 +48,7 @@ test-openmpi: $(VENV)/built $(VENV)/tools
 lint: $(VENV)/tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(filter-out %.h,$(KERNELS))
+	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(filter ceasd/%,$(KERNELS))
 	$(BIN)/mypy
 
 # The compiled tests under AddressSanitizer and UBSan, built apart from the normal kernels. Needs GCC.
@@ -91,7 +91,7 @@ wheel: | $(BIN)/python
 	PATH="$(abspath $(BIN)):$$PATH" auditwheel repair --wheel-dir wheelhouse dist/*.whl
 
 clean:
-	rm -rf $(VENV) build dist wheelhouse *.egg-info ceasd/kernels/*.so
+	rm -rf $(VENV) build dist wheelhouse *.egg-info ceasd/*/*.so
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -1,9 +1,12 @@
-"""Builds the kernels once for each instruction set and precision."""
+"""Builds the kernels once for each instruction set and precision, and the library for C."""
 
 from __future__ import annotations
 
+import json
 import os
 import platform
+import sys
+import sysconfig
 import tempfile
 from itertools import product
 from pathlib import Path
@@ -68,7 +71,36 @@ def builds(translated: Extension):
             yield build
 
 
+def define(name: str, text: str | None) -> tuple[str, str]:
+    return name, json.dumps(text or "", ensure_ascii=False)
+
+
+LIBRARY = Extension(
+    "ceasd.host.libceasd",
+    [str(path) for path in sorted(Path("csrc/host").glob("*.c"))],
+    include_dirs=["ceasd/host"],
+    depends=["csrc/host/host.h", "ceasd/host/ceasd.h"],
+    define_macros=[
+        define("CEASD_VERSION", sysconfig.get_config_var("LDVERSION")),
+        define("CEASD_MULTIARCH", sysconfig.get_config_var("MULTIARCH")),
+    ],
+    libraries=["dl", "m"],
+    extra_compile_args=["-pthread", "-fvisibility=hidden"],
+    extra_link_args=["-pthread", "-Wl,-soname,libceasd.so", "-Wl,-z,nodelete"],
+)
+
+
 class BuildKernels(build_ext):
+    def get_ext_filename(self, name: str) -> str:
+        if name.endswith("libceasd"):  # a linker looks for this name, without Python's tag
+            return os.path.join(*name.split(".")) + ".so"
+        return super().get_ext_filename(name)
+
+    def run(self):
+        if self.inplace:
+            LIBRARY.define_macros.append(define("CEASD_BUILT_BY", sys.executable))
+        super().run()
+
     def finalize_options(self):
         super().finalize_options()
         self.parallel = self.parallel or min(8, os.cpu_count() or 1)
@@ -88,7 +120,7 @@ class BuildKernels(build_ext):
 
     def build_extensions(self):
         if self.has_openmp():
-            for module in self.extensions:
+            for module in KERNEL_BUILDS:
                 module.extra_compile_args.append("-fopenmp")
                 module.extra_link_args.append("-fopenmp")
         else:
@@ -112,7 +144,8 @@ modules = cythonize(
         "binding": False,
     },
 )
+KERNEL_BUILDS = [build for module in modules for build in builds(module)]
 setup(
     cmdclass={"build_ext": BuildKernels},
-    ext_modules=[build for module in modules for build in builds(module)],
+    ext_modules=KERNEL_BUILDS + [LIBRARY] * (sys.platform == "linux"),
 )

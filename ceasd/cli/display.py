@@ -50,11 +50,13 @@ class Display:
         elif not self.json:
             self.note(_summary(report))
         if not report["converged"]:
-            rounding = report["stop_reason"] == "precision"
-            cause = "rounding errors allow no less" if rounding else "raise --max-iterations"
-            console.complain(
-                "not converged", f"{report['input']}: theta = {report['theta']:.2e}; {cause}"
-            )
+            console.complain("not converged", f"{report['input']}: {shortfall(report)}")
+
+
+def shortfall(report: Report) -> str:
+    rounding = report["stop_reason"] == "precision"
+    cause = "rounding errors allow no less" if rounding else "raise --max-iterations"
+    return f"theta = {report['theta']:.2e}; {cause}"
 
 
 @dataclass

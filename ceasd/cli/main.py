@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from types import FrameType
 
-from ceasd.cli import console, files, generate, info, launch, measure, plot, run
+from ceasd.cli import config, console, files, generate, info, launch, measure, plot, run
 from ceasd.cli.parser import Parser
 from ceasd.errors import CeasdError, CeasdWarning
 from ceasd.machine import launchers, signals
@@ -25,6 +25,7 @@ COMMANDS: dict[str, Callable[[Parser], None]] = {
     "project": files.configure_project,
     "measure": measure.configure,
     "plot": plot.configure,
+    "config": config.configure,
 }
 
 

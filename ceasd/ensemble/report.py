@@ -15,7 +15,7 @@ FORMAT_VERSION = 1
 
 
 def describe(
-    result: Result, source: str, output: str | None, transform: str | None, plaquette: float
+    result: Result, source: str | None, output: str | None, transform: str | None, plaquette: float
 ) -> Report:
     return {
         "input": source,
@@ -62,7 +62,7 @@ def completed(stored: Report) -> Report:
     )
 
 
-def failure(source: str, message: str) -> Report:
+def failure(source: str | None, message: str) -> Report:
     return {"input": source, "error": message}
 
 

@@ -1,28 +1,21 @@
-"""What the solvers need changed for the whole process, while any thread is in one."""
+"""The threads of BLAS."""
 
 from __future__ import annotations
 
-import threading
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+import os
+from contextlib import AbstractContextManager
 
-_lock, _changes, _users = threading.Lock(), ExitStack(), 0
+from ceasd.machine.process_wide import while_any
+
+_OPENMP_SETTING = "KMP_DUPLICATE_LIB_OK"  # threadpoolctl sets it on import, for the whole process
 
 
-@contextmanager
-def serial() -> Iterator[None]:
+@while_any
+def serial() -> AbstractContextManager[object]:
     """Keep BLAS to one thread. More would spin against ours, and make rounding depend on them."""
+    was_set = _OPENMP_SETTING in os.environ
     from threadpoolctl import threadpool_limits
 
-    global _users
-    with _lock:
-        if not _users:
-            _changes.enter_context(threadpool_limits(1, user_api="blas"))
-        _users += 1
-    try:
-        yield
-    finally:
-        with _lock:
-            _users -= 1
-            if not _users:
-                _changes.close()
+    if not was_set:
+        os.environ.pop(_OPENMP_SETTING, None)
+    return threadpool_limits(1, user_api="blas")

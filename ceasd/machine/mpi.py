@@ -14,15 +14,16 @@ import re
 import socket
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from typing import Any
+from functools import partial, wraps
+from typing import Any, Concatenate, ParamSpec
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ceasd.errors import FileError, OptionError
-from ceasd.machine import signals
+from ceasd.machine import funnel, signals
 from ceasd.machine.communicator import Communicator, Message, Value
 from ceasd.machine.context import CancelledError
 from ceasd.machine.launchers import Launch
@@ -31,6 +32,20 @@ _LARGEST_MESSAGE = 2**30  # bytes; MPI's counts end at 2 GiB
 _SPIN, _LONGEST_POLL = 0.05, 0.005  # seconds; a long wait should leave the core to others
 _DATA, _ALARM, _OBJECT = 1, 2, 3  # tags
 _PRESENT = 2**30  # the answer of a rank that has not failed; any other is the depth of its block
+
+Arguments = ParamSpec("Arguments")
+
+
+def _funnelled(
+    method: Callable[Concatenate[MpiCommunicator, Arguments], Value],
+) -> Callable[Concatenate[MpiCommunicator, Arguments], Value]:
+    """Mark a method that calls MPI, which a host in C may allow on its own thread only."""
+
+    @wraps(method)
+    def call(self: MpiCommunicator, /, *more: Arguments.args, **named: Arguments.kwargs) -> Value:
+        return self._funnel(partial(method, self, *more, **named))
+
+    return call
 
 
 def _pieces(array: NDArray[Any]) -> Iterator[NDArray[Any]]:
@@ -68,12 +83,13 @@ class MpiCommunicator(Communicator):
 
         self._mpi, self._comm = MPI, comm
         self._objects = pkl5.Intracomm(comm)  # plain MPI counts end at 2 GiB
-        self._calling = threading.Lock()
-        self.rank, self.size = comm.rank, comm.size
+        self._calling, self._funnel = threading.Lock(), funnel.current()
+        self.rank, self.size = self._funnel(lambda: (comm.rank, comm.size))
         self._depth = 0
         self._failure: tuple[int, BaseException] | None = None  # with the depth of its block
         self._types: dict[tuple[Any, ...], Any] = {}
 
+    @_funnelled
     def close(self) -> None:
         for each in (*self._types.values(), self._comm):
             each.Free()
@@ -86,6 +102,7 @@ class MpiCommunicator(Communicator):
             else:
                 os.sched_yield()
 
+    @_funnelled
     def _roll_call(self, error: BaseException | None = None) -> None:
         if self._failure:
             raise self._failure[1]
@@ -123,6 +140,7 @@ class MpiCommunicator(Communicator):
                 self._failure = None
             self._depth, error = self._depth - 1, None
 
+    @_funnelled
     def check_for_failure(self) -> None:
         if self._comm.Iprobe(tag=_ALARM):
             raise CancelledError
@@ -135,11 +153,12 @@ class MpiCommunicator(Communicator):
                 with signals.deferred():
                     self._roll_call()
                     colour = 0 if self.rank < size else self._mpi.UNDEFINED
-                    if comm := self._comm.Split(colour, self.rank):
+                    if comm := self._funnel(partial(self._comm.Split, colour, self.rank)):
                         closing.callback((group := MpiCommunicator(comm)).close)
                         closing.enter_context(group.sharing_errors())
             yield group if size < self.size else self
 
+    @_funnelled
     def allgather(self, value: Value) -> list[Value]:
         packed = pickle.dumps(value)  # which may fail, and so comes before the roll call
         with signals.deferred():
@@ -164,6 +183,7 @@ class MpiCommunicator(Communicator):
         buffer = getattr(mpi, "buffer", None) or mpi.memory  # its name before mpi4py 4
         return [buffer.fromaddress(array.ctypes.data, 0), 1, self._types[key]]
 
+    @_funnelled
     def exchange(self, sends: Sequence[Message], receives: Sequence[Message]) -> None:
         super().exchange(sends, receives)
         messages = [
@@ -233,9 +253,10 @@ def world(launch: Launch) -> MpiCommunicator:
 @contextmanager
 def duplicate(comm: Any) -> Iterator[Communicator]:
     """The ranks of a host's communicator, whose own messages are left alone."""
-    if not hasattr(comm, "Is_inter") or not comm or comm.Is_inter():
+    call = funnel.current()
+    if not hasattr(comm, "Is_inter") or not comm or call(comm.Is_inter):
         raise OptionError(f"comm must be an intracommunicator of mpi4py, not {comm!r}")
-    own = MpiCommunicator(comm.Dup())
+    own = MpiCommunicator(call(comm.Dup))
     try:
         yield own
     finally:

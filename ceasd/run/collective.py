@@ -104,13 +104,15 @@ def fix(block: Any, keywords: dict[str, Any]) -> Result:
             [tiling.to_slab(each, times) for each in blocks],
             description_of(block, extents, layout.colours),
         )
+        shape = (len(blocks) + 1, *blocks[0].shape)
+        del blocks
 
         def callback(record: Generation) -> bool | None:
             assert workers is not None
             workers.barrier()  # none may have failed when they turn to the other ranks
             return _relay(comm, given, record)
 
-        result, fields = None, [None] * (len(blocks) + 1)
+        result, fields = None, [None] * shape[0]
         with (
             comm.first_ranks(working) as workers,
             progress.bar(given.progress and not comm.rank) as show,
@@ -124,7 +126,7 @@ def fix(block: Any, keywords: dict[str, Any]) -> Result:
         while _relay(comm, given, None) is not None:
             pass
 
-        own = np.empty((len(fields), *blocks[0].shape), np.complex128)
+        own = np.empty(shape, np.complex128)
         for index, field in enumerate(fields):
             own[index] = tiling.to_block(field, times)
         whole = comm.broadcast(lambda: result)

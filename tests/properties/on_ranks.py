@@ -68,6 +68,11 @@ def collective_call(case, splits):
     saving = {"checkpoint": "state", "checkpoint_interval": 0} if case.dice.chance(0.4) else {}
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(collective, "_SPLIT_FROM", 0 if splits else 10**9)
+        if not saving and sys.platform == "linux" and case.dice.chance(0.5):
+            share = expected.links[(slice(None), *own)], expected.transform[own]
+            return routes.from_c(
+                case, routes.Outcome(expected.report, *share), block, origin, WORLD.py2f()
+            )
         with routes.killed_at(case.dice.whole(0, 8)) if saving else contextlib.nullcontext():
             result = fix()
         result = fix() if saving else result

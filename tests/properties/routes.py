@@ -6,9 +6,12 @@ import io
 import itertools
 import json
 import os
+import shlex
+import sys
 import warnings
 from typing import NamedTuple
 
+import c_caller
 import draws
 import numpy as np
 import oracle
@@ -91,9 +94,7 @@ def killed_at(count):
 def command(case, name, *more):
     """Runs ceasd-run on the file conf. Only the first rank gets an outcome."""
     words = ["conf", "-o", f"{name}/", "--save-transform", f"{name}/", "--json", *more]
-    for key, value in case.options.items():
-        text = ",".join(map(repr, value)) if key == "weights" else str(value)
-        words += [f"--{key}"] if value is True else [f"--{key}", text]
+    words += c_caller.words(case.options)
     out, err = io.StringIO(), io.StringIO()
     with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
         status = main.run_main(words)
@@ -124,6 +125,18 @@ def in_memory(case, expected):
     )
     found = Outcome(report_of(result), np.array(result.links), result.transform)
     assert_same(found, Outcome(expected.report, links, transform))
+
+
+def from_c(case, expected, block=None, origin=(), comm=None):
+    """On a host's memory, in the order of C or of Fortran."""
+    links = case.links.stored if block is None else block
+    bits, seed = 4 * links.itemsize, case.dice.whole(0, 2**30)
+    host = c_caller.Host(links, seed, bits, origin, by_columns=case.dice.chance(0.3))
+    status, error, report = host.fix(shlex.join(c_caller.words(case.options)), comm)
+    assert status == (not expected.report["converged"]), error
+    assert all(any(fair in each for fair in _FAIR_WARNINGS) for each in report["warnings"])
+    rounded = (each.astype(links.dtype) for each in expected[1:])
+    assert_same(Outcome(report, *host.arrays()), Outcome(expected.report, *rounded))
 
 
 def resumed(case, expected):
@@ -173,7 +186,7 @@ def check(case):
         oracle.check(case, *expected)
         if "time_limit" in case.options:  # which no second run would meet at the same step
             return
-        routes = [in_memory, resumed, from_a_file]
+        routes = [in_memory, resumed, from_a_file] + [from_c] * (sys.platform == "linux")
         routes += [streamed_file] * 3 * (draws.weights_of(case)[-1] == 0)
         routes += [split_alone] * 2
         case.dice.one_of(*routes)(case, expected)
