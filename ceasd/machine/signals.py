@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import ctypes
 import signal
-import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Any
 
@@ -33,11 +32,13 @@ def _pythons_own() -> int | None:
 def deferred() -> Iterator[None]:
     """Hold Python's handlers back until the block ends. One that C code installed is left alone."""
     handlers: dict[int, Any] = {}
-    if threading.current_thread() is threading.main_thread() and (own := _pythons_own()):
-        handlers = {n: signal.getsignal(n) for n in INTERRUPTS if _installed(n) == own}
     held = []
-    for number in handlers:
-        signal.signal(number, lambda *signalled: held.append(signalled))
+    # Only the thread that started Python runs handlers or may set them. `threading` cannot say
+    # which that is: it names the thread that imported it, which in a C program may be another.
+    with suppress(ValueError):
+        own = _pythons_own()
+        for number in (n for n in INTERRUPTS if own and _installed(n) == own):
+            handlers[number] = signal.signal(number, lambda *signalled: held.append(signalled))
     try:
         yield
     finally:
