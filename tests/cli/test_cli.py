@@ -29,7 +29,7 @@ def test_run_writes_what_it_reports(cli, config, rough):
     assert report["functional"] == pytest.approx(ref.functional(fixed.links), abs=1e-13)
     assert report["theta"] == pytest.approx(ref.theta(fixed.links), rel=1e-6)
     assert report["plaquette"] == pytest.approx(ref.plaquette(rough), abs=1e-13)
-    assert report["copies"][0].keys() == {"functional", "count"}
+    assert report["copies"][0].keys() == {"functional", "count", "density"}
     assert min(report["seconds"], report["gradient_evaluations"]) > 0
     assert report["version"] == ceasd.__version__
     assert np.array_equal(

@@ -91,14 +91,18 @@ def test_the_best_known_copies(gauge, options, best, count):
     assert all(copy.density > 0 for copy in result.copies)
 
 
+@pytest.fixture(scope="module")
+def su2_ensemble():
+    chain = {"colours": 2, "thermalisation": 60, "separation": 10, "seed": 1}
+    return list(ceasd.generate_ensemble([16] * 4, 2.4, 8, **chain))
+
+
 @pytest.mark.parametrize(
     ("gauge", "height", "density"), [("abelian", 0.7308, 0.0276), ("centre", 0.773, 0.055)]
 )
-def test_ordinary_copies_of_su2(gauge, height, density):
-    chain = ceasd.generate_ensemble([16] * 4, 2.4, 8, colours=2, separation=10, seed=1)
-    ends = [
-        ceasd.fix(c, gauge=gauge, method="local", start="random", theta=1e-9, seed=1) for c in chain
-    ]
+def test_ordinary_copies_of_su2(su2_ensemble, gauge, height, density):
+    options = {"gauge": gauge, "method": "local", "start": "random", "theta": 1e-9, "seed": 1}
+    ends = [ceasd.fix(config, **options) for config in su2_ensemble]
     assert np.mean([end.functional for end in ends]) == pytest.approx(height, abs=0.0012)
     assert np.mean([end.density for end in ends]) == pytest.approx(density, rel=0.05)
 

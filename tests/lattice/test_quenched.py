@@ -59,13 +59,13 @@ def test_exact_plaquettes_in_two_dimensions(colours, beta, stated):
 # From arXiv:2106.00364, from Athenodorou and Teper, and from runs of Bonati's yang-mills. The
 # lattices are large enough for the first two's values at infinite volume.
 PUBLISHED = [
-    ([16] * 4, 2, 2.4, 0.63001, 15e-5),
     ([16] * 3, 2, 5, 0.78680, 7e-5),
     ([16] * 3, 2, 6, 0.82477, 9e-5),
     ([6] * 4, 4, 11, 0.5784, 3e-4),
     *(
         pytest.param(*row, marks=pytest.mark.long)
         for row in [
+            ([16] * 4, 2, 2.4, 0.63001, 15e-5),
             ([12] * 4, 2, 2.2986, 0.601826, 5e-6),
             ([20] * 4, 2, 2.427, 0.636429, 2e-6),
             ([24] * 4, 2, 2.6, 0.670009, 1e-6),
