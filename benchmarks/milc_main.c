@@ -1,5 +1,6 @@
 /* Our gaugefix beside MILC's, on each lattice of the input. This is a main program for MILC's
-   hvy_qpot in double precision. Its arguments are the overrelaxation parameters to try. */
+   hvy_qpot in double precision. Its arguments are the most sweeps that MILC may make, and the
+   overrelaxation parameters to try. If none of those reaches theta, a ratio is a lower bound. */
 #define CONTROL
 #include "hvy_qpot_includes.h"
 
@@ -7,7 +8,7 @@
 #include "../examples/milc_gaugefix.c"
 #undef gaugefix
 
-enum { LANDAU = 8, CHECK_EVERY = 20, MOST_SWEEPS = 20000, OUR_RUNS = 3 };
+enum { LANDAU = 8, CHECK_EVERY = 20, OUR_RUNS = 3 };
 static const double THETA = 1e-14;
 
 /* As ceasd defines it, so in Coulomb gauge that of the worst slice. MILC's own routines form it. */
@@ -39,10 +40,10 @@ static double theta(int gauge) {
 }
 
 /* The seconds without the checks of theta. The descent is given up after `limit`. */
-static double overrelax(int gauge, double omega, double limit) {
+static double overrelax(int gauge, double omega, int most_sweeps, double limit) {
     double seconds = 0, left;
     int sweeps = 0;
-    while ((left = theta(gauge)) > THETA && seconds < limit && sweeps < MOST_SWEEPS) {
+    while ((left = theta(gauge)) > THETA && seconds < limit && sweeps < most_sweeps) {
         double took = -dclock();
         gaugefix(gauge, omega, CHECK_EVERY, 0);
         took += dclock();
@@ -51,7 +52,7 @@ static double overrelax(int gauge, double omega, double limit) {
     }
     node0_printf("RESULT MILC, omega %g: %d sweeps, %.1f s, theta %.1e\n", omega, sweeps, seconds,
                  left);
-    return left > THETA ? limit : seconds;
+    return seconds;
 }
 
 static void show_plaquette(const char *when) {
@@ -69,9 +70,9 @@ int main(int argc, char **argv) {
         for (int gauge = TUP; gauge <= LANDAU; gauge += LANDAU - TUP) {
             double best = INFINITY;
             node0_printf("RESULT %s gauge\n", gauge == TUP ? "Coulomb" : "Landau");
-            for (int n = 1; n < argc; n++) {
+            for (int n = 2; n < argc; n++) {
                 memcpy(lattice, given, size);
-                best = fmin(best, overrelax(gauge, atof(argv[n]), best));
+                best = fmin(best, overrelax(gauge, atof(argv[n]), atoi(argv[1]), best));
             }
             for (int n = 0; n < OUR_RUNS; n++) { /* the first of all starts Python too */
                 memcpy(lattice, given, size);
