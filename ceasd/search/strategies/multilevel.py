@@ -104,8 +104,10 @@ class Multilevel(Splice):
         plan, (*space, t) = BUDGETS[self.options.effort], self.setting.extents
         sites = math.prod(space) * (t if t > 1 else max(space))  # a slice is one of many
         least = min(plan.least * 16**4 / sites, super().budget())
-        budget = max(least, min(plan.descents * usual_descent(self.setting), plan.most))
-        return budget * (_SU2_GRADIENTS if self.options.colours == 2 else 1)
+        usual = min(plan.descents * usual_descent(self.setting), plan.most)
+        if not self.options.condition.functional.is_linear:
+            return max(least / 2, usual)  # their tournament gains nearly all, and polishing little
+        return max(least, usual) * (_SU2_GRADIENTS if self.options.colours == 2 else 1)
 
     @property
     def _rounds(self) -> int:
@@ -120,7 +122,10 @@ class Multilevel(Splice):
 
         A longer search clears more of a large lattice's many defects, but it keeps returning to the
         coarse optimum, which need not be the true one. A small field cannot afford the variety.
+        Where a start goes down a ladder, which is dear, the longer search always pays.
         """
+        if not self.options.condition.functional.is_linear:
+            return min(self._rounds, levels.SHORT)
         doublings = round(math.log2(max(1, self.setting.volume / 16**4)))
         return min(self._rounds, max(levels.SHORT, levels.LEAST - doublings))
 
