@@ -25,8 +25,9 @@ _FAILURES = 2
 _SAME_CORE = 0.7  # the share of common sites at which a core counts as tried
 _COMPARISON_GRADIENTS = 2  # one for each parent's links
 # Warm enough for defects to wander, and too short for the order around them to melt.
-_WARMEST, _COOLEST = (0.42, 0.55), 0.38
-_WARM_STEPS = (4, 10)
+# The range of the steps, that of the first temperature, and the last. The centre and Abelian gauges
+# have many more maxima close by, among which only slow cooling finds the high ones.
+_BRIEF_WARMING, _SLOW_WARMING = ((4, 10), (0.42, 0.55), 0.38), ((60, 120), (0.35, 0.5), 0.1)
 _MICROCANONICAL = 3
 
 
@@ -87,12 +88,14 @@ class Breeder:
         return abs(first.functional - second.functional) <= self._resolution.same_copy
 
     def warm(self, transform: Matrices, rng: np.random.Generator) -> Matrices:
-        """A mutant that has been heated briefly, and so lies near copies of almost the same F."""
-        steps = int(rng.integers(*_WARM_STEPS, endpoint=True))
+        """A mutant that has been heated, and so lies near copies of almost the same F."""
+        is_linear = self._problem.options.condition.functional.is_linear
+        counts, warmest, coolest = _BRIEF_WARMING if is_linear else _SLOW_WARMING
+        steps = int(rng.integers(*counts, endpoint=True))
         self.evaluations += steps * (1 + _MICROCANONICAL)
         return self._problem.anneal(
             transform,
-            self._problem.options.heat * np.linspace(rng.uniform(*_WARMEST), _COOLEST, steps),
+            self._problem.options.heat * np.linspace(rng.uniform(*warmest), coolest, steps),
             microcanonical=_MICROCANONICAL,
             seed=seeds.kernel_seed(rng),
         )
