@@ -24,9 +24,9 @@ _WORTH_KEEPING = 2.0
 _FAILURES = 2
 _SAME_CORE = 0.7  # the share of common sites at which a core counts as tried
 _COMPARISON_GRADIENTS = 2  # one for each parent's links
-# Warm enough for defects to wander, and too short for the order around them to melt.
-# The range of the steps, that of the first temperature, and the last. The centre and Abelian gauges
-# have many more maxima close by, among which only slow cooling finds the high ones.
+# The range of the steps, that of the first temperature, and the last: warm enough for defects to
+# wander, and not for the order around them to melt. The centre and Abelian gauges have many more
+# maxima close by, among which only slow cooling finds the high ones.
 _BRIEF_WARMING, _SLOW_WARMING = ((4, 10), (0.42, 0.55), 0.38), ((60, 120), (0.35, 0.5), 0.1)
 _MICROCANONICAL = 3
 
