@@ -37,7 +37,7 @@ def deferred() -> Iterator[None]:
     # which that is: it names the thread that imported it, which in a C program may be another.
     with suppress(ValueError):
         own = _pythons_own()
-        for number in (n for n in INTERRUPTS if own and _installed(n) == own):
+        for number in (int(n) for n in INTERRUPTS if own and _installed(n) == own):
             handlers[number] = signal.signal(number, lambda *signalled: held.append(signalled))
     try:
         yield
