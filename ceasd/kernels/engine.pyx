@@ -31,6 +31,7 @@ from ceasd.kernels.complexes cimport Complex
 from ceasd.kernels.cyclic_tridiagonal cimport Factors
 from ceasd.kernels.fft cimport transform_fast
 from ceasd.kernels.fields cimport Fields
+from ceasd.kernels.functionals cimport LINEAR
 from ceasd.kernels.lattice cimport Lattice, Span
 from ceasd.kernels.loops cimport Grid, Loops, Plain, Sweep, Transforms
 from ceasd.kernels.modes cimport transform_lines, transform_quarters
@@ -397,7 +398,9 @@ cdef class Descent:
         cdef bint conjugate = self.optimiser.conjugate and not self.optimiser.fresh
         self.workspace.measure_into(&self.now, conjugate)
         self.gradient_evaluations += 1
-        return accept(&self.optimiser, self.now.functional)
+        # A functional that is quadratic in the links feels the rounding of g several times as much.
+        cdef int roundings = 2 if self.workspace.fields.lattice.functional == LINEAR else 10
+        return accept(&self.optimiser, self.now.functional, roundings * EPSILON + 1e-14)
 
     def advance(self, Py_ssize_t iterations, double theta):
         """Iterate at most so often, stopping below `theta` or when stalled."""

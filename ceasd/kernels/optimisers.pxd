@@ -9,8 +9,6 @@
 
 from libc.math cimport INFINITY
 
-from ceasd.kernels.simd cimport EPSILON
-
 
 cdef struct Measurement:
     double functional
@@ -48,17 +46,19 @@ cdef inline void begin(Optimiser* o, bint conjugate, double step) noexcept nogil
     o.floor = -INFINITY
 
 
-cdef inline bint accept(Optimiser* o, double functional) noexcept nogil:
+cdef inline bint accept(Optimiser* o, double functional, double noise) noexcept nogil:
     """Judge a move by F. After a refusal the descent restarts with a shorter step.
 
-    The floor begins at the first F and only rises, so no descent ends below its start. SD must not
-    fall at all. A trial step of the conjugate gradient may overshoot, and must beat only the worst
-    of the last four.
+    The floor begins at the first F and rises, so no descent ends below its start. SD must not fall
+    by more than the `noise` of rounding. A trial step of the conjugate gradient may overshoot, and
+    must beat only the worst of the last four.
     """
-    if not o.fresh and not functional >= o.floor - (2 * EPSILON + 1e-14):
+    if not o.fresh and not functional >= o.floor - noise:
         o.step = min(o.step / 2, o.first_step)
         o.fresh = True
         return False
+    if o.fresh:  # taking a move back rounds g, and from below the floor every step is refused
+        o.floor = min(o.floor, functional)
     cdef double worst = functional
     cdef int i
     if o.floor == -INFINITY:

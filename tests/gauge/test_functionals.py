@@ -107,6 +107,19 @@ def test_ordinary_copies_of_su2(su2_ensemble, gauge, height, density):
     assert np.mean([end.density for end in ends]) == pytest.approx(density, rel=0.05)
 
 
+@each_gauge
+@pytest.mark.parametrize("colours", [2, 3])
+def test_rounding_does_not_stop_steepest_descent(gauge, colours):
+    """On few sites the F of float32 is at its noisiest, and a fall in F halves the step."""
+    for seed in range(20):
+        links = ceasd.generate((4, 2), 4 * colours**2, seed=seed, colours=colours).links
+        options = {"method": "local", "start": "random", "local": "sd", "seed": seed}
+        mixed, double = (
+            ceasd.fix(links, gauge=gauge, precision=each, **options) for each in ("mixed", "double")
+        )
+        assert mixed.gradient_evaluations < 2 * double.gradient_evaluations
+
+
 def test_the_ladder_ends_above_ordinary_copies():
     config = ceasd.read(shared("ensembles/su2_b2.4_16x16x16x16.0"))
     ordinary = ceasd.fix(config, gauge="abelian", method="multistart", starts=4, seed=1)
