@@ -60,12 +60,21 @@ def _at_a_maximum(problem: Problem, transform: Matrices) -> tuple[Refinement, fl
     return end, float(lowest)
 
 
+def _of_a_part(part: Problem, g: Matrices, final: Refinement) -> tuple[Refinement, float | None]:
+    """A slice does not wait on the others, which a streamed run has yet to see."""
+    if not final.converged:
+        ((height, theta),) = part._measures(g)
+        if theta >= part.options.theta:
+            return dataclasses.replace(
+                final, transform=g, functional=height, theta=theta, gradient_evaluations=0
+            ), None
+    return _at_a_maximum(part, g)
+
+
 def certify(problem: Problem, final: Refinement) -> tuple[Refinement, float | None]:
     """The maximum at or above `final`, and its lowest Faddeev-Popov eigenvalue if it converged."""
-    if not final.converged:
-        return final, None
     comm, slices = problem.setting.comm, problem.parts()
     fields = np.split(final.transform, len(slices))
-    ends, values = zip(*map(_at_a_maximum, slices, fields), strict=True)
+    ends, values = zip(*map(_of_a_part, slices, fields, [final] * len(slices)), strict=True)
     end = domain.joined(ends, comm).after(final.gradient_evaluations)
     return end, min(comm.concatenate(values)) if end.converged else None
