@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 Vector = NDArray[np.float64]
 
-_RESIDUAL = 1e-6  # bounds an eigenvalue's error, which outside a cluster goes as its square
+_RESIDUAL = 1e-6  # about an eigenvalue's error in a cluster; elsewhere that goes as its square
 # A weak direction has eigenvalues as small as its weight, and the residual must be below those.
 _WEAK_RESIDUAL, _LEAST_RESIDUAL = 1e-3, 1e-9
 # Float32 serves where time matters, and stops sooner if the eigenvalue is large enough for that.

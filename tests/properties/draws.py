@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import warnings
 
 import numpy as np
 import projected
@@ -112,7 +113,9 @@ def links(dice, most):
         beta = dice.between(4.5, 7) * (colours**2 - 1) / (2 * len(shape))
         plain = ceasd.generate(shape, beta, seed=seed, thermalisation=8, colours=colours).links
     if kind == "fixed":
-        plain = ceasd.fix(plain, method="local", theta=dice.decades(1e-16, 1e-6)).links
+        with warnings.catch_warnings():  # a few plaquettes can pass for those of a random field
+            warnings.filterwarnings("ignore", ".*near zero")
+            plain = ceasd.fix(plain, method="local", theta=dice.decades(1e-16, 1e-6)).links
     elif kind == "pure gauge" or (kind != "unit" and dice.chance(0.5)):
         plain = ref.transformed(plain, ref.random_transform(shape, seed, None, colours))
     if is_open := dice.chance(0.15):

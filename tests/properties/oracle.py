@@ -68,8 +68,8 @@ def _check_the_gauge(case, report, fixed):
             else itertools.starmap(ref.eigenvalues, parts)
         )
         lowest = min(values[0] for values in each)
-        # Within a cluster of eigenvalues, the error can be as large as the solver's residual.
-        assert report["lowest_eigenvalue"] == approx(lowest, rel=1e-5, abs=1e-8)
+        # The solver may settle on the next of a cluster whose gaps are as small as its residual.
+        assert report["lowest_eigenvalue"] == approx(lowest, rel=1e-4, abs=1e-8)
         # The steps of a loose θ are too short to tell a saddle from the slope that leads to it.
         assert lowest > -1e-6 - 10 * math.sqrt(report["theta"])
     else:
@@ -82,10 +82,12 @@ def _check_the_report(case, report):
     assert report["seed"] == options["seed"]
     assert report["converged"] == (report["theta"] < options.get("theta", 1e-14))
     assert report["converged"] == (report["stop_reason"] not in ("max_iterations", "precision"))
-    # A large α may be halved to the very edge of stability, where SD crawls.
+    # SD crawls if a large α is halved to the very edge of stability, and in the nearly flat
+    # directions that smooth links have in the Abelian gauge.
     local = options.get("local", "auto")
     is_sd = local == "sd" or (local == "auto" and report["method"] == "ceasd")
-    may_crawl = is_sd and options.get("alpha", 0) > 0.16
+    is_flat = report["gauge"] == "abelian" and case.links.kind == "smooth"
+    may_crawl = is_sd and (options.get("alpha", 0) > 0.16 or is_flat)
     assert report["converged"] or "max_iterations" in options or may_crawl
     assert options.get("centre_flips") or not any(report["centre_flips"])
     work = [each["gradient_evaluations"] for each in report["history"]]
