@@ -86,7 +86,7 @@ def should_split(job: Job, settings: Settings, only: bool) -> bool:
         field.source.warnings.clear()
         alone = _route(field, settings, _storage(job, settings, None))
         extents, options = field.order.extents, alone.options
-        size = memory.link_bytes(extents, options.colours) + route.bytes_a_site(extents, options)
+        size = route.bytes_a_site(extents, options, holding=True)
         fits = alone.streamed or size * math.prod(extents) <= memory.available()
         return not fits or (only and (alone.streamed or alone.split))
     return False

@@ -70,7 +70,7 @@ class Route:
             needed += 0 if self.streamed else share * (holding + 2) * links
         else:
             resolved = options.resolved(extents, self.is_on_slabs)
-            needed = share * (holding * links + bytes_a_site(extents, resolved))
+            needed = share * bytes_a_site(extents, resolved, holding)
         if self.is_on_slabs and (options.search == "multilevel" or options.start == "coarse"):
             needed += _COARSE_COPIES * links / 2 ** len(extents)
         memory.require(extents, needed)
@@ -92,8 +92,8 @@ def working_ranks(extents: checks.Extents, gauge: Gauge, comm: Communicator) -> 
     return working
 
 
-def bytes_a_site(extents: checks.Extents, options: Options) -> float:
-    """The memory that a search of a whole lattice needs beside its source."""
+def bytes_a_site(extents: checks.Extents, options: Options, holding: bool = False) -> float:
+    """The peak memory of a search of a whole lattice, with its source if it is `holding` that."""
     options, gauge = options.resolved(extents), options.condition
     workers = pool.workers_for(cpus.thread_count(options.threads), math.prod(extents))
     descents = 1 if options.is_one_descent or gauge.axis else workers
@@ -102,8 +102,11 @@ def bytes_a_site(extents: checks.Extents, options: Options) -> float:
     stored = search.stored_transforms(options, volume) + descents * search.transforms_a_task(
         options
     )
-    stored += len(extents) * (1 + (gauge.axis not in (None, "t")))  # U^g, and its upright copy
     size = extents, options.colours
-    fixers = fixer.links_bytes(*size) + descents * fixer.descent_bytes(*size)
+    # The source, U^g and its upright copy are there only before and after the descents.
+    plain = (holding + 1 + (gauge.axis not in (None, "t"))) * memory.link_bytes(*size)
+    fixers = fixer.links_bytes(*size) + max(plain, descents * fixer.descent_bytes(*size))
+    if not gauge.functional.is_linear:  # the ladder
+        fixers += fixer.links_bytes(*size)
     proof = options.certify * certificate.bytes_a_site(*size) * volume / math.prod(extents)
     return (1 + options.centre_flips) * fixers + stored * memory.matrix_bytes(size[1]) + proof
