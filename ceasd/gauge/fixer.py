@@ -30,14 +30,9 @@ COLDEST = 1e-4  # below this, float32 cannot hold the thermal fluctuations
 MAX_ITERATIONS = 50_000
 
 
-def links_bytes(extents: checks.Extents, colours: int) -> float:
-    """For a site: the links in both precisions. Up to SU(3), a row is left out."""
-    return memory.link_bytes(extents, colours) * 1.5 * (1 - (colours <= 3) / colours)
-
-
 def descent_bytes(extents: checks.Extents, colours: int) -> float:
     """For a site: what one descent works in, which includes U^g in float32."""
-    return 3.9 * memory.matrix_bytes(colours) + links_bytes(extents, colours) / 3
+    return 3.9 * memory.matrix_bytes(colours) + memory.kernel_link_bytes(extents, colours) / 3
 
 
 class Fixer:
@@ -354,7 +349,7 @@ class GaugeFixer(Fixer):
         directions, self._layout = arrays.links_in(links, layout, extents)
         self.extents, self.colours = size = self._layout.extents, self._layout.colours
         self._gauge = condition.on(self.extents)
-        memory.require(self.extents, links_bytes(*size) + descent_bytes(*size))
+        memory.require(self.extents, memory.kernel_link_bytes(*size) + descent_bytes(*size))
         stored = TimeSlices.of(directions)
         inspection.admit(stored, context.threads_for(math.prod(self.extents)))
         self._orientation = Orientation(stored, self._gauge)

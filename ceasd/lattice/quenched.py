@@ -20,8 +20,14 @@ THERMALISATION = 200
 SEPARATION = 50
 _OVERRELAXATION_SWEEPS = 4
 _LARGEST_BETA = 1e4  # beyond this, float32 cannot hold the fluctuations
-_COPIES = 3.5  # of the links in complex128: the chain, and what exporting it takes
+_EXPORTS = 2  # held at once: the configuration being made, and the caller's previous one
 COLOURS = 3
+
+
+def bytes_a_site(extents: checks.Extents, colours: int) -> float:
+    """The peak memory of a chain, which comes as it exports."""
+    size = extents, colours
+    return memory.kernel_link_bytes(*size) + _EXPORTS * memory.link_bytes(*size)
 
 
 class Chain:
@@ -39,7 +45,7 @@ class Chain:
         self.beta = checks.between("beta", beta, 0, _LARGEST_BETA)
         self.seed = seeds.checked_or_drawn(seed)
         self._threads = cpus.thread_count(threads)
-        memory.require(self.extents, _COPIES * memory.link_bytes(self.extents, self.colours))
+        memory.require(self.extents, bytes_a_site(self.extents, self.colours))
         self._rng = seeds.generator(self.seed)
         self._engine = dispatch.engine_for(self.extents, 32)
         unit = arrays.native(arrays.identity(self.extents, self.colours))

@@ -33,6 +33,11 @@ def link_bytes(extents: checks.Extents, colours: int) -> int:
     return len(extents) * matrix_bytes(colours)
 
 
+def kernel_link_bytes(extents: checks.Extents, colours: int) -> float:
+    """For a site: the kernels' links in both precisions. Up to SU(3), a row is left out."""
+    return link_bytes(extents, colours) * 1.5 * (1 - (colours <= 3) / colours)
+
+
 def _held() -> int:
     with contextlib.suppress(OSError, ValueError):
         return 1024 * cgroups.field(_STATUS, "RssAnon:")

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ceasd import checks
 from ceasd.errors import CeasdWarning
-from ceasd.gauge import fixer, recognition
+from ceasd.gauge import recognition
 from ceasd.gauge.condition import Gauge, WeightsLike, weakest
 from ceasd.gauge.domain import Domain
 from ceasd.lattice import arrays
@@ -37,7 +37,7 @@ _VECTORS_A_MODE = 7  # that LOBPCG keeps
 def solver_bytes(extents: checks.Extents, colours: int, count: int) -> float:
     """For a site: the links, a workspace, and the vectors for so many modes."""
     vectors = 4 + _VECTORS_A_MODE * max(0, count + min(eigensolver.SPARE, count - 1))
-    return fixer.links_bytes(extents, colours) + vectors * 8 * (colours**2 - 1)
+    return memory.kernel_link_bytes(extents, colours) + vectors * 8 * (colours**2 - 1)
 
 
 def _in_single(hessian: Hessian, count: int, context: Context) -> tuple[Vector, list[Any]] | None:

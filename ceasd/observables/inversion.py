@@ -13,7 +13,7 @@ import numpy as np
 
 from ceasd import checks
 from ceasd.errors import DataError
-from ceasd.gauge import fixer
+from ceasd.machine import memory
 from ceasd.machine.context import Context
 from ceasd.observables.colour_fields import Block, ColourFields, Hessian
 
@@ -28,7 +28,7 @@ _MARGIN = 0.95
 
 def bytes_a_site(extents: checks.Extents, colours: int) -> float:
     """The links in both precisions, and ten vectors."""
-    return fixer.links_bytes(extents, colours) + 80 * (colours**2 - 1)
+    return memory.kernel_link_bytes(extents, colours) + 80 * (colours**2 - 1)
 
 
 def _steps(

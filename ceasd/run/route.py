@@ -105,8 +105,8 @@ def bytes_a_site(extents: checks.Extents, options: Options, holding: bool = Fals
     size = extents, options.colours
     # The source, U^g and its upright copy are there only before and after the descents.
     plain = (holding + 1 + (gauge.axis not in (None, "t"))) * memory.link_bytes(*size)
-    fixers = fixer.links_bytes(*size) + max(plain, descents * fixer.descent_bytes(*size))
+    fixers = memory.kernel_link_bytes(*size) + max(plain, descents * fixer.descent_bytes(*size))
     if not gauge.functional.is_linear:  # the ladder
-        fixers += fixer.links_bytes(*size)
+        fixers += memory.kernel_link_bytes(*size)
     proof = options.certify * certificate.bytes_a_site(*size) * volume / math.prod(extents)
     return (1 + options.centre_flips) * fixers + stored * memory.matrix_bytes(size[1]) + proof
