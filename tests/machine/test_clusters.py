@@ -1,6 +1,7 @@
 """Launchers, CPU binding, quotas, a node's memory, and the drafts of killed runs."""
 
 import json
+import math
 import os
 import resource
 import sys
@@ -12,6 +13,8 @@ from support import spawn
 import ceasd
 from ceasd.machine import atomic, cgroups, cpus, launchers, memory, nodes
 from ceasd.machine.communicator import Communicator
+from ceasd.run import route
+from ceasd.search.options import Options
 
 WHERE_WORKERS_RUN = """
 import json, os, threading, ceasd
@@ -111,7 +114,10 @@ def test_an_output_in_tmpfs_needs_memory_too(cli, here, config, monkeypatch):
     device = os.stat(here).st_dev
     monkeypatch.setattr(memory, "_MOUNTS", here / "mounts")
     monkeypatch.setattr(memory, "_ALWAYS_FITS", 0)
-    monkeypatch.setattr(memory, "free_on_node", lambda: 2900 * 768)
+    extents = ceasd.read(config).extents
+    work = route.bytes_a_site(extents, Options(method="local").on(extents, 3), holding=True)
+    room = (work + memory.link_bytes(extents, 3) / 4) * math.prod(extents)  # not for the output
+    monkeypatch.setattr(memory, "free_on_node", lambda: room)
     for kind, status in (("ext4", 0), ("tmpfs", 2)):
         line = f"1 1 {os.major(device)}:{os.minor(device)} / {here} rw - {kind} none rw\n"
         (here / "mounts").write_text(line)
