@@ -2,6 +2,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 KERNELS := $(wildcard csrc/*.h csrc/host/* ceasd/kernels/*.pyx ceasd/kernels/*.px[di])
+# Tests run side by side, so a waiting thread must sleep, and leave its core to the others.
+PYTEST := OMP_WAIT_POLICY=passive $(abspath $(BIN))/pytest -n auto --maxprocesses 4 --dist worksteal
 
 .PHONY: demo docs test test-long test-oldest test-openmpi lint sanitize test-aarch64 wheel clean
 
@@ -14,10 +16,10 @@ docs: $(VENV)/built $(VENV)/tools
 # The tests start hundreds of processes, which must not each compile the source again.
 test: $(VENV)/built $(VENV)/tools lint docs
 	$(BIN)/python -m compileall -q ceasd
-	$(BIN)/pytest
+	$(PYTEST)
 
 test-long: $(VENV)/built $(VENV)/tools
-	$(BIN)/pytest -m long
+	$(PYTEST) -m long
 
 # The tests with the oldest Python and packages that pyproject.toml allows.
 OLDEST := .venv-oldest
@@ -60,7 +62,7 @@ sanitize: $(VENV)/built $(VENV)/tools
 		build --build-base $(SANITIZED) --build-lib $(SANITIZED)/lib
 	cd $(SANITIZED)/lib && PYTHONPATH=$$PWD PYTHONMALLOC=malloc ASAN_OPTIONS=detect_leaks=0 \
 		LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so.6)" \
-		$(abspath $(BIN))/pytest --capture=sys -m "compiled and not long" $(CURDIR)/tests
+		$(PYTEST) --capture=sys -m "compiled and not long" $(CURDIR)/tests
 
 # The NEON build, and its compiled tests under emulation. Needs Debian 12 with the packages
 # gcc-aarch64-linux-gnu, mmdebstrap and qemu-user. ARM_TESTS chooses fewer.

@@ -56,7 +56,7 @@ def test_the_free_group_changes_nothing(gauge, extents, colours):
 
 @pytest.mark.compiled
 @each_gauge
-@pytest.mark.parametrize("colours", [2, 3, 4])
+@pytest.mark.parametrize("colours", [2, 3, pytest.param(4, marks=pytest.mark.long)])
 def test_the_heatbath_against_reweighted_random_matrices(gauge, colours):
     """Four sites are few enough for plain Haar sampling."""
     temperature, rng, count = 0.9 - 0.1 * colours, np.random.default_rng(1), 4000
@@ -97,6 +97,7 @@ def su2_ensemble():
     return list(ceasd.generate_ensemble([16] * 4, 2.4, 8, **chain))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("gauge", "height", "density"), [("abelian", 0.7308, 0.0276), ("centre", 0.773, 0.055)]
 )
