@@ -99,6 +99,8 @@ def _climb(means: Matrices, turns: Matrices) -> Matrices:
         except LinAlgError:
             damping *= 4
             continue
+        # A flat direction can ask for thousands of turns, whose rounding would spoil det h.
+        step /= max(1, abs(step).max() / np.pi)
         trial = np.concatenate([turns[:1], algebra.exponential(step, means.shape[-1]) @ turns[1:]])
         moved = _turned(means, trial)
         gain = _functional(moved) - _functional(ring)
