@@ -115,6 +115,9 @@ def _climb(means: Matrices, turns: Matrices) -> Matrices:
 
 def best_turns(means: Matrices) -> tuple[Matrices, float]:
     """The h_t, and the mean Re Tr / N of the links between the slices after them."""
+    # scipy has a BLAS of its own, whose threads can be limited only once it is loaded.
+    import scipy.linalg  # noqa: F401
+
     scaled = means / (abs(means).max() or 1)
     with blas.serial():
         ends = [_climb(scaled, start) for start in _starts(scaled)]

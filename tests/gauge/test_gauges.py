@@ -1,5 +1,8 @@
 """Weights, axes, and the residual and axial gauges, against plain numpy."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 import reference as ref
@@ -127,6 +130,19 @@ def test_the_residual_gauge_is_stationary_and_keeps_f(rough, is_open):
     assert abs(ref.traceless(difference - ref.dagger(difference))).max() < 1e-12
     assert fixed.residual_functional == pytest.approx(ref.functional(fixed.links[3]), abs=1e-14)
     assert fixed.residual_functional > ref.functional(plain.links[3]) + 0.1
+
+
+FIRST_AND_SECOND_CALL = """
+import numpy as np, ceasd
+links = ceasd.generate([4, 8], 30, seed=1, colours=6, thermalisation=5).links
+options = {"gauge": "coulomb", "residual": True, "method": "local", "seed": 1}
+print(np.array_equal(*(ceasd.fix(links, **options).transform for _ in range(2))))
+"""
+
+
+def test_the_first_residual_gauge_of_a_process_has_the_same_bits():
+    done = subprocess.run([sys.executable, "-c", FIRST_AND_SECOND_CALL], capture_output=True)
+    assert done.stdout.split() == [b"True"], done.stderr
 
 
 @given(seed=st.integers(0, 10**6), count=st.integers(2, 12))
