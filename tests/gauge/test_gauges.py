@@ -1,14 +1,11 @@
 """Weights, axes, and the residual and axial gauges, against plain numpy."""
 
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 import reference as ref
 from hypothesis import given
 from hypothesis import strategies as st
-from support import assert_same, each_method
+from support import assert_same, each_method, spawn
 
 import ceasd
 from ceasd.gauge import residual
@@ -141,8 +138,8 @@ print(np.array_equal(*(ceasd.fix(links, **options).transform for _ in range(2)))
 
 
 def test_the_first_residual_gauge_of_a_process_has_the_same_bits():
-    done = subprocess.run([sys.executable, "-c", FIRST_AND_SECOND_CALL], capture_output=True)
-    assert done.stdout.split() == [b"True"], done.stderr
+    done = spawn("python", "-c", FIRST_AND_SECOND_CALL)
+    assert done.out.split() == ["True"], done.err
 
 
 @given(seed=st.integers(0, 10**6), count=st.integers(2, 12))
