@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 KERNELS := $(wildcard csrc/*.h csrc/host/* ceasd/kernels/*.pyx ceasd/kernels/*.px[di])
 # Tests run side by side, so a waiting thread must sleep, and leave its core to the others.
-PYTEST := OMP_WAIT_POLICY=passive $(abspath $(BIN))/pytest -n auto --maxprocesses 4 --dist worksteal
+PYTEST := OMP_WAIT_POLICY=passive "$(abspath $(BIN))/pytest" -n auto --maxprocesses 4 --dist worksteal
 
 .PHONY: demo docs test test-long test-oldest test-openmpi lint sanitize test-aarch64 wheel clean
 
