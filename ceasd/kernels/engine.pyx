@@ -24,6 +24,7 @@ links do not call it, and so serve whole lattices only.
 
 cimport cython
 from cython.parallel cimport prange
+from libc.math cimport sqrt
 from libc.stdint cimport uint8_t, uint64_t
 
 from ceasd.kernels cimport passes, su2_loops, su3_loops, sun, sun_loops
@@ -399,7 +400,9 @@ cdef class Descent:
         self.workspace.measure_into(&self.now, conjugate)
         self.gradient_evaluations += 1
         # A functional that is quadratic in the links feels the rounding of g several times as much.
-        cdef int roundings = 2 if self.workspace.fields.lattice.functional == LINEAR else 10
+        cdef double roundings = 2 if self.workspace.fields.lattice.functional == LINEAR else 10
+        # On a few sites the errors do not average out.
+        roundings = max(roundings, 12 / sqrt(self.workspace.fields.lattice.whole_volume))
         return accept(&self.optimiser, self.now.functional, roundings * EPSILON + 1e-14)
 
     def advance(self, Py_ssize_t iterations, double theta):

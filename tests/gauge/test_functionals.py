@@ -121,6 +121,17 @@ def test_rounding_does_not_stop_steepest_descent(gauge, colours):
         assert mixed.gradient_evaluations < 2 * double.gradient_evaluations
 
 
+@pytest.mark.parametrize("colours", [2, 3])
+def test_rounding_does_not_stop_steepest_descent_on_two_sites(colours):
+    links = ceasd.generate((2, 400), 40 * colours**2, seed=1, colours=colours).links
+    options = {"method": "local", "start": "random", "local": "sd", "seed": 1}
+    mixed, double = (
+        ceasd.fix(links, gauge="coulomb", precision=each, **options) for each in ("mixed", "double")
+    )
+    assert mixed.converged
+    assert mixed.gradient_evaluations < 1.2 * double.gradient_evaluations
+
+
 def test_the_ladder_ends_above_ordinary_copies():
     config = ceasd.read(shared("ensembles/su2_b2.4_16x16x16x16.0"))
     ordinary = ceasd.fix(config, gauge="abelian", method="multistart", starts=4, seed=1)
