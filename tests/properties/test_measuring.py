@@ -104,9 +104,12 @@ def eigenvalues(dice, links, given, gauge):
     found = ceasd.faddeev_popov_eigenvalues(**given, count=count, weights=gauge)
     soft = min(w for w in gauge if w) / max(gauge)
     error = min(1e-8, max(1e-4 * soft, 1e-9))
-    assert found == pytest.approx(
-        np.sort(dense)[:count], abs=error, rel=0 if colour_fields.SINGLE_FROM else 1e-4
-    )
+    for value, exact in zip(found, np.sort(dense)[:count], strict=True):
+        if colour_fields.SINGLE_FROM:
+            assert value == pytest.approx(exact, abs=error, rel=0)
+        else:  # float32 does not tell apart the eigenvalues that are closer than its residual
+            cluster = dense[abs(dense - exact) < np.clip(0.003 * exact, 1e-6, 2e-5)]
+            assert value == pytest.approx(exact, abs=max(error, np.ptp(cluster)), rel=1e-4)
     return "faddeev-popov", ["--count", count], found.tolist()
 
 
