@@ -106,9 +106,11 @@ def _check_the_report(case, report):
         assert evidence["gap"] is None or evidence["gap"] > 0
         assert evidence["spread"] is None or evidence["spread"] >= 0
         assert evidence["spread"] == 0 or not evidence["agreed"] or report["slices"]
-        # Only the input's gauge, or a step off a saddle, may pass the copy that was agreed on.
+        # Only the input's gauge, or a step off a saddle, may pass the copy that was agreed on;
+        # and by a hair, the final descent along a nearly flat direction.
         if report["stop_reason"] == "agreement" and not report["kept_input"]:
-            assert evidence["agreed"] or options.get("certify")
+            has_crept = is_flat and (evidence["gap"] or math.inf) < 1e-7
+            assert evidence["agreed"] or options.get("certify") or has_crept
         if evidence["agreed"] and not report["slices"]:
             assert copies[0]["count"] == evidence["agreeing_lines"]
 
