@@ -47,9 +47,14 @@ if IS_OPEN_MPI:  # as MPICH behaves: any number of ranks, unbound, and no words 
 INTERRUPT = signal.SIGUSR1 if IS_OPEN_MPI else signal.SIGTERM
 
 
+def long(*values):
+    """A case that only make test-long runs."""
+    return pytest.param(*values, marks=pytest.mark.long)
+
+
 def numbered(usual, most):
     """The draws of make test, and the further ones of make test-long."""
-    return [pytest.param(n, marks=[pytest.mark.long] * (n >= usual)) for n in range(most)]
+    return [*range(usual), *map(long, range(usual, most))]
 
 
 def flags(options):

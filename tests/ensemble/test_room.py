@@ -4,7 +4,7 @@ import math
 import tracemalloc
 
 import pytest
-from support import flags
+from support import flags, long
 
 import ceasd
 from ceasd.lattice import quenched
@@ -12,7 +12,7 @@ from ceasd.run import route
 from ceasd.search.options import Options
 
 
-@pytest.mark.parametrize("gauge", ["landau", "abelian"])
+@pytest.mark.parametrize("gauge", ["landau", long("abelian")])
 @pytest.mark.parametrize(
     ("extents", "colours"), [((64, 64, 64), 2), ((16, 16, 32, 32), 3)], ids=str
 )

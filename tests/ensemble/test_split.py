@@ -20,6 +20,7 @@ from support import (
     STORED,
     contents,
     flags,
+    long,
     mpiexec,
     needs_mpi,
     on_ranks,
@@ -43,7 +44,7 @@ def assert_fixed(links, output, transform, report, weights=(1, 1, 1, 1)):
     ("extents", "ranks", "options"),
     [
         ((8, 8, 4, 10), 3, {"effort": "quick", "time-limit": 600}),
-        ((8, 4, 4, 8), 5, {"method": "local", "start": "coarse", "weights": "1,1,1,0.5"}),
+        long((8, 4, 4, 8), 5, {"method": "local", "start": "coarse", "weights": "1,1,1,0.5"}),
         ((4, 5, 3, 7), 2, {"method": "multistart", "starts": 2, "local": "sd", "abandon": True}),
         ((2, 2, 4, 6), 4, {"method": "local", "precision": "double"}),
     ],
@@ -73,7 +74,7 @@ def test_a_slab_descends_as_the_whole_lattice_does(cli, here, isa):
 
 
 @pytest.mark.filterwarnings("ignore::ceasd.CeasdWarning")
-@pytest.mark.parametrize("gauge", [(), ("--gauge", "coulomb", "--residual")], ids=str)
+@pytest.mark.parametrize("gauge", [(), long(("--gauge", "coulomb", "--residual"))], ids=str)
 def test_every_format_is_read_and_written_in_parts(cli, here, rough, gauge):
     links, names = rough.copy(), ["ildg", "milc", "openqcd", "hirep", "npy", "nersc.gz"]
     links[3, -1] *= -1
@@ -236,7 +237,7 @@ def test_a_signal_to_one_rank_ends_all_with_a_checkpoint(cli, config):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="finds the ranks in /proc")
 @pytest.mark.parametrize("gauge", ["landau", "coulomb"])
-@pytest.mark.parametrize("count", [1, pytest.param(20, marks=pytest.mark.long)])
+@pytest.mark.parametrize("count", [1, long(20)])
 def test_a_rank_killed_at_a_random_moment(here, config, gauge, count):
     def start(folder, ranks):
         os.makedirs(folder, exist_ok=True)

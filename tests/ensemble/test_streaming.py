@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import reference as ref
-from support import METHODS, QUICK, STORED, contents, flags, mpiexec, needs_mpi
+from support import METHODS, QUICK, STORED, contents, flags, long, mpiexec, needs_mpi
 
 import ceasd
 from ceasd.formats import field
@@ -159,7 +159,7 @@ def test_slices_are_dealt_over_ranks(cli, config):
     assert Path("many").read_bytes() == Path("one").read_bytes()
 
 
-@pytest.mark.parametrize("count", [2, pytest.param(20, marks=pytest.mark.long)])
+@pytest.mark.parametrize("count", [2, long(20)])
 def test_kills_at_random_moments(here, config, count):
     def start(folder):
         os.makedirs(folder, exist_ok=True)

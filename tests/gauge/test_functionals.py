@@ -4,7 +4,7 @@ import numpy as np
 import projected
 import pytest
 import reference as ref
-from support import shared
+from support import long, shared
 
 import ceasd
 
@@ -56,7 +56,7 @@ def test_the_free_group_changes_nothing(gauge, extents, colours):
 
 @pytest.mark.compiled
 @each_gauge
-@pytest.mark.parametrize("colours", [2, 3, pytest.param(4, marks=pytest.mark.long)])
+@pytest.mark.parametrize("colours", [2, 3, long(4)])
 def test_the_heatbath_against_reweighted_random_matrices(gauge, colours):
     """Four sites are few enough for plain Haar sampling."""
     temperature, rng, count = 0.9 - 0.1 * colours, np.random.default_rng(1), 4000

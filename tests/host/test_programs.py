@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 from c_caller import FOLDER, needs_library
-from support import BIN, IS_OPEN_MPI, MPIEXEC, ROOT, Outcome, needs_mpi
+from support import BIN, IS_OPEN_MPI, MPIEXEC, ROOT, Outcome, long, needs_mpi
 
 pytestmark = needs_library
 HERE, EXAMPLES = Path(__file__).parent, ROOT / "examples"
@@ -48,7 +48,7 @@ def assert_fixed(done):
     assert float(re.fullmatch(r"F = 0\.9\d+, theta = (\S+)\n", done.out)[1]) < 1e-14
 
 
-@pytest.mark.parametrize("more", ["", "-fsanitize=address"])
+@pytest.mark.parametrize("more", ["", long("-fsanitize=address")])
 @pytest.mark.parametrize(
     "name", ["fix.c", "fix.f90", pytest.param("fix_mpi.cpp", marks=[needs_mpi, needs_mpich])]
 )
@@ -78,6 +78,7 @@ def test_any_thread_may_call(here, guest):
     assert run(guest, "threads") == (0, "", "")
 
 
+@pytest.mark.long
 def test_a_thousand_calls_leak_nothing(here, guest):
     done = run(guest, "often")
     assert (done.status, done.err) == (0, "")

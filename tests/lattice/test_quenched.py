@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import reference as ref
 from scipy.special import iv
+from support import long
 
 import ceasd
 from ceasd.lattice.means import plaquette
@@ -14,7 +15,7 @@ def mean_plaquette(extents, beta, count, thermalisation=60):
     return np.mean([plaquette(config.links) for config in chain])
 
 
-@pytest.mark.parametrize(("beta", "known"), [(5.7, 0.549), (6.0, 0.594)])
+@pytest.mark.parametrize(("beta", "known"), [long(5.7, 0.549), (6.0, 0.594)])
 def test_known_plaquettes(isa, beta, known):
     assert mean_plaquette([8, 8, 8, 8], beta, 40) == pytest.approx(known, abs=0.002)
 
@@ -48,7 +49,7 @@ def assert_plaquette(extents, colours, beta, known, error, count):
 
 @pytest.mark.parametrize(
     ("colours", "beta", "stated"),
-    [(2, 4, 0.658047), (4, 32, 0.76819), (8, 128, 0.75463), (5, 20, 0)],
+    [(2, 4, 0.658047), long(4, 32, 0.76819), long(8, 128, 0.75463), (5, 20, 0)],
 )
 def test_exact_plaquettes_in_two_dimensions(colours, beta, stated):
     exact = exact_in_two_dimensions(colours, beta)
@@ -63,7 +64,7 @@ PUBLISHED = [
     ([16] * 3, 2, 6, 0.82477, 9e-5),
     ([6] * 4, 4, 11, 0.5784, 3e-4),
     *(
-        pytest.param(*row, marks=pytest.mark.long)
+        long(*row)
         for row in [
             ([16] * 4, 2, 2.4, 0.63001, 15e-5),
             ([12] * 4, 2, 2.2986, 0.601826, 5e-6),

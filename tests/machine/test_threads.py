@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from support import assert_same
+from support import assert_same, long
 
 import ceasd
 from ceasd import kernels
@@ -78,7 +78,7 @@ def test_collecting_a_dropped_search_waits_for_no_worker(rough, monkeypatch, opt
     assert not awaited
 
 
-@pytest.mark.parametrize("look_after", [None, 5])
+@pytest.mark.parametrize("look_after", [long(None), 5])
 def test_islands_end_alike_on_any_number_of_threads(rough, look_after):
     before = threading.active_count()
     options = {"seed": 3, "islands": 3, "effort": "thorough"}

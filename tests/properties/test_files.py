@@ -30,7 +30,7 @@ def read(path, extents):
         return ceasd.read(path, extents=extents)
 
 
-@pytest.mark.parametrize("number", numbered(60, 2000))
+@pytest.mark.parametrize("number", numbered(40, 2000))
 def test_a_draw(cli, here, number):
     dice = draws.Dice(21, number)
     links = draws.links(dice, 400)

@@ -15,7 +15,7 @@ from support import BIN, mpiexec, needs_mpi, numbered
 _BATCH = 10  # draws for one start of MPI
 
 
-@pytest.mark.parametrize("number", numbered(60, 4500))
+@pytest.mark.parametrize("number", numbered(36, 4500))
 def test_a_draw(here, number):
     case = draws.case(number)
     print(case)

@@ -158,7 +158,7 @@ def vertex(dice, links, given, gauge):
     return "ghost-gluon", [*words, "--sources", 10**4], found.values.tolist()
 
 
-@pytest.mark.parametrize("number", numbered(40, 800))
+@pytest.mark.parametrize("number", numbered(25, 800))
 def test_a_draw(cli, here, monkeypatch, number):
     dice = draws.Dice(20, number)
     measure = dice.one_of(gluon, ghost, eigenvalues, eigenvalues, wilson_lines, thermal, vertex)

@@ -28,7 +28,7 @@ def loop(links, r, t):
     return np.mean(values) / links.shape[-1]
 
 
-@pytest.mark.parametrize("number", numbered(30, 600))
+@pytest.mark.parametrize("number", numbered(20, 600))
 def test_a_draw(cli, here, monkeypatch, number):
     dice = draws.Dice(22, number)
     for module, name in ((colour_fields, "SINGLE_FROM"), (field, "STREAMED_FROM")):

@@ -13,7 +13,7 @@ import pytest
 import reference as ref
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import STORED, assert_same, each_method, spawn, start, wait_for
+from support import STORED, assert_same, each_method, long, spawn, start, wait_for
 
 import ceasd
 from ceasd.run import archive
@@ -128,7 +128,7 @@ def test_checkpoints_of_earlier_releases_resume(here, path):
     assert result.functional >= stored["history"][-1][1] - 1e-9
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGUSR1])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, long(signal.SIGUSR1)])
 def test_a_signal_saves_and_sets_the_exit_status(here, config, number):
     command = (config, "--method", "ceasd", "--generations", 60, "--seed", 1, "--threads", 1)
     with start(
@@ -145,7 +145,7 @@ def test_a_signal_saves_and_sets_the_exit_status(here, config, number):
 
 
 @pytest.mark.parametrize("folder", [True, False])
-@pytest.mark.parametrize("count", [2, pytest.param(50, marks=pytest.mark.long)])
+@pytest.mark.parametrize("count", [2, long(50)])
 def test_kills_at_random_moments(here, configs, folder, count):
     command = [
         *configs[: 3 if folder else 1],

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 import pytest
-from support import BIN, ROOT, mpiexec, needs_mpi
+from support import BIN, ROOT, long, mpiexec, needs_mpi
 
 import ceasd
 
@@ -16,14 +16,7 @@ def under_mpiexec(ranks, *script):
 
 
 @needs_mpi
-@pytest.mark.parametrize(
-    ("ranks", "split_from"),
-    [
-        (3, 0),
-        (4, 2**18),
-        *(pytest.param(*each, marks=pytest.mark.long) for each in [(4, 0), (3, 2**18)]),
-    ],
-)
+@pytest.mark.parametrize(("ranks", "split_from"), [(3, 0), (4, 2**18), long(4, 0), long(3, 2**18)])
 def test_the_cases(here, ranks, split_from):
     done = under_mpiexec(ranks, CASES, split_from)
     assert done.status == 0, done.err

@@ -4,13 +4,13 @@ import json
 import numpy as np
 import pytest
 import reference as ref
-from support import each_method, shared
+from support import each_method, long, shared
 
 import ceasd
 from ceasd.run import driver
 
 
-@pytest.mark.parametrize(("count", "least"), [(2, 1), pytest.param(10, 9, marks=pytest.mark.long)])
+@pytest.mark.parametrize(("count", "least"), [(2, 1), long(10, 9)])
 def test_ceasd_reaches_the_best_known_copies(tmp_path, count, least):
     best = json.loads(shared("ensembles/best_known.json").read_text())
     reached = 0

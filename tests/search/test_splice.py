@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 import reference as ref
-from support import shared
+from support import long, shared
 
 import ceasd
 from ceasd.kernels.defects import Comparison
@@ -129,7 +129,7 @@ def test_warming_shakes_a_copy_and_keeps_its_order():
     assert 11 * 16 <= breeder.evaluations <= 11 * 40
 
 
-@pytest.mark.parametrize("count", [4, pytest.param(10, marks=pytest.mark.long)])
+@pytest.mark.parametrize("count", [4, long(10)])
 def test_the_default_reaches_the_best_known_copies(count):
     best = json.loads(shared("ensembles/best_known.json").read_text())
     for name in (f"b5.7_8x8x8x8.{i}" for i in range(count)):
