@@ -112,7 +112,7 @@ def test_more_ranks_than_slices(cli, here):
     [
         ("--method", "ceasd", "--generations", 3, "--steps", 5),
         ("--method", "anneal", "--starts", 2, "--temperatures", 4),
-        ("--method", "local", "--centre-flips", "--max-iterations", 3),
+        long(("--method", "local", "--centre-flips", "--max-iterations", 3)),
         (*QUICK, "--gauge", "coulomb", "--axis", "y", "--residual"),
         (*QUICK, "--gauge", "coulomb", "--axis", "z", "--centre-flips", "--max-iterations", 12),
         ("--gauge", "axial"),
