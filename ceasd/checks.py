@@ -9,6 +9,7 @@ import math
 import numbers
 import operator
 import re
+import reprlib
 from collections.abc import Collection, Iterable, Sequence
 
 from ceasd.errors import OptionError
@@ -22,6 +23,18 @@ LARGEST_SEED = 2**64 - 1
 _SECONDS = {"d": 86400, "h": 3600, "m": 60, "s": 1}
 
 
+_BRIEF = reprlib.Repr()
+_BRIEF.maxstring = _BRIEF.maxother = 80
+_BRIEF.maxlevel = 1
+
+
+def shown(value: object) -> str:
+    """A caller's value, short enough for a message of one line."""
+    if getattr(value, "size", 0) > DIMENSIONS[-1]:
+        return f"an array of shape {getattr(value, 'shape', ())}"
+    return _BRIEF.repr(value)
+
+
 def whole(name: str, value: object, least: int, most: float = math.inf) -> int:
     exact = isinstance(value, numbers.Integral) and not isinstance(value, bool)
     if exact or (_finite(value).is_integer() and abs(_finite(value)) <= 2**53):
@@ -29,7 +42,7 @@ def whole(name: str, value: object, least: int, most: float = math.inf) -> int:
         if least <= number <= most:
             return number
     limits = f"of at least {least}" if most == math.inf else f"from {least} to {most}"
-    raise OptionError(f"{name} must be a whole number {limits}, not {value!r}")
+    raise OptionError(f"{name} must be a whole number {limits}, not {shown(value)}")
 
 
 def _finite(value: object) -> float:
@@ -42,26 +55,26 @@ def _finite(value: object) -> float:
 def between(name: str, value: object, least: float, most: float = math.inf) -> float:
     if not least <= (number := _finite(value)) <= most:
         limits = f"of at least {least:g}" if most == math.inf else f"from {least:g} to {most:g}"
-        raise OptionError(f"{name} must be a finite number {limits}, not {value!r}")
+        raise OptionError(f"{name} must be a finite number {limits}, not {shown(value)}")
     return number
 
 
 def positive(name: str, value: object) -> float:
     if not (number := _finite(value)) > 0:
-        raise OptionError(f"{name} must be a finite number above 0, not {value!r}")
+        raise OptionError(f"{name} must be a finite number above 0, not {shown(value)}")
     return number
 
 
 def flag(name: str, value: object) -> bool:
-    if value not in (True, False):
-        raise OptionError(f"{name} must be True or False, not {value!r}")
+    if getattr(value, "shape", ()) or value not in (True, False):
+        raise OptionError(f"{name} must be True or False, not {shown(value)}")
     return bool(value)
 
 
 def choice(name: str, value: object, choices: Collection[str]) -> str:
     """The choice as it is spelt in `choices`, whatever its letter case."""
     if not isinstance(value, str) or value.lower() not in choices:
-        raise OptionError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+        raise OptionError(f"{name} must be one of {', '.join(choices)}, not {shown(value)}")
     return value.lower()
 
 
@@ -102,7 +115,7 @@ def duration(name: str, value: object, zero: bool = False) -> float:
     if not (seconds > 0 or (zero and seconds == 0)):
         raise OptionError(
             f"{name} must be a time {'of at least' if zero else 'above'} 0, such as 90 (seconds), "
-            f"10m or 1:30:00, not {value!r}"
+            f"10m or 1:30:00, not {shown(value)}"
         )
     return seconds
 
@@ -121,7 +134,7 @@ def extents(value: ExtentsLike, least: int = 2) -> Extents:
         if len(found := tuple(whole("", part, least) for part in parts)) in DIMENSIONS:
             return found
     raise OptionError(
-        f"extents must be two to four whole numbers X,Y,Z,T of at least {least}, not {value!r}"
+        f"extents must be two to four whole numbers X,Y,Z,T of at least {least}, not {shown(value)}"
     )
 
 

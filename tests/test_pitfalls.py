@@ -68,19 +68,19 @@ def test_g_can_be_saved_and_applied_later(cli, config, rough, name):
     assert abs(ref.transformed(rough, ceasd.read_transform(name)) - fixed).max() < 1e-13
 
 
-def test_an_array_in_another_order_draws_a_warning():
+def test_an_array_in_another_order_is_refused():
     links = ceasd.generate([4, 4, 4, 4], 6.0, seed=1, thermalisation=20).links
     links = ref.transformed(links, ref.random_transform((4, 4, 4, 4), 1))
-    with pytest.warns(ceasd.CeasdWarning, match="near zero.*another order"):
+    with pytest.raises(ceasd.CeasdError, match=r"wrong order.*directions inside a site"):
         ceasd.GaugeFixer(np.moveaxis(links, 0, 4))
 
 
 def test_a_header_of_another_group_than_the_data_is_refused(here):
     ceasd.write("conf", ref.random_links((4, 4, 4, 4), 1, colours=2))
     (here / "conf").write_bytes(
-        (here / "conf").read_bytes().replace(b"2_GAUGE_2x2", b"3_GAUGE_3x3")
+        (here / "conf").read_bytes().replace(b"2_GAUGE_2x2", b"4_GAUGE_4x4")
     )
-    with pytest.raises(ceasd.CeasdError, match=r"SU\(2\) links, not SU\(3\)"):
+    with pytest.raises(ceasd.CeasdError, match=r"SU\(2\) links, not SU\(4\)"):
         ceasd.read("conf")
 
 

@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 import argparse
+from typing import Any
 
+from ceasd import checks
 from ceasd.formats.registry import FORMATS
+from ceasd.search.options import Options, described
 
 
 def add_reading(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument("--as-is", action="store_true", help=described(Options)["as_is"][1].help)
     parser.add_argument(
         "--extents", metavar="X,Y,Z,T", help="for a file that does not state its own"
     )
@@ -17,6 +21,12 @@ def add_reading(parser: argparse._ActionsContainer) -> None:
         action="store_false",
         help="only warn about a wrong checksum, plaquette or length",
     )
+
+
+def reading_settings(given: argparse.Namespace) -> dict[str, Any]:
+    """What the arguments of `add_reading` mean for a `Source`."""
+    extents = None if given.extents is None else checks.extents(given.extents)
+    return {"given_extents": extents, "verify": given.verify, "as_is": given.as_is}
 
 
 def add_writing(

@@ -42,7 +42,7 @@ def _require_embeddable() -> None:
         raise OptionError("this installation has no libceasd.so, which is built on Linux only")
     locate = ctypes.CDLL(str(_FOLDER / "libceasd.so")).ceasd_locate
     locate.restype = ctypes.c_char_p
-    cause = locate(paths := ctypes.create_string_buffer(3 * _PATH_SIZE))
+    cause = locate(paths := ctypes.create_string_buffer(4 * _PATH_SIZE))
     python = os.fsdecode(paths.value)
     if cause:
         raise OptionError(f"{python or sys.executable}: {cause.decode()}")

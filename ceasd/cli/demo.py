@@ -53,7 +53,7 @@ def run(chosen: dict[str, Any], display: Display) -> int:
 
     def shown(label: str, keywords: dict[str, Any]) -> Result:
         route = Route(Options.of(keywords).on(extents, config.colours))
-        run = Run(admitted(TimeSlices.of(config.links), route), config, route)
+        run = Run(admitted(TimeSlices.of(config.links), config, route), config, route)
         Following(display, label)(run)
         result = run.solution().result
         if display.json:

@@ -8,18 +8,20 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ceasd import checks
 from ceasd.cli import arguments
 from ceasd.errors import CeasdWarning, DataError, about
 from ceasd.formats import reading, transforms, verification, writing
 from ceasd.formats.verification import VerifiedFile
 from ceasd.gauge import application, functionals, projecting, recognition
-from ceasd.lattice import centre, configuration, inspection
+from ceasd.lattice import centre, configuration, means
 from ceasd.lattice.configuration import Configuration
 from ceasd.lattice.time_slices import TimeSlices
 from ceasd.machine import atomic, cpus
 from ceasd.machine.context import Context
 
+# Of the link trace, or of the weight on the diagonal. A foreign g leaves both near 0. That of
+# smeared links gives their thin links 0.3 to 0.8.
+_LEAST_ORDER = 0.15
 _SAME_TRACE = 1e-6  # wide enough for links that have been through single precision
 
 
@@ -66,8 +68,7 @@ def _input(
 ) -> Iterator[tuple[VerifiedFile, Configuration]]:
     """The links, and the description of the output."""
     atomic.check_writable(given.output, given.force)
-    extents = None if given.extents is None else checks.extents(given.extents)
-    with reading.opening(given.input, given_extents=extents, verify=given.verify) as source:
+    with reading.opening(given.input, **arguments.reading_settings(given)) as source:
         file = verification.verified(reading.open_links(source))
         source.give_warnings()
         with about(given.output):
@@ -94,7 +95,7 @@ def _project(given: argparse.Namespace) -> int:
 
 
 def _check_belonging(links: TimeSlices, recorded: float | None, given: argparse.Namespace) -> None:
-    """Refuse a g that was made for other links.
+    """Refuse a g that was made for another configuration.
 
     One that is none of ours may be meant for any purpose, so it draws only a warning.
     """
@@ -110,20 +111,19 @@ def _check_belonging(links: TimeSlices, recorded: float | None, given: argparse.
     elif math.isclose(trace, recorded, abs_tol=_SAME_TRACE):
         return
     else:
-        message = (
-            f"this g belongs to another configuration than {given.input}: it gave the link trace "
-            f"{recorded:.6f} there, and gives {trace:.6f} here"
-        )
-        # Smeared links of the same configuration come out as high, and are a fair use.
-        if given.verify and trace < 0.9 * recorded:
-            raise DataError(f"{message} (--no-verify applies it all the same)")
+        traces = f"it gave the link trace {recorded:.6f} there, and gives {trace:.6f} here"
+        if max(trace, means.diagonal_weight(links.stored(0))) > _LEAST_ORDER:
+            message = f"this g fixed related links, such as smeared ones, and not these: {traces}"
+        else:
+            message = f"this g belongs to another configuration than {given.input}: {traces}"
+            if given.verify:
+                raise DataError(f"{message} (--no-verify applies it all the same)")
     warnings.warn(f"{given.transform}: {message}", CeasdWarning, stacklevel=2)
 
 
 def _apply(given: argparse.Namespace) -> int:
     with _input(given, 64) as (file, output):
         file.require_sound()
-        inspection.check_boundaries(file.links)
         with reading.opening(given.transform, verify=given.verify) as source:
             transform, record = transforms.streamed(source, file.links)
             sector = centre.stated_in(record, len(output.extents), output.colours)

@@ -7,6 +7,7 @@ import itertools
 import os
 import re
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 
@@ -18,6 +19,9 @@ from ceasd.formats import reading, writing
 from ceasd.lattice import configuration, means, quenched
 from ceasd.lattice.configuration import Configuration
 from ceasd.machine import atomic
+
+_WITH_METADATA = ("nersc", "ildg", "scidac")
+_SEED_NOTE = "ceasd-seed version 1: "  # how the file begins that the other formats need
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -70,9 +74,14 @@ def sample(
     return shown()
 
 
-def _seed_of(path: str) -> int | None:
+def _seed_of(path: str, note: str) -> int | None:
+    """From a file's header, or else from the note beside it."""
     label = dict(reading.metadata_of(path)).get("ENSEMBLE_LABEL", "")
-    return int(found[1]) if (found := re.search(r"_seed([0-9]+)$", label)) else None
+    found = re.search(r"_seed([0-9]+)$", label)
+    if not found and os.path.isfile(note):
+        with about(note):
+            found = re.match(f"{_SEED_NOTE}([0-9]{{1,20}})", Path(note).read_text("latin-1"))
+    return int(found[1]) if found else None
 
 
 def _check_same_chain(path: str, config: Configuration) -> None:
@@ -92,21 +101,26 @@ def _generate(given: argparse.Namespace) -> int:
     Files that exist are made again and compared, so an extended ensemble is one chain.
     """
     display = Display(given.json, given.quiet)
-    extents, count = checks.extents(given.extents), checks.whole("count", given.count, 1)
+    extents = checks.extents(given.extents)
+    count = checks.whole("count", given.count, 1, quenched.MOST_CONFIGURATIONS)
     colours = checks.colours(given.colours)
     blank = Configuration(configuration.blank(extents, colours))
     blank = writing.recast(blank, "", given.format, given.bits, 64)
     group = f"su{colours}_" * (colours != quenched.COLOURS)
     stem = os.path.join(given.output, f"{group}b{given.beta}_{checks.spell(extents)}")
     paths = [f"{stem}.{i}{'.npy' * (blank.format == 'npy')}" for i in range(count)]
-    kept = [] if given.force else list(filter(os.path.isfile, paths))
-    seed = _seed_of(kept[0]) if kept and given.seed is None else given.seed
+    kept = set() if given.force else set(filter(os.path.isfile, paths))
+    note = os.path.join(given.output, f".{os.path.basename(stem)}.seed")
+    seed = _seed_of(min(kept), note) if kept and given.seed is None else given.seed
     chain = quenched.Chain(extents, given.beta, seed, given.threads, colours)
     configs = sample(chain, count, given.thermalisation, given.separation, display)
     atomic.make_directory(given.output)
     new = [path for path in paths if path not in kept]
-    for path in new or kept:
+    for path in new or paths:
         atomic.check_writable(path, given.force, len(new) * writing.stored_size(blank))
+    if not kept and blank.format not in _WITH_METADATA:
+        with atomic.writing(note, True) as stream:
+            stream.write(f"{_SEED_NOTE}{chain.seed}\n".encode())
 
     for path, config in zip(paths, configs, strict=True):
         if path in kept:

@@ -16,6 +16,7 @@ from ceasd.formats import reading, text, verification
 from ceasd.gauge import recognition
 from ceasd.gauge.condition import COULOMB, LANDAU
 from ceasd.lattice import means
+from ceasd.lattice.configuration import Metadata
 
 _ROWS = ("colours", "precision", "plaquette", "link_trace", "theta", "coulomb_theta")
 
@@ -28,7 +29,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     arguments.add_reading(parser)
 
 
-def _describe(path: str, file: verification.VerifiedFile) -> Report:
+def _describe(path: str, file: verification.VerifiedFile, header: Metadata) -> Report:
     config, links, extents = file.description, file.links, file.links.extents
     thetas = file.thetas
     with np.errstate(all="ignore"):  # --no-verify lets in any numbers
@@ -50,7 +51,7 @@ def _describe(path: str, file: verification.VerifiedFile) -> Report:
         "axis": gauge and gauge.axis,
         "signs": str(links.signs) or None,
         "open_boundary": links.is_open,
-        "metadata": [[text.readable(part).strip() for part in entry] for entry in config.metadata],
+        "metadata": [[text.readable(part).strip() for part in entry] for entry in header],
     }
 
 
@@ -68,14 +69,14 @@ def _summary(facts: Report) -> str:
 
 
 def _info(given: argparse.Namespace) -> int:
-    extents = None if given.extents is None else checks.extents(given.extents)
+    settings = arguments.reading_settings(given)
     status = 0
     for path in inputs.expanded(given.inputs):
         try:
-            with reading.opening(path, given_extents=extents, verify=given.verify) as source:
+            with reading.opening(path, **settings) as source:
                 field = reading.open_links(source)
                 gauges = recognition.candidates(field.order.extents, field.metadata)
-                facts = _describe(path, verification.verified(field, gauges=gauges))
+                facts = _describe(path, verification.verified(field, gauges=gauges), field.metadata)
         except CeasdError as error:
             console.complain("error", str(error))
             facts, status = report.failure(path, str(error)), 2

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import io
 import os
 import signal
 import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, redirect_stdout, suppress
 from types import FrameType
 
 from ceasd.cli import config, console, files, generate, info, launch, measure, plot, run
@@ -48,10 +49,24 @@ def _signals_raise() -> Iterator[None]:
             signal.signal(number, handler)
 
 
+@contextmanager
+def _whole_writes() -> Iterator[None]:
+    """An unbuffered stdout drops the rest of a short write in silence. A buffered one raises."""
+    if not isinstance(getattr(sys.stdout, "buffer", None), io.RawIOBase):
+        yield
+        return
+    out = sys.stdout
+    with (
+        open(out.fileno(), "w", encoding=out.encoding, errors=out.errors, closefd=False) as stream,
+        redirect_stdout(stream),
+    ):
+        yield
+
+
 def _execute(parser: Parser, argv: Sequence[str] | None) -> int:
     words = sys.argv[1:] if argv is None else argv
     leader = launchers.launch().rank == 0 or "--no-mpi" in words  # all ranks would say the same
-    with _signals_raise(), warnings.catch_warnings():
+    with _signals_raise(), _whole_writes(), warnings.catch_warnings():
         warnings.simplefilter("always", CeasdWarning)
         warnings.showwarning = console.show_warning
         try:

@@ -17,7 +17,6 @@ from ceasd.gauge import condition, recognition
 from ceasd.observables import momenta, propagators, vertices
 from ceasd.observables.clusters import clusters
 from ceasd.observables.faddeev_popov import eigenvalues
-from ceasd.observables.ghost_sources import SOURCES
 from ceasd.observables.wilson_lines import USUAL_REACH, correlators
 from ceasd.observables.wilson_loops import USUAL_SIZE, loops
 
@@ -28,6 +27,7 @@ _BY_MOMENTUM: dict[str, tuple[Callable[..., Any], tuple[str, ...], Callable[...,
     "three-gluon": (vertices.three_gluon, (), averages.of_vertices),
     "ghost-gluon": (vertices.ghost_gluon, ("sources", "seed"), averages.of_vertices),
 }
+_SOURCES = "for each class of momenta, each solved for every colour; default: 4, and 16 in SU(2)"
 # The title of each column, and its key in the report.
 _MEANS = ("propagator", "dressing", "temporal", "electric", "magnetic", "vertex", "correlator")
 _COLUMNS = {"momentum": "momenta", "multiplicity": "multiplicities"}
@@ -100,7 +100,7 @@ def configure(parser: Parser) -> None:
             "--max-momentum", type=checks.number, metavar="P", help="in lattice units"
         )
     for kind, name, default, text in (
-        *((k, "sources", SOURCES, "inversions for each class of momenta") for k in (ghost, mixed)),
+        *((k, "sources", None, _SOURCES) for k in (ghost, mixed)),
         *((k, "seed", 0, "for the sources' signs") for k in (ghost, mixed)),
         (modes, "count", 4, "how many"),
         (lines, "max-separation", None, f"default: {USUAL_REACH}, or half the extent if less"),
@@ -156,8 +156,15 @@ def _by_momentum(given: argparse.Namespace) -> int:
     options = {name: getattr(given, name) for name in ("max_momentum", *names)}
     files = Files(given, measure, cylinder=None if given.no_cut else given.cylinder, **options)
     facts = files.averaged(describe)
+    if facts and given.observable == "gluon" and facts["axis"] and "temporal" not in facts:
+        console.complain(
+            "note", "temporal is left out: it needs links that were all fixed with --residual"
+        )
     if facts and not given.json:
         columns = {title: facts[key] for title, key in _COLUMNS.items() if key in facts}
+        for name in (name for name in _MEANS if f"{name}_gev" in facts):
+            columns[f"{name}_gev^{facts['gev_power']}"] = facts[f"{name}_gev"]
+            columns[f"{name}_error_gev^{facts['gev_power']}"] = facts[f"{name}_gev_error"]
         rows = zip(facts["wave_numbers"], *columns.values(), strict=True)
         numbers = [f"n{axis}" for axis in checks.axes(len(facts["extents"]))]
         _show(given, [*numbers, *columns], [[*n, *rest] for n, *rest in rows])

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import hashlib
 import math
 import shlex
 import sys
@@ -15,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from ceasd import checks
-from ceasd.cli import console, launch
-from ceasd.ensemble import averages, inputs, report
+from ceasd.cli import arguments, console, launch
+from ceasd.ensemble import averages, inputs, likeness, report
 from ceasd.ensemble.journal import Journal, Measured
 from ceasd.ensemble.report import Report
 from ceasd.errors import CeasdError, CeasdWarning, DataError, OptionError
@@ -24,12 +23,12 @@ from ceasd.formats import reading, verification
 from ceasd.formats.field import Field
 from ceasd.gauge import recognition
 from ceasd.gauge.condition import LANDAU, Gauge
-from ceasd.lattice import inspection
+from ceasd.lattice import configuration
 from ceasd.machine import cpus, farm
 from ceasd.machine.communicator import SERIAL, Communicator
 from ceasd.machine.context import Context
 from ceasd.observables.measured_links import MeasuredLinks, NotFixedError
-from ceasd.run import route, storage
+from ceasd.run import route
 
 Outcome = Measured | CeasdError
 
@@ -46,6 +45,7 @@ def _flags(gauge: Gauge) -> list[str]:
 class Files:
     _paths: list[str]
     _left: list[str]
+    _values: dict[str, Any]
 
     def __init__(
         self, given: argparse.Namespace, measure: Callable[..., Any], **options: Any
@@ -53,7 +53,7 @@ class Files:
         """`measure` takes `MeasuredLinks` and the options, and returns a dataclass or an array."""
         self._given, self._world, self.status = given, given.world, 0
         self._measure, self._options = measure, options
-        self._extents = None if given.extents is None else checks.extents(given.extents)
+        self._reading = arguments.reading_settings(given)
         checks.positive("theta", given.theta)
         if given.spacing is not None:
             checks.positive("spacing", given.spacing)
@@ -64,23 +64,25 @@ class Files:
         self._threads, world = cpus.thread_count(given.threads), self._world or SERIAL
         self._comm, self._leads = world if given.split else SERIAL, not world.rank
         with world.sharing_errors():
-            self._paths, self._left = world.broadcast(self._plan)
+            self._paths, self._left, self._values = world.broadcast(self._plan)
         if self._world:
             working = world.size if given.split else len(self._left)
             self._threads = launch.own_threads(self._world, max(1, working), given.threads)
 
-    def _plan(self) -> tuple[list[str], list[str]]:
-        """All the files, and those that no earlier run has done."""
+    def _plan(self) -> tuple[list[str], list[str], dict[str, Any]]:
+        """All the files, those that an earlier run may not have done, and what else it found."""
         given, paths = self._given, inputs.expanded(self._given.inputs)
         command = {name: getattr(given, name) for name in ("observable", "theta", "verify")}
-        command |= {"extents": self._extents and [*self._extents]}
+        extents = self._reading["given_extents"]
+        command |= {"extents": extents and [*extents]} | ({"as_is": True} if given.as_is else {})
         command |= {"weights": self._gauge and [*self._gauge.weights]} | self._options
         command |= {"functional": (self._gauge or LANDAU).functional.name}
         self._journal = Journal(given.checkpoint, command, paths)
         left = [path for path in paths if path not in self._journal.done]
         if done := len(paths) - len(left):
             console.say(f"resuming after {done} of {len(paths)} files", sys.stderr)
-        return paths, left
+        claimed = {each.digest for each in self._journal.done.values()}
+        return paths, left, {k: v for k, v in self._journal.values.items() if k not in claimed}
 
     def _measured(self, path: str, field: Field, comm: Communicator, context: Context) -> Measured:
         given, extents = self._given, field.order.extents
@@ -91,32 +93,33 @@ class Files:
             field, not field.streams_well, comm, threads=threads, gauges=gauges
         )
         field.source.give_warnings()
-        file.require_sound()
-        inspection.admit(links := file.links, threads, checked=True)
-        gauge = recognition.first_met(file.thetas, given.theta) or usual
+        file.admit(threads)
+        links, gauge = file.links, recognition.first_met(file.thetas, given.theta) or usual
         if comm.size > extents[gauge.direction]:
             raise DataError(
                 f"has fewer slices along {gauge.axis} than there are ranks; give --axis"
             )
+        fixed = MeasuredLinks(links, gauge, context, file.thetas[gauge], given.theta)
+        digest = likeness.digest(links)
+        value = self._values.get(digest) or self._value(path, fixed)
+        marks = configuration.stated_beta(field.metadata), likeness.plaquettes(links, threads)
+        return Measured(path, extents, links.colours, gauge, links.is_open, digest, value, *marks)
+
+    def _value(self, path: str, fixed: MeasuredLinks) -> dict[str, Any]:
         try:
-            fixed = MeasuredLinks(links, gauge, context, file.thetas[gauge], given.theta)
             found = self._measure(fixed, **self._options)
         except NotFixedError as error:
-            command = ["ceasd-run", path, *_flags(gauge), "-o", f"{path}.{gauge.name}"]
+            command = ["ceasd-run", path, *_flags(fixed.gauge), "-o", f"{path}.{fixed.gauge.name}"]
             raise DataError(f"{error}; fix them with: {shlex.join(command)}") from None
         arrays = getattr(found, "__dict__", {"values": found})
-        value = {name: np.asarray(each) for name, each in arrays.items() if each is not None}
-        # No other links have the same first slice, and the same means on every slice.
-        marks = comm.broadcast(lambda: storage.digest(links.stored(0))), links.stored_means
-        digest = hashlib.sha256(repr(marks).encode()).hexdigest()
-        return Measured(path, extents, links.colours, gauge, links.is_open, digest, value)
+        return {name: np.asarray(each) for name, each in arrays.items() if each is not None}
 
     def _one(self, path: str, context: Context) -> tuple[str, Outcome | None]:
         """A rank that gets no slice of a split lattice has no outcome."""
         try:
             with self._comm.sharing_errors(), console.concerning(path), ExitStack() as closing:
-                settings = {"given_extents": self._extents, "verify": self._given.verify}
-                field = reading.open_links(closing.enter_context(reading.opening(path, **settings)))
+                source = closing.enter_context(reading.opening(path, **self._reading))
+                field = reading.open_links(source)
                 gauge = (self._gauge or LANDAU).on(field.order.extents)
                 working = route.working_ranks(field.order.extents, gauge, self._comm)
                 comm = closing.enter_context(self._comm.first_ranks(working))
@@ -178,12 +181,8 @@ class Files:
         """The report on the distinct files that are like the first. With --json it is printed."""
         kept: dict[str, Measured] = {}
         for each in self.each():
-            first = next(iter(kept.values()), each)
-            if each.kind != first.kind:
-                self._fail(
-                    each.path,
-                    f"{each.path}: is {each.kind}, and the files before it are {first.kind}",
-                )
+            if cause := likeness.objection(each, kept.values()):
+                self._fail(each.path, f"{each.path}: {cause}")
             elif same := kept.get(each.digest):
                 message = f"{each.path}: the same links as {same.path}, so they are counted once"
                 warnings.warn(message, CeasdWarning, stacklevel=2)
@@ -191,9 +190,11 @@ class Files:
                 kept[each.digest] = each
         if not kept:
             return None
-        facts = averages.ensemble([each.path for each in kept.values()], first.extents)
-        facts |= describe([each.value for each in kept.values()], self._given.spacing)
-        facts = averages.framed(self._given.observable, first.gauge, first.colours, facts)
+        files = list(kept.values())
+        facts = averages.ensemble(files, self._options)
+        facts |= describe([each.value for each in files], self._given.spacing)
+        facts = averages.framed(self._given.observable, files[0].gauge, files[0].colours, facts)
+        facts |= averages.in_gev(facts)
         if self._given.json:
             console.say_json(facts)
         return facts

@@ -16,6 +16,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from numpy.typing import NDArray
 
 from ceasd import checks
+from ceasd.ensemble.averages import gev_power
 from ceasd.ensemble.report import is_census
 from ceasd.observables.momenta import HBAR_C
 from ceasd.observables.statistics import jackknife
@@ -193,9 +194,21 @@ def _points(axes: Axes, index: int, label: str, x: Any, y: Any, errors: Any, man
     }
     if many:
         style = {"fmt": ".", "color": COLOURS[0], "alpha": 0.25, "markeredgewidth": 0}
-    errors = np.array(errors, float)
-    bars = np.nan_to_num(errors) if np.isfinite(errors).any() else None  # one file has no errors
-    axes.errorbar(_numbers(x), _numbers(y), bars, label=_plain(label), **style)
+    x, y, errors = _numbers(x), _numbers(y), np.array(errors, float)
+    known = np.isfinite(errors)
+    if not known.any():  # one file has no errors
+        axes.errorbar(x, y, None, label=_plain(label), **style)
+        return
+    drawn = axes.errorbar(x[known], y[known], errors[known], label=_plain(label), **style)
+    # An error that is undefined has no bound, so its bar runs from edge to edge.
+    for place, value in zip(x[~known], y[~known], strict=True):
+        axes.plot(place, value, "x", color=drawn[0].get_color())
+        axes.axvline(place, color=drawn[0].get_color(), linestyle=":", linewidth=0.6)
+
+
+def _units(reports: Reports) -> str:
+    powers = sorted({gev_power(report) for _, report in reports})
+    return " or ".join(f"GeV$^{{{power}}}$" for power in powers)
 
 
 def propagator(reports: Reports) -> Figure:
@@ -207,6 +220,7 @@ def propagator(reports: Reports) -> Figure:
         chosen = [pair for pair in reports if pair[1]["observable"] == kind]
         many = len(chosen) > _FEW
         for axes, key, factor in zip(row, ("propagator", "dressing"), ("", r"p^2\,"), strict=True):
+            is_scaled = physical and not factor
             series = [(label, report, key) for label, report in chosen]
             if key == "propagator" and not many:
                 series += [
@@ -217,7 +231,7 @@ def propagator(reports: Reports) -> Figure:
                 ]
             for i, (label, report, name) in enumerate(series):
                 p = report["momenta_gev" if physical else "momenta"]
-                unit = (report["spacing"] / HBAR_C) ** 2 if physical and not factor else 1
+                unit = (HBAR_C / report["spacing"]) ** gev_power(report) if is_scaled else 1
                 values, errors = (
                     unit * np.array(report[k], float) for k in (name, f"{name}_error")
                 )
@@ -225,7 +239,7 @@ def propagator(reports: Reports) -> Figure:
             axes.set(xlabel="$p$ (GeV)" if physical else "lattice momentum $p$")
             axes.set(
                 ylabel=f"${factor}{_SYMBOLS[kind]}(p)$"
-                + " (GeV$^{-2}$)" * (physical and not factor)
+                + (f" ({_units(chosen)})" if is_scaled else "")
             )
             if len(series) > 1 and not factor:  # framed, or its markers would pass for data
                 _legend(axes, chosen, frameon=True)
@@ -258,12 +272,12 @@ def vertex(reports: Reports) -> Figure:
 
 def _potential(samples: Any, colours: int, shorter: Any, longer: Any) -> NDArray[np.float64]:
     """The potential and its jackknife error. The masks pick the correlators of two lengths."""
+
+    def potential(means: NDArray[np.float64]) -> NDArray[np.float64]:
+        return np.log(colours if shorter is None else means[shorter]) - np.log(means[longer])
+
     with np.errstate(all="ignore"):
-        return np.array(
-            jackknife(
-                samples, lambda c: np.log((colours if shorter is None else c[shorter]) / c[longer])
-            )
-        )
+        return np.array(jackknife(samples, potential))
 
 
 def wilson_lines(reports: Reports) -> Figure:

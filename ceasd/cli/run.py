@@ -57,6 +57,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
     groups = {}
     for option, (_, about, rule) in described(Options).items():
+        if option == "as_is":  # every command that reads links has it
+            continue
         text, methods, default = about.help, about.methods, getattr(Options, option)
         if methods not in groups:
             title = f"--method {' or '.join(methods)}" if methods else "every search"

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ceasd import checks
+from ceasd.ensemble.journal import Measured
 from ceasd.ensemble.report import Report
 from ceasd.gauge.condition import Gauge
+from ceasd.observables import ghost_sources
 from ceasd.observables.momenta import HBAR_C
 from ceasd.observables.propagators import Propagator
 from ceasd.observables.statistics import jackknife
@@ -21,6 +22,8 @@ from ceasd.observables.wilson_loops import WilsonLoops
 from ceasd.version import __version__
 
 FORMAT_VERSION = 1
+PARTS = ("temporal", "electric", "magnetic")  # that a gluon may have
+_RECORDED = ("cylinder", "max_momentum", "seed")
 
 Arrays = dict[str, Any]  # the fields of what was measured on one file
 
@@ -35,8 +38,33 @@ def framed(observable: str, gauge: Gauge, colours: int, facts: Report) -> Report
     return {"observable": observable} | {"colours": colours} | condition | facts | versions
 
 
-def ensemble(inputs: Sequence[str], extents: checks.Extents) -> Report:
-    return {"inputs": list(inputs), "extents": list(extents)}
+def ensemble(files: Sequence[Measured], options: dict[str, Any]) -> Report:
+    """What was measured, with the cut and the sources."""
+    facts: Report = {"inputs": [each.path for each in files], "extents": list(files[0].extents)}
+    facts |= {"beta": next((each.beta for each in files if each.beta is not None), None)}
+    facts |= {name: options[name] for name in _RECORDED if name in options}
+    if "sources" in options:
+        facts["sources"] = ghost_sources.count(options["sources"], files[0].colours)
+    return facts
+
+
+def gev_power(report: Report) -> int:
+    """A propagator is in GeV to this power. The gluon's A is g A, as the links give it."""
+    dimensions = len(report["extents"]) - bool(report.get("axis"))
+    return 2 - dimensions if report["observable"] == "gluon" else -2
+
+
+def in_gev(report: Report) -> Report:
+    """The propagators of a report in physical units, if it has a spacing."""
+    if "spacing" not in report or "propagator" not in report:
+        return {}
+    unit = (HBAR_C / report["spacing"]) ** gev_power(report)
+    return {"gev_power": gev_power(report)} | {
+        f"{name}_gev{end}": _listed(unit * np.array(report[name + end], float))
+        for name in ("propagator", *PARTS)
+        for end in ("", "_error")
+        if name in report
+    }
 
 
 def _mean(name: str, samples: Sequence[NDArray[np.float64]]) -> Report:
@@ -57,15 +85,21 @@ def _momenta(first: Propagator | Vertex, spacing: float | None) -> Report:
 def of_propagators(files: Sequence[Arrays], spacing: float | None) -> Report:
     first = Propagator(**files[0])
     means, errors = jackknife([each["values"] for each in files])
-    facts = _momenta(first, spacing) | {
+    facts = _momenta(first, spacing)
+    if first.noise is not None:
+        noise = np.linalg.norm([each["noise"] for each in files], axis=0) / len(files)
+        errors = errors if len(files) > 1 else noise  # the scatter of several includes their noise
+        facts["noise"] = _listed(noise)
+    facts |= {
         "propagator": means.tolist(),
         "propagator_error": _listed(errors),
         "dressing": (first.momenta**2 * means).tolist(),
         "dressing_error": _listed(first.momenta**2 * errors),
         "samples": [each["values"].tolist() for each in files],
     }
-    for name in ("temporal", "electric", "magnetic"):
-        facts |= _mean(name, [each[name] for each in files]) if name in files[0] else {}
+    for name in PARTS:
+        if all(name in each for each in files):
+            facts |= _mean(name, [each[name] for each in files])
     return facts
 
 

@@ -19,7 +19,6 @@ from ceasd.ensemble.report import Report
 from ceasd.errors import CeasdError, CeasdWarning, DataError, about
 from ceasd.formats import reading, verification
 from ceasd.formats.field import Field
-from ceasd.lattice import inspection
 from ceasd.lattice.arrays import Matrices
 from ceasd.machine import cpus, memory, mpi, shared_files
 from ceasd.machine.communicator import SERIAL
@@ -34,7 +33,8 @@ from ceasd.search.problem import HeldLinks
 
 @contextlib.contextmanager
 def _opened(job: Job, settings: Settings) -> Iterator[Field]:
-    with reading.opening(job.input, given_extents=settings.extents, verify=settings.verify) as file:
+    how = {"verify": settings.verify, "as_is": settings.options.as_is}
+    with reading.opening(job.input, given_extents=settings.extents, **how) as file:
         yield reading.open_links(file)
 
 
@@ -155,8 +155,7 @@ def _process(
         threads = cpus.loop_threads(cpus.thread_count(settings.options.threads), math.prod(extents))
         file = verification.verified(field, not way.streamed, comm, visit, threads)
         field.source.give_warnings()
-        file.require_sound()
-        inspection.admit(file.links, threads, checked=True)
+        file.admit(threads)
         template, plaquette = results.template(file.description), file.links.plaquette(threads)
         way = dataclasses.replace(
             way, storage=place, began=began, digests=digests, watchers=watchers

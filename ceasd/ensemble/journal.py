@@ -11,7 +11,7 @@ import hashlib
 import json
 import os
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,10 +20,13 @@ from ceasd import checks
 from ceasd.errors import DataError, about
 from ceasd.gauge.condition import Gauge
 from ceasd.gauge.functionals import LINEAR, NONLINEAR
+from ceasd.machine import atomic
 from ceasd.search.options import changes
 
-FORMAT, FORMAT_VERSION = "ceasd-measurements", 1
+FORMAT, FORMAT_VERSION = "ceasd-measurements", 2
 PATIENCE = 10.0  # seconds; a shorter run leaves no hidden file
+# Version 1 has other estimates of these, which cannot be averaged with today's.
+_SUPERSEDED = ("ghost", "ghost-gluon", "wilson-lines", "monopoles")
 
 
 class Measured(NamedTuple):
@@ -34,6 +37,8 @@ class Measured(NamedTuple):
     is_open: bool
     digest: str
     value: dict[str, Any]  # arrays, by name
+    beta: float | None  # as its header states it
+    plaquettes: list[float]  # a sample, which all its gauge copies share
 
     @property
     def kind(self) -> str:
@@ -41,15 +46,31 @@ class Measured(NamedTuple):
         return f"SU({self.colours}) on {lattice} in {self.gauge}"
 
 
-def _stamp(path: str) -> tuple[str, int, int] | None:
-    """What tells whether a file is the same as before, without reading it."""
+def _stamp(path: str) -> tuple[str, int, int, int] | None:
+    """What tells whether a file is the same as before, without reading it. No copy keeps ctime."""
     with contextlib.suppress(OSError):
         status = os.stat(path)
-        return os.path.realpath(path), status.st_size, status.st_mtime_ns
+        return os.path.realpath(path), status.st_size, status.st_mtime_ns, status.st_ctime_ns
     return None
 
 
+def _entries(lines: Iterable[bytes]) -> Iterator[Any]:
+    for line in lines:
+        with contextlib.suppress(ValueError):
+            yield json.loads(line)
+
+
+def _migrated(entries: Iterable[Any], observable: str) -> Iterator[Any]:
+    """From version 1. Its stamps prove nothing, so each file is read again for its digest."""
+    for entry in entries:
+        with contextlib.suppress(LookupError, TypeError):
+            if observable not in _SUPERSEDED and "temporal" not in entry[-1]:
+                yield [*entry, None, []]
+
+
 class Journal:
+    """Its `done` are files that have not been touched. Its `values` serve any with that digest."""
+
     def __init__(self, named: str | None, command: dict[str, Any], paths: Sequence[str]) -> None:
         """Take up the journal that is `named`, or else a hidden one in the working directory."""
         self._named, self._began = bool(named), time.monotonic()
@@ -59,6 +80,7 @@ class Journal:
         head = {"format": FORMAT, "format_version": FORMAT_VERSION, "command": command}
         self._unwritten = [json.dumps(head)]
         self.done: dict[str, Measured] = {}
+        self.values: dict[str, dict[str, Any]] = {}
         if named:
             with about(named):
                 self._read(command)
@@ -73,31 +95,37 @@ class Journal:
         with open(self._path, "rb") as stream:
             try:
                 head = json.loads(stream.readline(2**16))
-                is_ours, is_newer = (
-                    head["format"] == FORMAT,
-                    head["format_version"] > FORMAT_VERSION,
-                )
-                causes = changes(head.get("command", {}), command)
+                is_ours, version = head["format"] == FORMAT, int(head["format_version"])
+                # Nothing is kept of version 1 that the sources bear on.
+                same = {"sources": command.get("sources")} if version == 1 else {}
+                causes = changes(head.get("command", {}) | same, command)
             except (ValueError, LookupError, TypeError, AttributeError):
                 is_ours = False
             if not is_ours:
                 raise DataError("is not the checkpoint of a measurement")
-            if is_newer:
+            if version > FORMAT_VERSION:
                 raise DataError("is a checkpoint of a newer format version; upgrade ceasd")
             if causes:
                 raise DataError(f"is the checkpoint of another measurement: {'; '.join(causes)}")
-            self._unwritten, paths = [], {stamp: path for path, stamp in self._stamps.items()}
-            for line in stream:
-                with contextlib.suppress(ValueError, LookupError, TypeError):
-                    stamp, extents, colours, weights, name, is_open, digest, value = json.loads(
-                        line
-                    )
-                    arrays = {key: np.array(each) for key, each in value.items()}
-                    gauge = Gauge(tuple(weights), functional=NONLINEAR.get(name, LINEAR))
-                    path = paths[tuple(stamp)]
-                    self.done[path] = Measured(
-                        path, tuple(extents), colours, gauge, is_open, digest, arrays
-                    )
+            entries = list(_entries(stream))
+        if version == 1:
+            entries = list(_migrated(entries, command["observable"]))
+            with atomic.writing(self._path, True) as new:
+                new.write("\n".join([*self._unwritten, *map(json.dumps, entries)]).encode())
+        self._unwritten = []
+        self._take_up(entries)
+
+    def _take_up(self, entries: Iterable[Any]) -> None:
+        paths = {stamp: path for path, stamp in self._stamps.items()}
+        for entry in entries:
+            with contextlib.suppress(ValueError, LookupError, TypeError, AttributeError):
+                stamp, extents, colours, weights, name, is_open, digest, value, *marks = entry
+                self.values[digest] = arrays = {key: np.array(each) for key, each in value.items()}
+                gauge = Gauge(tuple(weights), functional=NONLINEAR.get(name, LINEAR))
+                path = paths[tuple(stamp)]
+                self.done[path] = Measured(
+                    path, tuple(extents), colours, gauge, is_open, digest, arrays, *marks
+                )
 
     def _write(self) -> None:
         with open(self._path, "a") as stream:
@@ -109,7 +137,8 @@ class Journal:
     def add(self, each: Measured) -> None:
         value = {name: array.tolist() for name, array in each.value.items()}
         kind = each.extents, each.colours, each.gauge.weights, each.gauge.name, each.is_open
-        self._unwritten.append(json.dumps([self._stamps[each.path], *kind, each.digest, value]))
+        entry = [self._stamps[each.path], *kind, each.digest, value, each.beta, each.plaquettes]
+        self._unwritten.append(json.dumps(entry))
         if self._named:
             with about(self._path):
                 self._write()

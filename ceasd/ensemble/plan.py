@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from ceasd import checks
 from ceasd.ensemble.inputs import TRANSFORM_SUFFIXES, expanded
 from ceasd.errors import OptionError
-from ceasd.formats import compression
+from ceasd.formats import compression, transforms, writing
 from ceasd.machine import atomic, pool
 from ceasd.machine.communicator import Communicator
 from ceasd.run import storage
@@ -89,6 +89,10 @@ def plan(
         for source in expanded(inputs)
     ]
     _refuse_collisions(jobs)
+    if output and not is_folder(output):
+        writing.format_named_by(output)
+    if transform and not is_folder(transform):
+        transforms.format_for(transform)
     for path in (output, transform, checkpoint, state):
         if path and is_folder(path):
             atomic.make_directory(path)

@@ -25,6 +25,15 @@ _ONLY_OF_THE_PRESENT_LINKS = ("xlf-info", "usqcdInfo")  # other records may list
 _VOID_KEY = r"gauge\.(?:nersc_checksum|checksums?|fix\.\w+)"
 _VOID = re.compile(rf"(?<![\w.]){_VOID_KEY} *=[^\n<]*\n?|<crcCheckSum>[^<]*</crcCheckSum>", re.I)
 
+_HASH_KEY = re.compile(
+    r"(?!lime:|.*(?:git|commit)(?!est)).*(?:crc|md5|sha\d|hash|checksum|digest)", re.I
+)
+
+
+def without_hashes(metadata: Metadata) -> Metadata:
+    """Without another code's hashes of its own bytes, which no other file has."""
+    return tuple(entry for entry in metadata if not _HASH_KEY.match(entry[0]))
+
 
 def _restated(text: str, stated: re.Pattern[str], survey: Survey, mean: str) -> str:
     def true(match: re.Match[str]) -> str:

@@ -26,6 +26,8 @@ _DATA_KEYS = re.compile(
     r"DATATYPE|FLOATING_POINT|CHECKSUM|PLAQUETTE|LINK_TRACE|DIMENSION_\d+|SCIDAC_CHECKSUM[AB]",
     re.IGNORECASE,
 )
+# No number in any base, and not what C prints for one that is not finite.
+_WORDS = re.compile(r"(?![-+]?(?:nan|inf))(?=.*[g-z])\D*", re.IGNORECASE)
 _TOLERANCE = 1e-5  # some writers print only six digits
 _MOST_PADDING = 64
 
@@ -56,6 +58,11 @@ def _kind(header: dict[str, str]) -> tuple[int, int, bool]:
     if found := _DATATYPE.fullmatch(datatype.upper()):
         return int(found[1]), Source.colours(int(found[2])), not found[3]
     text.refuse_other_group(datatype)
+    if datatype.upper().endswith("_SMALL"):
+        raise DataError(
+            f"DATATYPE {text.quoted(datatype)} is GLU's own type, with a link in as few reals as "
+            "the group has generators; let GLU write NERSC_GAUGE or NERSC_NCxNC"
+        )
     raise DataError(f"DATATYPE {text.quoted(datatype)} is not a kind of SU(N) links")
 
 
@@ -66,6 +73,24 @@ def _number_format(header: dict[str, str]) -> tuple[int, str]:
     if not found:
         raise DataError(f"FLOATING_POINT {text.quoted(stated)} is not known")
     return int(found[1]), {"BIG": ">", "LITTLE": "<", "": "><"}[found[2]]
+
+
+def _true_group(order: Order, size: int) -> Order:
+    """The group that fits the size of the data, since older Grid calls every group SU3."""
+    rows = (order.is_short, not order.is_short)
+    others = [
+        dataclasses.replace(order, colours=n, is_short=is_short)
+        for is_short in rows
+        for n in checks.COLOURS
+        if order.colours == 3 != n
+    ]
+    return next((each for each in (order, *others) if each.size == size), order)
+
+
+def _number(header: dict[str, str], key: str) -> str:
+    """A check value. Writers that lack one leave it out, or put 0 or words."""
+    value = header.get(key, "0")
+    return "0" if _WORDS.fullmatch(value) else value
 
 
 def _locate(source: Source, start: int, order: Order, orders: str) -> tuple[int, str]:
@@ -104,11 +129,12 @@ def open_links(source: Source) -> Field:
     order = Order(source.extents(stated or None), colours, ">", bits, is_short)
     if len(order.extents) != dimensions:
         raise DataError(f"DATATYPE needs {dimensions} extents, not {checks.spell(order.extents)}")
+    order = _true_group(order, source.size - start)
     offset, byte_order = _locate(source, start, order, byte_orders)
-    unstated = []  # writers that lack a value leave it out, or put 0
+    unstated = []
 
     def verify_sums(found: Sums) -> None:
-        claim = text.integer(header.get("CHECKSUM", "0"), "CHECKSUM", 16) % 2**32
+        claim = text.integer(_number(header, "CHECKSUM"), "CHECKSUM", 16) % 2**32
         if claim != found[0] and claim:
             source.mismatch(
                 f"the header's checksum is {claim:08x}, but the data gives {found[0]:08x}"
@@ -119,12 +145,15 @@ def open_links(source: Source) -> Field:
     def verify_means(survey: Survey) -> None:
         found = means.overall(survey())
         for key, mean in (("PLAQUETTE", found.plaquette), ("LINK_TRACE", found.link_trace)):
-            if value := text.real(header.get(key, "0"), key):
+            if value := text.real(_number(header, key), key):
+                # A writer that took the links for SU(3) may have divided their trace by 3.
+                values = value, value * colours / order.colours
+                value = min(values, key=lambda each: abs(each - mean))
                 source.compare(key.lower().replace("_", " "), value, mean, _TOLERANCE)
             elif abs(mean) > _TOLERANCE or key not in header:
                 unstated.append(key)
         if unstated:
-            source.warn(f"{' and '.join(unstated)}: absent or the placeholder 0, so not verified")
+            source.warn(f"{' and '.join(unstated)}: absent or a placeholder, so not verified")
 
     return Field(
         source,
@@ -168,9 +197,9 @@ def frame(config: Configuration, survey: Survey) -> Frame:
         ("DATATYPE", f"{dimensions}D_SU{n}_GAUGE" + f"_{n}x{n}" * (not order.is_short)),
         *zip(_numbered("DIMENSION", dimensions), map(str, config.extents), strict=True),
         ("FLOATING_POINT", f"IEEE{config.precision}BIG"),
-        # PyQUDA compares these to a relative 1e-9, and a link trace can be tiny.
-        ("PLAQUETTE", f"{found.plaquette:.17g}"),
-        ("LINK_TRACE", f"{found.link_trace:.17g}"),
+        # PyQUDA compares these to a relative 1e-9, and a link trace can be tiny. GPT needs a point.
+        ("PLAQUETTE", f"{found.plaquette:#.17g}"),
+        ("LINK_TRACE", f"{found.link_trace:#.17g}"),
     ]
     room = nersc_lines.MOST_LINES - len(described) - 3
     carried = nersc_lines.fitted(

@@ -23,9 +23,7 @@ from ceasd.formats import compression, verification
 from ceasd.formats.field import Field
 from ceasd.formats.registry import detect
 from ceasd.formats.source import Source
-from ceasd.lattice import inspection
 from ceasd.lattice.configuration import Configuration, Metadata
-from ceasd.lattice.time_slices import TimeSlices
 
 
 @contextmanager
@@ -49,24 +47,15 @@ def opening(path: PathLike, **settings: Any) -> Iterator[Source]:
 
 
 def open_links(source: Source) -> Field:
-    field = detect(source).open(source)
-    if not field.states_extents:
-
-        def links_as(extents: checks.Extents) -> TimeSlices:
-            order = dataclasses.replace(field.order, extents=extents)
-            return dataclasses.replace(field, order=order).time_slices()
-
-        if better := inspection.better_order(links_as, field.order.extents):
-            source.mismatch(
-                f"the extents {checks.spell(field.order.extents)} seem to be in the wrong order: "
-                f"{checks.spell(better[0])} gives the plaquette {better[1]:.3f}, and they give "
-                f"{better[2]:.3f}"
-            )
-    return field
+    return detect(source).open(source)
 
 
 def read(
-    path: PathLike, *, extents: checks.ExtentsLike | None = None, verify: bool = True
+    path: PathLike,
+    *,
+    extents: checks.ExtentsLike | None = None,
+    verify: bool = True,
+    as_is: bool = False,
 ) -> Configuration:
     """Read a configuration, in the format that its content shows. It may be compressed.
 
@@ -78,6 +67,8 @@ def read(
         [X, Y, Z, T], for a file that does not state its own.
     verify : bool
         With False, a wrong checksum or plaquette, or links outside SU(N), give only a warning.
+    as_is : bool
+        Take links whose content shows another order, or a subgroup. The metadata records it.
 
     Returns
     -------
@@ -92,7 +83,7 @@ def read(
     ('ildg', (4, 4, 4, 8))
     """
     given = None if extents is None else checks.extents(extents)
-    with opening(path, given_extents=given, verify=verify) as source:
+    with opening(path, given_extents=given, verify=verify, as_is=as_is) as source:
         found = verification.verified(open_links(source), hold=True)
         return dataclasses.replace(found.description, links=np.asarray(found.links.arrays))
 

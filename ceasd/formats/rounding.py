@@ -22,10 +22,9 @@ def _recorded(config: Configuration) -> tuple[Gauge, float, float] | None:
     """The gauge that a header of ours states, its θ, and the θ that was asked for."""
     stated = dict(config.metadata)
     with contextlib.suppress(KeyError, ValueError, TypeError, AttributeError):
-        name = "landau" if stated["CEASD_GAUGE"] == "weighted" else stated["CEASD_GAUGE"]
-        gauge = Gauge.of(name, stated.get("CEASD_AXIS"), stated.get("CEASD_WEIGHTS"))
-        asked = json.loads(stated.get("CEASD_OPTIONS", "{}")).get("theta", THETA)
-        return gauge.on(config.extents), float(stated[_KEY]), float(asked)
+        if gauge := recognition.stated_gauge(config.metadata, config.extents):
+            asked = json.loads(stated.get("CEASD_OPTIONS", "{}")).get("theta", THETA)
+            return gauge, float(stated[_KEY]), float(asked)
     return None
 
 

@@ -87,9 +87,9 @@ class _Contents:
             text.refuse_other_group(field)
             if not (group := re.fullmatch("su([0-9]{1,3})gauge", field.lower())):
                 raise DataError(f"the field is {text.quoted(field)}, not one such as su3gauge")
-            if colours not in (0, int(group[1])):
+            if int(group[1]) != 3 and colours not in (0, int(group[1])):
                 raise DataError(f"the field is {field}, but <colors> makes it SU({colours})")
-            return Source.colours(int(group[1]))
+            colours = colours or int(group[1])  # GLU says su3gauge for every group
         return colours and Source.colours(colours)
 
     def extents(self) -> tuple[int, ...] | None:

@@ -28,6 +28,7 @@ class Source:
     stream: BinaryIO
     given_extents: checks.Extents | None = None
     verify: bool = True
+    as_is: bool = False
     name: str = ""
     warnings: list[str] = field(default_factory=list)
     closing: ExitStack = field(default_factory=ExitStack)

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ceasd import checks
-from ceasd.errors import CeasdWarning, DataError, OptionError, PathLike
+from ceasd.errors import DataError, OptionError, PathLike
 from ceasd.formats import lime, npy, reading, scidac, scidac_frames, text, writing
 from ceasd.formats.field import Field, Frame
 from ceasd.formats.source import Source
-from ceasd.lattice import arrays, centre
+from ceasd.lattice import arrays, centre, inspection
 from ceasd.lattice.centre import UNFLIPPED, Sector
 from ceasd.lattice.configuration import Metadata
 from ceasd.lattice.time_slices import TimeSlices
@@ -85,12 +84,16 @@ def read_transform(path: PathLike, *, verify: bool = True) -> arrays.Matrices:
         return transform
 
 
-def frame(path: PathLike, transform: TimeSlices, metadata: Metadata) -> Frame:
+def format_for(path: PathLike) -> str:
+    """The format of a g with this name."""
     named = writing.format_named_by(path)
     if named not in (None, "npy", "scidac", "ildg"):
-        message = f"the {named} format holds no g(x), so {path} is written as a SciDAC file"
-        warnings.warn(message, CeasdWarning, stacklevel=2)
-    return (npy if named == "npy" else scidac_frames).transform_frame(
+        raise OptionError(f"{path}: the {named} format holds no g(x); name it .lime or .npy")
+    return "npy" if named == "npy" else "scidac"
+
+
+def frame(path: PathLike, transform: TimeSlices, metadata: Metadata) -> Frame:
+    return (npy if format_for(path) == "npy" else scidac_frames).transform_frame(
         transform.extents, transform.colours, metadata
     )
 
@@ -129,14 +132,17 @@ def write_transform(
         )
     elif hasattr(transform, "transform"):
         links, layout = arrays.links_in(transform)
-        centre_flips, trace = transform.centre_flips, TimeSlices.of(links).link_trace()
+        centre_flips = transform.centre_flips
+        trace = inspection.find_signs(TimeSlices.of(links)).link_trace()
         transform = layout.field_in(transform)
     field = np.asarray(transform)
     if cause := arrays.transform_misfit(field.shape) or "are complex" * (field.dtype.kind != "c"):
         raise DataError(f"transformations {cause}")
     sector = tuple(checks.whole("a centre flip", k, 0, field.shape[-1] - 1) for k in centre_flips)
     if len(sector) not in (0, field.ndim - 2):
-        raise OptionError(f"centre_flips must be {field.ndim - 2} numbers, not {centre_flips!r}")
+        raise OptionError(
+            f"centre_flips must be {field.ndim - 2} numbers, not {checks.shown(centre_flips)}"
+        )
     arrays.check_transform(field)
     slices = TimeSlices.of([field])
     frame(path, slices, record(sector, trace)).store(path, slices, force)

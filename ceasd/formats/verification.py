@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ceasd import checks
 from ceasd.errors import DataError
 from ceasd.formats.checksums import Sums
 from ceasd.formats.field import Field
 from ceasd.gauge.condition import Gauge
 from ceasd.gauge.recognition import Thetas
-from ceasd.lattice import inspection
+from ceasd.lattice import configuration, inspection, plausibility
 from ceasd.lattice.arrays import Matrices
 from ceasd.lattice.configuration import Configuration, Origin
 from ceasd.lattice.time_slices import TimeSlices
@@ -32,33 +33,53 @@ class VerifiedFile(NamedTuple):
 
     description: Configuration  # with blank links
     links: TimeSlices
-    fault: DataError | None  # why the links are not in SU(N), where --no-verify has let that pass
+    fault: DataError | None  # what is wrong with the links, where --no-verify has let that pass
     thetas: dict[Gauge, float]  # in the gauges that were asked for
 
     def require_sound(self) -> None:
         """Refuse links that can be described and converted, but not transformed."""
+        self.links.comm.broadcast(lambda: inspection.check_boundaries(self.links))
         if self.fault:
-            self.links.comm.broadcast(lambda: inspection.check_boundaries(self.links))
             raise self.fault
 
+    def admit(self, threads: int) -> None:
+        """Refuse links that cannot be fixed or measured."""
+        self.require_sound()
+        inspection.refuse_random(self.links, threads, self.description.metadata)
 
-def _judge(field: Field, links: TimeSlices, fault: DataError | None) -> None:
+
+def _judge(
+    field: Field, links: TimeSlices, fault: DataError | None, as_is: bool, disorder: str
+) -> DataError | None:
+    """Raise what is wrong with the links. With --no-verify, warn of it and return it."""
     source = field.source
     if source.verify:  # otherwise it may be converted, and fixing still refuses it
         inspection.check_boundaries(links)
         if fault:
             raise fault
     field.verify_means(lambda: links.stored_means)
+    if not fault and not as_is and (cause := disorder or inspection.contradiction(links)):
+        fault = DataError(f"{cause}; {inspection.AS_IS_ADVICE}")
+        if source.verify:
+            raise fault
     if fault:
         source.warn(str(fault))
-        return
-    # A random field is a fair thing to store. Fixing one draws that warning. But an array of fewer
-    # than four dimensions may be a g(x).
-    is_sure = field.format != "npy" or len(links.extents) == 4
-    source.warnings += [d for d in inspection.doubts(links) if not (is_sure and "near zero" in d)]
+        return fault
+    if links.signs:
+        source.warn(inspection.note_on_signs(links))
     if links.is_open:
         count = math.prod(links.extents[:-1])
         source.warn(f"{count} links are zero (open boundaries in time), and they stay zero")
+    return None
+
+
+def _wrong_extents(field: Field) -> str:
+    def links_as(extents: checks.Extents) -> TimeSlices:
+        order = dataclasses.replace(field.order, extents=extents)
+        return dataclasses.replace(field, order=order).time_slices()
+
+    with np.errstate(all="ignore"):  # the links have yet to be checked
+        return plausibility.better_extents(links_as, field.order.extents)
 
 
 def verified(
@@ -73,7 +94,8 @@ def verified(
 
     `visit` sees each of them once, perhaps on another thread.
     """
-    links = field.time_slices(comm)
+    disorder = "" if field.states_extents else comm.broadcast(lambda: _wrong_extents(field))
+    links = inspection.find_signs(field.time_slices(comm))
     (*space, count), from_file = links.extents, links.stored
     bytes_a_site = memory.link_bytes(links.extents, links.colours)
     times, thetas = links.times, Thetas(links, gauges, threads)
@@ -123,7 +145,9 @@ def verified(
     links.share_signs()
     fault = next(iter(links.gather(faults[:1])), None)
     field.verify_sums(field.checksum.joined(links.gather(sums)))
-    links.comm.broadcast(lambda: _judge(field, links, fault))
+    metadata = configuration.with_as_is(field.metadata, field.source.as_is)
+    as_is = configuration.is_as_is(metadata)
+    fault = links.comm.broadcast(lambda: _judge(field, links, fault, as_is, disorder))
     origin = Origin.of(links.corners, count - 1)
-    description = dataclasses.replace(field.description, _origin=origin)
+    description = dataclasses.replace(field.description, metadata=metadata, _origin=origin)
     return VerifiedFile(description, links, fault, thetas.result())

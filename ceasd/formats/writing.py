@@ -15,7 +15,7 @@ from ceasd import checks
 from ceasd.errors import DataError, OptionError, PathLike, about
 from ceasd.formats import compression, orders, rounding
 from ceasd.formats.field import Frame
-from ceasd.formats.metadata import true_of
+from ceasd.formats.metadata import true_of, without_hashes
 from ceasd.formats.registry import FORMATS
 from ceasd.kernels import dispatch
 from ceasd.lattice import arrays, inspection
@@ -23,9 +23,18 @@ from ceasd.lattice.arrays import Directions, Matrices
 from ceasd.lattice.configuration import Configuration, Origin
 from ceasd.lattice.time_slices import TimeSlices
 
+# Other programs would take a file with such a suffix for what it is not.
+_FOREIGN = {"zst", "zstd", "lz4", "lz", "lzma", "lzo", "br", "zip", "7z", "rar", "tar", "tgz"}
+_FOREIGN |= {"tbz2", "txz", "h5", "hdf5", "npz", "gz", "bz2", "xz"}
+
 
 def format_named_by(path: PathLike, usual: str = "") -> str | None:
     suffix = os.path.splitext(compression.plain_name(path))[1][1:].lower()
+    if suffix in _FOREIGN:
+        raise OptionError(
+            f"{os.fspath(path)}: ceasd does not write .{suffix} files; "
+            "it compresses once, for a name that ends in .gz, .bz2 or .xz"
+        )
     if suffix == "lime":
         return "scidac" if usual == "scidac" else "ildg"
     return suffix if suffix in FORMATS else None
@@ -35,13 +44,16 @@ def recast(
     config: Configuration, path: PathLike, name: str | None, bits: int | None, usual_bits: int
 ) -> Configuration:
     """The configuration as `path` will store it: in the format named, its suffix's, or its own."""
-    name = name or format_named_by(path, config.format) or config.format
+    named = format_named_by(path, config.format)
+    name = name or named or config.format
     chosen = FORMATS[name := checks.choice("format", name, FORMATS)]
     if bits is None:
         bits = usual_bits if usual_bits in chosen.precisions else chosen.precisions[0]
     if bits not in chosen.precisions:
         allowed = " or ".join(map(str, chosen.precisions))
-        raise OptionError(f"the {name} format stores numbers of {allowed} bits, not {bits!r}")
+        raise OptionError(
+            f"the {name} format stores numbers of {allowed} bits, not {checks.shown(bits)}"
+        )
     if not chosen.holds(config):
         theory = checks.spell_theory(len(config.extents), config.colours)
         able = ", ".join(other for other, each in FORMATS.items() if each.holds(config))
@@ -51,7 +63,10 @@ def recast(
     if name == "hirep" and config.colours == 2:  # HiRep's own choice is quaternions
         is_short = config.format != "hirep" or config.rows == 1
     rows = config.colours - is_short
-    return dataclasses.replace(config, format=name, precision=int(bits), rows=rows)
+    metadata = without_hashes(config.metadata)
+    return dataclasses.replace(
+        config, format=name, precision=int(bits), rows=rows, metadata=metadata
+    )
 
 
 def stored_size(config: Configuration) -> int:
@@ -94,7 +109,7 @@ def frame(config: Configuration, links: TimeSlices) -> Frame:
     now = Origin.of(links.corners, config.extents[-1] - 1)
     config = dataclasses.replace(config, metadata=true_of(config, now, survey))
     if config.precision == 32 and not now.is_single:
-        stored = links.like(lambda t: _as_stored(links.stored(t), config))
+        stored = links.like(lambda t: _as_stored(links.stored(t), config)).with_signs(links.signs)
         config = dataclasses.replace(config, metadata=rounding.restated(config, links, stored))
     return FORMATS[config.format].frame(config, survey)
 
@@ -155,7 +170,8 @@ def write(
     found = TimeSlices.of(directions)
     inspection.check_links(found)
     rows = found.colours if found.signs else config.rows  # a rebuilt row would lose them
+    config = dataclasses.replace(config, links=directions, rows=rows)
+    config = recast(config, path, format, precision, config.precision)
     added = tuple((str(key), str(value)) for key, value in (metadata or {}).items())
     kept = tuple(entry for entry in config.metadata if entry[0] not in dict(added))
-    config = dataclasses.replace(config, links=directions, rows=rows, metadata=kept + added)
-    store(path, recast(config, path, format, precision, config.precision), force)
+    store(path, dataclasses.replace(config, metadata=kept + added), force)

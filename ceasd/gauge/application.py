@@ -37,4 +37,4 @@ def transformed(
         links.signs.turn_in_place(fixed, t)
         return fixed[:, 0]
 
-    return links.like(of_slice)
+    return links.like(of_slice).with_signs(links.signs)

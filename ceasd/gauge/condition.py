@@ -37,7 +37,8 @@ def checked_weights(name: str, value: Any) -> Weights:
         weights = tuple(checks.between(name, part, 0) + 0.0 for part in parts)
     if len(weights) not in checks.DIMENSIONS:
         raise OptionError(
-            f"{name} must be two to four finite numbers WX,WY,WZ,WT of at least 0, not {value!r}"
+            f"{name} must be two to four finite numbers WX,WY,WZ,WT of at least 0, "
+            f"not {checks.shown(value)}"
         )
     if weights.count(0) > 1:
         raise OptionError(

@@ -15,7 +15,7 @@ from ceasd.gauge import domain
 from ceasd.gauge.condition import Gauge, WeightsLike
 from ceasd.gauge.domain import Domain, Refinement
 from ceasd.gauge.orientation import Orientation
-from ceasd.lattice import arrays, inspection, seeds
+from ceasd.lattice import arrays, configuration, inspection, seeds
 from ceasd.lattice.arrays import Matrices
 from ceasd.lattice.time_slices import TimeSlices
 from ceasd.machine import cpus, memory, pool
@@ -319,6 +319,8 @@ class GaugeFixer(Fixer):
         "mixed" iterates in float32 for as long as that makes progress.
     threads : int, optional
         By default OMP_NUM_THREADS, or every CPU that the process may use.
+    as_is : bool
+        Take links whose content shows another order, a subgroup, or a random field.
 
     Examples
     --------
@@ -342,6 +344,7 @@ class GaugeFixer(Fixer):
         weights: WeightsLike | None = None,
         precision: str = "mixed",
         threads: int | None = None,
+        as_is: bool = False,
     ) -> None:
         condition = Gauge.of(gauge, axis, weights)
         precision = checks.choice("precision", precision, PRECISIONS)
@@ -351,7 +354,8 @@ class GaugeFixer(Fixer):
         self._gauge = condition.on(self.extents)
         memory.require(self.extents, memory.kernel_link_bytes(*size) + descent_bytes(*size))
         stored = TimeSlices.of(directions)
-        inspection.admit(stored, context.threads_for(math.prod(self.extents)))
+        metadata = configuration.metadata_of(links, as_is)
+        inspection.admit(stored, context.threads_for(math.prod(self.extents)), metadata)
         self._orientation = Orientation(stored, self._gauge)
         upright = self._orientation.links_in(stored).in_memory()
         super().__init__(domain.domains(upright, self._gauge.upright, precision, context), context)

@@ -17,6 +17,7 @@ class Functional:
     heat: float = field(default=1, compare=False)  # at which g melts, over that of Landau gauge
     cold: float = field(default=0.25, compare=False)  # where annealing ends, in units of heat
     work: float = field(default=1, compare=False)  # of a descent, over that of Landau gauge
+    softness: float = field(default=1, compare=False)  # of its flattest maxima, likewise
     projection: Projection | None = field(default=None, compare=False)
 
     @property
@@ -39,8 +40,9 @@ class Functional:
 
 
 LINEAR = Functional("linear", 0)
-CENTRE = Functional("centre", 1, 0.6, 0.05, 5, projections.Centre())
-ABELIAN = Functional("abelian", 2, 1, 0.05, 5, projections.Abelian())
+CENTRE = Functional("centre", 1, 0.6, 0.05, 5, 0.04, projections.Centre())
+# On smooth links, the Abelian F hardly tells which axis in colour space is the diagonal one.
+ABELIAN = Functional("abelian", 2, 1, 0.05, 5, 1e-4, projections.Abelian())
 
 # By the names of their gauges.
 NONLINEAR = {"centre": CENTRE, "center": CENTRE, "mcg": CENTRE, "abelian": ABELIAN, "mag": ABELIAN}

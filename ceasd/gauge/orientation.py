@@ -45,10 +45,10 @@ class Orientation:
         """The links as they are to be stored. Arrays of the argument may be overwritten."""
         links, signs = self.exchanged(upright), self._signs
         if links.arrays is None:
-            return links.like(lambda t: signs.taken_out(links.stored(t), t))
+            return links.like(lambda t: signs.taken_out(links.stored(t), t)).with_signs(signs)
         fields = _stacked(links.arrays) if self._axis else links.arrays
         signs.turn_in_place(fields, links.times.start)
-        return TimeSlices.of(fields, self._comm)
+        return TimeSlices.of(fields, self._comm).with_signs(signs)
 
     def field(self, transform: Matrices) -> Matrices:
         """A whole g with the axis and t exchanged."""

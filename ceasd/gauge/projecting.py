@@ -12,7 +12,7 @@ from ceasd.errors import CeasdWarning, DataError
 from ceasd.gauge import recognition
 from ceasd.gauge.condition import Gauge
 from ceasd.gauge.functionals import NONLINEAR
-from ceasd.lattice import arrays, inspection
+from ceasd.lattice import arrays, configuration, inspection
 from ceasd.lattice.time_slices import TimeSlices
 
 
@@ -40,7 +40,7 @@ def projected(links: TimeSlices, gauge: Gauge, remove: bool) -> TimeSlices:
     def of_slice(t: int) -> arrays.Directions:
         return links.signs.taken_out([projection.projected(f, remove) for f in links.plain(t)], t)
 
-    return links.like(of_slice)
+    return links.like(of_slice).with_signs(links.signs)
 
 
 def project(
@@ -50,12 +50,13 @@ def project(
     remove: bool = False,
     layout: str = arrays.DEFAULT_LAYOUT,
     extents: checks.ExtentsLike | None = None,
+    as_is: bool = False,
 ) -> Any:
     """Project links onto the centre of their group, or onto its diagonal matrices.
 
     Parameters
     ----------
-    links, layout, extents
+    links, layout, extents, as_is
         As for `GaugeFixer`.
     gauge : {"centre", "abelian"}, optional
         By default the one that the links are in.
@@ -76,6 +77,7 @@ def project(
     0.0
     """
     directions, order = arrays.links_in(links, layout, extents)
-    inspection.check_links(stored := TimeSlices.of(directions))
+    stored = TimeSlices.of(directions)
+    inspection.admit(stored, 1, configuration.metadata_of(links, as_is))
     found = projected(stored, chosen(stored, gauge), checks.flag("remove", remove))
     return order.links_out(np.asarray(found.in_memory()))

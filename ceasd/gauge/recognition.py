@@ -12,7 +12,7 @@ from ceasd import checks
 from ceasd.errors import OptionError
 from ceasd.gauge.axial import AxialGauge
 from ceasd.gauge.condition import COULOMB, LANDAU, Gauge
-from ceasd.lattice import means
+from ceasd.lattice import inspection, means
 from ceasd.lattice.arrays import Directions
 from ceasd.lattice.configuration import Metadata
 from ceasd.lattice.signs import Signs
@@ -21,13 +21,21 @@ from ceasd.lattice.time_slices import TimeSlices
 THETA = 1e-9  # lets in single-precision files, and the looser stopping rules of other codes
 
 
+def stated_gauge(metadata: Metadata, extents: checks.Extents) -> Gauge | None:
+    """The gauge that a header of ours states, if that is one with a θ."""
+    stated = dict(metadata)
+    with contextlib.suppress(KeyError, OptionError):
+        name = "landau" if stated["CEASD_GAUGE"] == "weighted" else stated["CEASD_GAUGE"]
+        return Gauge.of(name, stated.get("CEASD_AXIS"), stated.get("CEASD_WEIGHTS")).on(extents)
+    return None
+
+
 def candidates(extents: checks.Extents, metadata: Metadata = ()) -> list[Gauge]:
     """The weights that a header states, and the named gauges."""
     named = [LANDAU, COULOMB, *(Gauge.of("coulomb", x) for x in checks.axes(len(extents))[:-1])]
     named = [gauge.on(extents) for gauge in named]
-    with contextlib.suppress(KeyError, OptionError):
-        return [Gauge.of(weights=dict(metadata)["CEASD_WEIGHTS"]).on(extents), *named]
-    return named
+    stated = stated_gauge(metadata, extents)
+    return [stated, *named] if stated and stated.name == "weighted" else named
 
 
 class Thetas:
@@ -77,7 +85,8 @@ def first_met(found: dict[Gauge, float], limit: float = THETA) -> Gauge | None:
 
 def _at_first_site(links: TimeSlices, gauges: Sequence[Gauge]) -> dict[Gauge, float]:
     """Tr Δ Δ† there, in some gauges of one functional."""
-    here, earlier = (Signs().taken_out(links.corners(t), t) for t in (0, links.extents[-1] - 1))
+    signs = Signs(links.signs.staggered)  # of the corners, which have another shape than a slice
+    here, earlier = (signs.taken_out(links.corners(t), t) for t in (0, links.extents[-1] - 1))
     weights, functional = [gauge.weights for gauge in gauges], gauges[0].functional.code
     squares = means.divergences(here, earlier[-1], weights, functional)
     return {gauge: float(each.flat[0]) for gauge, each in zip(gauges, squares, strict=True)}
@@ -90,6 +99,8 @@ def at_first_site(links: TimeSlices) -> Gauge | None:
 
 def gauge_of(links: TimeSlices, found: dict[Gauge, float]) -> Gauge | None:
     """The gauge that links are in, given their `thetas` in the `candidates`."""
+    if inspection.is_projected(links):
+        return Gauge.of("centre").on(links.extents)
     if linear := first_met(found) or AxialGauge.shown_by(links.plain(0)):
         return linear
     for gauge in (Gauge.of(name).on(links.extents) for name in ("centre", "abelian")):

@@ -33,6 +33,17 @@ def slice_mean(links: Matrices) -> Matrices:
     )
 
 
+def _means_between_slices(links: TimeSlices) -> Matrices:
+    return np.array(links.gather(slice_mean(links.stored(t)[-1]) for t in links.times))
+
+
+def theta(links: TimeSlices) -> float:
+    """How far upright links are from the residual gauge: the θ of the ring of the S_t."""
+    ring = _means_between_slices(links).astype(np.complex128)
+    slopes = algebra.components(ring - np.roll(ring, 1, 0))
+    return 2 * float(np.square(slopes).sum()) / (links.colours * len(ring))
+
+
 def _turned(means: Matrices, turns: Matrices) -> Matrices:
     return turns @ means @ dagger(np.roll(turns, -1, 0))
 
@@ -129,9 +140,7 @@ def fixed(
     transform: TimeSlices, applied: Callable[[TimeSlices], TimeSlices]
 ) -> tuple[TimeSlices, float]:
     """g in the residual gauge, and the F of that gauge. `applied` gives the U^g of a g."""
-    links = applied(transform)
-    means = links.gather(slice_mean(links.stored(t)[-1]) for t in links.times)
-    turns, functional = best_turns(np.array(means))
+    turns, functional = best_turns(_means_between_slices(applied(transform)))
 
     @lru_cache(2)
     def turned(t: int) -> Matrices:

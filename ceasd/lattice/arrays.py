@@ -180,7 +180,9 @@ def links_in(
     if min(found) < least:
         raise DataError(f"every extent must be at least {least}, not {checks.spell(found)}")
     if stated not in (None, found):
-        raise DataError(f"the links are {checks.spell(found)}, not the extents given, {extents}")
+        raise DataError(
+            f"the links are {checks.spell(found)}, not the extents given, {checks.shown(extents)}"
+        )
     converter = ArrayLayout(layout, found, colours_of(fields), sum(origin or ()))
     return [converter.field_in(field) for field in fields], converter
 

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import contextlib
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from itertools import zip_longest
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,13 @@ Metadata = tuple[tuple[str, str], ...]
 
 
 PROVENANCE = "CEASD_"  # how the keys begin that say how links were fixed
+_AS_IS = PROVENANCE + "AS_IS"
+_NUMBER = r"(\d{1,9}(?:\.\d{0,20})?(?:e[-+]?\d{1,2})?)"
+# As a header key, in xlf-info and MILC's info, in XML, and in a label such as iwasaki_b2.13_ls16.
+_BETAS = (
+    re.compile(rf"(?:(?<![a-z_])beta(?:11)? {{0,9}}=|<beta>) {{0,9}}{_NUMBER}", re.I),
+    re.compile(rf"^ENSEMBLE_(?:LABEL|ID) = (?:.*_)?b(?:eta)?(?=\d+[.e]){_NUMBER}(?:_|$)", re.I),
+)
 
 
 class Origin(NamedTuple):
@@ -44,6 +52,29 @@ class Origin(NamedTuple):
 
 def without_provenance(metadata: Metadata) -> Metadata:
     return tuple(entry for entry in metadata if not entry[0].upper().startswith(PROVENANCE))
+
+
+def is_as_is(metadata: Metadata) -> bool:
+    """Whether the user has said to take the links as they are, whatever their content shows."""
+    return _AS_IS in dict(metadata)
+
+
+def with_as_is(metadata: Metadata, as_is: bool) -> Metadata:
+    wanted = checks.flag("as_is", as_is) and not is_as_is(metadata)
+    return (*metadata, (_AS_IS, "true")) if wanted else metadata
+
+
+def metadata_of(links: Any, as_is: bool = False) -> Metadata:
+    """The metadata of a Configuration or a Result. An array has none."""
+    return with_as_is(getattr(links, "metadata", ()) if hasattr(links, "links") else (), as_is)
+
+
+def stated_beta(metadata: Metadata) -> float | None:
+    for pattern in _BETAS:
+        for key, value in without_provenance(metadata):
+            if found := pattern.search(f"{key} = {value}"):
+                return float(found[1])
+    return None
 
 
 def blank(extents: checks.Extents, colours: int) -> arrays.Matrices:
@@ -110,7 +141,8 @@ def fixed_metadata(config: Configuration, provenance: Metadata, flips: centre.Se
     with contextlib.suppress(DataError):
         earlier = centre.stated_in(config.metadata, len(config.extents), config.colours)
         flips = tuple(sum(k) % config.colours for k in zip_longest(earlier, flips, fillvalue=0))
-    return without_provenance(config.metadata) + provenance + centre.entries(flips)
+    metadata = without_provenance(config.metadata) + provenance + centre.entries(flips)
+    return with_as_is(metadata, is_as_is(config.metadata))
 
 
 def transformed(

@@ -2,22 +2,20 @@
 
 from __future__ import annotations
 
-import itertools
-import math
 import warnings
-from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
 from ceasd import checks
 from ceasd.errors import CeasdWarning, DataError
-from ceasd.lattice import arrays, means
+from ceasd.lattice import arrays, configuration, means, plausibility
 from ceasd.lattice.arrays import Directions, Matrices
-from ceasd.lattice.signs import is_negative
+from ceasd.lattice.configuration import Metadata
+from ceasd.lattice.signs import Signs, is_negative
 from ceasd.lattice.time_slices import TimeSlices
 
-_SAMPLE_SITES = 512
 _CLOSE = 1e-3
+AS_IS_ADVICE = "--as-is (as_is=True) takes them as they are"
 
 
 def _is_one_diagonal_matrix(links: Directions) -> bool:
@@ -33,25 +31,6 @@ def _is_one_diagonal_matrix(links: Directions) -> bool:
 
 def _is_flat(links: Directions) -> bool:
     return means.of_slice(links, links).spatial > 1 - arrays.TOLERANCE / 10
-
-
-def _scatter(colours: int) -> float:
-    """That of one plaquette of random links. Of no other links is it larger."""
-    return 1 / 2 if colours == 2 else 0.72 / colours
-
-
-def _significant(difference: float, plaquettes: int, colours: int) -> bool:
-    return difference > 6 * _scatter(colours) * math.sqrt(2 / plaquettes)
-
-
-def _sample(extents: checks.Extents) -> range:
-    return range(min(-(-_SAMPLE_SITES // math.prod(extents[:-1])), extents[-1] - 1))
-
-
-def landmarks(extents: checks.Extents) -> list[int]:
-    """The slices that `check_boundaries` and `doubts` look at."""
-    count = extents[-1]
-    return [*range(min(count, max(3, len(_sample(extents)) + 1))), count - 1]
 
 
 def check_boundaries(links: TimeSlices) -> None:
@@ -83,96 +62,99 @@ def check_slice(links: TimeSlices, t: int, stored: Directions, threads: int = 1)
             raise
 
 
+def find_signs(links: TimeSlices) -> TimeSlices:
+    """The links, ready to take out staggered signs of an even N. Rank 0 needs the landmarks."""
+    if links.colours % 2 == 0:
+        with np.errstate(all="ignore"):  # they have yet to be checked
+            links.signs = Signs(links.comm.broadcast(lambda: plausibility.is_staggered(links)))
+    return links
+
+
 def check_links(links: TimeSlices, threads: int = 1) -> None:
+    find_signs(links)
     for t in links.times:
         check_slice(links, t, links.stored(t), threads)
     links.share_signs()
 
 
-def admit(links: TimeSlices, threads: int, checked: bool = False) -> None:
-    """Refuse what cannot be fixed, and warn of what is doubtful. Rank 0 needs the `landmarks`."""
-    links.comm.broadcast(lambda: check_boundaries(links))
-    if not checked:
-        check_links(links, threads)
-    for doubt in () if links.times.start else doubts(links, threads):
-        warnings.warn(doubt, CeasdWarning, stacklevel=4)
-
-
-def _plaquettes(
-    links: TimeSlices, times: Iterable[int], threads: int = 1, transposed: bool = False
-) -> np.ndarray:
-    """The plaquettes of these slices, in an array (planes, times, ..., X)."""
-    pairs = ((links.plain(t), links.plain(t + 1)) for t in times)
-    return np.stack([means.plaquettes(*pair, threads, transposed) for pair in pairs], axis=1)
-
-
 def _subgroup(links: Directions) -> str | None:
-    """SO(N) or Sp(N), if a line of links lies in one of those and is not diagonal."""
+    """SO(N) or Sp(N), if the links of a slice lie in one of those and are not diagonal."""
     line = np.concatenate([field[(0,) * (field.ndim - 3)] for field in links])
-    colours, turn = line.shape[-1], np.array([[0, 1], [-1, 0]])
+    colours = line.shape[-1]
     if np.allclose(line * np.eye(colours), line, 0, _CLOSE):
         return None
-    forms = {"SO": [np.eye(colours)], "Sp": []}
-    if (
-        colours % 2 == 0 and colours > 2
-    ):  # codes pair each row with the next, or with the other half
-        forms["Sp"] = [np.kron(turn, half := np.eye(colours // 2)), np.kron(half, turn)]
-    for name, each in forms.items():
-        if any(np.allclose(line @ form @ line.swapaxes(1, 2), form, 0, 1e-5) for form in each):
+    forms = [("SO", np.eye(colours))]
+    if colours % 2 == 0 and colours > 2:
+        # Codes pair each row with the next, or with one in the other half.
+        turn, half = np.array([[0, 1], [-1, 0]]), np.eye(colours // 2)
+        forms += [
+            ("Sp", np.kron(*pair)) for pair in ((half, turn), (turn, half), (turn, half[::-1]))
+        ]
+    for name, form in forms:
+        fields = (line, *links)  # the line settles it for nearly all links
+        if all(
+            np.allclose(u @ form @ u.swapaxes(-1, -2), form, 0, 1e-5) for u in fields if u.any()
+        ):
             return f"{name}({colours})"
     return None
 
 
-def doubts(links: TimeSlices, threads: int = 1) -> Iterator[str]:
-    """What is odd about links that are in SU(N)."""
-    if links.signs:
-        yield (
-            f"the links carry {links.signs} (determinant -1), which fixing and measuring "
-            "take out, and the fixed links have again"
-        )
+def contradiction(links: TimeSlices, threads: int = 1) -> str | None:
+    """What shows that checked links are not what they claim to be. It needs the landmarks."""
     if group := _subgroup(links.plain(0)):
-        yield f"the links lie in {group}, and are fixed and measured as SU({links.colours})"
-    loops, colours = _plaquettes(links, _sample(links.extents), threads), links.colours
-    found, planes = loops.mean(), loops.reshape(len(loops), -1).mean(axis=1)
-    other = _plaquettes(links, _sample(links.extents), threads, transposed=True).mean()
-    if _significant(other - found, loops.size, colours):
-        yield (
-            f"the matrices seem to be transposed: the plaquette is {found:.3f} as they "
-            f"stand, and {other:.3f} with rows and columns exchanged"
+        return (
+            f"the links lie in {group}, which the g of SU({links.colours}) would take them out of"
         )
-    elif abs(found) < min(0.4, 0.02 + 3.06 * _scatter(colours) / math.sqrt(loops.size)):
-        yield (
-            f"the plaquette is near zero ({found:.3f} on the first time slices): unless this "
-            "is a random field, the links are in another order than the layout says"
-        ) + ", or the array is a transformation g(x)" * (len(links.extents) < 4)
-    elif colours % 2 == 0 and _significant(-found, loops.size, colours):
-        yield (
-            f"the plaquette is negative ({found:.3f}), as if the links carried staggered signs; "
-            f"-1 is in SU({colours}), so they are fixed with those: take them out first"
-        )
-    elif planes.min() < planes.max() / 6 and _significant(np.ptp(planes), loops[0].size, colours):
-        yield (
-            f"the plaquette is {planes.max():.3f} in one plane and {planes.min():.3f} in "
-            "another, so the extents or the directions seem to be in the wrong order"
-        )
-    elif axes := ", ".join(_seams(links, loops, threads)):
-        yield (
-            f"the plaquette falls where the lattice closes in {axes}, so the links are not "
-            "periodic there (charge-conjugate boundaries, wrong extents, or a part of a "
-            "larger lattice); they are treated as periodic all the same"
-        )
+    return plausibility.misreading(links, threads)
 
 
-def _seams(links: TimeSlices, loops: np.ndarray, threads: int) -> Iterator[str]:
-    axes = checks.axes(len(links.extents))
-    for mu, axis in enumerate(axes[: len(axes) - links.is_open]):
-        crossing = [i for i, plane in enumerate(means.planes(len(axes))) if mu in plane]
-        along = np.moveaxis(loops[crossing], -1 - mu, 0)
-        bulk = along if axis == "t" else along[:-1]
-        seam = _plaquettes(links, [-1], threads)[crossing] if axis == "t" else along[-1]
-        fall = bulk.mean() - seam.mean()
-        if fall > 0.4 * bulk.mean() > 0 and _significant(fall, seam.size, links.colours):
-            yield axis
+def refuse(cause: str | None) -> None:
+    if cause:
+        raise DataError(f"{cause}; {AS_IS_ADVICE}")
+
+
+def refuse_random(links: TimeSlices, threads: int, metadata: Metadata) -> None:
+    """Refuse a field that can be stored, but gives no meaningful gauge or measurement."""
+    if not configuration.is_as_is(metadata):
+        refuse(plausibility.randomness(links, threads, configuration.stated_beta(metadata)))
+
+
+def note_on_signs(links: TimeSlices) -> str:
+    how = "determinant -1" if links.colours % 2 else "negative plaquettes"
+    return (
+        f"the links carry {links.signs} ({how}), which fixing and measuring take out, "
+        "and the fixed links have again"
+    )
+
+
+def admit(links: TimeSlices, threads: int, metadata: Metadata) -> None:
+    """Refuse links that cannot be fixed or measured. Rank 0 needs the landmarks."""
+    links.comm.broadcast(lambda: check_boundaries(links))
+    check_links(links, threads)
+    if not configuration.is_as_is(metadata):
+        refuse(links.comm.broadcast(lambda: contradiction(links, threads)))
+    refuse_random(links, threads, metadata)
+    if links.signs and not links.comm.rank:
+        warnings.warn(note_on_signs(links), CeasdWarning, stacklevel=4)
+
+
+def is_projected(links: TimeSlices) -> bool:
+    """Whether all links are in the centre, and not all are 1. The call is collective.
+
+    Such links are stationary in every gauge, although they are at no maximum of Landau's F.
+    """
+
+    def is_central(fields: Directions) -> bool:
+        unit = np.eye(links.colours)
+        return all(np.allclose(field[..., :1, :1] * unit, field, 0, 1e-6) for field in fields)
+
+    def is_unit(fields: Directions) -> bool:
+        return all(np.allclose(field[..., 0, 0], 1) for field in fields if field.any())
+
+    if not is_central(links.corners(0)):
+        return False
+    slices = links.gather((is_central(s), is_unit(s)) for s in map(links.plain, links.times))
+    return all(central for central, _ in slices) and not all(unit for _, unit in slices)
 
 
 def _refuse_twist(field: Matrices, mu: int, axis: str) -> None:
@@ -203,18 +185,3 @@ def _refuse_signs(field: Matrices, t: int, what: str) -> None:
         + " has the determinant -1, and the signs on its time slice are neither staggered phases "
         "nor antiperiodic boundaries"
     ) from None
-
-
-def better_order(
-    links_as: Callable[[checks.Extents], TimeSlices], given: checks.Extents
-) -> tuple[checks.Extents, float, float] | None:
-    """Another order of the extents that gives a clearly higher plaquette; that, and the given."""
-    found = {}
-    for extents in set(itertools.permutations(given)):
-        loops = _plaquettes(links := links_as(extents), _sample(extents))
-        found[extents] = abs(float(loops.mean())), loops.size
-    best = max(found, key=found.__getitem__)
-    count = min(found[best][1], found[given][1])
-    if _significant(found[best][0] - found[given][0], count, links.colours):
-        return best, found[best][0], found[given][0]
-    return None

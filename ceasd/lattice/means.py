@@ -113,3 +113,10 @@ def plaquette(links: Directions, threads: int = 1) -> float:
 def link_trace(links: Directions) -> float:
     """The mean of Re Tr / N over all links, which is F."""
     return math.fsum(map(_trace, links)) / len(links)
+
+
+def diagonal_weight(links: Directions) -> float:
+    """The Abelian F. It is near 0 before fixing, and high in every gauge, unlike the trace."""
+    squares = [np.square(abs(np.diagonal(field, axis1=-2, axis2=-1))).mean() for field in links]
+    colours = links[0].shape[-1]
+    return (colours * float(np.mean(squares)) - 1) / (colours - 1)

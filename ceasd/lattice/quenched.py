@@ -22,6 +22,7 @@ _OVERRELAXATION_SWEEPS = 4
 _LARGEST_BETA = 1e4  # beyond this, float32 cannot hold the fluctuations
 _EXPORTS = 2  # held at once: the configuration being made, and the caller's previous one
 COLOURS = 3
+MOST_CONFIGURATIONS, _MOST_UPDATES = 10**6, 10**9
 
 
 def bytes_a_site(extents: checks.Extents, colours: int) -> float:
@@ -78,9 +79,10 @@ class Chain:
         self, count: int, thermalisation: int, separation: int, tick: Callable[[], object] = bool
     ) -> Iterator[Configuration]:
         """`count` configurations; `tick` is called after every update."""
-        first = checks.whole("thermalisation", thermalisation, 1)
-        gap = checks.whole("separation", separation, 1)
-        wanted = range(first, first + gap * checks.whole("count", count, 1), gap)
+        first = checks.whole("thermalisation", thermalisation, 1, _MOST_UPDATES)
+        gap = checks.whole("separation", separation, 1, _MOST_UPDATES)
+        count = checks.whole("count", count, 1, MOST_CONFIGURATIONS)
+        wanted = range(first, first + gap * count, gap)
 
         def run() -> Iterator[Configuration]:
             for updates in range(1, wanted[-1] + 1):
@@ -115,7 +117,7 @@ def generate_ensemble(
     beta : float
         The coupling 2 N / g².
     count : int
-        How many configurations to yield.
+        How many configurations to yield, up to a million.
     seed : int, optional
         Given or drawn, it is recorded in the metadata.
     thermalisation : int

@@ -1,7 +1,7 @@
 """The signs that fermion codes leave in their links: antiperiodic boundaries, staggered phases.
 
 A link times -1 has determinant -1, which is how they are found. They commute with every g. With an
-even N, -1 is in the group, and such links are taken as they are.
+even N, -1 is in the group. Then only staggered phases show, by turning the plaquettes negative.
 """
 
 from __future__ import annotations
@@ -71,10 +71,22 @@ def _patterns(links: Directions) -> dict[int, _Pattern]:
     }
 
 
+def _staggered_patterns(shape: tuple[int, ...]) -> dict[int, _Pattern]:
+    """The textbook phases 1, (-1)^x, (-1)^(x+y) and (-1)^(x+y+z), on a slice of this shape."""
+    parities = np.indices((2,) * len(shape))[::-1]
+    lengths = (*shape[::-1], 1)
+    return {
+        mu: _Pattern(parities[:mu].sum(axis=0) % 2 == 1, np.zeros(lengths[mu], bool))
+        for mu in range(1, len(lengths))
+    }
+
+
 class Signs:
     """The signs of a lattice. Those of a time slice are noted when they are first taken out."""
 
-    def __init__(self) -> None:
+    def __init__(self, staggered: bool = False) -> None:
+        """`staggered` says that the links have those phases, where no determinant can show it."""
+        self.staggered = staggered
         self._slices: dict[int, dict[int, _Pattern]] = {}
 
     def __bool__(self) -> bool:
@@ -100,7 +112,8 @@ class Signs:
 
     def note(self, links: Directions, t: int) -> None:
         if t not in self._slices:
-            self._slices[t] = _patterns(links)
+            shape = links[0].shape[:-2]
+            self._slices[t] = _staggered_patterns(shape) if self.staggered else _patterns(links)
 
     def taken_out(self, links: Directions, t: int) -> list[Matrices]:
         """A time slice without its signs. A direction that has none is not copied."""

@@ -58,10 +58,16 @@ class TimeSlices:
         """Other fields on the same sites."""
         return TimeSlices(stored, self.extents, self.colours, self.comm)
 
+    def with_signs(self, signs: Signs) -> TimeSlices:
+        """These links, which are known to carry such signs."""
+        self.signs = signs
+        return self
+
     def with_neighbours(self, first_wants: Iterable[int] = ()) -> TimeSlices:
         """The same, with the slice on each side of the own ones. Rank 0 gets `first_wants` too."""
         stored = self.comm.with_other_slices(self.stored, self.extents[-1], first_wants)
-        return TimeSlices(stored, self.extents, self.colours, self.comm, self.arrays)
+        wider = TimeSlices(stored, self.extents, self.colours, self.comm, self.arrays)
+        return wider.with_signs(self.signs)
 
     def in_memory(self) -> Directions:
         """The own slices, as arrays (T, ..., X, N, N)."""

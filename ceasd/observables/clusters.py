@@ -101,6 +101,8 @@ def clusters(fixed: MeasuredLinks, time_slice: int = 0) -> Clusters:
         strict=True,
     )
     table = np.concatenate(tables)
+    if fixed.colours == 2:  # the second colour has the same currents, with the other sign
+        table = table[table[:, 1] == 0]
     labels = _labels(table, extents) if len(table) else table[:, 0]
     reaches = (
         np.bincount(np.unique(labels * n + table[:, 3 + mu]) // n).max(initial=0) == n
@@ -119,12 +121,13 @@ def vortices(
     theta: float = recognition.THETA,
     time_slice: int = 0,
     threads: int | None = None,
+    as_is: bool = False,
 ) -> Clusters:
     """The centre vortices of links in the maximal centre gauge.
 
     Parameters
     ----------
-    links, layout, extents, threads
+    links, layout, extents, threads, as_is
         As for `GaugeFixer`.
     theta : float
         The θ above which the links are refused, as not being in that gauge.
@@ -142,7 +145,7 @@ def vortices(
     >>> 0.05 < ceasd.vortices(ceasd.fix(config, gauge="centre", seed=1)).density < 0.2
     True
     """
-    fixed = MeasuredLinks.of(links, layout, extents, Gauge.of("centre"), threads, theta)
+    fixed = MeasuredLinks.of(links, layout, extents, Gauge.of("centre"), threads, theta, as_is)
     return clusters(fixed, time_slice)
 
 
@@ -154,15 +157,16 @@ def monopoles(
     theta: float = recognition.THETA,
     time_slice: int = 0,
     threads: int | None = None,
+    as_is: bool = False,
 ) -> Clusters:
     """The monopoles of DeGrand and Toussaint, of links in the maximal Abelian gauge.
 
-    Each colour has clusters of its own. In four dimensions they are closed currents, and in three
-    single points. Two dimensions have none.
+    Each colour has clusters of its own, but the two of SU(2) mirror each other and count as one. In
+    four dimensions they are closed currents, and in three single points. Two dimensions have none.
 
     Parameters
     ----------
-    links, layout, extents, theta, time_slice, threads
+    links, layout, extents, theta, time_slice, threads, as_is
         As for `vortices`.
 
     Returns
@@ -176,5 +180,5 @@ def monopoles(
     >>> ceasd.monopoles(ceasd.fix(config, gauge="abelian", method="local")).percolates
     True
     """
-    fixed = MeasuredLinks.of(links, layout, extents, Gauge.of("abelian"), threads, theta)
+    fixed = MeasuredLinks.of(links, layout, extents, Gauge.of("abelian"), threads, theta, as_is)
     return clusters(fixed, time_slice)

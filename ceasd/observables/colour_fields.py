@@ -21,7 +21,7 @@ from ceasd.gauge.domain import Domain
 from ceasd.gauge.functionals import LINEAR, Functional
 from ceasd.gauge.slab import Slab
 from ceasd.kernels.layout import aligned_zeros
-from ceasd.lattice import arrays, seeds
+from ceasd.lattice import arrays, means, seeds
 from ceasd.machine.context import Context
 
 if TYPE_CHECKING:
@@ -138,6 +138,15 @@ class Hessian:
         )
         self._parts: dict[bool, Domain] = {}
         self._loading = threading.Lock()
+
+    def link_trace(self) -> float:
+        """On the first time slice, in the directions that count."""
+
+        def trace() -> float:
+            pairs = zip(self._links, self.weights, strict=False)
+            return means.link_trace([field[0] for field, weight in pairs if weight])
+
+        return self._slab.comm.broadcast(trace) if self._slab else trace()
 
     def loaded(self, exact: bool, context: Context) -> Domain:
         with self._loading:

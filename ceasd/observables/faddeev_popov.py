@@ -12,25 +12,27 @@ from numpy.typing import NDArray
 from ceasd import checks
 from ceasd.errors import CeasdWarning
 from ceasd.gauge import recognition
-from ceasd.gauge.condition import Gauge, WeightsLike, weakest
+from ceasd.gauge.condition import WeightsLike, weakest
 from ceasd.gauge.domain import Domain
 from ceasd.lattice import arrays
 from ceasd.machine import blas, memory
 from ceasd.machine.context import Context
 from ceasd.observables import eigensolver
 from ceasd.observables.colour_fields import ColourFields, Hessian
-from ceasd.observables.measured_links import MeasuredLinks
+from ceasd.observables.measured_links import MeasuredLinks, gauge_for
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
 
 Vector = NDArray[np.float64]
 
-_RESIDUAL = 1e-6  # about an eigenvalue's error in a cluster; elsewhere that goes as its square
+_RESIDUAL = 2e-8  # in a cluster the error is a few times this; elsewhere it goes as the square
 # A weak direction has eigenvalues as small as its weight, and the residual must be below those.
 _WEAK_RESIDUAL, _LEAST_RESIDUAL = 1e-3, 1e-9
 # Float32 serves where time matters, and stops sooner if the eigenvalue is large enough for that.
-_MOST_RESIDUAL, _RELATIVE_RESIDUAL = 2e-5, 3e-3
+_SINGLE_RESIDUALS, _RELATIVE_RESIDUAL = (1e-6, 2e-5), 3e-3
+# Above this link trace the free field's equal eigenvalues are split by less than those residuals.
+_NEARLY_FREE = 0.97
 _VECTORS_A_MODE = 7  # that LOBPCG keeps
 
 
@@ -44,7 +46,7 @@ def _in_single(hessian: Hessian, count: int, context: Context) -> tuple[Vector, 
     """Modes that are found in float32. Their eigenvalues are those of M in float64."""
 
     def goal(values: Vector) -> Vector:
-        return np.clip(_RELATIVE_RESIDUAL * abs(values), _RESIDUAL, _MOST_RESIDUAL)
+        return np.clip(_RELATIVE_RESIDUAL * abs(values), *_SINGLE_RESIDUALS)
 
     with hessian.fields(False, context) as fields:
         found = eigensolver.lowest(fields, count, goal, context)
@@ -68,7 +70,8 @@ def lowest_modes(hessian: Hessian, count: int, context: Context) -> tuple[Vector
     """The lowest eigenvalues of M on fields without a free part, and their modes."""
     goal = min(_RESIDUAL, max(_LEAST_RESIDUAL, _WEAK_RESIDUAL * weakest(hessian.weights)))
     with blas.serial():
-        if hessian.suits_single and (quick := _in_single(hessian, count, context)):
+        is_rough = hessian.suits_single and hessian.link_trace() < _NEARLY_FREE
+        if is_rough and (quick := _in_single(hessian, count, context)):
             return quick
         with hessian.fields(True, context) as fields:
             found = eigensolver.lowest(fields, count, lambda v: np.full_like(v, goal), context)
@@ -95,10 +98,11 @@ def faddeev_popov(
     *,
     layout: str = arrays.DEFAULT_LAYOUT,
     extents: checks.ExtentsLike | None = None,
-    gauge: str = "landau",
+    gauge: str | None = None,
     axis: str | None = None,
     weights: WeightsLike | None = None,
     threads: int | None = None,
+    as_is: bool = False,
 ) -> LinearOperator:
     """The Faddeev-Popov operator M of these links.
 
@@ -108,8 +112,10 @@ def faddeev_popov(
 
     Parameters
     ----------
-    links, layout, extents, gauge, axis, weights, threads
+    links, layout, extents, threads, as_is
         As for `GaugeFixer`.
+    gauge, axis, weights
+        The same. By default the gauge that a Result or a header of ours states, or else Landau's.
 
     Returns
     -------
@@ -126,7 +132,9 @@ def faddeev_popov(
     """
     from scipy.sparse.linalg import LinearOperator
 
-    fixed = MeasuredLinks.of(links, layout, extents, Gauge.of(gauge, axis, weights), threads, 1)
+    fixed = MeasuredLinks.of(
+        links, layout, extents, gauge_for(links, gauge, axis, weights), threads, 1, as_is
+    )
     memory.require(fixed.extents, solver_bytes(fixed.extents, fixed.colours, 0))
     parts = [hessian.loaded(True, fixed.context) for _, hessian in fixed.hessians(0)]
     shape, context = (*fixed.extents[::-1], fixed.colours**2 - 1), fixed.context
@@ -154,18 +162,21 @@ def faddeev_popov_eigenvalues(
     *,
     layout: str = arrays.DEFAULT_LAYOUT,
     extents: checks.ExtentsLike | None = None,
-    gauge: str = "landau",
+    gauge: str | None = None,
     axis: str | None = None,
     weights: WeightsLike | None = None,
     threads: int | None = None,
     theta: float = recognition.THETA,
+    as_is: bool = False,
 ) -> Vector:
     """The lowest eigenvalues of `faddeev_popov`, without the zero modes of what is left free.
 
     Parameters
     ----------
-    links, layout, extents, gauge, axis, weights, threads
+    links, layout, extents, threads, as_is
         As for `GaugeFixer`.
+    gauge, axis, weights
+        The same. By default the gauge that a Result or a header of ours states, or else Landau's.
     count : int
         How many eigenvalues to find.
     theta : float
@@ -183,5 +194,7 @@ def faddeev_popov_eigenvalues(
     >>> bool(ceasd.faddeev_popov_eigenvalues(fixed, 1) > 0)
     True
     """
-    fixed = MeasuredLinks.of(links, layout, extents, Gauge.of(gauge, axis, weights), threads, theta)
+    fixed = MeasuredLinks.of(
+        links, layout, extents, gauge_for(links, gauge, axis, weights), threads, theta, as_is
+    )
     return eigenvalues(fixed, count)

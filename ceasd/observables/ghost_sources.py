@@ -1,12 +1,14 @@
 """The sources of the ghost: the plane waves of a class of momenta, with random signs.
 
-cos + sin is real, and over p and -p it gives the same sums as exp.
+cos + sin is real, and over p and -p it gives the same sums as exp. Each source is solved for in
+every colour, with the same signs. The sum is then a trace, which no constant g can change.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +25,12 @@ from ceasd.observables.inversion import Inverse
 from ceasd.observables.measured_links import MeasuredLinks
 from ceasd.observables.momenta import Classes, Numbers
 
-SOURCES = 8
+
+def count(sources: int | None, colours: int) -> int:
+    """The sources of a class. Each is a mean over colours, so SU(2) needs more for like noise."""
+    if sources is None:
+        return 16 if colours == 2 else 4
+    return checks.whole("sources", sources, 1)
 
 
 class Waves(NamedTuple):
@@ -55,39 +62,84 @@ class Waves(NamedTuple):
 Solve = Callable[[Inverse, ColourFields, Waves, Context], ArrayLike]
 
 
-def means(
-    fixed: MeasuredLinks, classes: Classes, sources: int, seed: int, solve: Solve
-) -> NDArray[np.float64]:
-    """What `solve` gives, summed over the sources of each class, for one momentum and one colour.
+class Estimate(NamedTuple):
+    """A mean for each class of momenta, and the standard error that the sources leave in it."""
 
-    The result has the classes along its first axis, and is the mean over the slices if M has any.
+    values: NDArray[np.float64]
+    noise: NDArray[np.float64]
+
+
+def _amplitudes(
+    momenta: int, sources: int, rng: np.random.Generator
+) -> tuple[NDArray[np.float64], int]:
+    """Some rows of an orthogonal set of sources, and the size of that set.
+
+    The mean over a whole set is exact, so the mean over rows that are drawn from it is unbiased.
     """
-    sources = checks.whole("sources", sources, 1)
+    if sources >= momenta:
+        return math.sqrt(momenta) * np.eye(momenta), momenta
+    hadamard = reduce(np.kron, [np.array([[1.0, 1], [1, -1]])] * (momenta - 1).bit_length())
+    rows = rng.choice(len(hadamard), sources, replace=False)
+    return hadamard[rows, :momenta] * rng.choice([-1, 1], momenta), len(hadamard)
+
+
+def _variance_of_the_mean(samples: NDArray[np.float64], population: int) -> NDArray[np.float64]:
+    """Of samples that are drawn without replacement. One alone does not show it."""
+    if len(samples) == 1:
+        return np.full_like(samples[0], 0 if population == 1 else np.nan)
+    return samples.var(axis=0, ddof=1) * (1 / len(samples) - 1 / population)
+
+
+def means(
+    fixed: MeasuredLinks, classes: Classes, sources: int | None, seed: int, solve: Solve
+) -> Estimate:
+    """The mean of what `solve` gives, for one momentum and one colour of each class.
+
+    It is the mean over the slices too, if M has any.
+    """
+    sources = count(sources, fixed.colours)
     seed = checks.whole("seed", seed, 0, checks.LARGEST_SEED)
     if not len(classes.sizes):
         raise OptionError("no momentum is left; raise max_momentum or cylinder")
     members = [classes.members(label) for label in range(len(classes.sizes))]
-    colours = fixed.colours**2 - 1
-    tasks = [(i, s) for i, m in enumerate(members) for s in range(min(sources, colours * len(m)))]
+    colours = np.eye(fixed.colours**2 - 1)
 
-    def sums(t: int, inverse: Inverse) -> NDArray[np.float64]:
-        def share(task: tuple[int, int], context: Context) -> ArrayLike:
-            label, source = task
-            rng = seeds.generator(seed, *task, *[t] * bool(fixed.gauge.axis))
-            signs = np.zeros((len(members[label]), colours))
-            dealt = signs.reshape(-1)[source::sources]
-            dealt[:] = rng.choice([-1, 1], len(dealt))
+    def of_a_part(t: int, inverse: Inverse) -> NDArray[np.float64]:
+        """The means and their variances, in an array (classes, 2, ...)."""
+
+        def solved(task: tuple[int, int, int], context: Context) -> ArrayLike:
+            label, source, colour = task
+            waves = Waves(members[label], np.outer(drawn[label][0][source], colours[colour]))
             with inverse.hessian.fields(inverse.exact, context) as fields:
-                return solve(inverse, fields, Waves(members[label], signs), context)
+                return solve(inverse, fields, waves, context)
 
+        drawn = [
+            _amplitudes(len(each), sources, seeds.generator(seed, label, t))
+            for label, each in enumerate(members)
+        ]
+        tasks = [
+            (label, source, colour)
+            for label, (rows, _) in enumerate(drawn)
+            for source in range(len(rows))
+            for colour in range(len(colours))
+        ]
         if inverse.hessian.is_split:  # ranks must keep in step
-            shares = [share(task, fixed.context) for task in tasks]
+            shares = [solved(task, fixed.context) for task in tasks]
         else:
-            shares = [*pool.side_by_side(share, tasks, fixed.context, inverse.hessian.volume)]
-        firsts = [index for index, (_, source) in enumerate(tasks) if not source]
-        return np.add.reduceat(np.array(shares), firsts)
+            shares = [*pool.side_by_side(solved, tasks, fixed.context, inverse.hessian.volume)]
+        traces = np.add.reduceat(np.array(shares), range(0, len(tasks), len(colours)))
+        by_class = np.split(traces, np.cumsum([len(rows) for rows, _ in drawn])[:-1])
+        return np.array(
+            [
+                (samples.mean(axis=0), _variance_of_the_mean(samples, population))
+                for samples, (_, population) in zip(by_class, drawn, strict=True)
+            ]
+        )
 
     room = inversion.bytes_a_site(fixed.extents, fixed.colours)
     with blas.serial():
-        own = [sums(t, Inverse(each, fixed.context)) for t, each in fixed.hessians(room)]
-    return (np.mean(fixed.of_all_parts(own), axis=0).T / (colours * classes.sizes)).T
+        own = [of_a_part(t, Inverse(each, fixed.context)) for t, each in fixed.hessians(room)]
+    parts = fixed.of_all_parts(own)
+    values, variances = np.sum(parts, axis=0).swapaxes(0, 1)
+    terms = len(parts) * len(colours) * classes.sizes
+    return Estimate((values.T / terms).T, (np.sqrt(variances).T / terms).T)

@@ -10,10 +10,10 @@ from typing import Any
 from ceasd import checks
 from ceasd.errors import DataError, OptionError
 from ceasd.gauge import recognition
-from ceasd.gauge.condition import Gauge
+from ceasd.gauge.condition import Gauge, WeightsLike
 from ceasd.gauge.orientation import Orientation
 from ceasd.gauge.slab import Slab
-from ceasd.lattice import arrays, inspection
+from ceasd.lattice import arrays, configuration, inspection
 from ceasd.lattice.time_slices import TimeSlices
 from ceasd.machine import cpus, memory
 from ceasd.machine.context import Context
@@ -23,6 +23,17 @@ from ceasd.observables.colour_fields import Hessian
 
 class NotFixedError(DataError):
     """The links are not in the gauge that a measurement needs."""
+
+
+def gauge_for(
+    links: Any, name: str | None, axis: str | None, weights: WeightsLike | None = None
+) -> Gauge:
+    """The gauge that a caller names. What is left unsaid comes from a Result or a header."""
+    metadata = configuration.metadata_of(links)
+    stated = recognition.stated_gauge(metadata, links.extents) if metadata else None
+    if stated and axis is None and weights is None and name in (None, stated.name):
+        return stated
+    return Gauge.of(name or ("coulomb" if axis else "landau"), axis, weights)
 
 
 class MeasuredLinks:
@@ -46,12 +57,13 @@ class MeasuredLinks:
         gauge: Gauge,
         threads: int | None,
         theta: float,
+        as_is: bool,
     ) -> MeasuredLinks:
         """From a caller's array. `theta` is the limit."""
         limit, context = checks.positive("theta", theta), Context(cpus.thread_count(threads))
         stored = TimeSlices.of(arrays.links_in(links, layout, extents)[0])
-        gauge = gauge.on(stored.extents)
-        inspection.admit(stored, loops := context.threads_for(math.prod(stored.extents)))
+        gauge, loops = gauge.on(stored.extents), context.threads_for(math.prod(stored.extents))
+        inspection.admit(stored, loops, configuration.metadata_of(links, as_is))
         return cls(stored, gauge, context, recognition.thetas(stored, [gauge], loops)[gauge], limit)
 
     @cached_property
@@ -86,6 +98,8 @@ class MeasuredLinks:
                 f"the links are not in {self.gauge}: theta is {self.theta:.1e}, and the limit is "
                 f"{self.limit:g}"
             )
+        if self.gauge.functional.is_linear and inspection.is_projected(self._stored):
+            raise NotFixedError(f"the links are projected onto the centre, and not in {self.gauge}")
 
     def require_periodic(self) -> None:
         """Refuse links that are open in any direction but the axis."""

@@ -10,17 +10,17 @@ from numpy.typing import NDArray
 
 from ceasd import checks
 from ceasd.errors import DataError
-from ceasd.gauge import recognition
-from ceasd.gauge.condition import Gauge, WeightsLike
+from ceasd.gauge import recognition, residual
+from ceasd.gauge.condition import WeightsLike
 from ceasd.lattice import arrays
 from ceasd.machine.context import Context
 from ceasd.observables import ghost_sources, gluon_field, momenta
 from ceasd.observables.colour_fields import ColourFields
-from ceasd.observables.ghost_sources import SOURCES, Waves
+from ceasd.observables.ghost_sources import Waves
 from ceasd.observables.inversion import Inverse
-from ceasd.observables.measured_links import MeasuredLinks
+from ceasd.observables.measured_links import MeasuredLinks, gauge_for
 
-_ERROR = 8e-5  # a bound for the ghost, which is typically three times too large
+_ERROR = 5e-5  # a bound for the ghost's solves, which leaves as much again for rounding
 
 
 @dataclass(frozen=True)
@@ -38,9 +38,12 @@ class Propagator:
     values : array
         D(p) or G(p). The dressing function is `momenta**2 * values`.
     temporal : array or None
-        For the gluon in Coulomb gauge, the equal-time propagator of A along the axis.
+        For the gluon in Coulomb gauge, the equal-time propagator of A along the axis. It depends
+        on the constant g of each slice, so it is None unless the links were fixed with `residual`.
     electric, magnetic : array or None
         For the gluon with `thermal`: the propagators of A along t, and across it.
+    noise : array or None
+        For the ghost, the standard error that its random sources leave in `values`.
 
     Examples
     --------
@@ -59,6 +62,7 @@ class Propagator:
     temporal: NDArray[np.float64] | None = None
     electric: NDArray[np.float64] | None = None
     magnetic: NDArray[np.float64] | None = None
+    noise: NDArray[np.float64] | None = None
 
     def momenta_in_gev(self, spacing: float) -> NDArray[np.float64]:
         """The momenta in physical units.
@@ -112,7 +116,7 @@ def gluon(
         classes.momenta,
         classes.sizes,
         transverse(len(powers) - sliced),
-        powers[-1] if sliced else None,
+        powers[-1] if sliced and residual.theta(fixed.links) < recognition.THETA else None,
         *((powers[-1], transverse(len(powers) - 1)) if thermal else (None, None)),
     )
 
@@ -121,15 +125,16 @@ def ghost(
     fixed: MeasuredLinks,
     cylinder: float | None,
     max_momentum: float | None,
-    sources: int,
+    sources: int | None,
     seed: int,
 ) -> Propagator:
     def solve(inverse: Inverse, fields: ColourFields, waves: Waves, context: Context) -> float:
         return inverse.form(fields, waves.vector(fields), _ERROR, context)
 
     classes = fixed.classes(cylinder, max_momentum, zero=False)
-    values = ghost_sources.means(fixed, classes, sources, seed, solve)
-    return Propagator(fixed.as_stored(classes.wave_numbers), classes.momenta, classes.sizes, values)
+    values, noise = ghost_sources.means(fixed, classes, sources, seed, solve)
+    numbers = fixed.as_stored(classes.wave_numbers)
+    return Propagator(numbers, classes.momenta, classes.sizes, values, noise=noise)
 
 
 def gluon_propagator(
@@ -137,7 +142,7 @@ def gluon_propagator(
     *,
     layout: str = arrays.DEFAULT_LAYOUT,
     extents: checks.ExtentsLike | None = None,
-    gauge: str = "landau",
+    gauge: str | None = None,
     axis: str | None = None,
     weights: WeightsLike | None = None,
     cylinder: float | None = momenta.CYLINDER,
@@ -145,6 +150,7 @@ def gluon_propagator(
     theta: float = recognition.THETA,
     threads: int | None = None,
     thermal: bool = False,
+    as_is: bool = False,
 ) -> Propagator:
     """The gluon propagator D(p) = Σ A^a_μ(p) A^a_μ(-p) / ((N² - 1) (d - 1) V).
 
@@ -154,8 +160,10 @@ def gluon_propagator(
 
     Parameters
     ----------
-    links, layout, extents, gauge, axis, weights, threads
+    links, layout, extents, threads, as_is
         As for `GaugeFixer`.
+    gauge, axis, weights
+        The same. By default the gauge that a Result or a header of ours states, or else Landau's.
     cylinder : float or None
         Keep momenta this close to a diagonal, in units of 2π over the least spatial extent.
         None keeps all.
@@ -178,7 +186,9 @@ def gluon_propagator(
     >>> ceasd.gluon_propagator(fixed).wave_numbers[:2].tolist()
     [[0, 0, 0, 0], [1, 0, 0, 0]]
     """
-    fixed = MeasuredLinks.of(links, layout, extents, Gauge.of(gauge, axis, weights), threads, theta)
+    fixed = MeasuredLinks.of(
+        links, layout, extents, gauge_for(links, gauge, axis, weights), threads, theta, as_is
+    )
     return gluon(fixed, cylinder, max_momentum, checks.flag("thermal", thermal))
 
 
@@ -187,15 +197,16 @@ def ghost_propagator(
     *,
     layout: str = arrays.DEFAULT_LAYOUT,
     extents: checks.ExtentsLike | None = None,
-    gauge: str = "landau",
+    gauge: str | None = None,
     axis: str | None = None,
     weights: WeightsLike | None = None,
     cylinder: float | None = momenta.CYLINDER,
     max_momentum: float | None = None,
     theta: float = recognition.THETA,
     threads: int | None = None,
-    sources: int = SOURCES,
+    sources: int | None = None,
     seed: int = 0,
+    as_is: bool = False,
 ) -> Propagator:
     """The ghost propagator G(p) = Σ exp(-ip(x - y)) M⁻¹(a, x; a, y) / ((N² - 1) V).
 
@@ -204,14 +215,17 @@ def ghost_propagator(
 
     Parameters
     ----------
-    links, layout, extents, gauge, axis, weights, threads
+    links, layout, extents, threads, as_is
         As for `GaugeFixer`.
+    gauge, axis, weights
+        The same. By default the gauge that a Result or a header of ours states, or else Landau's.
     cylinder, max_momentum, theta
         As for `gluon_propagator`.
-    sources : int
-        The inversions for each class of momenta. Its plane waves, N² - 1 for each momentum,
-        are dealt among them with random signs. That is unbiased, and it is exact when each wave
-        has a source to itself.
+    sources : int, optional
+        The sums of plane waves, with random signs, for each class of momenta. Each takes an
+        inversion for every colour. The result is unbiased and the same under any constant g. It
+        is exact for a class that has no more momenta than there are sources. The default is 4,
+        and 16 in SU(2).
     seed : int
         For those signs.
 
@@ -227,5 +241,7 @@ def ghost_propagator(
     >>> ghost.wave_numbers.tolist(), bool(ghost.values > 0)
     ([[1, 0, 0, 0]], True)
     """
-    fixed = MeasuredLinks.of(links, layout, extents, Gauge.of(gauge, axis, weights), threads, theta)
+    fixed = MeasuredLinks.of(
+        links, layout, extents, gauge_for(links, gauge, axis, weights), threads, theta, as_is
+    )
     return ghost(fixed, cylinder, max_momentum, sources, seed)

@@ -12,6 +12,11 @@ from ceasd.errors import DataError
 Values = NDArray[np.float64]
 
 
+def _finite(values: ArrayLike | list[ArrayLike]) -> Values:
+    numbers = np.asarray(values, np.float64)
+    return np.where(np.isfinite(numbers), numbers, np.nan)
+
+
 def jackknife(
     samples: ArrayLike, function: Callable[[Values], ArrayLike] = np.asarray
 ) -> tuple[Values, Values]:
@@ -27,7 +32,7 @@ def jackknife(
     Returns
     -------
     value, error : array
-        With only one sample, the error is NaN.
+        What is undefined is NaN: a value that is not finite, and the error of a single sample.
 
     Examples
     --------
@@ -42,9 +47,9 @@ def jackknife(
         raise DataError("the samples must be real arrays of one shape") from None
     if not values.ndim or not (count := len(values)):
         raise DataError("there are no samples")
-    estimate = np.asarray(function(values.mean(axis=0)), np.float64)
+    estimate = _finite(function(values.mean(axis=0)))
     if count == 1:
         return estimate, np.full_like(estimate, np.nan)
     others = (values.sum(axis=0) - values) / (count - 1)
-    spread = np.std(np.array([function(mean) for mean in others]), axis=0)
-    return estimate, np.sqrt(count - 1) * spread
+    spread = np.std(_finite([function(mean) for mean in others]), axis=0)
+    return estimate, np.where(np.isnan(estimate), np.nan, np.sqrt(count - 1) * spread)

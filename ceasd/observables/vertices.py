@@ -19,7 +19,7 @@ from ceasd.machine import blas
 from ceasd.machine.context import Context
 from ceasd.observables import ghost_sources, gluon_field, momenta, triangles
 from ceasd.observables.colour_fields import ColourFields
-from ceasd.observables.ghost_sources import SOURCES, Waves
+from ceasd.observables.ghost_sources import Waves
 from ceasd.observables.gluon_field import Modes
 from ceasd.observables.inversion import Inverse
 from ceasd.observables.measured_links import MeasuredLinks
@@ -78,7 +78,7 @@ class Vertex:
         Returns
         -------
         value, error : array
-            The bare vertex, and its jackknife error. It is NaN where a propagator is 0.
+            The bare vertex, and its jackknife error. Both are NaN where a propagator is 0.
         """
         samples = [np.vstack([each.values, each.legs]) for each in ensemble]
         with np.errstate(all="ignore"):
@@ -203,7 +203,7 @@ def ghost_gluon(
     fixed: MeasuredLinks,
     cylinder: float | None,
     max_momentum: float | None,
-    sources: int,
+    sources: int | None,
     seed: int,
 ) -> Vertex:
     classes, soft, soft_propagator = _soft_classes(fixed, cylinder, max_momentum)
@@ -224,7 +224,7 @@ def ghost_gluon(
         three = fields.overlaps(Waves(-waves.numbers, sink).vector(fields)[None], solution).item()
         return np.array([-three / fixed.colours, form])
 
-    three, propagator = ghost_sources.means(fixed, classes, sources, seed, solve).T
+    three, propagator = ghost_sources.means(fixed, classes, sources, seed, solve).values.T
     return _with_soft_gluon(classes, three, propagator, soft_propagator)
 
 
@@ -237,6 +237,7 @@ def three_gluon_vertex(
     max_momentum: float | None = None,
     theta: float = recognition.THETA,
     threads: int | None = None,
+    as_is: bool = False,
 ) -> Vertex:
     """The correlator of three gluons in Landau gauge, with one soft and at symmetric momenta.
 
@@ -244,7 +245,7 @@ def three_gluon_vertex(
 
     Parameters
     ----------
-    links, layout, extents, threads
+    links, layout, extents, threads, as_is
         As for `GaugeFixer`.
     cylinder, max_momentum, theta
         As for `gluon_propagator`. Symmetric momenta have no cylinder, and are at most 6 times 2π
@@ -261,7 +262,7 @@ def three_gluon_vertex(
     >>> ceasd.three_gluon_vertex(fixed, max_momentum=2).kinematics.tolist()
     ['soft', 'soft', 'symmetric']
     """
-    fixed = MeasuredLinks.of(links, layout, extents, LANDAU, threads, theta)
+    fixed = MeasuredLinks.of(links, layout, extents, LANDAU, threads, theta, as_is)
     return three_gluon(fixed, cylinder, max_momentum)
 
 
@@ -274,8 +275,9 @@ def ghost_gluon_vertex(
     max_momentum: float | None = None,
     theta: float = recognition.THETA,
     threads: int | None = None,
-    sources: int = SOURCES,
+    sources: int | None = None,
     seed: int = 0,
+    as_is: bool = False,
 ) -> Vertex:
     """The correlator of the ghost with a soft gluon in Landau gauge.
 
@@ -283,7 +285,7 @@ def ghost_gluon_vertex(
 
     Parameters
     ----------
-    links, layout, extents, threads
+    links, layout, extents, threads, as_is
         As for `GaugeFixer`.
     cylinder, max_momentum, theta, sources, seed
         As for `ghost_propagator`.
@@ -299,5 +301,5 @@ def ghost_gluon_vertex(
     >>> ceasd.ghost_gluon_vertex(fixed, max_momentum=1.5).legs.shape
     (3, 1)
     """
-    fixed = MeasuredLinks.of(links, layout, extents, LANDAU, threads, theta)
+    fixed = MeasuredLinks.of(links, layout, extents, LANDAU, threads, theta, as_is)
     return ghost_gluon(fixed, cylinder, max_momentum, sources, seed)

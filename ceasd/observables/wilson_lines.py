@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -11,11 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ceasd import checks
-from ceasd.errors import CeasdWarning
 from ceasd.gauge import recognition
-from ceasd.gauge.condition import Gauge
 from ceasd.lattice import arrays
-from ceasd.observables.measured_links import MeasuredLinks
+from ceasd.observables.measured_links import MeasuredLinks, gauge_for
 
 USUAL_REACH = 4
 
@@ -82,12 +79,7 @@ def correlators(
     reach = [min(USUAL_REACH, n // 2) for n in across]
     if max_separation is not None:
         reach = [checks.whole("max_separation", max_separation, 0, max(across))] * len(across)
-    if fixed.theta >= fixed.limit:
-        message = (
-            f"the links are not in {fixed.gauge} (theta is {fixed.theta:.1e}), and Wilson lines "
-            "depend on it"
-        )
-        warnings.warn(message, CeasdWarning, stacklevel=3)
+    fixed.require_fixed()
     steps = np.indices([n + 1 for n in reach]).reshape(len(reach), -1)
     separations = steps[np.argsort(fixed.gauge.swapped(range(len(fixed.extents)))[:-1])].T
     return WilsonLines(separations, np.arange(1, longest + 1), _correlations(fixed, longest, steps))
@@ -98,23 +90,25 @@ def wilson_lines(
     *,
     layout: str = arrays.DEFAULT_LAYOUT,
     extents: checks.ExtentsLike | None = None,
-    axis: str = "t",
+    axis: str | None = None,
     max_separation: int | None = None,
     max_length: int | None = None,
     theta: float = recognition.THETA,
     threads: int | None = None,
+    as_is: bool = False,
 ) -> WilsonLines:
     """Correlators of two parallel Wilson lines, which are N on unit links.
 
-    Links that are not in Coulomb gauge, to within `theta`, draw a warning. Lines that would cross
-    an open boundary are left out.
+    The links must be in Coulomb gauge. Lines that would cross an open boundary are left out.
 
     Parameters
     ----------
-    links, layout, extents, axis, threads
+    links, layout, extents, threads, as_is
         As for `GaugeFixer`.
+    axis : {"x", "y", "z", "t"}, optional
+        The direction of the lines. By default that which a Result or a header states, or else "t".
     theta : float
-        The θ above which the links count as not fixed.
+        The θ above which the links are refused, as not being in that gauge.
     max_separation : int, optional
         The largest component of a separation; by default 4, or half the extent if that is less.
     max_length : int, optional
@@ -131,5 +125,7 @@ def wilson_lines(
     >>> ceasd.wilson_lines(ceasd.fix(config, gauge="coulomb", seed=1)).values.shape
     (4, 27)
     """
-    fixed = MeasuredLinks.of(links, layout, extents, Gauge.of("coulomb", axis), threads, theta)
+    fixed = MeasuredLinks.of(
+        links, layout, extents, gauge_for(links, "coulomb", axis), threads, theta, as_is
+    )
     return correlators(fixed, max_separation, max_length)

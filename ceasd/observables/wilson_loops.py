@@ -113,12 +113,13 @@ def wilson_loops(
     max_separation: int | None = None,
     max_length: int | None = None,
     threads: int | None = None,
+    as_is: bool = False,
 ) -> WilsonLoops:
     """Wilson loops, which are the same in any gauge. None crosses an open boundary.
 
     Parameters
     ----------
-    links, layout, extents, threads
+    links, layout, extents, threads, as_is
         As for `GaugeFixer`.
     max_separation, max_length : int, optional
         The largest r and t; by default 6, or half the extent if that is less.
@@ -133,5 +134,5 @@ def wilson_loops(
     >>> ceasd.wilson_loops(ceasd.generate([4, 4, 4, 8], beta=6.0, seed=1)).values.shape
     (2, 4)
     """
-    fixed = MeasuredLinks.of(links, layout, extents, LANDAU, threads, 1)
+    fixed = MeasuredLinks.of(links, layout, extents, LANDAU, threads, 1, as_is)
     return loops(fixed, max_separation, max_length)

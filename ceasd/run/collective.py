@@ -39,7 +39,8 @@ def _checked_origin(origin: Any, counts: Container[int] = checks.DIMENSIONS) -> 
         if len(found := tuple(checks.whole("origin", each, 0) for each in origin)) in counts:
             return found
     raise OptionError(
-        f"with comm, origin must be [x, ..., t] of the block's first site, not {origin!r}"
+        f"with comm, origin must be [x, ..., t] of the block's first site, "
+        f"not {checks.shown(origin)}"
     )
 
 
@@ -102,7 +103,7 @@ def fix(block: Any, keywords: dict[str, Any]) -> Result:
         times = [comm.share(extents[-1], rank, working) for rank in range(comm.size)]
         slab, source = (
             [tiling.to_slab(each, times) for each in blocks],
-            description_of(block, extents, layout.colours),
+            description_of(block, extents, layout.colours, given.as_is),
         )
         shape = (len(blocks) + 1, *blocks[0].shape)
         del blocks
@@ -118,7 +119,7 @@ def fix(block: Any, keywords: dict[str, Any]) -> Result:
             progress.bar(given.progress and not comm.rank) as show,
         ):
             if workers:
-                links = admitted(TimeSlices.of(slab, workers), route)
+                links = admitted(TimeSlices.of(slab, workers), source, route)
                 del slab
                 result, fields = _solved(
                     links, source, route, show, callback if calls_back else None

@@ -19,7 +19,7 @@ from ceasd.errors import CeasdWarning, OptionError
 from ceasd.gauge import application, coarse, residual
 from ceasd.gauge.orientation import Orientation
 from ceasd.gauge.slab import Slab
-from ceasd.lattice import configuration, inspection, seeds
+from ceasd.lattice import configuration, inspection, plausibility, seeds
 from ceasd.lattice.arrays import Directions, Matrices
 from ceasd.lattice.configuration import Configuration
 from ceasd.lattice.time_slices import TimeSlices
@@ -51,13 +51,15 @@ class Solution(NamedTuple):
     transform: TimeSlices
 
 
-def admitted(links: TimeSlices, route: Route) -> TimeSlices:
-    """Links in memory, once they have been checked. Rank 0 warns of what is doubtful."""
+def admitted(links: TimeSlices, description: Configuration, route: Route) -> TimeSlices:
+    """Links in memory, once they have been checked. Rank 0 gives the warnings."""
     for message in () if links.times.start else route.options.cautions():
         warnings.warn(message, CeasdWarning, stacklevel=3)
-    links = links.with_neighbours(inspection.landmarks(links.extents))
+    links = links.with_neighbours(plausibility.landmarks(links.extents))
     threads = cpus.thread_count(route.options.threads)
-    inspection.admit(links, cpus.loop_threads(threads, math.prod(links.extents)))
+    inspection.admit(
+        links, cpus.loop_threads(threads, math.prod(links.extents)), description.metadata
+    )
     return links
 
 
@@ -75,6 +77,13 @@ class Run:
     def __init__(self, links: TimeSlices, description: Configuration, route: Route) -> None:
         """Assemble the run from checked links, which are released unless they are needed again."""
         options, comm, place = route.options, links.comm, route.storage
+        from_identity = options.search == "local" and not options.start
+        if (
+            from_identity
+            and options.condition.functional.is_linear
+            and inspection.is_projected(links)
+        ):
+            options = dataclasses.replace(options, start="random")  # no descent leaves the identity
         self._route, self._description, self._created = route, description, time.monotonic()
         self._context = Context(cpus.thread_count(options.threads), route.watchers)
         self._orientation = Orientation(links, options.condition)

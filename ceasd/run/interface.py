@@ -92,8 +92,8 @@ class Search:
         extents, colours = self._layout.extents, self._layout.colours
         route = Route(given.options.on(extents, colours), storage=given.storage)
         route.require_room(extents)
-        source = description_of(links, extents, colours)
-        self._run = Run(admitted(TimeSlices.of(directions), route), source, route)
+        source = description_of(links, extents, colours, given.as_is)
+        self._run = Run(admitted(TimeSlices.of(directions), source, route), source, route)
         assert self._run.stepper is not None
         self._stepper, self.seed, self._wants_bar = (
             self._run.stepper,

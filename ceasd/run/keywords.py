@@ -22,7 +22,7 @@ Value = TypeVar("Value", covariant=True)
 
 def checked_callback(name: str, value: Any) -> Any:
     if value is not None and not callable(value):
-        raise OptionError(f"{name} must be callable, not {value!r}")
+        raise OptionError(f"{name} must be callable, not {checks.shown(value)}")
     return value
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ceasd import checks
-from ceasd.lattice import arrays, configuration
+from ceasd.lattice import arrays, configuration, inspection
 from ceasd.lattice.configuration import Configuration, Metadata
 from ceasd.lattice.time_slices import TimeSlices
 from ceasd.search.census import Copy
@@ -177,7 +177,13 @@ class Result:
         """The mean Re Tr / N of the plaquettes, without any fermion signs."""
         if self._whole_plaquette is not None:
             return self._whole_plaquette
-        return TimeSlices.of(arrays.links_in(self)[0]).plaquette()
+        return inspection.find_signs(TimeSlices.of(arrays.links_in(self)[0])).plaquette()
+
+    @property
+    def metadata(self) -> Metadata:
+        """The header entries of the input, and a record of the fixing."""
+        source = self._source or Configuration(configuration.blank(self.extents, self.colours))
+        return configuration.fixed_metadata(source, provenance(self), self.centre_flips)
 
     @property
     def configuration(self) -> Configuration:
@@ -215,13 +221,14 @@ def provenance(result: Result) -> Metadata:
     return tuple((configuration.PROVENANCE + key, text) for key, text in entries.items() if text)
 
 
-def description_of(links: Any, extents: checks.Extents, colours: int) -> Configuration:
+def description_of(links: Any, extents: checks.Extents, colours: int, as_is: bool) -> Configuration:
     """The format and the metadata that come with the argument of `fix`, on blank links."""
     source = Configuration(configuration.blank(extents, colours))
     if isinstance(links, Configuration):
-        return replace(links, links=source.links)
-    if not isinstance(links, Result):
-        return source
-    source = links._source or source
-    metadata = configuration.fixed_metadata(source, (), links.centre_flips)
-    return replace(source, metadata=metadata)
+        source = replace(links, links=source.links)
+    elif isinstance(links, Result):
+        source = links._source or source
+        source = replace(
+            source, metadata=configuration.fixed_metadata(source, (), links.centre_flips)
+        )
+    return replace(source, metadata=configuration.with_as_is(source.metadata, as_is))

@@ -41,7 +41,7 @@ class Resolution(NamedTuple):
     def ranking_theta(self) -> float:
         """The θ at which F is known far better than that. What F can still gain goes as θ / w."""
         softest = max(weakest(self.weights), _SAME_COPY)  # a weaker direction is lost in F
-        softest /= self.functional.work**2  # which is why those descents are longer
+        softest *= self.functional.softness
         return _RANKING_THETA * min(1, _VOLUME / self.volume) * softest
 
     @property

@@ -23,7 +23,9 @@ _RESTARTS = ("multistart", "anneal")
 _LINES = ("multilevel", "splice")  # what auto chooses between
 _MULTILEVEL_FROM = 12**4  # sites
 _HOT = 0.45  # in units of `heat`
-_OUTSIDE_THE_SEARCH = ("threads", "time_limit", "certify", "residual")
+_LOOSEST_THETA = 0.01  # unfixed links have about 10
+_MOST_HELD = 10**6  # for a count of things that are all kept in memory
+_OUTSIDE_THE_SEARCH = ("threads", "time_limit", "certify", "residual", "as_is")
 
 
 class Rule(NamedTuple):
@@ -47,6 +49,17 @@ def _whole(least: int, most: float = math.inf) -> Rule:
     return Rule(checks.count, partial(checks.whole, least=least, most=most), "N")
 
 
+def _checked_theta(name: str, value: object) -> float:
+    theta = checks.positive(name, value)
+    if theta > _LOOSEST_THETA:
+        raise OptionError(
+            f"{name} is how far from the gauge the links may stay, so it must be a small number "
+            f"such as 1e-14, and at most {_LOOSEST_THETA:g}; not {theta:g}"
+        )
+    return theta
+
+
+_THETA = Rule(checks.number, _checked_theta, "X")
 AS_GIVEN = Rule(str, lambda name, value: value, "")
 _DURATION = Rule(str, checks.duration, "TIME")
 _WEIGHTS = Rule(str, condition.checked_weights, "WX,WY,WZ,WT")
@@ -88,7 +101,7 @@ class Options:
         "what each direction counts in F, instead of a named gauge", _WEIGHTS)] = None
     residual: Annotated[bool, About(
         "after Coulomb gauge, fix the constant g of each slice too")] = False
-    theta: Annotated[float, About("stop below this theta", _POSITIVE)] = fixer.THETA
+    theta: Annotated[float, About("stop below this theta", _THETA)] = fixer.THETA
     seed: Annotated[int | None, About(
         "without one, a seed is drawn and reported", _whole(0, checks.LARGEST_SEED))] = None
     threads: Annotated[int | None, About(
@@ -107,6 +120,8 @@ class Options:
     centre_flips: Annotated[bool, About(
         "also search the N^d centre sectors, which changes the Polyakov loops")] = False
 
+    as_is: Annotated[bool, About(
+        "take links whose content shows another order, a subgroup, or a random field")] = False
     start: Annotated[Literal["identity", "random", "coarse"] | None, About(
         "where to begin; default identity for local, and random for multistart, where identity is "
         "the first start only", None, ("local", "multistart"))] = None
@@ -123,7 +138,7 @@ class Options:
         None, _RESTARTS)] = False
 
     temperatures: Annotated[int, About(
-        "the number of steps from hot to cold", _whole(1), _ANNEAL)] = 30
+        "the number of steps from hot to cold", _whole(1, _MOST_HELD), _ANNEAL)] = 30
     hot: Annotated[float | None, About(
         "the first temperature; default 0.45 in the unit of the gauge and group",
         _TEMPERATURE, _ANNEAL)] = None
@@ -138,7 +153,7 @@ class Options:
         "N, the SD steps in a cost; default 100 up to 8^4 sites, else 200",
         _whole(0), _CEASD)] = None
     initial_population: Annotated[int, About(
-        "N_ipop, the random individuals", _whole(2), _CEASD)] = 10
+        "N_ipop, the random individuals", _whole(2, _MOST_HELD), _CEASD)] = 10
     population: Annotated[int | None, About(
         "N_pop; default N_ipop / 2.5, and at least 2", _whole(2), _CEASD)] = None
     survivors: Annotated[int | None, About("N_good; default N_pop / 2", _whole(1), _CEASD)] = None
@@ -198,7 +213,13 @@ class Options:
     @classmethod
     def of(cls: type[Self], given: Mapping[str, Any]) -> Self:
         """Options from keywords, where None stands for the default."""
-        given = {ALIASES.get(name, name): value for name, value in given.items()}
+        given = dict(given)
+        for alias, name in ALIASES.items():
+            spellings = [given.get(name), given.pop(alias, None)]
+            values = {checks.flag(name, value) for value in spellings if value is not None}
+            if len(values) > 1:
+                raise OptionError(f"{name} and {alias} are one option, and were given two values")
+            given[name] = values.pop() if values else None
         for name in given.keys() - described(cls).keys():
             alike = difflib.get_close_matches(name, described(cls), 1)
             raise OptionError(

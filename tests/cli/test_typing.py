@@ -131,7 +131,7 @@ def test_info_and_measure_find_the_gauge(cli, config, flags, gauge, axis):
     assert after["theta"] == pytest.approx(ref.theta(ceasd.read("out").links), rel=1e-6)
     if gauge != "axial":
         (gluon,) = cli("measure", "gluon", "out", "--json", "--spacing", 0.1).reports
-        assert (gluon["gauge"], "temporal" in gluon) == (gauge, bool(axis))
+        assert (gluon["gauge"], "temporal" in gluon) == (gauge, "--residual" in flags)
         assert gluon["momenta_gev"] == pytest.approx(1.973269804 * np.array(gluon["momenta"]))
 
 

@@ -31,7 +31,7 @@ def test_order_grouping_and_names_do_not_matter(cli, configs, here):
 
 def test_one_seed_gives_each_file_its_own_starts(configs):
     first, second = (
-        ceasd.fix(ceasd.read(name).links, method="local", start="random", seed=1, theta=1e3)
+        ceasd.fix(ceasd.read(name).links, method="local", start="random", seed=1, max_iterations=1)
         for name in configs[:2]
     )
     assert abs(first.transform - second.transform).max() > 1

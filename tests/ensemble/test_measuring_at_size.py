@@ -96,7 +96,7 @@ def measured(here, monkeypatch):
     return seen, fatal
 
 
-@pytest.mark.parametrize("kind", ["gluon", "three-gluon", "faddeev-popov", "wilson-lines"])
+@pytest.mark.parametrize("kind", ["gluon", "three-gluon", "faddeev-popov", "wilson-loops"])
 def test_a_killed_measurement_goes_on(cli, capsys, here, monkeypatch, measured, kind):
     (seen, fatal), command = measured, ("measure", kind, ".", "--json")
     monkeypatch.setattr(journal, "PATIENCE", 0)
@@ -125,5 +125,5 @@ def test_a_named_checkpoint_stays_and_takes_more_files(cli, here, measured):
     before = (here / "conf.1").read_bytes()
     cli("measure", "ghost", "conf.0", "--checkpoint", "conf.1").refused("not the checkpoint")
     assert (here / "conf.1").read_bytes() == before
-    (here / "new").write_text(json.dumps({"format": journal.FORMAT, "format_version": 2}))
+    (here / "new").write_text(json.dumps({"format": journal.FORMAT, "format_version": 3}))
     cli("measure", "ghost", "conf.0", "--checkpoint", "new").refused("upgrade")

@@ -47,8 +47,8 @@ def test_files_from_other_codes(sample, tmp_path):
     assert means.plaquette(config.links) == pytest.approx(sample["plaquette"], abs=1e-13)
     assert means.link_trace(config.links) == pytest.approx(sample["link_trace"], abs=1e-13)
 
-    warnings.filterwarnings("ignore", ".*(near zero|links are zero)")
-    fixed = ceasd.fix(config.links, method="local").links
+    warnings.filterwarnings("ignore", ".*links are zero")
+    fixed = ceasd.fix(config.links, method="local", as_is=abs(sample["plaquette"]) < 0.01).links
     assert ref.theta(fixed) < 1e-14
     assert np.array_equal(fixed.any(axis=(-2, -1)), config.links.any(axis=(-2, -1)))
     for name, bits in WRITABLE:

@@ -46,7 +46,12 @@ def test_real_files(cli, name, warning, functional):
     for key in ("format", "extents", "precision", "plaquette", "link_trace"):
         assert done.reports[0][key] == pytest.approx(sample[key], abs=1e-13)
     (report,) = cli("run", path, *LOCAL, "--extents", extents, "--local", "sd", "-o", "out").reports
-    assert report["functional"] == pytest.approx(functional or report["functional"], abs=1e-10)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # those of the input, again
+        fixed = ceasd.read("out", extents=extents).links
+    # The published F where there is one, and otherwise numpy's.
+    assert report["functional"] == pytest.approx(functional or ref.functional(fixed), abs=1e-10)
+    assert functional or ref.theta(fixed) < 1.001e-14
     (again,) = cli("info", "out", "--json", "--extents", extents).reports
     assert (again["format"], again["gauge"]) == (sample["format"], "landau")
 
@@ -225,10 +230,12 @@ def test_what_is_refused_is_named(cli, name, words):
         ("bare_su3", "4,6,8,2", "wrong order"),
     ],
 )
-def test_doubtful_links_do_not_pass_in_silence(cli, name, extents, words):
+def test_links_that_are_not_what_they_claim_are_refused(cli, name, extents, words):
     shutil.copy(made(name), "conf")
-    assert words in cli("run", "conf", *LOCAL, "--extents", extents).err
-    assert words in cli("convert", "conf", "out.nersc", "--extents", extents).err
+    for command in (["run", "conf", *LOCAL], ["convert", "conf", "out.nersc"], ["info", "conf"]):
+        done = cli(*command, "--extents", extents)
+        assert (done.status, words in done.err, "--as-is" in done.err) == (2, True, True)
+        assert cli(*command, "--extents", extents, "--as-is").status == 0
 
 
 def test_the_right_extents_draw_no_warning(cli):
@@ -236,9 +243,9 @@ def test_the_right_extents_draw_no_warning(cli):
 
 
 def test_doubtful_arrays(medium):
-    with pytest.warns(ceasd.CeasdWarning, match="transposed"):
+    with pytest.raises(ceasd.CeasdError, match="transposed"):
         ceasd.GaugeFixer(medium.swapaxes(-1, -2))
-    with pytest.warns(ceasd.CeasdWarning, match="not periodic"):
+    with pytest.raises(ceasd.CeasdError, match="not periodic"):
         ceasd.GaugeFixer(medium[:, :, :, :, :6])
     with pytest.raises(ceasd.CeasdError, match="twist"):
         ceasd.GaugeFixer(medium * np.exp(0.1j))
@@ -248,8 +255,6 @@ def test_doubtful_arrays(medium):
 def test_sound_links_draw_no_doubt(beta):
     for seed, extents in enumerate([(2, 2, 2, 4), (4, 4, 4, 4), (3, 5, 2, 6), (8, 4, 4, 2)]):
         links = ceasd.generate(extents, beta, seed=seed, thermalisation=20).links
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".*near zero")
-            assert means.plaquette(ceasd.GaugeFixer(links).apply()) == pytest.approx(
-                ref.plaquette(links)
-            )
+        assert means.plaquette(ceasd.GaugeFixer(links).apply()) == pytest.approx(
+            ref.plaquette(links)
+        )

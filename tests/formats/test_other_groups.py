@@ -108,7 +108,7 @@ def test_hireps_other_groups_are_refused(cli, here):
 
 @pytest.mark.parametrize("group", ["SO(3)", "SO(4)", "Sp(4)", "Sp(6)"])
 @pytest.mark.parametrize("paired", [False, True])
-def test_links_of_a_subgroup_draw_a_warning(group, paired):
+def test_links_of_a_subgroup_are_refused(group, paired):
     colours = int(group[3])
     form, turn, half = np.eye(colours), np.array([[0, 1], [-1, 0]]), np.eye(colours // 2)
     if group.startswith("Sp"):
@@ -117,8 +117,9 @@ def test_links_of_a_subgroup_draw_a_warning(group, paired):
     x = x - ref.dagger(x)
     x = (x + form @ x.conj() @ form.T) / 4
     links = np.linalg.solve(np.eye(colours) - x, np.eye(colours) + x)
-    with pytest.warns(ceasd.CeasdWarning, match=f"lie in {group[:2]}.{colours}"):
+    with pytest.raises(ceasd.CeasdError, match=f"lie in {group[:2]}.{colours}.*as_is"):
         ceasd.GaugeFixer(links)
+    assert ceasd.GaugeFixer(links, as_is=True).functional() == pytest.approx(ref.functional(links))
 
 
 def test_staggered_signs_with_an_even_n_draw_a_warning():
@@ -135,8 +136,8 @@ def test_a_transformation_does_not_pass_for_links(cli, here):
     for name in ("g.npy", "g.lime"):
         ceasd.write_transform(name, result)
         cli("run", name).refused("transformation g(x)")
-    np.save("bare.npy", result.transform)
-    assert "transformation g(x)" in cli("info", "bare.npy").err
+    np.save("bare.npy", ref.random_transform((8, 8, 8, 3), 1, None, 2))
+    cli("run", "bare.npy").refused("transformation g(x)")
     ceasd.write("other", ref.random_links((4, 4, 4, 3), 1))
     cli("apply", "other", "g.npy", "-o", "out").refused(
         "(3, 4, 4, 4, 3, 3), not (3, 4, 4, 4, 2, 2)"

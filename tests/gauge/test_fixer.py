@@ -189,10 +189,9 @@ def test_refining_again_never_loses_digits(rough):
     seed=st.integers(0, 2**32),
     spread=st.sampled_from([0.05, 0.3, None]),
 )
-@pytest.mark.filterwarnings("ignore:the plaquette is near zero")
 def test_any_lattice_climbs_to_landau_gauge(extents, seed, spread):
     links, g = ref.random_links(extents, seed, spread), ref.random_transform(extents, seed + 1)
-    fixer = ceasd.GaugeFixer(links)
+    fixer = ceasd.GaugeFixer(links, as_is=spread is None)
     end = fixer.refine(g)
     fixed = ref.transformed(links, end.transform)
     assert end.functional > fixer.functional(g)

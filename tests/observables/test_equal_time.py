@@ -89,7 +89,7 @@ def test_wilson_lines_of_unit_links_along_another_axis_and_unfixed(rough, coulom
     )
     assert np.allclose(along_x.values, along_t.values)
     assert np.array_equal(along_x.separations, along_t.separations[:, [1, 2, 0]])
-    with pytest.warns(ceasd.CeasdWarning, match="not in Coulomb gauge"):
+    with pytest.raises(ceasd.CeasdError, match="not in Coulomb gauge"):
         ceasd.wilson_lines(rough)
 
 

@@ -51,7 +51,8 @@ def test_a_planted_monopole_loop_is_found_again(colours):
     angles[1, ..., 0] = np.roll(potential, 1, -1) - potential
     links = np.exp(1j * angles * [1, -1, 0][:colours])[..., None] * np.eye(colours)
     found = ceasd.monopoles(ceasd.fix(hidden(links), gauge="abelian", effort="quick", seed=1))
-    assert (found.sizes.tolist(), found.counts.tolist(), found.percolates) == ([12], [2], False)
+    assert (found.sizes.tolist(), found.percolates) == ([12], False)
+    assert found.counts.tolist() == [colours - 1]  # SU(2) has one kind of monopole
 
 
 @pytest.mark.parametrize("colours", [2, 3, 5])

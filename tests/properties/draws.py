@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-import warnings
 
 import numpy as np
 import projected
@@ -113,9 +112,7 @@ def links(dice, most):
         beta = dice.between(4.5, 7) * (colours**2 - 1) / (2 * len(shape))
         plain = ceasd.generate(shape, beta, seed=seed, thermalisation=8, colours=colours).links
     if kind == "fixed":
-        with warnings.catch_warnings():  # a few plaquettes can pass for those of a random field
-            warnings.filterwarnings("ignore", ".*near zero")
-            plain = ceasd.fix(plain, method="local", theta=dice.decades(1e-16, 1e-6)).links
+        plain = ceasd.fix(plain, method="local", theta=dice.decades(1e-16, 1e-6)).links
     elif kind == "pure gauge" or (kind != "unit" and dice.chance(0.5)):
         plain = ref.transformed(plain, ref.random_transform(shape, seed, None, colours))
     if is_open := dice.chance(0.15):
@@ -151,6 +148,7 @@ OPTIONS = {
     "precision": (0.4, lambda d: d.one_of("mixed", "double", "double")),
     "certify": (0.15, lambda d: True),
     "centre_flips": (0.04, lambda d: True),
+    "as_is": (0, bool),  # test_misread.py draws it, and ordinary links must pass without
     "start": (0.8, lambda d: d.one_of("identity", "random", "coarse")),
     "effort": (0.9, lambda d: d.one_of(*["quick"] * 8, "normal", "thorough")),
     "islands": (0.7, lambda d: d.whole(1, 5)),
@@ -183,7 +181,7 @@ def options(dice):
     found, readers = {}, {}
     for name, (_, about, _) in described(Options).items():
         (often, value), readers[name] = OPTIONS[name], about.methods
-        if dice.chance(often):
+        if often and dice.chance(often):
             found[name] = value(dice)
     gauge, method = found.get("gauge", "landau"), found.get("method", "auto")
     if gauge == "axial":

@@ -68,8 +68,7 @@ def _check_the_gauge(case, report, fixed):
             else itertools.starmap(ref.eigenvalues, parts)
         )
         lowest = min(values[0] for values in each)
-        # The solver may settle on the next of a cluster whose gaps are as small as its residual.
-        assert report["lowest_eigenvalue"] == approx(lowest, rel=1e-4, abs=1e-8)
+        assert report["lowest_eigenvalue"] == approx(lowest, rel=1e-5, abs=1e-8)
         # The steps of a loose θ are too short to tell a saddle from the slope that leads to it.
         assert lowest > -1e-6 - 10 * math.sqrt(report["theta"])
     else:
@@ -82,12 +81,11 @@ def _check_the_report(case, report):
     assert report["seed"] == options["seed"]
     assert report["converged"] == (report["theta"] < options.get("theta", 1e-14))
     assert report["converged"] == (report["stop_reason"] not in ("max_iterations", "precision"))
-    # SD crawls if a large α is halved to the very edge of stability, and in the nearly flat
-    # directions that smooth links have in the Abelian gauge.
+    # SD crawls in the nearly flat directions that smooth links have in the Abelian gauge.
     local = options.get("local", "auto")
     is_sd = local == "sd" or (local == "auto" and report["method"] == "ceasd")
     is_flat = report["gauge"] == "abelian" and case.links.kind == "smooth"
-    may_crawl = is_sd and (options.get("alpha", 0) > 0.16 or is_flat)
+    may_crawl = is_sd and is_flat
     assert report["converged"] or "max_iterations" in options or may_crawl
     assert options.get("centre_flips") or not any(report["centre_flips"])
     work = [each["gradient_evaluations"] for each in report["history"]]
@@ -106,11 +104,9 @@ def _check_the_report(case, report):
         assert evidence["gap"] is None or evidence["gap"] > 0
         assert evidence["spread"] is None or evidence["spread"] >= 0
         assert evidence["spread"] == 0 or not evidence["agreed"] or report["slices"]
-        # Only the input's gauge, or a step off a saddle, may pass the copy that was agreed on;
-        # and by a hair, the final descent along a nearly flat direction.
+        # Only the input's gauge, or a step off a saddle, may pass the copy that was agreed on.
         if report["stop_reason"] == "agreement" and not report["kept_input"]:
-            has_crept = is_flat and (evidence["gap"] or math.inf) < 1e-7
-            assert evidence["agreed"] or options.get("certify") or has_crept
+            assert evidence["agreed"] or options.get("certify")
         if evidence["agreed"] and not report["slices"]:
             assert copies[0]["count"] == evidence["agreeing_lines"]
 

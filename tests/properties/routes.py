@@ -23,11 +23,11 @@ from ceasd.formats import field
 from ceasd.kernels import dispatch
 from ceasd.machine import atomic
 
-# Tiny lattices are noisy, and some draws are meant to be odd.
+# Some draws are meant to be odd.
 _FAIR_WARNINGS = (
     "determinant -1",
     "open boundaries",
-    "near zero",
+    "negative plaquettes",
     "ranks work",
     "was killed",
     "lose their vortices",

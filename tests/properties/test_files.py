@@ -26,7 +26,7 @@ def target(dice, extents, name):
 
 def read(path, extents):
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*(determinant -1|open boundaries|near zero)")
+        warnings.filterwarnings("ignore", ".*(determinant -1|open boundaries|negative plaquettes)")
         return ceasd.read(path, extents=extents)
 
 

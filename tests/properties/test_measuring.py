@@ -54,6 +54,13 @@ def assert_propagator(found, parts, value, name="values", rel=1e-9):
     assert getattr(found, name) == pytest.approx(values, rel=rel, abs=1e-13)
 
 
+def is_residual(links, gauge):
+    mu = gauge.index(0)
+    means = np.moveaxis(links[mu], -3 - mu, 0).mean(axis=tuple(range(1, len(gauge))))
+    slope = ref.traceless(means - ref.dagger(means))
+    return abs(slope - np.roll(slope, 1, 0)).max() < 3e-5
+
+
 def gluon(dice, links, given, gauge):
     parts, cut = ref.parts(links.plain, gauge), dice.one_of(None, dice.between(0, 2))
     found = ceasd.gluon_propagator(**given, weights=gauge, cylinder=cut)
@@ -69,7 +76,8 @@ def gluon(dice, links, given, gauge):
     )
     if cut is None:
         assert found.multiplicities.sum() == fields[0].shape[1]
-    if 0 in gauge:
+    assert (found.temporal is None) == (0 not in gauge or not is_residual(links.plain, gauge))
+    if found.temporal is not None:
         between = parts[:-1] if links.is_open else parts
         assert_propagator(found, between, lambda i, w, p: power(i, w, [gauge.index(0)]), "temporal")
     return "gluon", ["--no-cut"] if cut is None else ["--cylinder", cut], found.values.tolist()
@@ -104,12 +112,8 @@ def eigenvalues(dice, links, given, gauge):
     found = ceasd.faddeev_popov_eigenvalues(**given, count=count, weights=gauge)
     soft = min(w for w in gauge if w) / max(gauge)
     error = min(1e-8, max(1e-4 * soft, 1e-9))
-    for value, exact in zip(found, np.sort(dense)[:count], strict=True):
-        if colour_fields.SINGLE_FROM:
-            assert value == pytest.approx(exact, abs=error, rel=0)
-        else:  # float32 does not tell apart the eigenvalues that are closer than its residual
-            cluster = dense[abs(dense - exact) < np.clip(0.003 * exact, 1e-6, 2e-5)]
-            assert value == pytest.approx(exact, abs=max(error, np.ptp(cluster)), rel=1e-4)
+    share = 0 if colour_fields.SINGLE_FROM else 1e-4
+    assert found == pytest.approx(np.sort(dense)[:count], abs=error, rel=share)
     return "faddeev-popov", ["--count", count], found.tolist()
 
 
@@ -180,7 +184,10 @@ def test_a_draw(cli, here, monkeypatch, number):
     case = draws.Case(dice, links, {"weights": gauge}, layout, draws.instruction_set(dice))
     print(measure.__name__, case)
     with routes.running(case):
-        result = ceasd.fix(links.stored, method="local", weights=gauge, theta=1e-24)
+        residual = 0 in gauge and number % 3 > 0
+        result = ceasd.fix(
+            links.stored, method="local", weights=gauge, theta=1e-24, residual=residual
+        )
         links.plain = result.links * links.signs
         given = {"links": draws.in_layout(result.links, layout), "layout": layout}
         given |= {"extents": links.extents, "threads": dice.whole(1, 3)}
