@@ -52,6 +52,7 @@ contains
         type(ceasd_field), intent(in) :: field
         character(*), intent(in) :: options
         type(ceasd_result), intent(out) :: result
+        call make_way(options)
         status = fix_columns(field, options // c_null_char, 0_c_int, 0_c_int, result)
     end function
 
@@ -61,8 +62,16 @@ contains
         character(*), intent(in) :: options
         integer, intent(in) :: comm
         type(ceasd_result), intent(out) :: result
+        call make_way(options)
         status = fix_columns(field, options // c_null_char, 1_c_int, int(comm, c_int), result)
     end function
+
+    ! Fortran has buffers of its own, whose lines must come out before the report does.
+    subroutine make_way(options)
+        use, intrinsic :: iso_fortran_env, only: output_unit
+        character(*), intent(in) :: options
+        if (index(options, "--json") > 0) flush (output_unit)
+    end subroutine
 
     function ceasd_error() result(text)
         character(:), allocatable :: text

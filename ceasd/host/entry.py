@@ -7,7 +7,7 @@ import math
 import os
 import shlex
 import warnings
-from contextlib import nullcontext, suppress
+from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 from ceasd.cli import run
@@ -81,8 +81,8 @@ def _solved(call: _Call, doubts: list[str]) -> tuple[Field, Result, report.Repor
 
 def fix(
     address: int, text: bytes | None, collective: int, handle: int, has_result: int, by_columns: int
-) -> tuple[int, float, float, bytes, bytes]:
-    """The status, F, θ, the error and the report."""
+) -> tuple[int, float, float, bytes, bytes, bool]:
+    """The status, F, θ, the error, the report, and whether to print that."""
     doubts: list[str] = []
     try:
         with warned.into([]):
@@ -96,10 +96,6 @@ def fix(
         field.store(result)
         message = "" if result.converged else f"not converged: {shortfall(done)}"
     done["warnings"] = list(dict.fromkeys(doubts))
-    line = json.dumps(done)
-    if prints:
-        with suppress(OSError):  # the links are fixed by now, so this must be no error
-            os.write(1, f"{line}\n".encode())
     functional, theta = (done.get(key, math.nan) for key in ("functional", "theta"))
     readable = message.encode(errors="backslashreplace")
-    return report.exit_status(done), functional, theta, readable, line.encode()
+    return report.exit_status(done), functional, theta, readable, json.dumps(done).encode(), prints

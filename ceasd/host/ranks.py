@@ -5,6 +5,7 @@ from __future__ import annotations
 import ctypes
 import importlib.util
 import sys
+import threading
 from contextlib import ExitStack, suppress
 from typing import Any
 
@@ -12,6 +13,7 @@ from ceasd.errors import OptionError
 
 _REBUILD = "install it for the host's: MPICC=mpicc pip install --no-binary mpi4py --force mpi4py"
 _NOT_RUNNING = "ceasd_fix_mpi must be called between MPI_Init and MPI_Finalize"
+_HANDLERS = threading.Lock()  # or a second call would take the first one's for the host's
 
 
 def _address(library: ctypes.CDLL) -> int | None:
@@ -55,13 +57,14 @@ def _load() -> None:
 
 def communicator(handle: int) -> Any:
     """The communicator that has this Fortran handle."""
-    if "mpi4py.MPI" not in sys.modules:
-        _load()
+    with _HANDLERS:
+        if "mpi4py.MPI" not in sys.modules:
+            _load()
     from mpi4py import MPI
 
     if not MPI.Is_initialized() or MPI.Is_finalized():
         raise OptionError(_NOT_RUNNING)
-    with ExitStack() as restoring, suppress(MPI.Exception):
+    with _HANDLERS, ExitStack() as restoring, suppress(MPI.Exception):
         for comm in (MPI.COMM_WORLD, MPI.COMM_SELF):  # their handlers abort at a wrong handle
             handler = comm.Get_errhandler()
             restoring.callback(handler.Free)

@@ -5,6 +5,7 @@ In p², each direction counts with its weight in F.
 
 from __future__ import annotations
 
+import ctypes
 import threading
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -24,10 +25,17 @@ _ROUNDINGS = 80  # how far above the precision a weight must be
 _PLANNING = threading.Lock()  # FFTW's planner is not thread-safe
 
 
+def _process_has_fftw() -> bool:
+    """Whether pyFFTW's calls would land in a host's FFTW, whose planner is not ours to use."""
+    symbols = ctypes.CDLL(None)
+    return hasattr(symbols, "fftw_execute") or hasattr(symbols, "fftwf_execute")
+
+
 def lanes_are_faster(size: Sequence[int], lanes: int) -> bool:
     """Whether our transforms beat FFTW on so many cells; see benchmarks/fourier.py."""
     # Their work grows with the length of the lines, and without vectors it soon falls behind.
-    return sum(min(n, _LONGEST_DENSE) for n in size[:3]) <= (32 if lanes == 1 else 64 * lanes)
+    work = sum(min(n, _LONGEST_DENSE) for n in size[:3])
+    return work <= (32 if lanes == 1 else 64 * lanes) or _process_has_fftw()
 
 
 def _momenta(extent: int, wave_numbers: NDArray[np.integer]) -> Real:

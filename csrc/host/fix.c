@@ -11,7 +11,7 @@ static int fix(const ceasd_field *field, const char *options, int collective, in
     fegetenv(&mode);
     fesetenv(FE_DFL_ENV);
 
-    int status = 2;
+    int status = 2, prints = 0;
     double functional = NAN, theta = NAN;
     PyObject *module = entry_module();
     if (module) {
@@ -20,14 +20,18 @@ static int fix(const ceasd_field *field, const char *options, int collective, in
             module, "fix", "Kyiiii", (unsigned long long)(uintptr_t)field, options, collective,
             comm, result != NULL, by_columns);
         const char *error, *report;
-        if (answer &&
-            py.PyArg_ParseTuple(answer, "iddyy", &status, &functional, &theta, &error, &report)) {
+        if (answer && py.PyArg_ParseTuple(answer, "iddyyp", &status, &functional, &theta, &error,
+                                          &report, &prints)) {
             note(error, report);
         } else {
             note_exception("the call has failed");
         }
         py.Py_DecRef(answer);
         py.PyGILState_Release(state);
+    }
+    if (prints) { /* through the host's own buffer, so that it comes after the lines in there */
+        printf("%s\n", ceasd_report());
+        fflush(stdout);
     }
     if (result) *result = (ceasd_result){functional, theta, status == 0};
     fesetenv(&mode);

@@ -12,6 +12,7 @@
 /* An empty path is one that was not found. */
 typedef struct {
     char python[PATH_SIZE], library[PATH_SIZE], packages[PATH_SIZE];
+    char dependencies[PATH_SIZE]; /* where an editable installation has numpy and the others */
 } installation;
 
 /* Returns NULL, or why Python cannot be started. `ceasd config` calls this too. */
@@ -22,7 +23,8 @@ EXPORTED const char *ceasd_locate(installation *found);
     F(PyConfig_InitIsolatedConfig) F(PyConfig_SetBytesString) F(PyConfig_Clear)                 \
     F(Py_InitializeFromConfig) F(PyStatus_Exception) F(PyEval_SaveThread) F(PyGILState_Ensure)  \
     F(PyGILState_Release) F(PyImport_ImportModule) F(PyObject_CallMethod) F(PyArg_ParseTuple)   \
-    F(PySys_GetObject) F(PyUnicode_DecodeFSDefault) F(PyList_Append) F(PyErr_Fetch)             \
+    F(PySys_GetObject) F(PySys_SetObject) F(PyUnicode_DecodeFSDefault) F(PyObject_IsTrue)       \
+    F(PyErr_Fetch) F(PyErr_ExceptionMatches) F(PyExc_KeyboardInterrupt) F(PyErr_SetInterrupt)   \
     F(PyErr_NormalizeException) F(PyErr_Clear) F(PyObject_Repr) F(PyUnicode_AsUTF8) F(Py_DecRef)
 
 /* A macro may rename a function. Both names serve the calls that are made here. */

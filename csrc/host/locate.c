@@ -75,11 +75,14 @@ static int find_library(char *library, const char *python) {
 }
 
 const char *ceasd_locate(installation *found) {
-    *found->python = *found->library = 0;
+    *found->python = *found->library = *found->dependencies = 0;
     go_up(strcpy(found->packages, own_path), 3);
     if (!find_python(found->python, found->packages)) {
         return "the Python that ceasd was installed for is not found; set CEASD_PYTHON to its path";
     }
+    char prefix[PATH_SIZE];
+    go_up(strcpy(prefix, found->python), 2);
+    exists(found->dependencies, prefix, "/lib/" PYTHON "/site-packages");
     if (!find_library(found->library, found->python)) {
         return "this Python cannot be embedded, since it has no " LIBRARY "; install that (in "
                "Debian, lib" PYTHON "), or install ceasd for a Python built with --enable-shared";

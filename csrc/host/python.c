@@ -9,8 +9,11 @@
 struct python py;
 
 static pthread_mutex_t starting = PTHREAD_MUTEX_INITIALIZER;
-static int has_run;
-static PyObject *module;
+static int has_run, has_imported;
+static installation found;
+
+/* The entry module is kept in `sys`, so it is gone once the host has ended that Python. */
+#define ENTRY "_ceasd_entry"
 
 static int find_functions(void *library) {
 #define FIND(name)                                                      \
@@ -42,19 +45,21 @@ static PyStatus initialise(const installation *found) {
     return status;
 }
 
+static int is_our_version(void) {
+    int major = 0, minor = 0;
+    sscanf(py.Py_GetVersion(), "%d.%d", &major, &minor);
+    if (major == PY_MAJOR_VERSION && minor == PY_MINOR_VERSION) return 1;
+    note_failure("this program links Python %d.%d; install ceasd for that", major, minor);
+    return 0;
+}
+
 static int start(void) {
-    static installation found;
+    const char *cause = ceasd_locate(&found);
     if (dlsym(RTLD_DEFAULT, "Py_IsInitialized")) {
         if (!find_functions(RTLD_DEFAULT)) return 0;
         if (py.Py_IsInitialized()) return 1;
-        int major = 0, minor = 0;
-        sscanf(py.Py_GetVersion(), "%d.%d", &major, &minor);
-        if (major != PY_MAJOR_VERSION || minor != PY_MINOR_VERSION) {
-            note_failure("this program links Python %d.%d; install ceasd for that", major, minor);
-            return 0;
-        }
+        if (!is_our_version()) return 0;
     }
-    const char *cause = ceasd_locate(&found);
     if (cause) {
         note_failure("%s%s%s", found.python, *found.python ? ": " : "", cause);
         return 0;
@@ -70,9 +75,6 @@ static int start(void) {
         note_failure("%s does not start: %s", found.python, status.err_msg ? status.err_msg : "");
         return 0;
     }
-    PyObject *folder = py.PyUnicode_DecodeFSDefault(found.packages); /* for pip install --target */
-    if (!folder || py.PyList_Append(py.PySys_GetObject("path"), folder)) py.PyErr_Clear();
-    py.Py_DecRef(folder);
     py.PyEval_SaveThread();
     return 1;
 }
@@ -91,35 +93,79 @@ static void call_if_present(const char *name) {
     if (function) function();
 }
 
-PyObject *entry_module(void) {
-    if (__atomic_load_n(&module, __ATOMIC_ACQUIRE)) return is_running() ? module : NULL;
+/* The truth of what a function of Python's gives for a text, or -1 after an exception. */
+static int call(const char *module_name, const char *function, const char *text) {
+    PyObject *module = py.PyImport_ImportModule(module_name), *answer = NULL;
+    if (module) {
+        answer = py.PyObject_CallMethod(module, function, "N", py.PyUnicode_DecodeFSDefault(text));
+    }
+    int truth = answer ? py.PyObject_IsTrue(answer) : -1;
+    py.Py_DecRef(answer);
+    py.Py_DecRef(module);
+    return truth;
+}
 
-    /* Importing `signal` takes SIGINT if nobody has it, and OpenMP binds the thread that loads it.
-       Threads that come here together must all put back the handler that the first one saw. */
-    static struct sigaction interrupt;
-    static int has_seen;
+/* A host's own Python does not know of this installation, nor does any after pip install --target. */
+static PyObject *import(void) {
+    int state = call("importlib.util", "find_spec", "ceasd");
+    if (!state && !is_our_version()) return NULL;
+    if (!state) state = call("site", "addsitedir", found.packages);
+    if (!state && *found.dependencies) state = call("site", "addsitedir", found.dependencies);
+    PyObject *module = state < 0 ? NULL : py.PyImport_ImportModule("ceasd.host.entry");
+    if (!module || py.PySys_SetObject(ENTRY, module)) {
+        note_exception("Python cannot import ceasd");
+        return NULL;
+    }
+    py.Py_DecRef(module);
+    return module;
+}
+
+static PyObject *imported_before(void) {
+    PyObject *module = py.PySys_GetObject(ENTRY);
+    if (!module) note_failure("the host has restarted Python, and numpy cannot be loaded twice");
+    return module;
+}
+
+static PyObject *in_python(PyObject *(*get)(void)) {
+    if (!is_running()) return NULL;
+    PyGILState_STATE state = py.PyGILState_Ensure();
+    PyObject *module = get();
+    py.PyGILState_Release(state);
+    return module;
+}
+
+static void die_of(int number) {
+    signal(number, SIG_DFL);
+    raise(number);
+}
+
+/* Importing `signal` takes SIGINT if nobody has it. So for that time a handler stands in that does
+   what the default would. The first thread to come sets it, and the last to go takes it away. */
+static void guard_interrupt(int change) {
+    static struct sigaction before;
+    static int guards;
     pthread_mutex_lock(&starting);
-    if (!has_seen++) sigaction(SIGINT, NULL, &interrupt);
+    if (!guards) sigaction(SIGINT, NULL, &before);
+    guards += change;
+    if (before.sa_handler == SIG_DFL) {
+        sigaction(SIGINT, guards ? &(struct sigaction){.sa_handler = die_of} : &before, NULL);
+    }
     pthread_mutex_unlock(&starting);
-    cpu_set_t cpus[8]; /* room for 8,192 */
+}
+
+PyObject *entry_module(void) {
+    if (__atomic_load_n(&has_imported, __ATOMIC_ACQUIRE)) return in_python(imported_before);
+
+    guard_interrupt(1);
+    cpu_set_t cpus[8]; /* room for 8,192; OpenMP binds the thread that loads it */
     int knows_cpus = !sched_getaffinity(0, sizeof cpus, cpus);
     call_if_present("__lsan_disable"); /* what is loaded here lives as long as the process */
 
-    PyObject *imported = NULL;
-    if (is_running()) {
-        PyGILState_STATE state = py.PyGILState_Ensure();
-        if (!(imported = py.PyImport_ImportModule("ceasd.host.entry"))) {
-            note_exception("Python cannot import ceasd");
-        }
-        py.PyGILState_Release(state);
-    }
+    PyObject *module = in_python(import);
 
     call_if_present("__lsan_enable");
     if (knows_cpus) sched_setaffinity(0, sizeof cpus, cpus);
-    pthread_mutex_lock(&starting);
-    sigaction(SIGINT, &interrupt, NULL);
-    has_seen--;
-    pthread_mutex_unlock(&starting);
-    if (imported) __atomic_store_n(&module, imported, __ATOMIC_RELEASE);
-    return imported;
+    guard_interrupt(-1);
+    if (module) __atomic_store_n(&has_imported, 1, __ATOMIC_RELEASE);
+    return module;
 }

@@ -36,6 +36,7 @@ void note_failure(const char *format, ...) {
 
 void note_exception(const char *doing) {
     PyObject *kind, *value, *trace;
+    int interrupted = py.PyErr_ExceptionMatches(*py.PyExc_KeyboardInterrupt);
     py.PyErr_Fetch(&kind, &value, &trace);
     py.PyErr_NormalizeException(&kind, &value, &trace);
     PyObject *text = py.PyObject_Repr(value);
@@ -44,6 +45,7 @@ void note_exception(const char *doing) {
     py.PyErr_Clear();
     PyObject *owned[] = {kind, value, trace, text};
     for (int i = 0; i < 4; i++) py.Py_DecRef(owned[i]);
+    if (interrupted) py.PyErr_SetInterrupt(); /* the signal was meant for the host's Python */
 }
 
 EXPORTED const char *ceasd_error(void) { return texts() ? texts() : ""; }

@@ -13,6 +13,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 #include <ceasd.h>
 
@@ -131,10 +132,56 @@ static void often(void) {
     }
 }
 
+/* Stands for the FFTW of a host, which pyFFTW's calls would be bound to. */
+#define FORBIDDEN(name) void name(void) { abort(); }
+FORBIDDEN(fftw_execute) FORBIDDEN(fftw_plan_guru_dft_r2c) FORBIDDEN(fftwf_plan_guru_dft_r2c)
+
+static void long_lines(void) {
+    ceasd_field field = rotations(15, 3, 1);
+    assert(!ceasd_fix(&field, "--method local", &(ceasd_result){0}));
+}
+
+static void buffered(void) {
+    for (int n = 0; n < 1000; n++) puts("a line of the host");
+    fix(4, "--method local --json");
+}
+
+static void *interrupt_the_import(void *unused) {
+    struct sigaction now;
+    do sigaction(SIGINT, NULL, &now);
+    while (now.sa_handler == SIG_DFL);
+    usleep(100000);
+    kill(getpid(), SIGINT);
+    return unused;
+}
+
+static void interrupted(void) {
+    pthread_create(&(pthread_t){0}, NULL, interrupt_the_import, NULL);
+    fix(4, "--method local");
+    sleep(1);
+}
+
+/* The host starts a Python that knows nothing of ceasd, and then starts it again. */
+static void embedding(const char *library) {
+    void *python = dlopen(library, RTLD_NOW | RTLD_GLOBAL);
+    void (*start)(void) = dlsym(python, "Py_Initialize");
+    void (*end)(void) = dlsym(python, "Py_Finalize");
+    unsetenv("PYTHONPATH");
+    start();
+    fix(4, "--method local");
+    end();
+    start();
+    fix(4, "--method local");
+}
+
 int main(int argc, char **argv) {
     signal(SIGINT, SIG_DFL);
     if (argc < 2) fix(4, "--method local");
     else if (!strcmp(argv[1], "fussy")) fussy();
     else if (!strcmp(argv[1], "threads")) threads();
+    else if (!strcmp(argv[1], "long_lines")) long_lines();
+    else if (!strcmp(argv[1], "buffered")) buffered();
+    else if (!strcmp(argv[1], "interrupted")) interrupted();
+    else if (!strcmp(argv[1], "embedding")) embedding(argv[2]);
     else often();
 }

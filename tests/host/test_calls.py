@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 import reference
 from c_caller import FOLDER, Host, Result, library, needs_library
+from support import BIN, mpiexec, needs_mpi
 
 import ceasd
 
@@ -46,9 +47,11 @@ def test_an_unconverged_result_is_stored(rough):
 
 
 def test_warnings_go_into_the_report_and_json_is_printed(rough, capfd):
+    signed = rough.copy()
+    signed[3, -1] *= -1
     filters, show = list(warnings.filters), warnings.showwarning
-    report = Host(rough.swapaxes(-1, -2), 1).fix(f"{ONE} --islands 2 --force --json").report
-    for word, message in zip(("force", "islands", "transposed"), report["warnings"], strict=True):
+    report = Host(signed, 1).fix(f"{ONE} --islands 2 --force --json").report
+    for word, message in zip(("force", "islands", "antiperiodic"), report["warnings"], strict=True):
         assert word in message
     assert capfd.readouterr() == (json.dumps(report) + "\n", "")
     assert (warnings.filters, warnings.showwarning) == (filters, show)
@@ -147,3 +150,18 @@ def test_each_thread_has_its_own_texts(rough):
 
 def test_pkg_config_has_this_version():
     assert f"Version: {ceasd.__version__}\n" in (FOLDER / "ceasd.pc").read_text()
+
+
+@needs_mpi
+def test_calls_side_by_side_leave_the_error_handlers_of_mpi():
+    script = """
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from mpi4py import MPI
+from ceasd.host import ranks
+sys.setswitchinterval(1e-6)
+MPI.COMM_WORLD.Set_errhandler(MPI.ERRORS_ARE_FATAL)
+list(ThreadPoolExecutor(4).map(ranks.communicator, [MPI.COMM_WORLD.py2f()] * 3000))
+print(MPI.COMM_WORLD.Get_errhandler() == MPI.ERRORS_ARE_FATAL)
+"""
+    assert mpiexec(1, BIN / "python", "-c", script).out == "True\n"

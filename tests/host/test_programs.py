@@ -4,8 +4,10 @@ import json
 import os
 import re
 import shutil
+import signal
 import subprocess
 import sys
+import sysconfig
 from pathlib import Path
 
 import pytest
@@ -65,7 +67,7 @@ def test_the_manual_shows_the_function_for_milc():
 @pytest.fixture(scope="module")
 def guest(tmp_path_factory):
     program = tmp_path_factory.mktemp("guest") / "guest"
-    build(f'{BUILDS["fix.c"]} -fopenmp -pthread -ldl -o "{program}"', HERE / "guest.c")
+    build(f'{BUILDS["fix.c"]} -fopenmp -pthread -rdynamic -ldl -o "{program}"', HERE / "guest.c")
     return program
 
 
@@ -76,6 +78,25 @@ def test_the_settings_of_a_host_are_left(here, guest, env):
 
 def test_any_thread_may_call(here, guest):
     assert run(guest, "threads") == (0, "", "")
+
+
+def test_the_fftw_of_a_host_is_left_alone(here, guest):
+    assert run(guest, "long_lines") == (0, "", "")
+
+
+def test_the_report_follows_the_lines_of_the_host(here, guest):
+    *lines, report = run(guest, "buffered").out.splitlines()
+    assert (lines, json.loads(report)["converged"]) == (["a line of the host"] * 1000, True)
+
+
+def test_an_interrupt_during_the_first_import_ends_the_host(here, guest):
+    assert run(guest, "interrupted").status == -signal.SIGINT
+
+
+def test_the_python_of_a_host_is_joined_until_it_restarts(here, guest):
+    library = Path(*sysconfig.get_config_vars("LIBDIR", "INSTSONAME"))
+    done = run(guest, "embedding", library, PYTHONHOME=sys.base_prefix)
+    assert (done.status, done.err.split(",")[0]) == (2, "the host has restarted Python")
 
 
 @pytest.mark.long
