@@ -5,7 +5,7 @@ import os
 
 # By default GCC's OpenMP spins for milliseconds at each barrier. Where other work shares the cores,
 # it then holds up the very thread that it waits for.
-_SPINS = 30_000
+_SPINS = 2000
 
 
 def _load_openmp() -> None:

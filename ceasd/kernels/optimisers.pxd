@@ -36,6 +36,12 @@ cdef struct Optimiser:
     double slope  # Delta . d there
     double[4] recent  # the last values of F
     double floor  # F may never fall below this
+    double mark  # theta when it had last halved
+    int waited  # the moves since then
+
+
+cdef enum:
+    PATIENCE = 200
 
 
 cdef inline void begin(Optimiser* o, bint conjugate, double step) noexcept nogil:
@@ -44,6 +50,8 @@ cdef inline void begin(Optimiser* o, bint conjugate, double step) noexcept nogil
     o.step = step
     o.first_step = step
     o.floor = -INFINITY
+    o.mark = INFINITY
+    o.waited = 0
 
 
 cdef inline bint accept(Optimiser* o, double functional, double noise) noexcept nogil:
@@ -73,6 +81,15 @@ cdef inline bint accept(Optimiser* o, double functional, double noise) noexcept 
     return True
 
 
+cdef inline bint is_crawling(Optimiser* o, double theta) noexcept nogil:
+    o.waited += 1
+    cdef bint is_overdue = o.waited > PATIENCE
+    if is_overdue or theta < o.mark / 2:
+        o.mark = theta
+        o.waited = 0
+    return is_overdue
+
+
 cdef inline Move next_move(Optimiser* o, Measurement m, double power) noexcept nogil:
     cdef Move move = Move(reach=1, beta=0, step=o.step, correction=0)
     cdef double t, slope, overlap
@@ -93,6 +110,10 @@ cdef inline Move next_move(Optimiser* o, Measurement m, double power) noexcept n
         o.slope = power + move.beta * slope
     else:
         o.slope = power
+    # At the edge of stability the stiffest wave changes its sign at each step, and hardly shrinks.
+    # One step of half the length removes it.
+    if not o.conjugate and is_crawling(o, m.theta):
+        move.step /= 2
     o.power = power
     o.fresh = False
     return move

@@ -8,7 +8,7 @@ import threading
 
 from ceasd import checks
 from ceasd.kernels import cpu, places
-from ceasd.machine import cgroups
+from ceasd.machine import cgroups, crowding
 
 MOST_THREADS = 4096
 _SITES_FOR_A_THREAD = 2048  # with fewer, a thread waits longer than it works
@@ -63,6 +63,8 @@ def loop_threads(threads: int, volume: int) -> int:
     count = min(threads, volume // _SITES_FOR_A_THREAD)
     if count < 2 or not _openmp_usable:
         count = 1
+    elif count <= len(usable()):  # whoever asks for more expects them to share cores
+        count = crowding.share(count)
     _openmp_started = _openmp_started or count > 1
     if _BOUND:
         # OpenMP takes every thread for the only leader, and binds them all to the same places.

@@ -22,6 +22,7 @@ from typing import Any, Concatenate, ParamSpec
 import numpy as np
 from numpy.typing import NDArray
 
+from ceasd import checks
 from ceasd.errors import FileError, OptionError
 from ceasd.machine import funnel, signals
 from ceasd.machine.communicator import Communicator, Message, Value
@@ -255,7 +256,7 @@ def duplicate(comm: Any) -> Iterator[Communicator]:
     """The ranks of a host's communicator, whose own messages are left alone."""
     call = funnel.current()
     if not hasattr(comm, "Is_inter") or not comm or call(comm.Is_inter):
-        raise OptionError(f"comm must be an intracommunicator of mpi4py, not {comm!r}")
+        raise OptionError(f"comm must be an intracommunicator of mpi4py, not {checks.shown(comm)}")
     own = MpiCommunicator(call(comm.Dup))
     try:
         yield own
