@@ -4,7 +4,6 @@ python docs/first_and_best.py EXTENT COUNT FIGURE
 """
 
 import sys
-from functools import partial
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -12,8 +11,8 @@ import numpy as np
 import ceasd
 
 extent, count, picture = int(sys.argv[1]), int(sys.argv[2]), sys.argv[3]
-# Both copies get the same random source, so one is enough to compare them.
-measures = {"gluon": ceasd.gluon_propagator, "ghost": partial(ceasd.ghost_propagator, sources=1)}
+# The ghost has the same sources on both copies, so equal copies give equal values.
+measures = {"gluon": ceasd.gluon_propagator, "ghost": ceasd.ghost_propagator}
 pairs, momenta = {name: [] for name in measures}, {}
 
 # For your own ensemble: for config in map(ceasd.read, paths)

@@ -29,8 +29,8 @@ for config in ceasd.generate_ensemble([extent] * 4, BETA, count=count, separatio
     timed("generating", config)
     fixed = timed("fixing", ceasd.fix(config, method="local", start="coarse", seed=1))
     gluon = timed("gluon", ceasd.gluon_propagator(fixed))
-    # The noise of fewer sources is small beside that from one configuration to the next.
-    ghost = timed("ghost", ceasd.ghost_propagator(fixed, sources=2, seed=len(samples)))
+    # The noise of one source, with a new seed for each configuration, is part of the error.
+    ghost = timed("ghost", ceasd.ghost_propagator(fixed, sources=1, seed=len(samples)))
     samples.append(ghost.momenta**2 * [gluon.values[1:], ghost.values])  # the ghost has no p = 0
 
 curves = {

@@ -56,7 +56,7 @@ def test_the_tutorial(here):
     run_shell(TUTORIAL)
     names, report = run_python(TUTORIAL), json.loads(Path("gluon.json").read_text())
     assert Path("gluon.png").stat().st_size > 10_000
-    assert names["best"].functional >= names["first"].functional - 1e-8
+    assert names["best"].functional > names["first"].functional + 1e-5
     assert names["mean"] == pytest.approx(report["propagator"])
 
 

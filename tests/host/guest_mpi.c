@@ -42,7 +42,7 @@ static void refused(ceasd_field field, const char *options, int comm, const char
 int main(int argc, char **argv) {
     owner = pthread_self();
     refused(rotations(4, 2, 1), "", 0, "MPI_Init");
-    MPI_Init(&argc, &argv);
+    MPI_Init_thread(&argc, &argv, MPI_THREAD_FUNNELED, &(int){0});
     int rank, size, world = MPI_Comm_c2f(MPI_COMM_WORLD);
     MPI_Comm_rank(MPI_COMM_WORLD, &rank);
     MPI_Comm_size(MPI_COMM_WORLD, &size);
