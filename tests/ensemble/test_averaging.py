@@ -168,7 +168,7 @@ def test_a_checkpoint_knows_a_file_by_its_content(cli, computed):
 def test_a_checkpoint_of_version_1_goes_on(cli, computed, kind, again):
     shutil.copytree(STORED / "6037c48", ".", dirs_exist_ok=True)
     for _ in range(2):
-        done, report = measure(cli, kind, "conf", "--checkpoint", f"{kind}.jsonl")
+        done, report = measure(cli, kind, "conf", "--checkpoint", f"{kind}.checkpoint")
         assert (done.status, computed) == (0, again)
     assert report["propagator"] == pytest.approx(measure(cli, kind, "conf")[1]["propagator"])
-    assert json.loads(Path(f"{kind}.jsonl").read_text().splitlines()[0])["format_version"] == 2
+    assert json.loads(Path(f"{kind}.checkpoint").read_text().splitlines()[0])["format_version"] == 2
