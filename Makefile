@@ -1,7 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-KERNELS := $(wildcard csrc/*.h csrc/host/* ceasd/kernels/*.pyx ceasd/kernels/*.px[di])
+KERNELS := $(wildcard csrc/*.h csrc/host/* ceasd/kernels/*.p[xy][dix] ceasd/kernels/*/*.p[xy][dix])
+KERNELS := $(filter-out %.pyi,$(KERNELS))
 # Tests run side by side, so a waiting thread must sleep, and leave its core to the others.
 PYTEST := OMP_WAIT_POLICY=passive "$(abspath $(BIN))/pytest" -n auto --maxprocesses 4 --dist worksteal
 
@@ -82,7 +83,7 @@ $(ARM)/ready: | $(BIN)/python
 		--include=python3.11,libpython3.11-dev,libgomp1,libstdc++6 bookworm $(ARM)/root
 	$(BIN)/python -m pip install --quiet --target $(ARM)/packages --only-binary :all: \
 		--python-version 3.11 --platform manylinux_2_28_aarch64 --platform manylinux2014_aarch64 \
-		Cython setuptools hypothesis pytest matplotlib numpy pyFFTW scipy threadpoolctl tqdm
+		Cython setuptools hypothesis pytest matplotlib numpy psutil pyFFTW scipy threadpoolctl tqdm
 	touch $@
 
 # A manylinux wheel, with the OpenMP runtime inside. It needs a glibc as new as this machine's.
@@ -93,7 +94,7 @@ wheel: | $(BIN)/python
 	PATH="$(abspath $(BIN)):$$PATH" auditwheel repair --wheel-dir wheelhouse dist/*.whl
 
 clean:
-	rm -rf $(VENV) build dist wheelhouse *.egg-info ceasd/*/*.so
+	rm -rf $(VENV) build dist wheelhouse *.egg-info ceasd/*/*.so ceasd/*/*/*.so
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

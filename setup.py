@@ -42,9 +42,9 @@ if platform.machine() in ("x86_64", "AMD64"):
     INSTRUCTION_SETS["avx512"] = (64, ["-mavx512f", "-mavx512dq", "-mfma"])
 
 
-def extension(source: Path, bits: int = 64, width: int = 0, flags: list[str] | None = None):
+def extension(name: str, source: Path, bits=64, width=0, flags: list[str] | None = None):
     return Extension(
-        f"ceasd.kernels.{source.stem}",
+        name,
         [str(source)],
         include_dirs=["csrc"],
         depends=HEADERS,
@@ -66,7 +66,7 @@ def builds(translated: Extension):
             if not source.exists():
                 renaming = f"#define PyInit_{code.stem} PyInit_{source.stem}"
                 source.write_text(f'{renaming}\n#include "{code.name}"\n')
-            build = extension(source, bits, width, flags)
+            build = extension(f"{translated.name}_{name}_{bits}", source, bits, width, flags)
             build.depends = [*HEADERS, str(code)]
             yield build
 
@@ -132,9 +132,9 @@ class BuildKernels(build_ext):
 
 
 modules = cythonize(
-    [extension(path) for path in sorted(KERNELS.glob("*.pyx"))],
+    [extension(".".join(p.with_suffix("").parts), p) for p in sorted(KERNELS.rglob("*.pyx"))],
     build_dir=str(GENERATED),
-    include_path=[".", str(KERNELS)],
+    include_path=[".", str(KERNELS), str(KERNELS / "loops")],
     compiler_directives={
         "language_level": 3,
         "boundscheck": False,

@@ -7,9 +7,9 @@ from ceasd.errors import CeasdError, CeasdWarning
 from ceasd.formats.reading import read
 from ceasd.formats.transforms import read_transform, write_transform
 from ceasd.formats.writing import write
-from ceasd.gauge.domain import Refinement
 from ceasd.gauge.fixer import GaugeFixer
 from ceasd.gauge.projecting import project
+from ceasd.gauge.refinement import Refinement
 from ceasd.lattice.configuration import Configuration
 from ceasd.lattice.quenched import generate, generate_ensemble
 from ceasd.observables.clusters import Clusters, monopoles, vortices

@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 import argparse
-import contextlib
 import ctypes
 import hashlib
 import os
 import re
 import shlex
 import sys
-import tempfile
 from pathlib import Path
 
 from ceasd.cli import console
-from ceasd.errors import OptionError
+from ceasd.errors import OptionError, about
+from ceasd.machine import atomic
 
 _FOLDER = Path(__file__).resolve().parents[1] / "host"
 _PATH_SIZE = 4096  # as in csrc/host/host.h
@@ -59,16 +58,14 @@ def _response_file(words: list[str]) -> str:
     """A shell splits $(...) at every space, quoted or not. Compilers take words from @FILE too."""
     text = os.fsencode(" ".join(re.sub(r"([\s'\"\\])", r"\\\1", word) for word in words))
     cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "ceasd")
-    for folder in filter(_is_one_word, [str(cache), tempfile.gettempdir(), "/tmp"]):
-        with contextlib.suppress(OSError):
-            os.makedirs(folder, exist_ok=True)
-            with tempfile.NamedTemporaryFile(dir=folder, prefix="ceasd-", delete=False) as file:
-                file.write(text)
-            if folder != str(cache):  # others may write there, so the name must not be foreseeable
-                return file.name
-            os.replace(file.name, name := cache / f"{hashlib.sha256(text).hexdigest()[:16]}.flags")
-            return str(name)
-    raise OptionError(f"{_FOLDER} needs a file of flags; set XDG_CACHE_HOME to a plain path")
+    if not _is_one_word(cache):
+        raise OptionError(f"{_FOLDER} needs a file of flags; set XDG_CACHE_HOME to a plain path")
+    path = cache / f"{hashlib.sha256(text).hexdigest()[:16]}.flags"
+    with about(cache):
+        cache.mkdir(parents=True, exist_ok=True)
+    with atomic.writing(path, force=True) as stream:
+        stream.write(text)
+    return str(path)
 
 
 def _config(given: argparse.Namespace) -> int:

@@ -9,8 +9,10 @@ from dataclasses import dataclass
 from ceasd import checks
 from ceasd.cli import console
 from ceasd.ensemble.report import Report
+from ceasd.gauge.functionals import NONLINEAR
 from ceasd.run.certificate import SADDLE
 from ceasd.run.driver import Run
+from ceasd.run.progress import Progress, clock
 from ceasd.search.census import Resolution
 
 _COMPARISONS = {
@@ -26,16 +28,13 @@ _LONG = 20.0  # seconds
 class Display:
     json: bool
     quiet: bool
-    bar: bool = True
 
     def note(self, text: str) -> None:
         if not self.quiet:
             console.say(text, sys.stderr if self.json else sys.stdout)
 
-    def progress(self, label: str) -> console.Progress:
-        return console.Progress(
-            label, sys.stderr if self.json else sys.stdout, self.quiet, self.bar
-        )
+    def progress(self, label: str) -> Progress:
+        return console.progress(label, sys.stderr if self.json else sys.stdout, self.quiet)
 
     def report(self, report: Report) -> None:
         if self.json:
@@ -70,12 +69,12 @@ class Following:
 
     def __call__(self, run: Run) -> None:
         note = self.display.note
-        if done := run.resumed_after():
+        if done := run.schedule.resumed_after():
             note(f"{self.label}: resuming after {done}")
-        if self.announces and run.stepper and (seconds := run.stepper.expected_seconds()) > _LONG:
-            note(f"{self.label}: expected to take up to about {console.clock(seconds)}")
+        if self.announces and (seconds := run.schedule.expected_seconds()) > _LONG:
+            note(f"{self.label}: expected to take up to about {clock(seconds)}")
         with self.display.progress(self.label) as progress:
-            run.search(
+            run.schedule.run(
                 lambda share, status: progress.show(share, f"{self.place}  {status}".strip())
             )
 
@@ -98,7 +97,7 @@ def _summary(report: Report) -> str:
     if (residual := report["residual_functional"]) is not None:
         lines.append(f"  residual gauge: Re Tr / N along {report['axis']} is {residual:.12f}")
     if report["density"] is not None:
-        objects = "vortices" if report["gauge"] == "centre" else "monopoles"
+        objects = NONLINEAR[report["gauge"]].objects
         lines.append(f"  density of {objects} {report['density']:.6f}")
     copies = report["copies"]
     if report["evidence"]:
@@ -138,6 +137,6 @@ def _evidence(report: Report) -> list[str]:
         ]
     same = Resolution(math.prod(report["extents"]), report["weights"], report["colours"]).same_copy
     for key, other in _COMPARISONS.items():
-        if (evidence.get(key) or 0) > same:  # the receipts of 0.2.0 have no spread
+        if (evidence[key] or 0) > same:
             lines.append(f"  F is {evidence[key]:.1e} above {other}")
     return lines

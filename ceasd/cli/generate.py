@@ -16,12 +16,12 @@ from ceasd.cli import arguments, console
 from ceasd.cli.display import Display
 from ceasd.errors import DataError, about
 from ceasd.formats import reading, writing
+from ceasd.formats.registry import FORMATS
 from ceasd.lattice import configuration, means, quenched
 from ceasd.lattice.configuration import Configuration
 from ceasd.machine import atomic
 
-_WITH_METADATA = ("nersc", "ildg", "scidac")
-_SEED_NOTE = "ceasd-seed version 1: "  # how the file begins that the other formats need
+_SEED_NOTE = "ceasd-seed version 1: "  # how the file begins that stands in for metadata
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -118,7 +118,7 @@ def _generate(given: argparse.Namespace) -> int:
     new = [path for path in paths if path not in kept]
     for path in new or paths:
         atomic.check_writable(path, given.force, len(new) * writing.stored_size(blank))
-    if not kept and blank.format not in _WITH_METADATA:
+    if not kept and not FORMATS[blank.format].keeps_metadata:
         with atomic.writing(note, True) as stream:
             stream.write(f"{_SEED_NOTE}{chain.seed}\n".encode())
 

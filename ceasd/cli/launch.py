@@ -95,8 +95,6 @@ def role(given: argparse.Namespace) -> Iterator[Role]:
         yield Role(launch.rank == 0)
     else:
         folders, commands = zip(*world.allgather((os.getcwd(), _meaning(given))), strict=True)
-        if not all(isinstance(command, dict) for command in commands):  # as 0.2.0 sends them
-            raise OptionError("the ranks have different versions of ceasd")
         one_build = builds.common(world)
         _refuse_to_drop_split(commands)
         if shares and world.size > 1 and commands.count(commands[0]) == world.size:

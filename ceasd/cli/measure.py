@@ -1,18 +1,17 @@
-"""ceasd measure: its options, and what it prints."""
+"""ceasd measure: the table of measurements, and their options."""
 
 from __future__ import annotations
 
 import argparse
-import csv
-import sys
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from ceasd import checks
-from ceasd.cli import arguments, console
+from ceasd.cli import arguments, console, tables
 from ceasd.cli.measuring import Files
 from ceasd.cli.parser import Parser
 from ceasd.ensemble import averages
+from ceasd.ensemble.report import Report
 from ceasd.gauge import condition, recognition
 from ceasd.observables import momenta, propagators, vertices
 from ceasd.observables.clusters import clusters
@@ -20,193 +19,205 @@ from ceasd.observables.faddeev_popov import eigenvalues
 from ceasd.observables.wilson_lines import USUAL_REACH, correlators
 from ceasd.observables.wilson_loops import USUAL_SIZE, loops
 
-# For each function of momentum: what measures a file, its own options, and what averages the files.
-_BY_MOMENTUM: dict[str, tuple[Callable[..., Any], tuple[str, ...], Callable[..., Any]]] = {
-    "gluon": (propagators.gluon, ("thermal",), averages.of_propagators),
-    "ghost": (propagators.ghost, ("sources", "seed"), averages.of_propagators),
-    "three-gluon": (vertices.three_gluon, (), averages.of_vertices),
-    "ghost-gluon": (vertices.ghost_gluon, ("sources", "seed"), averages.of_vertices),
+
+class Option(NamedTuple):
+    """A keyword of a measuring function."""
+
+    name: str
+    help: str
+    default: int | None = None
+    parse: Callable[[str], Any] | None = checks.count  # None for a flag
+
+
+class Measurement(NamedTuple):
+    help: str
+    measure: Callable[..., Any]  # takes the `MeasuredLinks` of a file, and the options
+    # What averages the files, and what prints that. Without them, each file is shown by itself.
+    shown_by: tuple[Callable[..., Report], Callable[[Report], tables.Table]] | None
+    gauges: Sequence[str]  # of which the links may be in any
+    options: Sequence[Option] = ()
+    has_momenta: bool = False
+    has_units: bool = False
+
+
+_PROPAGATOR = averages.of_propagators, tables.by_momentum
+_VERTEX = averages.of_vertices, tables.by_momentum
+_CLUSTERS = averages.of_clusters, tables.of_clusters
+_SOURCES = (
+    Option("sources", "for each class of momenta, in every colour; default: 4, and 16 in SU(2)"),
+    Option("seed", "for the sources' signs", 0),
+)
+_SCENE = [Option("time_slice", "the t that ceasd plot draws", 0)]
+_LOOP_SIZE = f"default: {USUAL_SIZE}, or half the extent if less"
+
+MEASUREMENTS = {
+    "gluon": Measurement(
+        "the gluon propagator, averaged over the files",
+        propagators.gluon,
+        _PROPAGATOR,
+        condition.LINEAR_GAUGES,
+        [Option("thermal", "electric and magnetic, at zero frequency", parse=None)],
+        has_momenta=True,
+    ),
+    "ghost": Measurement(
+        "the ghost propagator, averaged over the files",
+        propagators.ghost,
+        _PROPAGATOR,
+        condition.LINEAR_GAUGES,
+        _SOURCES,
+        has_momenta=True,
+    ),
+    "faddeev-popov": Measurement(
+        "the lowest non-trivial eigenvalues of each file",
+        eigenvalues,
+        None,
+        condition.GAUGES,
+        [Option("count", "how many", 4)],
+    ),
+    "wilson-lines": Measurement(
+        "correlators of Wilson lines, averaged over the files",
+        correlators,
+        (averages.of_wilson_lines, tables.of_lines),
+        ["coulomb"],
+        [
+            Option("max_separation", f"default: {USUAL_REACH}, or half the extent if less"),
+            Option("max_length", f"default: {USUAL_REACH}, or T if less"),
+        ],
+        has_units=True,
+    ),
+    "three-gluon": Measurement(
+        "the three-gluon vertex of the ensemble",
+        vertices.three_gluon,
+        _VERTEX,
+        ["landau"],
+        has_momenta=True,
+    ),
+    "ghost-gluon": Measurement(
+        "the ghost-gluon vertex of the ensemble",
+        vertices.ghost_gluon,
+        _VERTEX,
+        ["landau"],
+        _SOURCES,
+        has_momenta=True,
+    ),
+    "wilson-loops": Measurement(
+        "Wilson loops and Creutz ratios, in any gauge",
+        loops,
+        (averages.of_wilson_loops, tables.of_loops),
+        ["landau"],  # which they do not ask for
+        [Option("max_separation", _LOOP_SIZE), Option("max_length", _LOOP_SIZE)],
+    ),
+    "vortices": Measurement(
+        "the vortices of the maximal centre gauge", clusters, _CLUSTERS, ["centre"], _SCENE
+    ),
+    "monopoles": Measurement(
+        "the monopoles of the maximal Abelian gauge", clusters, _CLUSTERS, ["abelian"], _SCENE
+    ),
 }
-_SOURCES = "for each class of momenta, each solved for every colour; default: 4, and 16 in SU(2)"
-# The title of each column, and its key in the report.
-_MEANS = ("propagator", "dressing", "temporal", "electric", "magnetic", "vertex", "correlator")
-_COLUMNS = {"momentum": "momenta", "multiplicity": "multiplicities"}
-_COLUMNS |= {key: key for name in _MEANS for key in (name, f"{name}_error")}
-_COLUMNS |= {"momentum_gev": "momenta_gev", "kinematics": "kinematics"}
+
+
+def _add_common(parser: Parser) -> None:
+    parser.add_argument("inputs", nargs="+", metavar="FILE", help="or a directory of them")
+    style = parser.add_mutually_exclusive_group()
+    style.add_argument("--json", action="store_true", help="one JSON object a line on stdout")
+    style.add_argument("--csv", action="store_true", help="comma-separated values on stdout")
+    parser.add_argument(
+        "--theta",
+        type=checks.number,
+        default=recognition.THETA,
+        metavar="X",
+        help="links this far from a gauge are not in it (default: %(default)g)",
+    )
+    parser.add_argument("--threads", type=checks.count, metavar="N")
+    parser.add_argument("--split", action="store_true", help="divide each lattice over all ranks")
+    parser.add_argument(
+        "--checkpoint", metavar="PATH", help="keep what each file gave there, and resume from it"
+    )
+    arguments.add_reading(parser)
+
+
+def _add_gauges(parser: Parser, gauges: Sequence[str]) -> None:
+    parser.set_defaults(gauge=gauges[0] if len(gauges) == 1 else None, axis=None, weights=None)
+    if "coulomb" in gauges:
+        parser.add_argument(
+            "--axis", type=str.lower, choices=condition.AXES, help="of Coulomb gauge"
+        )
+    if len(gauges) > 1:
+        parser.add_argument(
+            "--gauge", type=str.lower, choices=gauges, help="default: found from the links"
+        )
+        parser.add_argument("--weights", metavar="WX,WY,WZ,WT", help="default: from the header")
+
+
+def _add_cuts(parser: Parser) -> None:
+    cut = parser.add_mutually_exclusive_group()
+    cut.add_argument(
+        "--cylinder",
+        type=checks.number,
+        default=momenta.CYLINDER,
+        metavar="RADIUS",
+        help="keep momenta this close to a diagonal, in 2 pi / L (default: %(default)g)",
+    )
+    cut.add_argument("--no-cut", action="store_true", help="make no cylinder cut")
+    parser.add_argument("--max-momentum", type=checks.number, metavar="P", help="in lattice units")
+
+
+def _add_option(parser: Parser, option: Option) -> None:
+    name = "--" + option.name.replace("_", "-")
+    if option.parse is None:
+        parser.add_argument(name, action="store_true", help=option.help)
+        return
+    text = option.help + ("" if option.default is None else f" (default: {option.default})")
+    parser.add_argument(name, type=option.parse, default=option.default, metavar="N", help=text)
 
 
 def configure(parser: Parser) -> None:
     """Measure propagators, vertices, eigenvalues, Wilson lines and loops, vortices or monopoles."""
-
-    def add(name: str, text: str, handler: Callable[..., int]) -> Parser:
-        kind = parser.command(name, f"Measure {text}.", "OBSERVABLE")
-        kind.set_defaults(handler=handler, observable=name, shares=True, spacing=None)
-        kind.add_argument("inputs", nargs="+", metavar="FILE", help="or a directory of them")
-        style = kind.add_mutually_exclusive_group()
-        style.add_argument("--json", action="store_true", help="one JSON object a line on stdout")
-        style.add_argument("--csv", action="store_true", help="comma-separated values on stdout")
-        kind.add_argument(
-            "--theta",
-            type=checks.number,
-            default=recognition.THETA,
-            metavar="X",
-            help="links this far from a gauge are not in it (default: %(default)g)",
-        )
-        kind.add_argument("--threads", type=checks.count, metavar="N")
-        kind.add_argument("--split", action="store_true", help="divide each lattice over all ranks")
-        kind.add_argument(
-            "--checkpoint",
-            metavar="PATH",
-            help="keep what each file gave there, and resume from it",
-        )
-        arguments.add_reading(kind)
-        return kind
-
-    gluon = add("gluon", "the gluon propagator, averaged over the files", _by_momentum)
-    ghost = add("ghost", "the ghost propagator, averaged over the files", _by_momentum)
-    modes = add("faddeev-popov", "the lowest non-trivial eigenvalues of each file", _eigenvalues)
-    lines = add("wilson-lines", "correlators of Wilson lines, averaged over the files", _lines)
-    three = add("three-gluon", "the three-gluon vertex of the ensemble", _by_momentum)
-    mixed = add("ghost-gluon", "the ghost-gluon vertex of the ensemble", _by_momentum)
-    rectangles = add("wilson-loops", "Wilson loops and Creutz ratios, in any gauge", _loops)
-    vortices = add("vortices", "the vortices of the maximal centre gauge", _clusters)
-    monopoles = add("monopoles", "the monopoles of the maximal Abelian gauge", _clusters)
-    gluon.add_argument(
-        "--thermal", action="store_true", help="electric and magnetic, at zero frequency"
-    )
-    for kind in (gluon, ghost, modes, lines):
-        kind.add_argument("--axis", type=str.lower, choices=condition.AXES, help="of Coulomb gauge")
-    for kind in (gluon, ghost, modes):
-        kind.add_argument(
-            "--gauge",
-            type=str.lower,
-            choices=condition.GAUGES if kind is modes else condition.LINEAR_GAUGES,
-            help="default: found from the links",
-        )
-        kind.add_argument("--weights", metavar="WX,WY,WZ,WT", help="default: from the header")
-    for kind in (gluon, ghost, lines, three, mixed):
-        kind.add_argument("--spacing", type=checks.number, metavar="FM", help="for physical units")
-    for kind in (gluon, ghost, three, mixed):
-        cut = kind.add_mutually_exclusive_group()
-        cut.add_argument(
-            "--cylinder",
-            type=checks.number,
-            default=momenta.CYLINDER,
-            metavar="RADIUS",
-            help="keep momenta this close to a diagonal, in 2 pi / L (default: %(default)g)",
-        )
-        cut.add_argument("--no-cut", action="store_true", help="make no cylinder cut")
-        kind.add_argument(
-            "--max-momentum", type=checks.number, metavar="P", help="in lattice units"
-        )
-    for kind, name, default, text in (
-        *((k, "sources", None, _SOURCES) for k in (ghost, mixed)),
-        *((k, "seed", 0, "for the sources' signs") for k in (ghost, mixed)),
-        (modes, "count", 4, "how many"),
-        (lines, "max-separation", None, f"default: {USUAL_REACH}, or half the extent if less"),
-        (lines, "max-length", None, f"default: {USUAL_REACH}, or T if less"),
-        *(
-            (rectangles, name, None, f"default: {USUAL_SIZE}, or half the extent if less")
-            for name in ("max-separation", "max-length")
-        ),
-        *((k, "time-slice", 0, "the t that ceasd plot draws") for k in (vortices, monopoles)),
-    ):
-        text += "" if default is None else f" (default: {default})"
-        kind.add_argument(f"--{name}", type=checks.count, default=default, metavar="N", help=text)
-    lines.set_defaults(gauge="coulomb", weights=None)
-    for kind in (three, mixed, rectangles, vortices, monopoles):
-        gauge = {vortices: "centre", monopoles: "abelian"}.get(kind, "landau")
-        kind.set_defaults(gauge=gauge, axis=None, weights=None)
+    for name, measurement in MEASUREMENTS.items():
+        own = parser.command(name, f"Measure {measurement.help}.", "OBSERVABLE")
+        own.set_defaults(handler=_measure, observable=name, shares=True, spacing=None)
+        _add_common(own)
+        _add_gauges(own, measurement.gauges)
+        if measurement.has_momenta or measurement.has_units:
+            own.add_argument(
+                "--spacing", type=checks.number, metavar="FM", help="for physical units"
+            )
+        if measurement.has_momenta:
+            _add_cuts(own)
+        for option in measurement.options:
+            _add_option(own, option)
 
 
-def _harmless(cell: Any) -> Any:
-    """A path that no spreadsheet takes for a formula, and that still names the same file."""
-    risky = isinstance(cell, str) and cell.lstrip().startswith(tuple("=+-@"))
-    return f"./{cell}" if risky else cell
-
-
-def _show(given: argparse.Namespace, titles: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
-    if given.csv:
-        safe = [map(_harmless, row) for row in rows]
-        csv.writer(sys.stdout, lineterminator="\n").writerows([titles, *safe])
-        return
-    cells = [
-        [f"{x:.7g}" if isinstance(x, float) else "-" if x is None else str(x) for x in row]
-        for row in (titles, *rows)
-    ]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    for row in cells:
-        console.say("  ".join(map(str.rjust, row, widths)))
-
-
-def _eigenvalues(given: argparse.Namespace) -> int:
-    files, rows = Files(given, eigenvalues, count=checks.whole("count", given.count, 1)), []
+def _show_eigenvalues(given: argparse.Namespace, files: Files) -> None:
+    rows = []
     for each in files.each():
-        rows.append([each.path, *each.value["values"].tolist()])
+        values = each.value["values"].tolist()
+        rows.append([each.path, *values])
         if given.json:
-            facts = {"input": each.path, "eigenvalues": rows[-1][1:]}
+            facts = {"input": each.path, "eigenvalues": values}
             console.say_json(averages.framed(given.observable, each.gauge, each.colours, facts))
     if rows and not given.json:
-        _show(given, ["input", *(f"lambda_{i + 1}" for i in range(given.count))], rows)
-    return files.close()
+        titles = ["input", *(f"lambda_{i + 1}" for i in range(given.count))]
+        tables.show(tables.Table(titles, rows), given.csv)
 
 
-def _by_momentum(given: argparse.Namespace) -> int:
-    measure, names, describe = _BY_MOMENTUM[given.observable]
-    options = {name: getattr(given, name) for name in ("max_momentum", *names)}
-    files = Files(given, measure, cylinder=None if given.no_cut else given.cylinder, **options)
-    facts = files.averaged(describe)
+def _measure(given: argparse.Namespace) -> int:
+    measurement = MEASUREMENTS[given.observable]
+    options = {}
+    if measurement.has_momenta:
+        options["cylinder"] = None if given.no_cut else given.cylinder
+        options["max_momentum"] = given.max_momentum
+    options |= {option.name: getattr(given, option.name) for option in measurement.options}
+    files = Files(given, measurement.measure, **options)
+    if measurement.shown_by is None:
+        _show_eigenvalues(given, files)
+        return files.close()
+    average, table = measurement.shown_by
+    facts = files.averaged(average)
     if facts and given.observable == "gluon" and facts["axis"] and "temporal" not in facts:
         console.complain(
             "note", "temporal is left out: it needs links that were all fixed with --residual"
         )
     if facts and not given.json:
-        columns = {title: facts[key] for title, key in _COLUMNS.items() if key in facts}
-        for name in (name for name in _MEANS if f"{name}_gev" in facts):
-            columns[f"{name}_gev^{facts['gev_power']}"] = facts[f"{name}_gev"]
-            columns[f"{name}_error_gev^{facts['gev_power']}"] = facts[f"{name}_gev_error"]
-        rows = zip(facts["wave_numbers"], *columns.values(), strict=True)
-        numbers = [f"n{axis}" for axis in checks.axes(len(facts["extents"]))]
-        _show(given, [*numbers, *columns], [[*n, *rest] for n, *rest in rows])
-    return files.close()
-
-
-def _lines(given: argparse.Namespace) -> int:
-    files = Files(
-        given, correlators, max_separation=given.max_separation, max_length=given.max_length
-    )
-    facts = files.averaged(averages.of_wilson_lines)
-    if facts and not given.json:
-        across = [
-            f"d{axis}" for axis in checks.axes(len(facts["extents"])) if axis != facts["axis"]
-        ]
-        rows = [
-            [*c["separation"], c["length"], c["value"], c["error"]] for c in facts["correlators"]
-        ]
-        _show(given, [*across, "length", "value", "error"], rows)
-    return files.close()
-
-
-def _loops(given: argparse.Namespace) -> int:
-    files = Files(given, loops, max_separation=given.max_separation, max_length=given.max_length)
-    facts = files.averaged(averages.of_wilson_loops)
-    if facts and not given.json:
-        pairs = zip(facts["loops"], facts["creutz_ratios"], strict=True)
-        rows = [[*loop.values(), ratio["value"], ratio["error"]] for loop, ratio in pairs]
-        _show(given, ["r", "t", "value", "error", "creutz_ratio", "creutz_error"], rows)
-    return files.close()
-
-
-def _clusters(given: argparse.Namespace) -> int:
-    files = Files(given, clusters, time_slice=given.time_slice)
-    facts = files.averaged(averages.of_clusters)
-    if facts and not given.json:
-        keys = "inputs", "samples", "clusters", "percolates"
-        rows = [
-            [path, density, sum(c["count"] for c in found), found[0]["size"] if found else 0, spans]
-            for path, density, found, spans in zip(*(facts[key] for key in keys), strict=True)
-        ]
-        _show(given, ["input", "density", "clusters", "largest", "percolates"], rows)
-        if len(rows) > 1 and not given.csv:
-            console.say(f"mean density {facts['density']:.6g} +- {facts['density_error']:.2g}")
+        tables.show(table(facts), given.csv)
     return files.close()

@@ -23,6 +23,7 @@ from ceasd.formats import reading, verification
 from ceasd.formats.field import Field
 from ceasd.gauge import recognition
 from ceasd.gauge.condition import LANDAU, Gauge
+from ceasd.gauge.functionals import NONLINEAR
 from ceasd.lattice import configuration
 from ceasd.machine import cpus, farm
 from ceasd.machine.communicator import SERIAL, Communicator
@@ -36,7 +37,7 @@ Outcome = Measured | CeasdError
 def _flags(gauge: Gauge) -> list[str]:
     if gauge.name == "weighted":
         return ["--weights", ",".join(map(repr, gauge.weights))]
-    if not gauge.functional.is_linear:
+    if gauge.name in NONLINEAR:
         return ["--gauge", gauge.name]
     axis = [] if gauge.axis in (None, "t") else ["--axis", str(gauge.axis)]
     return ["--gauge", "coulomb", *axis] if gauge.axis else []
@@ -134,7 +135,7 @@ class Files:
         """In the order of the files. Only rank 0 gets any."""
         left, count = self._left, len(self._paths)
         known: dict[str, Outcome] = dict(self._journal.done) if self._leads else {}
-        with console.Progress("measuring", sys.stderr, quiet=not self._leads) as progress:
+        with console.progress("measuring", sys.stderr, quiet=not self._leads) as progress:
 
             def show(status: str = "") -> None:
                 if len(known) < count:

@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from ceasd import checks
 from ceasd.ensemble.averages import gev_power
 from ceasd.ensemble.report import is_census
+from ceasd.gauge.functionals import NONLINEAR
 from ceasd.observables.momenta import HBAR_C
 from ceasd.observables.statistics import jackknife
 
@@ -47,7 +48,6 @@ _STYLE: dict[Any, Any] = {
 _BINS = 50
 _FEW = len(COLOURS)  # with more reports, no colour would name one
 _SYMBOLS = {"gluon": "D", "ghost": "G"}
-_OBJECTS = {"centre": "vortices", "abelian": "monopoles"}
 _PARTS = {"temporal": "along the axis", "electric": "electric", "magnetic": "magnetic"}
 
 
@@ -322,7 +322,7 @@ def density(reports: Reports) -> Figure:
     for i, (label, report) in enumerate(reports):
         x, y = ([copy[key] for copy in report["copies"]] for key in ("functional", "density"))
         _points(axes, i, label, x, y, [None], len(reports) > _FEW)
-    objects = sorted({_OBJECTS[report["gauge"]] for _, report in reports})
+    objects = sorted({NONLINEAR[report["gauge"]].objects for _, report in reports})
     axes.set(xlabel="$F$", ylabel=f"density of {' or '.join(objects)}")
     axes.ticklabel_format(useOffset=False)
     axes.xaxis.set_major_locator(MaxNLocator(5))

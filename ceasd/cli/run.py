@@ -14,7 +14,7 @@ from ceasd.errors import OptionError
 from ceasd.kernels import cpu, dispatch
 from ceasd.lattice import seeds
 from ceasd.machine.communicator import SERIAL
-from ceasd.run import storage
+from ceasd.run.store import storage
 from ceasd.search.options import ALIASES, Options, described
 
 

@@ -9,6 +9,7 @@ from ceasd import checks
 from ceasd.cli import console
 from ceasd.cli.display import Display
 from ceasd.ensemble import report
+from ceasd.run import progress
 
 
 class Tally:
@@ -30,13 +31,13 @@ class Tally:
         Beside JSON, stderr is kept for faults, and gets this only now and then.
         """
         now, counted = time.monotonic(), self._outcomes.total()
-        if self._expected == 1 or (self._display.json and now - self._said < console.LOG_INTERVAL):
+        if self._expected == 1 or (self._display.json and now - self._said < progress.LOG_INTERVAL):
             return
         self._said, line = now, f"{self.place(counted + (not done))}{' done' * done}: {path}"
         worked = self._outcomes["fixed"] + self._outcomes["not converged"]
         if worked and counted < self._expected:
             left = (now - self._began) / worked * (self._expected - counted)
-            line += f", about {console.clock(left)} left"
+            line += f", about {progress.clock(left)} left"
         self._display.note(line)
 
     def add(self, done: report.Report) -> None:
@@ -52,7 +53,8 @@ class Tally:
 
     def _note_theory(self, done: report.Report) -> None:
         theory = checks.spell_theory(len(done["extents"]), done["colours"])
-        for other, path in [*self._theories.items()][: theory not in self._theories]:
+        if self._theories and theory not in self._theories:
+            other, path = next(iter(self._theories.items()))
             console.complain("warning", f"{done['input']}: is {theory}, and {path} is {other}")
         self._theories.setdefault(theory, done["input"])
 

@@ -23,12 +23,13 @@ from ceasd.lattice.arrays import Matrices
 from ceasd.machine import cpus, memory, mpi, shared_files
 from ceasd.machine.communicator import SERIAL
 from ceasd.machine.context import Watcher
-from ceasd.run import driver, route, storage
+from ceasd.run import driver, route
 from ceasd.run.driver import Run
+from ceasd.run.held import HeldLinks
 from ceasd.run.route import Route
-from ceasd.run.storage import Storage
+from ceasd.run.store import storage
+from ceasd.run.store.storage import Storage
 from ceasd.search.options import Options
-from ceasd.search.problem import HeldLinks
 
 
 @contextlib.contextmanager
@@ -61,10 +62,8 @@ def _storage(job: Job, settings: Settings, ledger: Ledger | None) -> Storage:
     interval = settings.checkpoint_interval
     if job.checkpoint:
         return Storage(job.checkpoint, job.checkpoint, interval)
-    file, others = (
-        ledger.checkpoint() if ledger else None,
-        checkpoints(job.state) if job.state else [],
-    )
+    file = ledger.checkpoint() if ledger else None
+    others = checkpoints(job.state) if job.state else []
     hidden = [
         os.path.join(folder, f".{name}.ceasd") for folder, name in map(os.path.split, job.results)
     ]
@@ -77,7 +76,9 @@ def _route(field: Field, settings: Settings, place: Storage) -> Route:
     can_stream = route.has_independent_slices(options) and options.condition.axis == "t"
     streamed = can_stream and (split or (field.streams_well and not place.files))
     split = split or (not streamed and not place.files and place.has_begun_split(options))
-    return Route(options, split, streamed, place, drawn_seed=settings.seed, queue=settings.queue)
+    return Route(
+        options, split, streamed, storage=place, drawn_seed=settings.seed, queue=settings.queue
+    )
 
 
 def should_split(job: Job, settings: Settings, only: bool) -> bool:
@@ -150,7 +151,8 @@ def _process(
         digests: dict[int, str] = {}
 
         def visit(t: int, links: Matrices) -> None:
-            digests.update({t: storage.digest(links)} if way.streamed else {})
+            if way.streamed:
+                digests[t] = storage.digest(links)
 
         threads = cpus.loop_threads(cpus.thread_count(settings.options.threads), math.prod(extents))
         file = verification.verified(field, not way.streamed, comm, visit, threads)
@@ -167,7 +169,7 @@ def _process(
             message = f"the lattice is split, so its copy may be another: {'; '.join(run.changes)}"
             warnings.warn(message, CeasdWarning, stacklevel=2)
         # A finished search may have been killed just after writing; publishing compares the bytes.
-        is_over = run.is_over()
+        is_over = run.schedule.is_over()
         comm.broadcast(lambda: results.check(template, may_exist=is_over))
         search(run)
         solution = run.solution()

@@ -10,7 +10,7 @@ import numpy as np
 from ceasd.ensemble.journal import Measured
 from ceasd.lattice import inspection, means
 from ceasd.lattice.time_slices import TimeSlices
-from ceasd.run import storage
+from ceasd.run.store import storage
 
 _SINGLE_PLAQUETTES = 256
 _ROUNDING = 1e-5  # of links that have been through single precision

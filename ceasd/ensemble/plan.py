@@ -12,7 +12,7 @@ from ceasd.errors import OptionError
 from ceasd.formats import compression, transforms, writing
 from ceasd.machine import atomic, pool
 from ceasd.machine.communicator import Communicator
-from ceasd.run import storage
+from ceasd.run.store import storage
 from ceasd.search.options import Options
 
 STATE_FOLDER = ".ceasd"

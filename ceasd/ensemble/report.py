@@ -55,11 +55,9 @@ def completed(stored: Report) -> Report:
     """A report from a receipt, with the keys that its release did not have."""
     gauge = COULOMB if stored["gauge"] == "coulomb" else LANDAU
     later = {"axis": gauge.axis, "weights": list(gauge.weights), "kept_input": False, "colours": 3}
-    return (
-        later
-        | {"slices": [], "residual_functional": None, "split_changes": [], "density": None}
-        | stored
-    )
+    later |= {"slices": [], "residual_functional": None, "split_changes": [], "density": None}
+    evidence = stored["evidence"] and {"spread": None} | stored["evidence"]
+    return later | stored | {"evidence": evidence}
 
 
 def failure(source: str | None, message: str) -> Report:

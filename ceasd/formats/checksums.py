@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ceasd.formats.orders import Piece
 from ceasd.formats.source import Source
-from ceasd.kernels import words
+from ceasd.kernels.files import words
 
 Sums = tuple[int, ...]
 

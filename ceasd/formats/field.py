@@ -47,7 +47,11 @@ class Field:
     def description(self) -> Configuration:
         order = self.order
         return Configuration(
-            blank(order.extents, order.colours), self.format, order.bits, order.rows, self.metadata
+            blank(order.extents, order.colours),
+            format=self.format,
+            precision=order.bits,
+            rows=order.rows,
+            metadata=self.metadata,
         )
 
     @property

@@ -77,3 +77,8 @@ def frame(config: Configuration, survey: Survey) -> Frame:
     x, y, z, t = config.extents
     head = _HEADER.pack(config.colours, t, x, y, z, _plaquette(survey()))
     return Frame(_order(config.extents, config.colours, config.rows == 1), lambda sums: head)
+
+
+def is_short(config: Configuration) -> bool:
+    """HiRep's own choice for SU(2) is quaternions, but it can be built for whole matrices."""
+    return config.colours == 2 and (config.format != "hirep" or config.rows == 1)

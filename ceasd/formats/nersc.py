@@ -213,3 +213,7 @@ def frame(config: Configuration, survey: Survey) -> Frame:
         return f"BEGIN_HEADER\n{lines}END_HEADER\n".encode()
 
     return Frame(order, head, checksum=checksums.NERSC)
+
+
+def is_short(config: Configuration) -> bool:
+    return config.rows == config.colours - 1

@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 
 from ceasd import checks
 from ceasd.formats.source import Source
-from ceasd.kernels import dispatch, words
+from ceasd.kernels import dispatch
+from ceasd.kernels.files import words
 from ceasd.lattice.arrays import Directions, Matrices, reals
 from ceasd.lattice.time_slices import SliceReader
 

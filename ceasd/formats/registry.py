@@ -32,6 +32,10 @@ class Format(NamedTuple):
     dimensions: Container[int] = checks.DIMENSIONS
     colours: Container[int] = checks.COLOURS
     check: Callable[[Configuration], object] = bool  # refuses whatever else it cannot hold
+    # Whether the last row is left out, for a configuration as it came.
+    is_short: Callable[[Configuration], bool] = lambda config: False
+    text_bytes: int = 0  # of a real, in a format that is text
+    keeps_metadata: bool = False
 
     def holds(self, config: Configuration) -> bool:
         return len(config.extents) in self.dimensions and config.colours in self.colours
@@ -39,18 +43,28 @@ class Format(NamedTuple):
 
 # Those with a magic number come first.
 FORMATS = {
-    "nersc": Format(nersc.recognises, nersc.open_links, nersc.frame),
-    "ildg": Format(lime.recognises, scidac.open_links, scidac_frames.frame, dimensions=[4]),
-    "scidac": Format(lime.recognises, scidac.open_links, scidac_frames.frame),
+    "nersc": Format(
+        nersc.recognises,
+        nersc.open_links,
+        nersc.frame,
+        is_short=nersc.is_short,
+        keeps_metadata=True,
+    ),
+    "ildg": Format(
+        lime.recognises, scidac.open_links, scidac_frames.frame, dimensions=[4], keeps_metadata=True
+    ),
+    "scidac": Format(lime.recognises, scidac.open_links, scidac_frames.frame, keeps_metadata=True),
     "milc": Format(milc.recognises, milc.open_links, milc.frame, (32,), [4], [3]),
     "npy": Format(npy.recognises, npy.open_links, npy.frame),
     "vogt": Format(vogt.recognises, vogt.open_links, vogt.frame, check=vogt.check),
-    "hirep": Format(hirep.recognises, hirep.open_links, hirep.frame, (64,), [4]),
+    "hirep": Format(
+        hirep.recognises, hirep.open_links, hirep.frame, (64,), [4], is_short=hirep.is_short
+    ),
     "openqcd": Format(
         openqcd.recognises, openqcd.open_links, openqcd.frame, (64,), [4], [3], openqcd.check
     ),
     "ddalphaamg": Format(openqcd.recognises, openqcd.open_links, openqcd.frame, (64,), [4], [3]),
-    "bridge": Format(bridge.recognises, bridge.open_links, bridge.frame, (64,)),
+    "bridge": Format(bridge.recognises, bridge.open_links, bridge.frame, (64,), text_bytes=24),
 }
 
 

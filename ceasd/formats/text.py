@@ -17,10 +17,7 @@ def decode(data: bytes) -> str:
 
 
 def encode(text: str) -> bytes:
-    try:
-        return text.encode("utf-8", "surrogateescape")
-    except UnicodeEncodeError:
-        return text.encode("utf-8", "replace")
+    return text.encode("utf-8", "surrogateescape")
 
 
 def readable(text: str) -> str:
@@ -46,11 +43,9 @@ def element(xml: str, name: str) -> str | None:
 
 def integer(text: str, what: str, base: int = 10) -> int:
     try:
-        if len(text) <= 32:
-            return int(text, base)
+        return int(text if len(text) <= 32 else "", base)
     except ValueError:
-        pass
-    raise DataError(f"{what} must be a whole number, not {quoted(text)}")
+        raise DataError(f"{what} must be a whole number, not {quoted(text)}") from None
 
 
 def real(text: str, what: str) -> float:

@@ -59,10 +59,7 @@ def recast(
         able = ", ".join(other for other, each in FORMATS.items() if each.holds(config))
         raise DataError(f"the {name} format cannot hold {theory}; these can: {able}")
     chosen.check(config)
-    is_short = name == "nersc" and config.rows == config.colours - 1
-    if name == "hirep" and config.colours == 2:  # HiRep's own choice is quaternions
-        is_short = config.format != "hirep" or config.rows == 1
-    rows = config.colours - is_short
+    rows = config.colours - chosen.is_short(config)
     metadata = without_hashes(config.metadata)
     return dataclasses.replace(
         config, format=name, precision=int(bits), rows=rows, metadata=metadata
@@ -71,15 +68,9 @@ def recast(
 
 def stored_size(config: Configuration) -> int:
     """The bytes of the links in a file."""
-    bytes_a_real = 24 if config.format == "bridge" else config.precision // 8
-    return (
-        math.prod(config.extents)
-        * len(config.extents)
-        * 2
-        * config.rows
-        * config.colours
-        * bytes_a_real
-    )
+    bytes_a_real = FORMATS[config.format].text_bytes or config.precision // 8
+    links = math.prod(config.extents) * len(config.extents)
+    return links * 2 * config.rows * config.colours * bytes_a_real
 
 
 def _as_stored(links: Directions, config: Configuration) -> list[Matrices]:

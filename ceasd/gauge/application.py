@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from functools import lru_cache
 
-import numpy as np
-
 from ceasd.gauge.condition import COULOMB
 from ceasd.gauge.domain import Domain
 from ceasd.lattice import arrays, centre
@@ -21,7 +19,8 @@ def transformed(
     sector: centre.Sector = centre.UNFLIPPED,
 ) -> TimeSlices:
     """U^g on the own slices, with the signs of U."""
-    count, read = links.extents[-1], transform.with_neighbours().stored
+    count = links.extents[-1]
+    read = transform.with_neighbours().stored
 
     @lru_cache(2)
     def of_slice(t: int) -> Matrices:
@@ -31,9 +30,8 @@ def transformed(
         domain = Domain(plain, COULOMB.on(links.extents).weights, "double", context)
         del plain
         here, later = (arrays.native(read(n % count)[0][None]) for n in (t, t + 1))
-        fixed = np.empty((len(links.extents), *here.shape), np.complex128)
-        with domain.holding(here, context) as first, domain.holding(later, context) as second:
-            first.write_links(second, fixed)
+        fixed = domain.room_for_links(exact=True, slices=1)
+        domain.transform_slice(here, later, context, fixed)
         links.signs.turn_in_place(fixed, t)
         return fixed[:, 0]
 

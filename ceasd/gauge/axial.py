@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ceasd.gauge.condition import Gauge, Weights
-from ceasd.gauge.domain import Refinement
+from ceasd.gauge.refinement import Refinement
 from ceasd.lattice.arrays import Directions
 
 if TYPE_CHECKING:
-    from ceasd.gauge.fixer import Fixer
+    from ceasd.gauge.stack import Stack
+    from ceasd.machine.context import Context
 
 
 class AxialGauge(Gauge):
@@ -37,24 +38,26 @@ class AxialGauge(Gauge):
     def stated_weights(self) -> Weights:
         return tuple(1 - weight for weight in self.weights)
 
-    def build(self, fixer: Fixer, theta: float) -> Refinement:
+    def build(self, stack: Stack, theta: float, context: Context) -> Refinement:
         """The exact g of upright links.
 
         F is the mean Re Tr / N along t, and θ the mean Tr (U - 1)(U - 1)† / N where U must be 1.
         """
-        links, comm = fixer.apply()[-1].copy(), fixer._comm
-        transform, colours = np.empty_like(links), links.shape[-1]
+        comm = stack.comm
+        links = stack.transformed(None, context)[-1].copy()
+        transform = np.empty_like(links)
+        colours = links.shape[-1]
         product: Any = np.eye(colours)
         for rank in range(comm.size):  # each goes on from the product of those before it
             if rank:
                 product = comm.hand_over(product, [(rank - 1, rank)])
-            for t, field in enumerate(links if rank == comm.rank else ()):
-                transform[t] = product
-                product = np.einsum("...ij,...jk->...ik", transform[t], field)
-        links = fixer.apply(transform)[-1]
-        functional = (
-            float(comm.allgather_array(np.einsum("...ii->...", links.real)).mean()) / colours
-        )
+            if rank == comm.rank:
+                for t, field in enumerate(links):
+                    transform[t] = product
+                    product = np.einsum("...ij,...jk->...ik", transform[t], field)
+        links = stack.transformed(transform, context)[-1]
+        traces = comm.allgather_array(np.einsum("...ii->...", links.real))
+        functional = float(traces.mean()) / colours
         errors = comm.concatenate(np.square(abs(each - np.eye(colours))).mean() for each in links)
         found = colours * float(np.mean(errors[:-1]))
         reason = "converged" if found < theta else "precision"

@@ -15,15 +15,19 @@ from ceasd.machine.context import Context
 
 _SHORTEST = 8  # a coarse extent below 4 holds no wave worth finding
 _LEAST_WEIGHT = 0.25  # g is not smooth along a direction that is coupled more weakly
-STEP_GRADIENTS, TRANSFER_GRADIENTS = 7, 4  # a whole step of smearing; blocking and prolongation
+# Costs, from their times beside that of a gradient.
+STEP_GRADIENTS = 7  # a whole step of smearing
+TRANSFER_GRADIENTS = 4  # blocking and prolongation
 
 # A strength of 1 is that of the step at which the shortest waves would no longer die down.
-_STRENGTH, _LIGHT_STRENGTH = 0.8, 0.93
+_STRENGTH = 0.8
+_LIGHT_STRENGTH = 0.93
 _LEAST_GAIN = 0.014  # in the plaquette; unlike its value, this allows for open boundaries
 _MOST_STEPS = 24
-_LOWEST_RUNG = 2  # steps
+_LOWEST_RUNG_STEPS = 2
 # Coarse links lie on lines that are odd in no direction, and their staples are odd in at most one.
-_LIGHT_REACHES, _EVERYWHERE = (1, 0), 3
+_LIGHT_REACHES = (1, 0)
+_EVERYWHERE = 3
 
 Offset = tuple[int, ...]  # a 0 or 1 for each direction: which sites the coarse lattice keeps
 
@@ -51,17 +55,21 @@ class Coarsening:
     """A domain's links, smeared so well that the coarse F ranks the fine copies at any offset."""
 
     def __init__(self, part: Domain, context: Context, only: Offset | None = None) -> None:
-        self._extents, self._volume, self._core = part.extents, part.volume, part.cores[0]
-        self._comm, self._first = part.comm, part.times.start
+        """Smear the links: all of them, or lightly and `only` as far as one offset needs."""
+        self._extents = part.extents
+        self._volume = part.volume
+        self._core = part.fast
+        self._comm = part.comm
+        self._first = part.times.start
+        self.functional = part.functional
         self.blocked = blockable(part.whole_extents, part.weights)
-        # A link twice as long holds twice the potential, and F is quadratic in that.
-        weights = [w / 4 if long else w for w, long in zip(part.weights, self.blocked, strict=True)]
-        weights = weights if part.functional.is_linear else list(part.weights)
+        weights = [
+            weight * self.functional.blocked_weight if is_blocked else weight
+            for weight, is_blocked in zip(part.weights, self.blocked, strict=True)
+        ]
         self.weights = tuple(weight / max(weights) for weight in weights)
         self._links = self._spare = self._core.links
-        self.functional = part.functional
-        # Where the functional is not linear, a start climbs down a ladder of smeared links.
-        self.rungs: list[Domain] = []
+        self.rungs: list[Domain] = []  # of the ladder, from the smoothest
         self.steps = 0.0  # in units of one over all the links
         if only is None:
             self._smear_until_smooth(part, context)
@@ -75,19 +83,21 @@ class Coarsening:
         for step in range(1, _MOST_STEPS + 1):
             plaquette = self._smear(_STRENGTH, (0,) * len(self.blocked), _EVERYWHERE, context)
             is_smooth = plaquette - earlier < _LEAST_GAIN
-            if not self.functional.is_linear and (is_smooth or step == _LOWEST_RUNG):
+            if self.functional.needs_ladder and (is_smooth or step == _LOWEST_RUNG_STEPS):
                 self.rungs.insert(0, part.on(self._links))
             if is_smooth:
                 break
             earlier = plaquette
 
     def _smear(self, strength: float, offset: Offset, reach: int, context: Context) -> float:
-        engine, true = self._core.engine, self._core.links
-        if self._spare in (true, *(rung.double.links for rung in self.rungs)):
+        """Make one step of smearing, and return the plaquette."""
+        true = self._core.links
+        if self._spare in (true, *(rung.fast.links for rung in self.rungs)):
             self._spare = true.blank()
-        alpha, threads = strength * (1 - 1 / sum(true.weights)), context.threads_for(self._volume)
+        alpha = strength * (1 - 1 / sum(true.weights))
+        threads = context.threads_for(self._volume)
         masks = _mask(self.blocked), _mask(self._local(offset))
-        plaquette = engine.smear(self._links, self._spare, alpha, *masks, reach, threads)
+        plaquette = self._core.engine.smear(self._links, self._spare, alpha, *masks, reach, threads)
         self._links, self._spare = self._spare, self._links
         self.steps += _share(self.blocked[: true.layout.dimensions], reach)
         context.notify()

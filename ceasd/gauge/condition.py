@@ -13,8 +13,9 @@ from ceasd.errors import OptionError
 from ceasd.gauge.functionals import LINEAR, NONLINEAR, Functional
 
 if TYPE_CHECKING:
-    from ceasd.gauge.domain import Refinement
-    from ceasd.gauge.fixer import Fixer
+    from ceasd.gauge.refinement import Refinement
+    from ceasd.gauge.stack import Stack
+    from ceasd.machine.context import Context
 
 Item = TypeVar("Item")
 Self = TypeVar("Self", bound="Gauge")
@@ -77,9 +78,8 @@ class Gauge:
             raise OptionError(f"weights do not go with the {NONLINEAR[name].name} gauge")
         if weights is None:
             left_out = (axis or "t") if name == "coulomb" else None
-            gauge = cls(
-                tuple(float(each != left_out) for each in AXES), True, NONLINEAR.get(name, LINEAR)
-            )
+            named = tuple(float(each != left_out) for each in AXES)
+            gauge = cls(named, is_named=True, functional=NONLINEAR.get(name, LINEAR))
         else:
             given = checked_weights("weights", weights)
             gauge = cls(tuple(weight / max(given) for weight in given))
@@ -94,7 +94,8 @@ class Gauge:
 
     def on(self: Self, extents: checks.Extents) -> Self:
         """This gauge on a lattice with so many extents."""
-        axes, lattice = checks.axes(len(extents)), f"the lattice {checks.spell(extents)}"
+        axes = checks.axes(len(extents))
+        lattice = f"the lattice {checks.spell(extents)}"
         if len(axes) == len(self.weights):
             return self
         if not self.is_named:
@@ -115,7 +116,7 @@ class Gauge:
 
     @property
     def name(self) -> str:
-        if not self.functional.is_linear:
+        if self.functional.title:
             return self.functional.name
         if not set(self.weights) <= {0, 1}:
             return "weighted"
@@ -129,19 +130,19 @@ class Gauge:
     def __str__(self) -> str:
         if self.name == "weighted":
             return f"the gauge of the weights {','.join(f'{w:g}' for w in self.weights)}"
-        if not self.functional.is_linear:
-            return f"the maximal {self.name.replace('abelian', 'Abelian')} gauge"
+        if self.functional.title:
+            return self.functional.title
         along = "" if self.axis in (None, "t") else f" along {self.axis}"
         return f"{self.name.title()} gauge{along}"
 
-    def build(self, fixer: Fixer, theta: float) -> Refinement:
+    def build(self, stack: Stack, theta: float, context: Context) -> Refinement:
         """The exact g, for a gauge that is not searched for."""
         raise NotImplementedError
 
     def swapped(self, values: Sequence[Item]) -> tuple[Item, ...]:
-        """A value for each direction, with that of the axis in the place of t's; or back again."""
-        items, mu = list(values), self.direction
-        items[mu], items[-1] = items[-1], items[mu]
+        """Exchange the value of the axis with that of t. Doing so again undoes it."""
+        items = list(values)
+        items[self.direction], items[-1] = items[-1], items[self.direction]
         return tuple(items)
 
     @property

@@ -1,25 +1,24 @@
-"""GaugeFixer: the one door to the compiled descent."""
+"""`GaugeFixer`: the compiled descent, on a caller's arrays."""
 
 from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Generator, Iterable, Sequence
+from collections.abc import Generator, Iterable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ceasd import checks
-from ceasd.gauge import domain
 from ceasd.gauge.condition import Gauge, WeightsLike
-from ceasd.gauge.domain import Domain, Refinement
 from ceasd.gauge.orientation import Orientation
+from ceasd.gauge.refinement import Goal, Refinement, to_the_end
+from ceasd.gauge.stack import Stack
 from ceasd.lattice import arrays, configuration, inspection, seeds
 from ceasd.lattice.arrays import Matrices
 from ceasd.lattice.time_slices import TimeSlices
-from ceasd.machine import cpus, memory, pool
-from ceasd.machine.communicator import SERIAL, Communicator
+from ceasd.machine import cpus, memory
 from ceasd.machine.context import Context
 
 PRECISIONS = ("mixed", "double")
@@ -35,37 +34,84 @@ def descent_bytes(extents: checks.Extents, colours: int) -> float:
     return 3.9 * memory.matrix_bytes(colours) + memory.kernel_link_bytes(extents, colours) / 3
 
 
-class Fixer:
-    """The methods of `GaugeFixer`, on upright arrays that it does not check. Searches use this one.
+class GaugeFixer:
+    """Scores and refines gauge transformations g of one configuration.
 
-    Where the problems are slices, other ranks of `comm` may hold some of them. Every call is then
-    collective, and arrays have the slices of this rank.
+    The fixer keeps a reunitarised copy of the links and never changes an argument. Its methods
+    release the GIL, may be called from several threads at once, and give the same bits at any
+    number of threads. Wherever a `transform` is taken, None stands for the identity.
+
+    Parameters
+    ----------
+    links : array or Configuration
+        Complex, of shape (d, T, ..., X, N, N) unless `layout` names another.
+    layout : {"direction-first", "site-first", "even-odd", "openqcd", "gpt"}
+        The order of the links, and of every array that the methods take and return.
+    extents : sequence of int, optional
+        [X, Y, Z, T]; the layout "gpt" needs them.
+    gauge : {"landau", "coulomb", "centre", "abelian"}
+        In Coulomb gauge F leaves one direction out, and each slice across it is refined alone.
+    axis : {"x", "y", "z", "t"}, optional
+        That direction; by default "t".
+    weights : sequence of float, optional
+        What the links along each direction count in F, instead of `gauge`. One may be 0.
+    precision : {"mixed", "double"}
+        "mixed" iterates in float32 for as long as that makes progress.
+    threads : int, optional
+        By default OMP_NUM_THREADS, or every CPU that the process may use.
+    as_is : bool
+        Take links whose content shows another order, a subgroup, or a random field.
+
+    Examples
+    --------
+    >>> import ceasd
+    >>> fixer = ceasd.GaugeFixer(ceasd.generate([4, 4, 4, 4], beta=6.0, seed=1).links)
+    >>> copy = fixer.refine(theta=1e-20)
+    >>> fixer.theta(copy.transform) < 1e-20
+    True
     """
 
-    _layout: arrays.ArrayLayout | None = None  # of the caller's arrays
-
     def __init__(
-        self, domains: Sequence[Domain], context: Context, comm: Communicator = SERIAL
+        self,
+        links: Any,
+        *,
+        layout: str = arrays.DEFAULT_LAYOUT,
+        extents: checks.ExtentsLike | None = None,
+        gauge: str = "landau",
+        axis: str | None = None,
+        weights: WeightsLike | None = None,
+        precision: str = "mixed",
+        threads: int | None = None,
+        as_is: bool = False,
     ) -> None:
-        self._domains, self._context, self._comm = domains, context, comm
+        condition = Gauge.of(gauge, axis, weights)
+        precision = checks.choice("precision", precision, PRECISIONS)
+        self._context = Context(cpus.thread_count(threads))
+        directions, self._layout = arrays.links_in(links, layout, extents)
+        self.extents = self._layout.extents
+        self.colours = self._layout.colours
+        self._gauge = condition.on(self.extents)
+        size = self.extents, self.colours
+        memory.require(self.extents, memory.kernel_link_bytes(*size) + descent_bytes(*size))
+        stored = TimeSlices.of(directions)
+        metadata = configuration.metadata_of(links, as_is)
+        inspection.admit(stored, self._context.threads_for(math.prod(self.extents)), metadata)
+        self._orientation = Orientation(stored, self._gauge)
+        upright = self._orientation.links_in(stored).in_memory()
+        self._stack = Stack(upright, self._gauge.upright, precision, self._context)
 
-    def _field_in(self, transform: Any) -> Matrices:
-        return arrays.native(transform)
+    def __repr__(self) -> str:
+        return f"<GaugeFixer {checks.spell(self.extents)}, {self._gauge}>"
+
+    def _field_in(self, transform: Any) -> Matrices | None:
+        if transform is None:
+            return None
+        field = arrays.native(self._layout.field_in(transform))
+        arrays.check_transform(field)
+        return self._orientation.field(field)
 
     def _field_out(self, transform: Matrices) -> Matrices:
-        return transform
-
-    def _pieces(self, transform: Any) -> list[tuple[Domain, Matrices]]:
-        """Each domain, with its part of g."""
-        if transform is None:
-            unit = self._domains[0].identity()
-            return [(part, unit) for part in self._domains]
-        fields = np.split(self._field_in(transform), len(self._domains))
-        return list(zip(self._domains, fields, strict=True))
-
-    def _measures(self, transform: Any) -> list[tuple[float, float]]:
-        """F and θ of each domain of this rank."""
-        return [part.measure(g, self._context) for part, g in self._pieces(transform)]
+        return self._layout.field_out(self._orientation.field(transform))
 
     def functional(self, transform: ArrayLike | None = None) -> float:
         """F[g], the gauge functional. In Landau gauge it is the mean of Re Tr U^g / N.
@@ -79,8 +125,7 @@ class Fixer:
         -------
         float
         """
-        values = [functional for functional, _ in self._comm.concatenate(self._measures(transform))]
-        return math.fsum(values) / len(values)
+        return self._stack.measure(self._field_in(transform), self._context)[0]
 
     def theta(self, transform: ArrayLike | None = None) -> float:
         """θ[g], the distance of U^g from the gauge; in Coulomb gauge, that of the worst slice.
@@ -94,26 +139,7 @@ class Fixer:
         -------
         float
         """
-        return max(theta for _, theta in self._comm.concatenate(self._measures(transform)))
-
-    def _links(self, transform: ArrayLike | None, exact: bool) -> NDArray[Any]:
-        """U^g: exact matrices, or decomposed in float32."""
-        pieces = self._pieces(transform)
-        extents, n = pieces[0][0].extents, pieces[0][0].colours
-        shape = (len(extents), extents[-1] * len(pieces), *extents[-2::-1])
-        out = np.empty((*shape, n, n), np.complex128) if exact else np.empty((*shape, n * n), "f4")
-        comm = self._comm
-        count = sum(comm.allgather(len(pieces)))
-        first = comm.share(count).start
-        field = comm.with_other_slices(lambda t: pieces[t - first][1], count)
-        for t, (part, g) in enumerate(pieces):
-            with part.holding(g, self._context, exact) as here:
-                if count == 1:
-                    here.write_links(here, out)
-                    break
-                with part.holding(field((first + t + 1) % count), self._context, exact) as later:
-                    here.write_links(later, out[:, t : t + 1])
-        return out
+        return self._stack.measure(self._field_in(transform), self._context)[1]
 
     def apply(self, transform: ArrayLike | None = None) -> Any:
         """Transform the links.
@@ -128,7 +154,8 @@ class Fixer:
         array
             U^g, in complex128 and in the fixer's layout.
         """
-        return self._links(transform, exact=True)
+        upright = TimeSlices.of(self._stack.transformed(self._field_in(transform), self._context))
+        return self._layout.links_out(np.asarray(self._orientation.links_out(upright).arrays))
 
     def decompose(self, transform: ArrayLike | None = None) -> NDArray[np.float32]:
         """Decompose each link W of U^g, without its fermion signs, into N² float32 numbers.
@@ -145,7 +172,8 @@ class Fixer:
             link's F, so Re Tr W in Landau gauge. The others are the c_a in W - W† = i Σ c_a λ_a +
             trace.
         """
-        return self._links(transform, exact=False)
+        upright = self._stack.transformed(self._field_in(transform), self._context, exact=False)
+        return np.asarray(self._orientation.exchanged(TimeSlices.of(upright)).arrays)
 
     def anneal(
         self,
@@ -178,7 +206,7 @@ class Fixer:
         rng = seeds.generator(seeds.checked_or_drawn(seed))
         fields = [
             part.anneal(g, schedule, sweeps, rng, self._context)
-            for part, g in self._pieces(transform)
+            for part, g in self._stack.pieces(self._field_in(transform))
         ]
         return self._field_out(np.concatenate(fields))
 
@@ -256,123 +284,13 @@ class Fixer:
         generator
             It yields None at each pause, and returns the `Refinement`.
         """
-        goal = domain.Goal(
+        goal = Goal(
             checks.between("theta", theta, 0),
             checks.whole("max_iterations", max_iterations, 0),
             checks.choice("local", local, LOCAL_OPTIMISERS) != "sd",
             checks.positive("alpha", alpha),
         )
-        return (yield from self._refining(transform, goal))
-
-    def _refining(
-        self, transform: ArrayLike | None, goal: domain.Goal
-    ) -> Generator[None, None, Refinement]:
-        pieces = self._pieces(transform)
-        del transform
-        if len(pieces) == self._comm.size == 1:
-            end = yield from self._domains[0].refining(pieces.pop()[1], goal, self._context)
-        else:
-
-            def climb(piece: tuple[Domain, Matrices], context: Context) -> Refinement:
-                return to_the_end(piece[0].refining(piece[1], goal, context))
-
-            ends = []
-            for end in pool.side_by_side(climb, pieces, self._context, 0):
-                ends.append(end)
-                yield
-            end = domain.joined(ends, self._comm)
+        end = yield from self._stack.refining(self._field_in(transform), goal, self._context)
         return dataclasses.replace(
             end, transform=self._field_out(end.transform), _layout=self._layout
         )
-
-
-def to_the_end(job: Generator[None, None, Refinement]) -> Refinement:
-    try:
-        while True:
-            next(job)
-    except StopIteration as end:
-        return end.value
-
-
-class GaugeFixer(Fixer):
-    """Scores and refines gauge transformations g of one configuration.
-
-    The fixer keeps a reunitarised copy of the links and never changes an argument. Its methods
-    release the GIL, may be called from several threads at once, and give the same bits at any
-    number of threads. Wherever a `transform` is taken, None stands for the identity.
-
-    Parameters
-    ----------
-    links : array or Configuration
-        Complex, of shape (d, T, ..., X, N, N) unless `layout` names another.
-    layout : {"direction-first", "site-first", "even-odd", "openqcd", "gpt"}
-        The order of the links, and of every array that the methods take and return.
-    extents : sequence of int, optional
-        [X, Y, Z, T]; the layout "gpt" needs them.
-    gauge : {"landau", "coulomb", "centre", "abelian"}
-        In Coulomb gauge F leaves one direction out, and each slice across it is refined alone.
-    axis : {"x", "y", "z", "t"}, optional
-        That direction; by default "t".
-    weights : sequence of float, optional
-        What the links along each direction count in F, instead of `gauge`. One may be 0.
-    precision : {"mixed", "double"}
-        "mixed" iterates in float32 for as long as that makes progress.
-    threads : int, optional
-        By default OMP_NUM_THREADS, or every CPU that the process may use.
-    as_is : bool
-        Take links whose content shows another order, a subgroup, or a random field.
-
-    Examples
-    --------
-    >>> import ceasd
-    >>> fixer = ceasd.GaugeFixer(ceasd.generate([4, 4, 4, 4], beta=6.0, seed=1).links)
-    >>> copy = fixer.refine(theta=1e-20)
-    >>> fixer.theta(copy.transform) < 1e-20
-    True
-    """
-
-    _layout: arrays.ArrayLayout
-
-    def __init__(
-        self,
-        links: Any,
-        *,
-        layout: str = arrays.DEFAULT_LAYOUT,
-        extents: checks.ExtentsLike | None = None,
-        gauge: str = "landau",
-        axis: str | None = None,
-        weights: WeightsLike | None = None,
-        precision: str = "mixed",
-        threads: int | None = None,
-        as_is: bool = False,
-    ) -> None:
-        condition = Gauge.of(gauge, axis, weights)
-        precision = checks.choice("precision", precision, PRECISIONS)
-        context = Context(cpus.thread_count(threads))
-        directions, self._layout = arrays.links_in(links, layout, extents)
-        self.extents, self.colours = size = self._layout.extents, self._layout.colours
-        self._gauge = condition.on(self.extents)
-        memory.require(self.extents, memory.kernel_link_bytes(*size) + descent_bytes(*size))
-        stored = TimeSlices.of(directions)
-        metadata = configuration.metadata_of(links, as_is)
-        inspection.admit(stored, context.threads_for(math.prod(self.extents)), metadata)
-        self._orientation = Orientation(stored, self._gauge)
-        upright = self._orientation.links_in(stored).in_memory()
-        super().__init__(domain.domains(upright, self._gauge.upright, precision, context), context)
-
-    def __repr__(self) -> str:
-        return f"<GaugeFixer {checks.spell(self.extents)}, {self._gauge}>"
-
-    def _field_in(self, transform: Any) -> Matrices:
-        field = arrays.native(self._layout.field_in(transform))
-        arrays.check_transform(field)
-        return self._orientation.field(field)
-
-    def _field_out(self, transform: Matrices) -> Matrices:
-        return self._layout.field_out(self._orientation.field(transform))
-
-    def _links(self, transform: ArrayLike | None, exact: bool) -> Any:
-        upright = TimeSlices.of(super()._links(transform, exact))
-        if exact:
-            return self._layout.links_out(np.asarray(self._orientation.links_out(upright).arrays))
-        return np.asarray(self._orientation.exchanged(upright).arrays)

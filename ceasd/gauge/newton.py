@@ -19,8 +19,10 @@ if TYPE_CHECKING:
 FROM = 3e-11  # θ; from further away, the soft modes of a large lattice are not linear
 _MOST_FALL = 1e-9  # of θ in one step; float32's M is no more accurate
 _MARGIN = 0.7  # for rounding, and for what is not linear
-_WORTH_A_STEP, _LEAST_FALL = 3, 10  # falls of θ: still to be made, and made by the last step
-_LONG_STEPS, _MOST_ITERATIONS = 2, 400
+_WORTH_A_STEP = 3  # the factor by which θ must still have to fall
+_LEAST_FALL = 10  # the factor by which the last step must have lowered it
+_LONG_STEPS = 2
+_MOST_ITERATIONS = 400  # of one solve
 
 
 def steps(
@@ -37,7 +39,8 @@ def steps(
         highest = 10 * FROM if attempt < _LONG_STEPS else before / _LEAST_FALL
         if not (limit > 0 and _WORTH_A_STEP * theta < exact.theta < highest):
             break
-        before, scale = exact.theta, exact.theta**-0.5  # which keeps squares from underflowing
+        before = exact.theta
+        scale = before**-0.5  # which keeps squares from underflowing
         solution = single.engine.folded(rough, double.engine.residual(exact, scale))
         power = single.engine.begin_inversion(rough, solution)
         solution.fill(0)  # the source has served

@@ -19,7 +19,9 @@ class Orientation:
     """Turns checked links upright, and back. It keeps no reference to the links."""
 
     def __init__(self, links: TimeSlices, gauge: Gauge) -> None:
-        self._gauge, self._signs, self._comm = gauge, links.signs, links.comm
+        self._gauge = gauge
+        self._signs = links.signs
+        self._comm = links.comm
         self._axis = len(links.extents) - 1 - gauge.direction  # of a field's array
 
     def exchanged(self, fields: TimeSlices) -> TimeSlices:
@@ -43,7 +45,8 @@ class Orientation:
 
     def links_out(self, upright: TimeSlices) -> TimeSlices:
         """The links as they are to be stored. Arrays of the argument may be overwritten."""
-        links, signs = self.exchanged(upright), self._signs
+        links = self.exchanged(upright)
+        signs = self._signs
         if links.arrays is None:
             return links.like(lambda t: signs.taken_out(links.stored(t), t)).with_signs(signs)
         fields = _stacked(links.arrays) if self._axis else links.arrays

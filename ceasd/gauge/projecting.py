@@ -11,16 +11,17 @@ from ceasd import checks
 from ceasd.errors import CeasdWarning, DataError
 from ceasd.gauge import recognition
 from ceasd.gauge.condition import Gauge
-from ceasd.gauge.functionals import NONLINEAR
+from ceasd.gauge.functionals import NONLINEAR, NONLINEAR_NAMES
 from ceasd.lattice import arrays, configuration, inspection
 from ceasd.lattice.time_slices import TimeSlices
 
 
 def chosen(links: TimeSlices, name: str | None) -> Gauge:
     """The gauge that is named, or else the one of the two that the links are in."""
-    names = [checks.choice("gauge", name, NONLINEAR)] if name else ["centre", "abelian"]
+    names = [checks.choice("gauge", name, NONLINEAR)] if name else NONLINEAR_NAMES
     for gauge in (Gauge.of(each).on(links.extents) for each in names):
-        if (theta := recognition.thetas(links, [gauge])[gauge]) < recognition.THETA:
+        theta = recognition.thetas(links, [gauge])[gauge]
+        if theta < recognition.THETA:
             return gauge
     if not name:
         raise DataError(

@@ -12,6 +12,7 @@ from ceasd import checks
 from ceasd.errors import OptionError
 from ceasd.gauge.axial import AxialGauge
 from ceasd.gauge.condition import COULOMB, LANDAU, Gauge
+from ceasd.gauge.functionals import NONLINEAR_NAMES
 from ceasd.lattice import inspection, means
 from ceasd.lattice.arrays import Directions
 from ceasd.lattice.configuration import Metadata
@@ -42,7 +43,8 @@ class Thetas:
     """Sums θ in some gauges of one functional, as a rank's slices go by in order."""
 
     def __init__(self, links: TimeSlices, gauges: Sequence[Gauge], threads: int = 1) -> None:
-        self._links, self._threads = links, threads
+        self._links = links
+        self._threads = threads
         self._sums = {g: np.zeros(links.extents[g.direction]) for g in gauges}
         self._weights = [gauge.weights for gauge in self._sums]
         (self._functional,) = {gauge.functional.code for gauge in gauges} or {0}
@@ -64,7 +66,8 @@ class Thetas:
 
     def result(self) -> dict[Gauge, float]:
         """θ in each gauge, of the worst slice where it has slices."""
-        links, scale = self._links, self._links.colours * math.prod(self._links.extents)
+        links = self._links
+        scale = links.colours * math.prod(links.extents)
         sums = {g: np.sum(links.gather([found]), axis=0) for g, found in self._sums.items()}
         return {
             gauge: float(found.max() * len(found) if gauge.axis else found.sum()) / scale
@@ -103,10 +106,9 @@ def gauge_of(links: TimeSlices, found: dict[Gauge, float]) -> Gauge | None:
         return Gauge.of("centre").on(links.extents)
     if linear := first_met(found) or AxialGauge.shown_by(links.plain(0)):
         return linear
-    for gauge in (Gauge.of(name).on(links.extents) for name in ("centre", "abelian")):
+    for gauge in (Gauge.of(name).on(links.extents) for name in NONLINEAR_NAMES):
         # A pass over all the links is made only for those that seem worth it.
-        if first_met(_at_first_site(links, [gauge]), 1e4 * THETA) and first_met(
-            thetas(links, [gauge])
-        ):
+        is_likely = first_met(_at_first_site(links, [gauge]), 1e4 * THETA)
+        if is_likely and first_met(thetas(links, [gauge])):
             return gauge
     return None

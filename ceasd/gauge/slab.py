@@ -16,7 +16,9 @@ class Slab:
     """One rank's time slices, at least one. This is the `Exchange` that the kernels ask for."""
 
     def __init__(self, comm: Communicator, count: int) -> None:
-        self.comm, self.count, self.times = comm, count, comm.share(count)
+        self.comm = comm
+        self.count = count
+        self.times = comm.share(count)
         self._before, self._after = ((comm.rank + step) % comm.size for step in (-1, 1))
 
     def columns(self, count: int) -> range:

@@ -13,7 +13,7 @@ def _load_openmp() -> None:
     if os.environ.keys().isdisjoint({"GOMP_SPINCOUNT", "OMP_WAIT_POLICY"}):
         os.environ["GOMP_SPINCOUNT"] = str(_SPINS)
         try:
-            importlib.import_module("ceasd.kernels.operators")
+            importlib.import_module("ceasd.kernels.breeding.operators")
         finally:
             del os.environ["GOMP_SPINCOUNT"]
 

@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from ceasd.kernels import dispatch, fourier
+from ceasd.kernels import dispatch
+from ceasd.kernels.acceleration import fourier
 from ceasd.kernels.exchange import Exchange
 from ceasd.kernels.layout import Layout, cuts_of, on_axes
 

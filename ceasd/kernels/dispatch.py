@@ -14,7 +14,7 @@ from ceasd.kernels.layout import most_lanes
 
 if TYPE_CHECKING:
     from ceasd.kernels.engine import Engine
-    from ceasd.kernels.survey import Survey
+    from ceasd.kernels.files.survey import Survey
 
 # Narrowest first: name, and bits in a vector.
 WIDTHS = {"baseline": 128, "avx2": 256, "avx512": 512}
@@ -51,4 +51,5 @@ def engine_for(extents: Sequence[int], bits: int, slab: bool = False) -> Engine:
 
 
 def survey() -> Survey:
-    return cast("Survey", importlib.import_module(f"ceasd.kernels.survey_{instruction_set()}_64"))
+    name = f"ceasd.kernels.files.survey_{instruction_set()}_64"
+    return cast("Survey", importlib.import_module(name))

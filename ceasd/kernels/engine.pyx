@@ -27,21 +27,22 @@ from cython.parallel cimport prange
 from libc.math cimport sqrt
 from libc.stdint cimport uint8_t, uint64_t
 
-from ceasd.kernels cimport passes, su2_loops, su3_loops, sun, sun_loops
-from ceasd.kernels.complexes cimport Complex
-from ceasd.kernels.cyclic_tridiagonal cimport Factors
-from ceasd.kernels.fft cimport transform_fast
-from ceasd.kernels.fields cimport Fields
-from ceasd.kernels.functionals cimport LINEAR
-from ceasd.kernels.lattice cimport Lattice, Span
-from ceasd.kernels.loops cimport Grid, Loops, Plain, Sweep, Transforms
-from ceasd.kernels.modes cimport transform_lines, transform_quarters
-from ceasd.kernels.optimisers cimport Measurement, Move, Optimiser, accept, begin, next_move
-from ceasd.kernels.simd cimport EPSILON, LANES, prefetch, real, vec
+from ceasd.kernels.algebra cimport sun
+from ceasd.kernels.loops cimport passes, su2_loops, su3_loops, sun_loops
+from ceasd.kernels.algebra.complexes cimport Complex
+from ceasd.kernels.acceleration.cyclic_tridiagonal cimport Factors
+from ceasd.kernels.acceleration.fft cimport transform_fast
+from ceasd.kernels.loops.fields cimport Fields
+from ceasd.kernels.algebra.functionals cimport LINEAR
+from ceasd.kernels.loops.lattice cimport Lattice, Span
+from ceasd.kernels.loops.table cimport Grid, Loops, Plain, Sweep, Transforms
+from ceasd.kernels.acceleration.modes cimport transform_lines, transform_quarters
+from ceasd.kernels.loops.optimisers cimport Measurement, Move, Optimiser, accept, begin, next_move
+from ceasd.kernels.algebra.simd cimport EPSILON, LANES, prefetch, real, vec
 
 import numpy as np
 
-from ceasd.kernels.fourier import FftwSolver
+from ceasd.kernels.acceleration.fourier import FftwSolver
 from ceasd.kernels.layout import aligned_zeros
 
 lanes = LANES

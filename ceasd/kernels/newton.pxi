@@ -1,8 +1,8 @@
 # The part of engine.pyx that serves gauge/newton.py; see correction.pxd. The float64 build gives
 # the `residual` and makes the step, and the float32 build solves in between.
 
-from ceasd.kernels.correction cimport shift_cell, write_gradient
-from ceasd.kernels.vectors cimport read_cell, write_cell
+from ceasd.kernels.loops.correction cimport shift_cell, write_gradient
+from ceasd.kernels.loops.vectors cimport read_cell, write_cell
 
 
 def attach_transformed(Workspace workspace):
@@ -33,27 +33,29 @@ def residual(Descent descent, double scale):
     return result
 
 
-def folded(Workspace workspace, plain):
+def folded(Workspace workspace, values):
+    """The vector of an array that has the colours of each site in turn."""
     cdef const Fields* f = &workspace.fields
     cdef Span own = f.lattice.own_cells
     vector = aligned_zeros((own.end - own.start, f.cell, LANES), dtype)
-    cdef const float* source = <float*>address(plain)
+    plain = np.ascontiguousarray(values, dtype)
+    cdef const real* source = <real*>address(plain)
     cdef vec* field = field_of(workspace, vector)
     cdef Py_ssize_t cell
     for cell in prange(own.start, own.end, nogil=True, num_threads=f.threads, schedule="static"):
-        read_cell(f.lattice, cell, source, field + cell * f.cell)
+        read_cell(f.lattice, cell, source, sizeof(real) == 8, field + cell * f.cell)
     return vector
 
 
-def unfolded(Workspace workspace, vector, double scale):
+def unfolded(Workspace workspace, vector, double scale=1):
     cdef const Fields* f = &workspace.fields
     cdef Span own = f.lattice.own_cells
-    plain = np.empty(f.cell * f.lattice.volume, np.float32)
-    cdef float* target = <float*>address(plain)
+    plain = np.empty(f.cell * f.lattice.volume, dtype)
+    cdef real* target = <real*>address(plain)
     cdef const vec* field = field_of(workspace, vector)
     cdef Py_ssize_t cell
     for cell in prange(own.start, own.end, nogil=True, num_threads=f.threads, schedule="static"):
-        write_cell(f.lattice, cell, field + cell * f.cell, scale, target)
+        write_cell(f.lattice, cell, field + cell * f.cell, scale, target, sizeof(real) == 8)
     return plain
 
 

@@ -8,10 +8,10 @@
 
 from libc.math cimport NAN, isfinite
 
-from ceasd.kernels.blocks cimport Block, add_overlaps, mix_cells
-from ceasd.kernels.fields cimport scratch_of, share
-from ceasd.kernels.inversion cimport planes_to_modes, turn_planes, update_residual
-from ceasd.kernels.simd cimport copy_vectors
+from ceasd.kernels.loops.blocks cimport Block, add_overlaps, mix_cells
+from ceasd.kernels.loops.fields cimport scratch_of, share
+from ceasd.kernels.loops.inversion cimport planes_to_modes, turn_planes, update_residual
+from ceasd.kernels.algebra.simd cimport copy_vectors
 
 
 cdef vec* field_of(Workspace workspace, vector):

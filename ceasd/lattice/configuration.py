@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from itertools import zip_longest
 from typing import Any, NamedTuple
 
@@ -109,6 +109,7 @@ class Configuration:
     """
 
     links: arrays.Matrices
+    _: KW_ONLY
     format: str = "nersc"
     precision: int = 64
     rows: int = 0

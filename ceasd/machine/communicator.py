@@ -92,26 +92,6 @@ class Communicator:
         self.exchange([(to, packed) for to in targets], arrivals)
         return pickle.loads(arrivals[0][1].data) if arrivals else None
 
-    def knockout(
-        self,
-        rounds: int,
-        play: Callable[[int, int], Value],
-        match: Callable[[Value, Value, int], Value],
-    ) -> Value:
-        """The winner of a knockout tournament, whose early rounds the ranks play apart.
-
-        `play(index, round)` gives the winner of a subtree, and `match` that of two in a round.
-        """
-        apart = max(0, rounds - (self.size.bit_length() - 1))
-        players = 2 ** (rounds - apart)
-        best: Any = play(self.rank, apart) if self.rank < players else None
-        for stage in range(apart + 1, rounds + 1):
-            gap = 2 ** (stage - apart - 1)
-            rival = self.hand_over(best, [(to + gap, to) for to in range(0, players, 2 * gap)])
-            best = None if rival is None else match(best, rival, stage)
-        winner = self.hand_over(best, [(0, rank) for rank in range(1, self.size)])
-        return best if winner is None else winner
-
     def with_other_slices(
         self,
         read: Callable[[int], Any],

@@ -10,7 +10,9 @@ import stat
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import psutil
 
 # Each launcher's variables for this rank and for their number. Slurm comes last, because under
 # mpiexec in a Slurm job its variables count the launcher's daemons.
@@ -33,19 +35,11 @@ _DAEMONS = ("hydra_pmi_proxy", "pmi_proxy", "mpiexec", "mpirun", "orte", "prte",
 _MPI_LIBRARY = re.compile(r"/libmpi[^/]*\.so")
 
 
-def _about(pid: int, name: str) -> str:
-    with contextlib.suppress(OSError):
-        return Path(f"/proc/{pid}/{name}").read_text(errors="replace")
-    return ""
-
-
-def _environment(pid: int) -> dict[str, str]:
-    return dict(entry.partition("=")[::2] for entry in _about(pid, "environ").split("\0"))
-
-
-def _parent_of(pid: int) -> int:
-    found = re.search(r"^PPid:\s*(\d+)", _about(pid, "status"), re.M)
-    return int(found[1]) if found else 0
+def _about(pid: int, fact: str, unknown: Any) -> Any:
+    """What psutil knows of a process, unless that has ended or is another user's."""
+    with contextlib.suppress(psutil.Error):
+        return getattr(psutil.Process(pid), fact)()
+    return unknown
 
 
 def _is_dead(descriptor: int) -> bool:
@@ -75,12 +69,17 @@ class Launch(NamedTuple):
         # One variable would not do: the launcher itself may have been given a stale one.
         names = [name for name in (self.variable, *_IDENTIFYING) if name in os.environ]
         pid = os.getppid()
-        while names and not _about(pid, "comm").startswith(_DAEMONS):
-            theirs = _environment(pid)
+        while names and not _about(pid, "name", "").startswith(_DAEMONS):
+            theirs = _about(pid, "environ", {})
             if any(theirs.get(name) != os.environ[name] for name in names):
                 return
             yield pid
-            pid = _parent_of(pid)
+            pid = _about(pid, "ppid", 0)
+
+    def _launcher(self) -> int:
+        """The process above the wrappers."""
+        wrappers = list(self._wrappers())
+        return _about(wrappers[-1], "ppid", 0) if wrappers else os.getppid()
 
     @property
     def is_wrapped(self) -> bool:
@@ -103,10 +102,11 @@ class Launch(NamedTuple):
             return False
         others = list(self._wrappers())
         if self.size == 1:  # a program without a launcher sets the variables as it starts MPI
-            others.append(_parent_of(others[-1]) if others else os.getppid())
+            others.append(self._launcher())
+        mapped = (each.path for pid in others for each in _about(pid, "memory_maps", ()))
         descriptor, marker = _number("PMI_FD"), self._marker()
         return (
-            any(_MPI_LIBRARY.search(_about(pid, "maps")) for pid in others)
+            any(map(_MPI_LIBRARY.search, mapped))
             or (self.variable == "PMI_RANK" and descriptor is not None and _is_dead(descriptor))
             or bool(marker and marker.exists())
         )
@@ -122,8 +122,7 @@ class Launch(NamedTuple):
         ranks = _number("OMPI_COMM_WORLD_LOCAL_SIZE")
         with contextlib.suppress(OSError, AttributeError):
             if ranks and self.variable == "OMPI_COMM_WORLD_RANK":
-                launcher = [os.getppid(), *map(_parent_of, self._wrappers())][-1]
-                return max(0, len(os.sched_getaffinity(launcher)) - ranks * own)
+                return max(0, len(os.sched_getaffinity(self._launcher())) - ranks * own)
         return 0
 
 
@@ -137,7 +136,7 @@ def launch() -> Launch:
         (name, rank, size) for name, size in _VARIABLES if (rank := _number(name)) is not None
     ]
     if len(stated) > 1:  # those that the launcher has only passed on are of some earlier launch
-        older = _environment(os.getppid())
+        older = _about(os.getppid(), "environ", {})
         stated = [each for each in stated if each[0] not in older] or stated
     for name, rank, size in stated:
         if count := _number(size):

@@ -58,87 +58,50 @@ class Queue(deque[Pending]):
             pending.future.set_exception(CancelledError())
 
 
-class _FairSemaphore:
-    """A semaphore that lets in those who wait before one who has just left it."""
-
-    def __init__(self, count: int) -> None:
-        self._free, self._lock = count, threading.Lock()
-        self.waiting: deque[threading.Event] = deque()
-
-    def acquire(self) -> None:
-        with self._lock:
-            if self._free:
-                self._free -= 1
-                return
-            self.waiting.append(turn := threading.Event())
-        turn.wait()
-
-    def release(self) -> None:
-        with self._lock:
-            if self.waiting:
-                self.waiting.popleft().set()
-            else:
-                self._free += 1
-
-
-def _work(queue: Queue, held: Any, running: _FairSemaphore) -> None:
-    running.acquire()
+def _work(queue: Queue, held: Any) -> None:
     if pending := queue.take():
         pending.run(held)
-    running.release()
 
 
 class Pool:
     """Runs `workers` calls at once in this process, and one on each rank that serves its queue."""
 
     def __init__(self, held: Any, workers: int, queue: Queue | None = None) -> None:
-        self.held, self._workers = held, workers
+        self.held = held
+        self._workers = workers
         self._queue = Queue() if queue is None else queue
         self.width = workers + self._queue.other_ranks
-        self._running, self._cancelled = _FairSemaphore(workers), threading.Event()
+        self._cancelled = threading.Event()
         self._unfinished: set[Future[Any]] = set()
         # Dropping an executor ends its threads without a join, which the garbage collector must
         # never make: it may run where threading's own lock is held.
         self._threads: futures.ThreadPoolExecutor | None = None
 
-    def _submit(self, call: Call, context: Context, count: int, takes_turns: bool) -> Future[Any]:
-        running, cancelled = self._running, self._cancelled
-        takes_turns = takes_turns and not self._queue.other_ranks
+    def _submit(self, call: Call, context: Context, count: int) -> Future[Any]:
+        cancelled = self._cancelled
 
         def watch(functional: float, theta: float) -> None:
             if cancelled.is_set():
                 raise CancelledError
-            if takes_turns and running.waiting:
-                running.release()
-                running.acquire()
 
         share = Context(max(1, context.threads // min(count, self._workers)), context.watchers)
         future: Future[Any] = Future()
         self._unfinished.add(future)
         future.add_done_callback(self._unfinished.discard)
         self._queue.append(Pending(call, share.watched_by(watch), future))
-        self._threads = self._threads or futures.ThreadPoolExecutor(2 * self._workers - 1)
-        self._threads.submit(_work, self._queue, self.held, running)
+        self._threads = self._threads or futures.ThreadPoolExecutor(self._workers)
+        self._threads.submit(_work, self._queue, self.held)
         return future
 
-    def map(
-        self, calls: Iterable[Call], context: Context, count: int, equal: bool = False
-    ) -> Iterator[Any]:
-        """The results of `count` calls in order. Some are begun before they are asked for.
-
-        If the calls are of `equal` length, the last few take turns: three on two workers then need
-        one and a half rounds, not two.
-        """
+    def map(self, calls: Iterable[Call], context: Context, count: int) -> Iterator[Any]:
+        """The results of `count` calls in order. Some are begun before they are asked for."""
         if count == 1 or self.width == 1:
             for call in calls:
                 context.notify()
                 yield call(self.held, context)
             return
         window = 2 * self.width - 1
-        submitted = (
-            self._submit(call, context, count, equal and count - index <= window)
-            for index, call in enumerate(calls)
-        )
+        submitted = (self._submit(call, context, count) for call in calls)
         begun: deque[Future[Any]] = deque()
         for _ in range(count):
             begun.extend(itertools.islice(submitted, window - len(begun)))
@@ -151,7 +114,8 @@ class Pool:
             self._queue.cancel()
             self._threads.shutdown()
             futures.wait(self._unfinished.copy())
-            self._threads, self._cancelled = None, threading.Event()
+            self._threads = None
+            self._cancelled = threading.Event()
 
     def __del__(self) -> None:
         self._cancelled.set()

@@ -38,8 +38,8 @@ class ColourFields:
     """One thread's work with M in one precision. On a split lattice, every call is collective."""
 
     def __init__(self, part: Domain, workspace: Workspace) -> None:
-        self.part, self._workspace, self._engine = part, workspace, part.double.engine
-        self._layout = part.double.links.layout
+        self.part, self._workspace, self._engine = part, workspace, part.precise.engine
+        self._layout = part.precise.links.layout
         self.generators = part.colours**2 - 1
         self.exact = self._engine.dtype == np.float64
 
@@ -56,16 +56,10 @@ class ColourFields:
 
     def folded(self, values: NDArray[np.floating]) -> Block:
         """The vector of an array that has the colours of each site in turn."""
-        vector = self.zeros()
-        vector[...] = (
-            values.reshape(-1, self.generators).take(self._layout.sites, axis=0).swapaxes(1, 2)
-        )
-        return vector
+        return self._engine.folded(self._workspace, values)
 
     def unfolded(self, vector: Block) -> NDArray[np.floating]:
-        values = np.empty((self.part.volume, self.generators), vector.dtype)
-        values[self._layout.sites] = vector.swapaxes(1, 2)
-        return values.ravel()
+        return self._engine.unfolded(self._workspace, vector)
 
     def draw(self, number: int, out: Block) -> None:
         """The random vector with this number, which is the same however the lattice is split."""

@@ -98,7 +98,7 @@ class MeasuredLinks:
                 f"the links are not in {self.gauge}: theta is {self.theta:.1e}, and the limit is "
                 f"{self.limit:g}"
             )
-        if self.gauge.functional.is_linear and inspection.is_projected(self._stored):
+        if not self.gauge.functional.frees_sites and inspection.is_projected(self._stored):
             raise NotFixedError(f"the links are projected onto the centre, and not in {self.gauge}")
 
     def require_periodic(self) -> None:
@@ -113,7 +113,7 @@ class MeasuredLinks:
         self, cylinder: float | None, max_momentum: float | None, zero: bool, static: bool = False
     ) -> momenta.Classes:
         """The upright momenta of links that are in the gauge. `static` ones have no frequency."""
-        if not self.gauge.functional.is_linear:
+        if self.gauge.functional.frees_sites:
             raise OptionError(f"{self.gauge} leaves each site some freedom, and has no propagator")
         self.require_fixed()
         self.require_periodic()

@@ -2,15 +2,11 @@
 
 from __future__ import annotations
 
-import dataclasses
-
 import numpy as np
 from numpy.typing import NDArray
 
 from ceasd import checks
-from ceasd.gauge import domain
-from ceasd.gauge.domain import Refinement
-from ceasd.gauge.slab import Slab
+from ceasd.gauge.refinement import Refinement, with_work
 from ceasd.lattice import algebra
 from ceasd.lattice.arrays import Matrices
 from ceasd.machine import memory
@@ -29,52 +25,31 @@ def bytes_a_site(extents: checks.Extents, colours: int) -> float:
 
 
 def _uphill(problem: Problem, saddle: Matrices, mode: NDArray[np.floating]) -> Matrices | None:
-    height = problem.functional(saddle)
-    mode = mode.astype(float) / max(problem.domains[0].comm.allgather(float(abs(mode).max())))
+    """Step along a mode, as far as raises F."""
+    height, _ = problem.measure(saddle)
+    mode = mode.astype(float) / max(problem.domain.comm.allgather(float(abs(mode).max())))
     for halvings in range(_HALVINGS):
         step = algebra.exponential(mode / 2**halvings, saddle.shape[-1]).reshape(saddle.shape)
-        if problem.functional(moved := step @ saddle) > height:
+        moved = step @ saddle
+        if problem.measure(moved)[0] > height:
             return moved
     return None
 
 
-def _at_a_maximum(problem: Problem, transform: Matrices) -> tuple[Refinement, float | None]:
-    evaluations = 0
+def certify(problem: Problem, end: Refinement) -> tuple[Refinement, float | None]:
+    """The maximum at or above `end`, and its lowest Faddeev-Popov eigenvalue if it converged."""
+    domain = problem.domain
+    transform = end.transform
     for remaining in reversed(range(_MOST_SADDLES)):
-        end = problem.descend(transform, problem.options.theta)
-        evaluations += end.gradient_evaluations
-        end = dataclasses.replace(end, gradient_evaluations=evaluations)
+        end = with_work(problem.descend(transform, problem.options.theta), end.gradient_evaluations)
         if not end.converged:
             return end, None
-        part = problem.domains[0]
-        slab = Slab(part.comm, part.whole_extents[-1]) if part.is_split else None
-        hessian = Hessian(
-            problem.apply(end.transform), part.weights, end.theta, slab, part.functional
-        )
+        links = problem.transformed(end.transform)
+        hessian = Hessian(links, domain.weights, end.theta, domain.slab, domain.functional)
         (lowest,), (mode,) = lowest_modes(hessian, 1, problem.context)
-        del hessian
+        del hessian, links
         moved = _uphill(problem, end.transform, mode) if lowest < SADDLE and remaining else None
         if moved is None:
             break
         transform = moved
     return end, float(lowest)
-
-
-def _of_a_part(part: Problem, g: Matrices, final: Refinement) -> tuple[Refinement, float | None]:
-    """A slice does not wait on the others, which a streamed run has yet to see."""
-    if not final.converged:
-        ((height, theta),) = part._measures(g)
-        if theta >= part.options.theta:
-            return dataclasses.replace(
-                final, transform=g, functional=height, theta=theta, gradient_evaluations=0
-            ), None
-    return _at_a_maximum(part, g)
-
-
-def certify(problem: Problem, final: Refinement) -> tuple[Refinement, float | None]:
-    """The maximum at or above `final`, and its lowest Faddeev-Popov eigenvalue if it converged."""
-    comm, slices = problem.setting.comm, problem.parts()
-    fields = np.split(final.transform, len(slices))
-    ends, values = zip(*map(_of_a_part, slices, fields, [final] * len(slices)), strict=True)
-    end = domain.joined(ends, comm).after(final.gradient_evaluations)
-    return end, min(comm.concatenate(values)) if end.converged else None

@@ -23,10 +23,9 @@ from ceasd.lattice.tiling import Tiling
 from ceasd.lattice.time_slices import TimeSlices
 from ceasd.machine import builds, memory, mpi, nodes
 from ceasd.machine.communicator import Communicator
-from ceasd.run import progress
 from ceasd.run.driver import Run, admitted
 from ceasd.run.keywords import FixKeywords
-from ceasd.run.progress import Show
+from ceasd.run.progress import Progress, Show
 from ceasd.run.result import Generation, Result, description_of, in_layout
 from ceasd.run.route import Route, working_ranks
 from ceasd.run.stepper import Callback
@@ -56,7 +55,8 @@ def _require_alike(comm: Communicator, given: FixKeywords) -> None:
 
 def _relay(comm: Communicator, given: FixKeywords, record: Generation | None) -> bool | None:
     """Call back on every rank with rank 0's record. None stands for the end of the search."""
-    if (shared := comm.broadcast(lambda: record)) is None:
+    shared = comm.broadcast(lambda: record)
+    if shared is None:
         return None
     with comm.sharing_errors():
         return comm.any(given.callback and given.callback(shared))
@@ -70,8 +70,9 @@ def _solved(
     callback: Callback | None,
 ) -> tuple[Result, list[Any]]:
     """A result that is small enough to be sent, and this rank's slabs of U^g and of g."""
-    plaquette, run = links.plaquette(), Run(links, source, route)
-    run.search(show, callback)
+    plaquette = links.plaquette()
+    run = Run(links, source, route)
+    run.schedule.run(show, callback)
     result, fixed, transform = run.solution()
     nothing: dict[str, Any] = dict.fromkeys(("links", "transform", "_source"))
     result = dataclasses.replace(result, _whole_plaquette=plaquette, **nothing)
@@ -84,27 +85,26 @@ def fix(block: Any, keywords: dict[str, Any]) -> Result:
         closing.enter_context(builds.common(comm))
         given = FixKeywords.of(keywords)
         _require_alike(comm, given)
-        origin, calls_back = _checked_origin(given.origin), comm.any(given.callback)
+        origin = _checked_origin(given.origin)
+        calls_back = comm.any(given.callback)
         blocks, layout = arrays.links_in(block, given.layout, given.extents, origin)
         tiling = Tiling(
             comm, _checked_origin(origin, [len(blocks)]), layout.extents, layout.colours
         )
-        extents, working = tiling.extents, 1
+        extents = tiling.extents
         options = given.options.on(extents, layout.colours)
-        if split := math.prod(extents) >= _SPLIT_FROM:
-            working = working_ranks(extents, options.condition, comm)
+        split = math.prod(extents) >= _SPLIT_FROM
+        working = working_ranks(extents, options.condition, comm) if split else 1
         node = nodes.share(comm, working)
         closing.enter_context(memory.shared(node.room, node.ranks))
         options = dataclasses.replace(options, threads=given.threads or node.threads)
-        route = Route(options, split, storage=given.storage, began=began)
+        route = Route(options, split, is_followed=calls_back, storage=given.storage, began=began)
 
         if comm.rank < working:
             route.require_room(extents, working, holding=True)
         times = [comm.share(extents[-1], rank, working) for rank in range(comm.size)]
-        slab, source = (
-            [tiling.to_slab(each, times) for each in blocks],
-            description_of(block, extents, layout.colours, given.as_is),
-        )
+        slab = [tiling.to_slab(each, times) for each in blocks]
+        source = description_of(block, extents, layout.colours, given.as_is)
         shape = (len(blocks) + 1, *blocks[0].shape)
         del blocks
 
@@ -113,16 +113,17 @@ def fix(block: Any, keywords: dict[str, Any]) -> Result:
             workers.barrier()  # none may have failed when they turn to the other ranks
             return _relay(comm, given, record)
 
-        result, fields = None, [None] * shape[0]
+        result = None
+        fields = [None] * shape[0]
         with (
             comm.first_ranks(working) as workers,
-            progress.bar(given.progress and not comm.rank) as show,
+            Progress(bar=given.progress and not comm.rank) as progress,
         ):
             if workers:
                 links = admitted(TimeSlices.of(slab, workers), source, route)
                 del slab
                 result, fields = _solved(
-                    links, source, route, show, callback if calls_back else None
+                    links, source, route, progress.show, callback if calls_back else None
                 )
         while _relay(comm, given, None) is not None:
             pass

@@ -1,99 +1,114 @@
-"""What follows a search's last descent: the gauge of the input is tried, and the copy certified."""
+"""What follows a search: its last descent, a trial of the input's gauge, and the certificate.
+
+Each domain is concluded alone, and `outcome.joined` makes one result of them.
+"""
 
 from __future__ import annotations
 
 import dataclasses
+import math
+from collections.abc import Sequence
 from statistics import fmean
+from typing import NamedTuple
 
-import numpy as np
-
-from ceasd.gauge import domain
-from ceasd.gauge.domain import Refinement
+from ceasd.gauge.refinement import Refinement
 from ceasd.lattice import centre
 from ceasd.lattice.arrays import Matrices
-from ceasd.machine import pool
-from ceasd.machine.context import Context
+from ceasd.machine.communicator import Communicator
 from ceasd.run import certificate
 from ceasd.run.outcome import Outcome
-from ceasd.run.result import Slice
-from ceasd.search.problem import HeldLinks, Problem
+from ceasd.search.problem import Problem
 from ceasd.search.strategy import Final, Strategy
+from ceasd.search.workers import Workers, within
 
 # Links in a random gauge have F near 0. A descent from there would be one more random start.
 _ORDERED = 0.5  # of the search's F
 
 
-def _by_part(problem: Problem, end: Refinement) -> list[Refinement]:
-    """The copy of each part, measured anew, so that a slice ties alike alone and among others."""
-    fields, goal = np.split(end.transform, len(problem.domains)), problem.options.theta
-    return [
-        dataclasses.replace(end, transform=g, functional=f, theta=theta, converged=theta < goal)
-        for g, (f, theta) in zip(fields, problem._measures(end.transform), strict=True)
+class _Candidate(NamedTuple):
+    end: Refinement
+    sector: centre.Sector
+    is_the_inputs: bool = False  # and higher than all that the search found
+
+
+def _finish(problem: Problem, search: Strategy) -> Refinement:
+    with within(problem) as workers:
+        return search.finish(workers)
+
+
+def last_descents(searches: Sequence[Strategy], workers: Workers) -> list[Refinement]:
+    tasks = [(search.setting, search) for search in searches]
+    return list(workers.map(_finish, tasks, len(tasks)))
+
+
+def _above_the_input(problem: Problem, to_beat: float) -> Refinement | None:
+    """Descend from the links as they were given, if they are in some gauge."""
+    functional, _ = problem.measure(None)
+    if functional <= _ORDERED * to_beat:
+        return None
+    return problem.descend(None, problem.options.theta)
+
+
+def _with_the_input(
+    searches: Sequence[Strategy], ends: list[Refinement], workers: Workers, comm: Communicator
+) -> list[_Candidate]:
+    """Choose between each search's copy and the one above the input."""
+    sector = searches[0].setting.sector
+    tasks = [
+        (dataclasses.replace(search.setting, sector=centre.UNFLIPPED), end.functional)
+        for search, end in zip(searches, ends, strict=True)
     ]
+    rivals: list[Refinement | None] = list(workers.map(_above_the_input, tasks, len(tasks)))
+    all_win = None
+    if any(sector):  # slices of two sectors do not mix
+        theirs = comm.concatenate(rival.functional if rival else -math.inf for rival in rivals)
+        all_win = fmean(theirs) > fmean(comm.concatenate(end.functional for end in ends))
+    chosen = []
+    for search, end, rival in zip(searches, ends, rivals, strict=True):
+        if rival is None:
+            chosen.append(_Candidate(end, sector))
+            continue
+        work = end.gradient_evaluations + rival.gradient_evaluations
+        to_beat, _ = workers.call(search.setting, Problem.measure, end.transform)
+        wins = rival.functional > to_beat if all_win is None else all_win
+        is_new = wins and rival.functional > to_beat + search.resolution.same_copy
+        best = dataclasses.replace(rival if wins else end, gradient_evaluations=work)
+        chosen.append(_Candidate(best, centre.UNFLIPPED if all_win else sector, is_new))
+    return chosen
 
 
-def _with_input(
-    problem: Problem, given: Problem, end: Refinement
-) -> tuple[Problem, Refinement, list[bool]]:
-    """The better of the search's copy and the one above the input, and where the latter won."""
-    parts, comm = given.parts(), given.setting.comm
-    heights = [functional for functional, _ in given._measures(None)]
-    is_whole = parts[0].setting.extents == given.setting.extents
-    ends = [end] if is_whole and heights[0] <= _ORDERED * end.functional else _by_part(problem, end)
-    ordered = [i for i, height in enumerate(heights) if height > _ORDERED * ends[i].functional]
-
-    def climb(i: int, context: Context) -> Refinement:
-        return parts[i].problem(parts[i].setting, context).descend(None, given.options.theta)
-
-    climbed = dict(zip(ordered, pool.side_by_side(climb, ordered, given.context, 0), strict=True))
-    higher = {i: new for i, new in climbed.items() if new.functional > ends[i].functional}
-    functionals = comm.concatenate(new.functional for new in climbed.values())
-    count = sum(comm.allgather(len(parts)))
-    if problem.setting.sector != given.setting.sector:  # slices of two sectors do not mix
-        wins = len(functionals) == count and fmean(functionals) > end.functional
-        higher = climbed if wins else {}
-    work = round(
-        sum(comm.concatenate(new.gradient_evaluations for new in climbed.values())) / count
-    )
-    work, won = work + end.gradient_evaluations, [False] * len(parts)
-    if comm.any(higher):
-        for i, new in higher.items():
-            won[i] = new.functional > ends[i].functional + parts[i].resolution.same_copy
-            ends[i] = new
-        problem, end = given, domain.joined(ends, comm)
-    return problem, dataclasses.replace(end, gradient_evaluations=work), won
-
-
-def conclude(
-    held: HeldLinks, winner: Strategy, end: Refinement, context: Context
-) -> tuple[Outcome, Problem, Matrices]:
-    """How the search has ended, the links of the sector that it has chosen, and g.
-
-    The outcome's work is that of the last descent and of what is done here, and it has no history.
-    """
-    setting, options = winner.setting, winner.options
-    problem = held.problem(setting, context)
-    won, eigenvalue = [False] * len(problem.domains), None
-    if not options.is_one_descent:
-        given = held.problem(dataclasses.replace(setting, sector=centre.UNFLIPPED), context)
-        problem, end, won = _with_input(problem, given, end)
-    if options.certify:
+def _outcome(problem: Problem, search: Strategy, chosen: _Candidate) -> tuple[Outcome, Matrices]:
+    end = chosen.end
+    eigenvalue = None
+    if problem.options.certify and end.converged:
         end, eigenvalue = certificate.certify(problem, end)
-    sliced = problem.domains[0].whole_extents != setting.extents and options.condition.is_searched
-    slices = problem._measures(end.transform) if sliced else []
-    each = [Final(f, end.converged, not kept) for (f, _), kept in zip(slices, won, strict=False)]
-    final = Final(end.functional, end.converged, not setting.comm.any(any(won)), each)
+    final = Final(end.functional, end.converged, found=not chosen.is_the_inputs)
     outcome = Outcome(
         end.functional,
         end.theta,
         end.converged,
         end.stop_reason,
         end.gradient_evaluations,
-        copies=winner.copies(final),
-        evidence=winner.evidence(final),
+        copies=search.copies(final),
+        evidence=search.evidence(final),
         eigenvalue=eigenvalue,
-        kept_input=not final.found,
-        slices=[Slice(*each) for each in setting.comm.concatenate(slices)],
-        sector=problem.setting.sector,
+        kept_input=chosen.is_the_inputs,
+        sector=chosen.sector,
     )
-    return outcome, problem, end.transform
+    return outcome, end.transform
+
+
+def conclude(
+    searches: Sequence[Strategy], workers: Workers, comm: Communicator
+) -> list[tuple[Outcome, Matrices]]:
+    """The outcome and g of each search. Its work is what is done here, and it has no history."""
+    ends = last_descents(searches, workers)
+    if searches[0].options.is_one_descent:
+        chosen = [_Candidate(end, searches[0].setting.sector) for end in ends]
+    else:
+        chosen = _with_the_input(searches, ends, workers, comm)
+    tasks = [
+        (dataclasses.replace(search.setting, sector=each.sector), search, each)
+        for search, each in zip(searches, chosen, strict=True)
+    ]
+    return list(workers.map(_outcome, tasks, len(tasks)))

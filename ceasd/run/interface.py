@@ -8,7 +8,7 @@ from ceasd import checks
 from ceasd.errors import OptionError
 from ceasd.lattice import arrays
 from ceasd.lattice.time_slices import TimeSlices
-from ceasd.run import collective, progress
+from ceasd.run import collective
 from ceasd.run.driver import Run, admitted
 from ceasd.run.keywords import (
     FixKeywords,
@@ -18,9 +18,10 @@ from ceasd.run.keywords import (
     documented,
     function_with,
 )
+from ceasd.run.progress import Progress
 from ceasd.run.result import Generation, Result, description_of, in_layout
 from ceasd.run.route import Route
-from ceasd.run.stepper import Callback
+from ceasd.run.stepper import Callback, Stepper
 
 
 @function_with(FixKeywords)
@@ -94,12 +95,10 @@ class Search:
         route.require_room(extents)
         source = description_of(links, extents, colours, given.as_is)
         self._run = Run(admitted(TimeSlices.of(directions), source, route), source, route)
-        assert self._run.stepper is not None
-        self._stepper, self.seed, self._wants_bar = (
-            self._run.stepper,
-            self._run.seed,
-            given.progress,
-        )
+        assert isinstance(self._run.schedule, Stepper)
+        self._stepper = self._run.schedule
+        self._wants_bar = given.progress
+        self.seed = self._run.seed
         self._last_result: Result | None = None
 
     def __repr__(self) -> str:
@@ -145,8 +144,8 @@ class Search:
         -------
         Result
         """
-        with progress.bar(self._wants_bar) as show:
-            self._run.search(show, checked_callback("callback", callback))
+        with Progress(bar=self._wants_bar) as progress:
+            self._stepper.run(progress.show, checked_callback("callback", callback))
         return self._result("callback")
 
     def result(self) -> Result:

@@ -13,7 +13,7 @@ from ceasd import checks
 from ceasd.errors import OptionError, PathLike
 from ceasd.lattice.arrays import DEFAULT_LAYOUT
 from ceasd.run.stepper import Callback
-from ceasd.run.storage import INTERVAL, Storage
+from ceasd.run.store.storage import INTERVAL, Storage
 from ceasd.search.options import AS_GIVEN, About, Options, Rule, described
 
 Keywords = ParamSpec("Keywords")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import itertools
+import dataclasses
 import math
 from collections.abc import Sequence
 from statistics import fmean
@@ -11,7 +11,6 @@ from typing import NamedTuple
 from ceasd.lattice import centre
 from ceasd.run.result import Generation, Slice
 from ceasd.search.census import Copy
-from ceasd.search.strategies.each_slice import least_certain
 from ceasd.search.strategy import Evidence
 
 
@@ -40,16 +39,38 @@ def _history(histories: Sequence[Sequence[Generation]]) -> list[Generation]:
     rows = []
     for n in range(max(map(len, histories)) if all(histories) else 0):
         now = [history[min(n, len(history) - 1)] for history in histories]
-        functional, theta = fmean(g.functional for g in now), max(g.theta for g in now)
+        functional = fmean(g.functional for g in now)
+        theta = max(g.theta for g in now)
         rows.append(Generation(n, functional, theta, fmean(g.gradient_evaluations for g in now)))
     return rows
 
 
-def joined(slices: Sequence[Outcome], seconds: float) -> Outcome:
+def least_certain(found: Sequence[Evidence]) -> Evidence | None:
+    """The lines of the least certain slice, with the differences of F in the whole lattice's."""
+    if not found:
+        return None
+    gaps = [each.gap for each in found if each.gap is not None]
+    gains = [each.gain for each in found if each.gain is not None]
+    spreads = [each.spread for each in found if each.spread is not None]
+    return dataclasses.replace(
+        min(found, key=lambda each: (each.agreeing_lines, -each.lines)),
+        gap=min(gaps) / len(found) if gaps else None,
+        gain=fmean(gains) if len(gains) == len(found) else None,
+        spread=fmean(spreads) if len(spreads) == len(found) else None,
+    )
+
+
+def joined(parts: Sequence[Outcome]) -> Outcome:
+    """Make one outcome of those of all the domains of a lattice."""
+    return parts[0] if len(parts) == 1 else _of_slices(parts)
+
+
+def _of_slices(slices: Sequence[Outcome]) -> Outcome:
+    """Only the best copy is listed, since every choice of a copy on each slice is a copy."""
     worst = max(slices, key=lambda each: each.theta)
     functional = math.fsum(each.functional for each in slices) / len(slices)
     reasons = [each.stop_reason for each in slices]
-    reason = next(itertools.chain(filter(reasons.__contains__, ("time_limit", "budget")), reasons))
+    reason = next((each for each in ("time_limit", "budget") if each in reasons), reasons[0])
     eigenvalues = [each.eigenvalue for each in slices if each.eigenvalue is not None]
     return Outcome(
         functional,
@@ -57,11 +78,12 @@ def joined(slices: Sequence[Outcome], seconds: float) -> Outcome:
         worst.converged,
         reason if worst.converged else worst.stop_reason,
         fmean(each.evaluations for each in slices),
-        seconds,
+        0.0,  # the seconds of slices overlap
         _history([each.history for each in slices]),
         [Copy(functional, min(each.visits for each in slices))] * worst.converged,
         least_certain([each.evidence for each in slices if each.evidence]),
         min(eigenvalues) if len(eigenvalues) == len(slices) else None,
         any(each.kept_input for each in slices),
         [Slice(each.functional, each.theta) for each in slices],
+        slices[0].sector,
     )

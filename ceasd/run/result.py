@@ -70,7 +70,7 @@ class Slice:
 
 
 @without_private_fields
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, kw_only=True)
 class Result:
     """The best copy that a search found.
 
@@ -151,16 +151,16 @@ class Result:
     history: list[Generation]
     transform: arrays.Matrices
     links: Any
-    weights: tuple[float, ...] = (1.0, 1.0, 1.0, 1.0)
-    axis: str | None = None
-    slices: list[Slice] = field(default_factory=list)
-    residual_functional: float | None = None
-    kept_input: bool = False
-    split_changes: list[str] = field(default_factory=list)
-    colours: int = 3
-    density: float | None = None
+    weights: tuple[float, ...]
+    axis: str | None
+    slices: list[Slice]
+    residual_functional: float | None
+    kept_input: bool
+    split_changes: list[str]
+    colours: int
+    density: float | None
     _source: Configuration | None = field(default=None, compare=False)
-    _options: Options | None = field(default=None, compare=False)
+    _options: Options = field(compare=False)
     # Where the arrays are one rank's block: its extents, and the plaquette of the whole lattice.
     _block: checks.Extents | None = field(default=None, compare=False)
     _whole_plaquette: float | None = field(default=None, compare=False)
@@ -216,7 +216,7 @@ def provenance(result: Result) -> Metadata:
         "METHOD": result.method,
         "SEED": str(result.seed),
         "VERSION": __version__,
-        "OPTIONS": result._options and json.dumps(result._options.unusual(), separators=(",", ":")),
+        "OPTIONS": json.dumps(result._options.unusual(), separators=(",", ":")),
     }
     return tuple((configuration.PROVENANCE + key, text) for key, text in entries.items() if text)
 

@@ -16,7 +16,7 @@ from ceasd.machine import cpus, memory, pool
 from ceasd.machine.communicator import Communicator
 from ceasd.machine.context import Watcher
 from ceasd.run import certificate
-from ceasd.run.storage import Storage
+from ceasd.run.store.storage import Storage
 from ceasd.search import strategies
 from ceasd.search.options import Options
 
@@ -28,6 +28,7 @@ class Route:
     options: Options
     split: bool = False  # each rank has some time slices
     streamed: bool = False  # the source keeps its slices in a file
+    is_followed: bool = False  # by a callback, which needs the generations of the whole lattice
     storage: Storage = field(default_factory=Storage)
     began: float = field(default_factory=lambda: time.monotonic())  # for the time limit
     drawn_seed: int | None = None  # for when neither the options nor a checkpoint have one
@@ -38,7 +39,8 @@ class Route:
     @property
     def is_by_slice(self) -> bool:
         """Whether each slice is searched to its end alone, and few are open at once."""
-        return (self.split or self.streamed) and has_independent_slices(self.options)
+        is_wanted = (self.split or self.streamed) and not self.is_followed
+        return is_wanted and has_independent_slices(self.options)
 
     @property
     def is_on_slabs(self) -> bool:
@@ -60,7 +62,8 @@ class Route:
 
     def require_room(self, extents: checks.Extents, ranks: int = 1, holding: bool = False) -> None:
         """Refuse a run that cannot fit. Its source may be `holding` the own slices besides."""
-        options, (*space, count) = self.options, self.options.condition.swapped(extents)
+        options = self.options
+        *space, count = options.condition.swapped(extents)
         share = (math.ceil(count / ranks) + 2 * self.split) / count
         links = memory.link_bytes(extents, options.colours)
         if self.is_by_slice:
@@ -94,19 +97,20 @@ def working_ranks(extents: checks.Extents, gauge: Gauge, comm: Communicator) -> 
 
 def bytes_a_site(extents: checks.Extents, options: Options, holding: bool = False) -> float:
     """The peak memory of a search of a whole lattice, with its source if it is `holding` that."""
-    options, gauge = options.resolved(extents), options.condition
+    options = options.resolved(extents)
+    gauge = options.condition
     workers = pool.workers_for(cpus.thread_count(options.threads), math.prod(extents))
     descents = 1 if options.is_one_descent or gauge.axis else workers
     volume = math.prod(gauge.part_extents(extents))
     search = strategies.chosen(options)
-    stored = search.stored_transforms(options, volume) + descents * search.transforms_a_task(
-        options
-    )
+    stored = search.stored_transforms(options, volume)
+    stored += descents * search.transforms_a_task(options)
     size = extents, options.colours
     # The source, U^g and its upright copy are there only before and after the descents.
     plain = (holding + 1 + (gauge.axis not in (None, "t"))) * memory.link_bytes(*size)
     fixers = memory.kernel_link_bytes(*size) + max(plain, descents * fixer.descent_bytes(*size))
-    if not gauge.functional.is_linear:  # the ladder
+    if gauge.functional.needs_ladder:
         fixers += memory.kernel_link_bytes(*size)
-    proof = options.certify * certificate.bytes_a_site(*size) * volume / math.prod(extents)
+    open_share = min(1, cpus.thread_count(options.threads) * volume / math.prod(extents))
+    proof = options.certify * certificate.bytes_a_site(*size) * open_share
     return (1 + options.centre_flips) * fixers + stored * memory.matrix_bytes(size[1]) + proof

@@ -1,4 +1,4 @@
-"""Steps a strategy through its generations, within its time limit, and saves them."""
+"""Steps a search through its generations, within its time limit, and saves them."""
 
 from __future__ import annotations
 
@@ -7,22 +7,25 @@ import time
 from collections.abc import Callable
 from functools import cached_property
 
+import numpy as np
+
 from ceasd.lattice.arrays import Matrices
 from ceasd.machine.communicator import Communicator
 from ceasd.machine.context import CancelledError, Context
 from ceasd.machine.pool import Pool
-from ceasd.run import conclusion
-from ceasd.run.checkpoint import Checkpoint, Snapshot
+from ceasd.run import conclusion, outcome, searches
+from ceasd.run.held import HeldLinks
 from ceasd.run.outcome import Outcome
 from ceasd.run.progress import Show, of_descent, of_generation
 from ceasd.run.result import Generation
-from ceasd.search.problem import HeldLinks, Problem
-from ceasd.search.strategy import Strategy, usual_descent
+from ceasd.run.store.checkpoint import Checkpoint, Snapshot
+from ceasd.search.problem import Setting
+from ceasd.search.strategy import usual_descent
 from ceasd.search.workers import Workers
 
 Callback = Callable[[Generation], object]
 
-_TIMED_FROM = 2**15  # sites
+_TIMED_FROM = 2**15  # sites; on fewer, a last descent is too short to plan for
 _OVERHEAD = 1.5  # a search's time, over that of its gradients
 _LAST_DESCENT = 0.7  # of a usual one, with the forming of U^g
 
@@ -32,24 +35,34 @@ class OutOfTimeError(CancelledError):
 
 
 class Stepper:
+    """Searches the domains that are held: a lattice, all its slices, or one of them."""
+
     def __init__(
         self,
-        strategy: Strategy,
+        setting: Setting,
         pool: Pool,
         context: Context,
         comm: Communicator,
         began: float,
         checkpoint: Checkpoint | None,
     ) -> None:
-        """Take up a strategy. The time limit counts from `began`, and all ranks step together."""
-        self.strategy, self.options, self.context = strategy, strategy.options, context
-        self._held: HeldLinks = pool.held
-        self._workers, self._comm, self._began = Workers(pool, context), comm, began
-        self._checkpoint, self._created, self._timed_out = checkpoint, time.monotonic(), False
-        self._snapshot, self._saved = Snapshot([], 0.0, strategy.save()), -1  # generations
+        """Take up a search. The time limit counts from `began`, and all ranks step together."""
+        self.held: HeldLinks = pool.held
+        self.search = searches.search_for(setting, self.held.comm)
+        self.options = setting.options
+        self.context = context
+        self._workers = Workers(pool, context)
+        self._comm = comm
+        self._began = began
+        self._created = time.monotonic()
+        self._timed_out = False
+        self._checkpoint = checkpoint
+        self._snapshot = Snapshot([], 0.0, self.search.save())
+        self._saved_generations = -1
         if checkpoint and checkpoint.snapshot:
-            self._snapshot, checkpoint.snapshot = checkpoint.snapshot, None
-            self._saved = len(self._snapshot.history)
+            self._snapshot = checkpoint.snapshot
+            self._saved_generations = self._generations
+            checkpoint.snapshot = None  # or its arrays would outlive their use
         self._roll_back()
 
     @property
@@ -57,13 +70,17 @@ class Stepper:
         return list(self._snapshot.history)
 
     @property
+    def _generations(self) -> int:
+        return len(self._snapshot.history)
+
+    @property
     def progress(self) -> float:
         clock = (time.monotonic() - self._began) / self.options.seconds
-        return min(1.0, max(clock, self.strategy.progress(len(self._snapshot.history))))
+        return min(1.0, max(clock, self.search.progress(self._generations)))
 
     @property
     def stop_reason(self) -> str | None:
-        own = self.strategy.stop_reason(len(self._snapshot.history))
+        own = self.search.stop_reason(self._generations)
         return own or ("time_limit" if self._timed_out else None)
 
     @property
@@ -72,46 +89,56 @@ class Stepper:
 
     @cached_property
     def _pace(self) -> float:
-        """The seconds of a gradient over the whole lattice; 0 where that is too few to matter."""
-        if self.strategy.setting.volume < _TIMED_FROM:
+        """The seconds of a gradient over all that is held; 0 where that is too few to matter."""
+        setting = self.search.setting
+        if setting.volume < _TIMED_FROM:
             return 0
-        domains = self._held.problem(self.strategy.setting, self.context).domains
+        domains = self.held.stack(setting.sector, self.context).domains
         return len(domains) * domains[0].seconds_an_iteration(self.context)
+
+    def resumed_after(self) -> str:
+        """What earlier runs have done, in words."""
+        return f"generation {self._generations - 1}" if self._generations else ""
 
     def expected_seconds(self) -> float:
         """The time that is left, within a factor of two or so, unless the search ends early."""
         if self.stop_reason or not self._pace:
             return 0
-        work = self.strategy.expected_work() * (1 - self.strategy.progress(len(self.history)))
+        work = self.search.expected_work() * (1 - self.search.progress(self._generations))
         if self.options.is_one_descent:
             return _OVERHEAD * work * self._pace
-        seconds = _OVERHEAD * (work + usual_descent(self.strategy.setting)) * self._pace
+        seconds = _OVERHEAD * (work + usual_descent(self.search.setting)) * self._pace
         return min(seconds, self.options.seconds)
 
     def _deadline(self) -> float:
         """When to stop, so that the last descent, which goes on from a rough copy, ends in time."""
-        if (limit := self.options.seconds) == math.inf:
+        limit = self.options.seconds
+        if limit == math.inf:
             return math.inf
-        last = _LAST_DESCENT * usual_descent(self.strategy.setting) * self._pace
+        last = _LAST_DESCENT * usual_descent(self.search.setting) * self._pace
         return self._began + limit - min(last, limit / 2)
 
     def step(self, context: Context | None = None) -> Generation | None:
+        """Run one generation. If it fails or runs out of time, it is taken back."""
         if self.stop_reason:
             return None
-        before, deadline, workers = self._snapshot, self._deadline(), self._workers
+        deadline = self._deadline()
 
         def clock(functional: float, theta: float) -> None:
             if time.monotonic() > deadline:
                 raise OutOfTimeError
 
-        workers.context = context or self.context
-        workers.timed = workers.context.watched_by(clock)
+        self._workers.context = context or self.context
+        self._workers.timed = self._workers.context.watched_by(clock)
         try:
             with self._comm.sharing_errors():  # the clocks of ranks differ
-                functional, theta = self.strategy.advance(len(before.history), workers)
-            work, state = self.strategy.evaluations, self.strategy.save()
-            record = Generation(len(before.history), functional, theta, work)
-            self._snapshot = Snapshot([*before.history, record], work, state, before.seconds)
+                functional, theta = self.search.advance(self._generations, self._workers)
+            record = Generation(self._generations, functional, theta, self.search.evaluations)
+            self._snapshot = self._snapshot._replace(
+                history=[*self._snapshot.history, record],
+                evaluations=self.search.evaluations,
+                state=self.search.save(),
+            )
         except BaseException as error:
             self._roll_back()
             self.save()
@@ -121,20 +148,22 @@ class Stepper:
             return None
         self._timed_out = self._comm.any(time.monotonic() > deadline)
         if self.stop_reason:
-            workers.cancel()
+            self._workers.cancel()
         if self.stop_reason or (self._checkpoint and self._comm.any(self._checkpoint.is_due)):
             self.save()
         return record
 
     def run(self, show: Show | None = None, callback: Callback | None = None) -> None:
-        """Step to the end, and tell `show` how it goes."""
-        context, goal = self.context, self.options.theta
-        if show and self.options.is_one_descent:
-            context = context.watched_by(
-                lambda f, theta: theta > 0 and show(*of_descent(f, theta, goal))
-            )
+        """Step to the end, or until the callback asks for it, and tell `show` how it goes."""
+
+        def show_descent(functional: float, theta: float) -> None:
+            if show and theta > 0:
+                show(*of_descent(functional, theta, self.options.theta))
+
+        is_one = self.options.is_one_descent
+        context = self.context.watched_by(show_descent) if is_one else self.context
         try:
-            while (record := self.step(context)) is not None:
+            while record := self.step(context):
                 if show:
                     show(self.progress, of_generation(record))
                 if callback is not None and callback(record):
@@ -143,27 +172,31 @@ class Stepper:
             self._workers.cancel()
             self.save()
 
-    def conclude(self, early_reason: str) -> tuple[Outcome, Problem, Matrices]:
+    def conclude(self, early_reason: str) -> tuple[Outcome, Matrices]:
         """Converge the best so far. The search can go on afterwards as if this had not happened."""
-        workers, winner = self._workers, self.strategy.winner()
-        workers.cancel()
-        workers.context = workers.timed = self.context
+        self._workers.cancel()
+        self._workers.context = self._workers.timed = self.context
         try:
-            end = winner.finish(workers)
+            parts = conclusion.conclude(self.search.finalists(), self._workers, self.held.comm)
         finally:
-            workers.cancel()
-        outcome, problem, transform = conclusion.conclude(self._held, winner, end, self.context)
-        reason = (self.stop_reason or early_reason) if outcome.converged else outcome.stop_reason
-        work = self.strategy.evaluations + outcome.evaluations
-        whole = outcome._replace(stop_reason=reason, evaluations=work, history=self.history)
-        return whole._replace(seconds=self._seconds), problem, transform
+            self._workers.cancel()
+        outcomes, fields = zip(*parts, strict=True)
+        found = outcome.joined(self.held.comm.concatenate(outcomes))
+        if found.converged:
+            found = found._replace(stop_reason=self.stop_reason or early_reason)
+        found = found._replace(
+            evaluations=self.search.evaluations + found.evaluations,
+            history=self.history,
+            seconds=self._seconds,
+        )
+        return found, np.concatenate(fields) if len(fields) > 1 else fields[0]
 
     def save(self) -> None:
-        if self._checkpoint and self._saved != len(self._snapshot.history):
+        if self._checkpoint and self._saved_generations != self._generations:
             self._checkpoint.save(self.options, self._snapshot._replace(seconds=self._seconds))
-            self._saved = len(self._snapshot.history)
+            self._saved_generations = self._generations
 
     def _roll_back(self) -> None:
         self._workers.cancel()
-        self.strategy.load(self._snapshot.state)
-        self.strategy.evaluations = self._snapshot.evaluations
+        self.search.load(self._snapshot.state)
+        self.search.evaluations = self._snapshot.evaluations

@@ -11,9 +11,12 @@ from ceasd.gauge.functionals import LINEAR, Functional
 
 # Up to this volume, two maxima that are this close in F count as one; a descent to this θ knows
 # its F a hundred times better.
-_VOLUME, _SAME_COPY, _RANKING_THETA = 16**4, 1e-8, 1e-10
+_VOLUME = 16**4
+_SAME_COPY = 1e-8
+_RANKING_THETA = 1e-10
 # A descent with V θ below the first seldom gains more than the second in Σ w Re Tr U.
-_ROUGH_THETA, _LAST_GAIN = 0.05, 0.5
+_ROUGH_THETA = 0.05
+_LAST_GAIN = 0.5
 
 
 class Resolution(NamedTuple):
@@ -92,7 +95,8 @@ def tally(
     same = min(census, key=lambda copy: abs(copy.functional - functional), default=None)
     if same is not None and abs(same.functional - functional) <= resolution.same_copy:
         census = [copy for copy in census if copy is not same]
-        functional, count = max(functional, same.functional), count + same.count
+        functional = max(functional, same.functional)
+        count += same.count
         density = same.density if density is None else density
     return sorted([*census, Copy(functional, count, density)], key=lambda copy: -copy.functional)
 

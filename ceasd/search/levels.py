@@ -13,128 +13,103 @@ from ceasd.gauge import coarse
 from ceasd.gauge.domain import Domain
 from ceasd.lattice import seeds
 from ceasd.lattice.arrays import Matrices
-from ceasd.machine import pool
 from ceasd.machine.context import Context
+from ceasd.search import knockout
 from ceasd.search.breeding.crossover import Breeder, Maximum
 from ceasd.search.problem import Problem, Setting
 
-# A tournament has as many rounds as there are blocked directions, less these. With one less, its
-# entrants together have half as many sites as the finer lattice.
-BRIEF, SHORT, LEAST = 1, 2, 4
-_HEAT = 35  # iterations in an early round: enough for the long waves to form
-_WALKOVER = 120  # for an entrant that has no rival
-_RUNG = 50  # on each rung of a ladder
-_WIDTH = 4.0  # of a blend, in coarse sites
+# The entrants of a coarse tournament, where four directions are blocked. Each that is not halves
+# them. The most have half as many sites together as the finer lattice.
+MOST_ENTRANTS = 8
+# These were tuned on 16^4 and 24^4, for the highest F at equal work.
+_EARLY_ROUND_ITERATIONS = 35  # enough for the long waves to form
+_LONE_ENTRANT_ITERATIONS = 120
+_RUNG_ITERATIONS = 50
+_BLEND_WIDTH = 4.0  # in coarse sites
 _RECURSES_FROM = 12  # the mean extent
 
 
 def _unwatched(problem: Problem, setting: Setting, other: Domain) -> Problem:
     """A problem on other links, whose F means nothing to those who watch the true ones."""
     context = Context(problem.context.threads, (lambda f, theta: problem.context.notify(),))
-    return Problem(setting, [other], context)
+    return Problem(setting, other, context)
 
 
 def _down_the_ladder(problem: Problem, transform: Matrices) -> tuple[Matrices, float]:
-    """Relax a start on ever less smeared links, if the functional has such rungs."""
-    (part,), work = problem.domains, 0.0
-    for rung in () if part.functional.is_linear else coarse.of(part, problem.context).rungs:
-        breeder = Breeder(_unwatched(problem, problem.setting, rung))
-        transform = breeder.begin(transform, _RUNG).transform
-        work += breeder.evaluations
+    """Relax a start on ever less smeared links, if the functional needs that."""
+    work = 0.0
+    if problem.domain.functional.needs_ladder:
+        for rung in coarse.of(problem.domain, problem.context).rungs:
+            breeder = Breeder(_unwatched(problem, problem.setting, rung))
+            transform = breeder.begin(transform, _RUNG_ITERATIONS).transform
+            work += breeder.evaluations
     return transform, work
 
 
-class _Tournament:
-    """A knockout of 2^rounds entrants, each with its own seed, so that anybody may play it."""
+def _coarse_winner(
+    problem: Problem, breeder: Breeder, seed: int, rounds: int, lone: bool, fine: Domain
+) -> Maximum:
+    """Play a tournament on a coarse lattice. The ranks of the fine one share its matches."""
 
-    def __init__(self, problem: Problem, rng: np.random.Generator, rounds: int, lone: bool) -> None:
-        self._problem, self._seed, self._rounds = problem, seeds.kernel_seed(rng), rounds
-        self._lone = lone
-        self._breeder = Breeder(problem, exact=False)
-
-    def _entrant(self, index: int) -> Matrices:
-        problem, rng = self._problem, seeds.generator(self._seed, index)
+    def entrant(index: int) -> Maximum:
+        rng = seeds.generator(seed, index)
         dimensions = sum(extent > 1 for extent in problem.setting.extents)
         if problem.setting.volume < _RECURSES_FROM**dimensions:
             transform, work = _down_the_ladder(problem, problem.random_transform(rng))
         else:
-            transform, work = _start(problem, rng, 1, index == 0, self._lone)
-        self._breeder.evaluations += work
-        return transform
+            transform, work = _start(problem, rng, 1, index == 0, lone)
+        breeder.evaluations += work
+        iterations = _EARLY_ROUND_ITERATIONS if rounds else _LONE_ENTRANT_ITERATIONS
+        return breeder.begin(transform, iterations)
 
-    def _match(self, first: Maximum, second: Maximum, stage: int) -> Maximum:
-        """The winner of a match.
-
-        The finalists are converged, and so close that their defects can be sorted too.
-        """
-        breeder, (better, worse) = self._breeder, self._breeder.ranked(first, second)
-        if stage == self._rounds > 1:
+    def match(first: Maximum, second: Maximum, round_: int) -> Maximum:
+        better, worse = breeder.ranked(first, second)
+        # The finalists are converged, and so close that their defects can be sorted too.
+        if round_ == rounds > 1:
             if breeder.blends:
-                worse = breeder.relax(breeder.blend(better, worse, _WIDTH), math.inf)
+                worse = breeder.relax(breeder.blend(better, worse, _BLEND_WIDTH), math.inf)
             return breeder.cross(worse, better)
-        better = breeder.briefly_blended(better, worse, _WIDTH, _HEAT)
-        return breeder.relax(better.transform, math.inf) if stage == self._rounds - 1 else better
+        better = breeder.briefly_blended(better, worse, _BLEND_WIDTH, _EARLY_ROUND_ITERATIONS)
+        return breeder.relax(better.transform, math.inf) if round_ == rounds - 1 else better
 
-    def _winner(self, index: int, stage: int) -> Maximum:
-        """The winner of a subtree. It is played depth first, to hold one copy for each round."""
-        if not stage:
-            return self._breeder.begin(self._entrant(index), _HEAT if self._rounds else _WALKOVER)
-        first, second = (self._winner(2 * index + i, stage - 1) for i in range(2))
-        return self._match(first, second, stage)
-
-    def play(self, fine: Domain) -> tuple[Matrices, float]:
-        """The winner, and the work. The ranks that share the fine lattice share the matches too."""
-        best = fine.comm.knockout(self._rounds, self._winner, self._match)
-        return best.transform, sum(fine.comm.allgather(self._breeder.evaluations))
+    return knockout.winner(entrant, match, rounds, fine.comm)
 
 
 def start(
     problem: Problem,
     rng: np.random.Generator,
-    fewer: int,
+    entrants: int,
     first: bool = True,
     lone: bool = False,
 ) -> tuple[Matrices, float]:
-    """A start and its cost, which for the `first` includes the smearing that all share."""
-    (part,) = problem.domains
-    blocked = sum(coarse.blockable(part.whole_extents, part.weights))
-    return _start(problem, rng, max(0, blocked - fewer), first, lone)
+    """Find a start, and return it with its cost.
+
+    The `first` pays for the smearing that all share. A `lone` one smears only what it needs.
+    """
+    blocked = sum(coarse.blockable(problem.domain.whole_extents, problem.domain.weights))
+    rounds = round(math.log2(entrants)) - (4 - blocked)
+    return _start(problem, rng, max(0, rounds), first, lone)
 
 
 def _start(
     problem: Problem, rng: np.random.Generator, rounds: int, first: bool, lone: bool
 ) -> tuple[Matrices, float]:
-    (part,) = problem.domains
-    if not any(coarse.blockable(part.whole_extents, part.weights)):
+    fine = problem.domain
+    context = problem.context
+    if not any(coarse.blockable(fine.whole_extents, fine.weights)):
         return _down_the_ladder(problem, problem.random_transform(rng))
-    offset = tuple(rng.integers(2, size=len(part.extents)).tolist())
-    coarsening = (
-        coarse.Coarsening(part, problem.context, offset)
-        if lone and part.functional.is_linear
-        else coarse.of(part, problem.context)
-    )
-    small = coarsening.lattice(offset, problem.context)
-    setting = Setting(problem.options, problem.setting.seed, small.extents)
-    tournament = _Tournament(_unwatched(problem, setting, small), rng, rounds, lone)
-    transform, work = tournament.play(part)
-    work *= small.volume / math.prod(part.whole_extents)
+    offset = tuple(rng.integers(2, size=len(fine.extents)).tolist())
+    if lone and not fine.functional.needs_ladder:
+        coarsening = coarse.Coarsening(fine, context, offset)
+    else:
+        coarsening = coarse.of(fine, context)
+    lattice = coarsening.lattice(offset, context)
+    setting = Setting(problem.options, problem.setting.seed, lattice.extents)
+    small = _unwatched(problem, setting, lattice)
+    breeder = Breeder(small, exact=False)
+    best = _coarse_winner(small, breeder, seeds.kernel_seed(rng), rounds, lone, fine)
+    work = sum(fine.comm.allgather(breeder.evaluations))
+    work *= lattice.volume / math.prod(fine.whole_extents)
     work += coarse.TRANSFER_GRADIENTS + first * coarsening.steps * coarse.STEP_GRADIENTS
-    start, more = _down_the_ladder(
-        problem, coarsening.prolonged(transform, offset, problem.context)
-    )
+    start, more = _down_the_ladder(problem, coarsening.prolonged(best.transform, offset, context))
     return start, work + more
-
-
-def lone_start(problem: Problem) -> tuple[Matrices, float]:
-    """The quickest start, for links that will get no other; on every slice if they have slices."""
-
-    def one(t: int, context: Context) -> tuple[Matrices, float]:
-        part = problem.domains[t]
-        setting = Setting(problem.options, problem.setting.seed, part.whole_extents)
-        rng = problem.rng(0, problem.setting.first + t)
-        return start(Problem(setting, [part], context), rng, LEAST, lone=True)
-
-    indices = list(range(len(problem.domains)))
-    fields, work = zip(*pool.side_by_side(one, indices, problem.context, 0), strict=True)
-    work = tuple(problem.setting.comm.concatenate(work))
-    return np.concatenate(fields) if len(fields) > 1 else fields[0], sum(work) / len(work)

@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal, NamedTuple, TypeVar, get_args
 
 from ceasd import checks
 from ceasd.errors import OptionError
-from ceasd.gauge import coarse, condition, fixer, functionals
+from ceasd.gauge import coarse, condition, fixer
 from ceasd.gauge.axial import AxialGauge
 from ceasd.gauge.condition import Gauge, WeightsLike
 from ceasd.machine import cpus
@@ -18,7 +18,8 @@ from ceasd.machine import cpus
 Self = TypeVar("Self", bound="Options")
 
 ALIASES = {"center_flips": "centre_flips"}
-_CEASD, _ANNEAL = ("ceasd",), ("anneal",)
+_CEASD = ("ceasd",)
+_ANNEAL = ("anneal",)
 _RESTARTS = ("multistart", "anneal")
 _LINES = ("multilevel", "splice")  # what auto chooses between
 _MULTILEVEL_FROM = 12**4  # sites
@@ -194,11 +195,10 @@ class Options:
         ):
             if value > limit:
                 raise OptionError(f"{name} ({value}) must not exceed {bound} ({limit})")
-        # The highest centre copies lose their vortices, so the field takes an ordinary one.
-        if self.method == "auto" and self.condition.functional == functionals.CENTRE:
+        if self.method == "auto" and self.condition.functional.prefers_ordinary:
             object.__setattr__(self, "method", "local")
             object.__setattr__(self, "start", self.start or "random")
-        if self.centre_flips and not self.condition.functional.is_linear:
+        if self.centre_flips and self.condition.functional.frees_sites:
             raise OptionError(f"centre_flips change nothing in {self.condition}")
         if self.start == "identity" and self.search != "multistart":
             object.__setattr__(self, "start", None)  # the others try the input's gauge anyway
@@ -291,7 +291,8 @@ class Options:
         """These options with auto's choice. On slabs, splice would have nothing to breed by."""
         if not self._is_undecided:
             return self
-        part, weights = self.condition.part_extents(extents), self.condition.upright.weights
+        part = self.condition.part_extents(extents)
+        weights = self.condition.upright.weights
         blocked = sum(coarse.blockable(part, weights))
         pays = math.prod(part) >= _MULTILEVEL_FROM and blocked >= min(3, sum(map(bool, weights)))
         return dataclasses.replace(self, method="multilevel" if pays or on_slabs else "splice")
@@ -322,7 +323,7 @@ class Options:
     def cautions(self) -> list[str]:
         """All that the user should be warned of."""
         is_ordinary = self.search == "local" and self.start != "coarse"
-        if is_ordinary or self.condition.functional != functionals.CENTRE:
+        if is_ordinary or not self.condition.functional.prefers_ordinary:
             return self.ignored()
         return [
             *self.ignored(),

@@ -3,21 +3,19 @@
 from __future__ import annotations
 
 import math
-import threading
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ceasd import checks
-from ceasd.gauge import domain
-from ceasd.gauge.domain import Domain, Goal, Refinement
-from ceasd.gauge.fixer import Fixer, to_the_end
-from ceasd.gauge.slab import Slab
+from ceasd.gauge.domain import Domain
+from ceasd.gauge.refinement import Goal, Refinement, to_the_end
 from ceasd.lattice import centre, seeds
-from ceasd.lattice.arrays import Directions, Matrices
+from ceasd.lattice.arrays import Matrices
 from ceasd.lattice.time_slices import TimeSlices
-from ceasd.machine.communicator import SERIAL, Communicator
 from ceasd.machine.context import Context
 from ceasd.search.breeding import operators
 from ceasd.search.census import Resolution
@@ -32,9 +30,8 @@ class Setting:
     seed: int
     extents: checks.Extents  # of the whole problem, upright
     sector: centre.Sector = centre.UNFLIPPED
-    part: int | None = None  # one of the slices that are held, or all
-    first: int = 0  # where slices stand for a larger lattice, the t at which they begin
-    comm: Communicator = SERIAL  # the ranks that hold the other slices, where those are problems
+    part: int | None = None  # tells the holder of several domains which one is meant
+    first: int = 0  # the t from which its random numbers are counted
 
     @property
     def volume(self) -> int:
@@ -44,94 +41,77 @@ class Setting:
         return seeds.generator(self.seed, *purpose)
 
 
-class Problem(Fixer):
-    """A fixer for the links of a setting, which knows the options of the search."""
+class Problem:
+    """One domain, with the options of its search and the threads of one task."""
 
-    def __init__(self, setting: Setting, domains: Sequence[Domain], context: Context) -> None:
-        super().__init__(domains, context, setting.comm)
-        self.setting, self.options, self.rng = setting, setting.options, setting.rng
-        self.domains, self.context = domains, context
+    def __init__(self, setting: Setting, domain: Domain, context: Context) -> None:
+        self.setting = setting
+        self.options = setting.options
+        self.rng = setting.rng
+        self.domain = domain
+        self.context = context
         self.resolution = Resolution(
-            setting.volume, domains[0].weights, domains[0].colours, domains[0].functional
+            setting.volume, domain.weights, domain.colours, domain.functional
         )
-        *space, t = domains[0].extents
-        first = (setting.first + domains[0].times.start) * math.prod(space)
-        self.extents = *space, t * len(domains)  # of the arrays that this rank has
-        self.sites = range(first, first + math.prod(self.extents))  # theirs in the whole lattice
+        self.extents = domain.extents  # of the arrays that this rank has
+
+    @property
+    def sites(self) -> range:
+        """The places of this rank's sites in the whole lattice."""
+        first = (self.setting.first + self.domain.times.start) * math.prod(self.extents[:-1])
+        return range(first, first + math.prod(self.extents))
 
     def problem(self, setting: Setting, context: Context) -> Problem:
-        """Another search's problem on these links."""
-        return Problem(setting, self.domains, context)
+        """The same domain, for a task that runs inside this one."""
+        return Problem(setting, self.domain, context)
 
-    def parts(self) -> list[Problem]:
-        """Each domain of this rank as a problem of its own."""
-        setting = Setting(self.options, self.setting.seed, self.domains[0].whole_extents)
-        return [Problem(setting, [each], self.context) for each in self.domains]
+    def measure(self, transform: Matrices | None) -> tuple[float, float]:
+        """F and θ."""
+        return self.domain.measure(transform, self.context)
+
+    def transformed(self, transform: Matrices, exact: bool = True) -> NDArray[Any]:
+        """U^g: exact matrices, or decomposed in float32."""
+        return self.domain.transformed(transform, self.context, exact)
 
     def density(self, transform: Matrices) -> float | None:
-        """Of the vortices or monopoles of a copy, in a gauge that has those."""
-        (part, *_) = self.domains
-        if projection := part.functional.projection:
-            links = TimeSlices.of(self.apply(transform), part.comm)
-            return projection.density(links.with_neighbours())
-        return None
+        """The density of the vortices or monopoles of a copy, in a gauge that has those."""
+        projection = self.domain.functional.projection
+        if projection is None:
+            return None
+        links = TimeSlices.of(self.transformed(transform), self.domain.comm)
+        return projection.density(links.with_neighbours())
 
     def random_transform(self, rng: np.random.Generator) -> Matrices:
         double = self.options.precision == "double"
         return operators.random_transform(
-            self.extents, self.domains[0].colours, rng, double, self.context, self.sites.start
+            self.extents, self.domain.colours, rng, double, self.context, self.sites.start
         )
 
-    def descend(
+    def anneal(
         self,
-        start: Matrices | None,
-        theta: float,
-        local: str = "",
-        done: int = 0,
-        longest: int | None = None,
-        single: bool = False,
-    ) -> Refinement:
-        """Refine as the options say. `done` iterations of this descent have been made already.
+        transform: Matrices,
+        temperatures: Iterable[float],
+        microcanonical: int,
+        rng: np.random.Generator,
+    ) -> Matrices:
+        own_rng = seeds.generator(seeds.kernel_seed(rng))
+        return self.domain.anneal(
+            transform, temperatures, 1 + microcanonical, own_rng, self.context
+        )
 
-        A `single` g is returned in float32, which spares the memory of an array in float64.
-        """
+    def goal(self, theta: float, local: str = "", longest: int | None = None) -> Goal:
+        """The goal that the options set, unless `local` or a `longest` descent is given."""
         options = self.options
-        limit, local = options.max_iterations - done, local or options.local
-        goal = Goal(theta, min(limit, longest or limit), local != "sd", options.alpha, single)
-        job = self._refining(start, goal)
+        iterations = min(options.max_iterations, longest or options.max_iterations)
+        return Goal(theta, iterations, (local or options.local) != "sd", options.alpha)
+
+    def climb(self, start: Matrices | None, goal: Goal) -> Refinement:
+        """Make one descent. None stands for the identity."""
+        start = self.domain.identity() if start is None else start
+        descent = self.domain.refining(start, goal, self.context)
         del start  # which may then be freed on the way
-        return to_the_end(job)
+        return to_the_end(descent)
 
-
-class HeldLinks:
-    """The upright links that a process holds for all tasks, and their latest centre sector."""
-
-    def __init__(
-        self, links: Directions, options: Options, context: Context, slab: Slab | None = None
-    ) -> None:
-        self._gauge, self._precision, self._slab = (
-            options.condition.upright,
-            options.precision,
-            slab,
-        )
-        self._unflipped = self._domains(links, context)
-        self._flipped: dict[centre.Sector, list[Domain]] = {}
-        self._flipping = threading.Lock()
-
-    def _domains(self, links: Directions, context: Context) -> list[Domain]:
-        return domain.domains(links, self._gauge, self._precision, context, self._slab)
-
-    def problem(self, setting: Setting, context: Context) -> Problem:
-        domains, sector, slab = self._unflipped, setting.sector, self._slab
-        if any(sector):
-            with self._flipping:
-                if sector not in self._flipped:
-                    self._flipped.clear()
-                    links = Fixer(domains, context).apply()
-                    has_last = not slab or slab.times.stop == slab.count
-                    centre.flip_in_place(links, sector, has_last)
-                    self._flipped[sector] = self._domains(links, context)
-                domains = self._flipped[sector]
-        return Problem(
-            setting, domains if setting.part is None else [domains[setting.part]], context
-        )
+    def descend(self, start: Matrices | None, theta: float, local: str = "") -> Refinement:
+        """Make one descent, as the options say."""
+        return self.climb(start, self.goal(theta, local))

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
-from ceasd.gauge.domain import Refinement
+from ceasd.gauge.refinement import Refinement
 from ceasd.lattice.arrays import Matrices
 from ceasd.search.census import Copy, Resolution, led_by, tally
 from ceasd.search.options import Options
@@ -58,34 +58,28 @@ class Final(NamedTuple):
     functional: float
     converged: bool
     found: bool  # by the search, and not in the gauge of the input
-    slices: Sequence[Final] = ()
 
 
 def usual_descent(setting: Setting) -> float:
     """Roughly the gradients from a random start. Rough links take twice as many as smooth ones."""
-    return (
-        160 * max(0.6, (setting.volume / 16**4) ** 0.45) * setting.options.condition.functional.work
-    )
+    in_landau_gauge = 160 * max(0.6, (setting.volume / 16**4) ** 0.45)  # a fit from 8^4 to 32^4
+    return in_landau_gauge * setting.options.condition.functional.work
 
 
 def converge(
     problem: Problem, best: Matrices | None, purpose: tuple[int, ...], local: str = ""
 ) -> Refinement:
-    """The last descent. Without a best copy, the random start of that purpose stands in."""
+    """Make the last descent. Without a best copy, the random start of that purpose stands in."""
     start = problem.random_transform(problem.rng(*purpose)) if best is None else best
     return problem.descend(start, problem.options.theta, local)
 
 
-class Strategy(ABC):
-    """A search, advanced one generation at a time. It holds no links and starts no thread.
+class Stepwise(ABC):
+    """A search that is advanced one generation at a time. It holds no links and starts no thread.
 
     Random numbers are keyed by the generation, and stored arrays are never changed in place.
     So `save` is cheap, and a loaded search goes on exactly as the saved one would have.
     """
-
-    # How the search differs on a lattice that is split into slabs, if it does.
-    on_slabs: ClassVar[str | None] = None
-    census: Sequence[Copy] = ()  # where its descents or its lines have ended
 
     def __init__(self, setting: Setting) -> None:
         self.setting = setting
@@ -95,6 +89,40 @@ class Strategy(ABC):
             setting.volume, gauge.weights, self.options.colours, gauge.functional
         )
         self.evaluations = 0.0
+
+    def expected_work(self) -> float:
+        """Roughly the gradients of the whole search, if it does not end early."""
+        return usual_descent(self.setting)
+
+    @abstractmethod
+    def progress(self, generations: int) -> float:
+        """The share of the most work that the search may do which is done."""
+
+    @abstractmethod
+    def advance(self, generation: int, workers: Workers) -> tuple[float, float]:
+        """Run a generation, counted from 0, and return F and θ of the best so far."""
+
+    @abstractmethod
+    def stop_reason(self, generations: int) -> str | None:
+        """Why the search is over after so many generations, if it is."""
+
+    @abstractmethod
+    def finalists(self) -> list[Strategy]:
+        """The search of each domain that holds the best so far."""
+
+    @abstractmethod
+    def save(self) -> State: ...
+
+    @abstractmethod
+    def load(self, state: State) -> None: ...
+
+
+class Strategy(Stepwise):
+    """A search of one domain."""
+
+    # How the search differs on a lattice that is split into slabs, if it does.
+    on_slabs: ClassVar[str | None] = None
+    census: Sequence[Copy] = ()  # where its descents or its lines have ended
 
     def count(self, functional: float, transform: Matrices, workers: Workers) -> None:
         """Add a visit to the census."""
@@ -113,25 +141,8 @@ class Strategy(ABC):
         """The same for each task that is running, beside what its descent needs."""
         return 0
 
-    def expected_work(self) -> float:
-        """Roughly the gradients of the whole search, if it does not end early."""
-        return usual_descent(self.setting)
-
-    @abstractmethod
-    def progress(self, generations: int) -> float:
-        """The share of the most work that the search may do which is done."""
-
-    @abstractmethod
-    def advance(self, generation: int, workers: Workers) -> tuple[float, float]:
-        """Run a generation, counted from 0, and return F and θ of the best so far."""
-
-    @abstractmethod
-    def stop_reason(self, generations: int) -> str | None:
-        """Why the search is over after so many generations, if it is."""
-
-    def winner(self) -> Strategy:
-        """The search to finish: this one, unless it runs others."""
-        return self
+    def finalists(self) -> list[Strategy]:
+        return [self]
 
     @abstractmethod
     def finish(self, workers: Workers) -> Refinement:
@@ -145,12 +156,3 @@ class Strategy(ABC):
 
     def evidence(self, final: Final) -> Evidence | None:
         return None
-
-    @abstractmethod
-    def save(self) -> State: ...
-
-    @abstractmethod
-    def load(self, state: State) -> None: ...
-
-
-Maker = Callable[[Setting], Strategy]

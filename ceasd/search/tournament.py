@@ -7,17 +7,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
-from ceasd.search import levels
+from ceasd.search import knockout, levels
 from ceasd.search.breeding.crossover import Breeder, Maximum
 from ceasd.search.problem import Problem, Setting
 from ceasd.search.workers import Workers
 
-WIDTH = 6.0  # of a blend
-LONGEST = 70  # iterations for a child that is to be crossed
-_ENTRANT, _CHILD = 20, 35  # iterations in the early rounds, where rivals differ grossly
-EARLY = 3  # rounds; their winner is smooth enough for its defects to be found
+# These were tuned on 16^4 and 24^4, for the highest F at equal work.
+_BLEND_WIDTH = 6.0  # in sites
+HEALING_ITERATIONS = 70  # for a child that is to be crossed
+_ENTRANT_ITERATIONS = 20
+_EARLY_ROUND_ITERATIONS = 35  # where rivals differ grossly
+EARLY_ROUNDS = 3  # their winner is smooth enough for its defects to be found
 
 
 class Draw(NamedTuple):
@@ -25,7 +28,7 @@ class Draw(NamedTuple):
 
     purpose: tuple[int, int]  # keys the random numbers
     rounds: int
-    fewer: int  # as for levels.start
+    coarse_entrants: int  # behind each of its own
     first: int = 0
 
     def parts(self, cuts: int) -> list[Draw]:
@@ -41,10 +44,11 @@ class Winner(NamedTuple):
     evaluations: float  # of all the matches that led to it
 
 
-def _entrant(problem: Problem, draw: Draw) -> Winner:
-    rng, breeder = problem.rng(*draw.purpose, draw.first), Breeder(problem, exact=False)
-    start, work = levels.start(problem, rng, draw.fewer, first=draw.purpose == (0, 0))
-    return Winner(breeder.begin(start, _ENTRANT), 0, work + breeder.evaluations)
+def _entrant(problem: Problem, draw: Draw, index: int) -> Winner:
+    rng = problem.rng(*draw.purpose, draw.first + index)
+    breeder = Breeder(problem, exact=False)
+    start, work = levels.start(problem, rng, draw.coarse_entrants, first=draw.purpose == (0, 0))
+    return Winner(breeder.begin(start, _ENTRANT_ITERATIONS), 0, work + breeder.evaluations)
 
 
 def combined(breeder: Breeder, first: Maximum, second: Maximum) -> Maximum:
@@ -53,28 +57,30 @@ def combined(breeder: Breeder, first: Maximum, second: Maximum) -> Maximum:
     if breeder.is_same(better, worse):
         return better
     if breeder.blends:
-        child = breeder.relax(breeder.blend(better, worse, WIDTH), better.functional)
+        child = breeder.relax(breeder.blend(better, worse, _BLEND_WIDTH), better.functional)
         better = breeder.cross(better, child)
         del child
     return breeder.cross(better, worse)
 
 
 def match(problem: Problem, first: Winner, second: Winner) -> Winner:
-    breeder, rounds = Breeder(problem, exact=False, longest=LONGEST), first.rounds + 1
-    if rounds > EARLY:
+    breeder = Breeder(problem, exact=False, longest=HEALING_ITERATIONS)
+    rounds = first.rounds + 1
+    if rounds > EARLY_ROUNDS:
         best = combined(breeder, first.copy, second.copy)
     else:
-        best = breeder.briefly_blended(first.copy, second.copy, WIDTH, _CHILD)
-        if rounds == EARLY:
+        best = breeder.briefly_blended(
+            first.copy, second.copy, _BLEND_WIDTH, _EARLY_ROUND_ITERATIONS
+        )
+        if rounds == EARLY_ROUNDS:
             best = breeder.relax(best.transform, math.inf)
     return Winner(best, rounds, first.evaluations + second.evaluations + breeder.evaluations)
 
 
 def play(problem: Problem, draw: Draw) -> Winner:
-    """Play depth first, which holds one copy for each round."""
-    if not draw.rounds:
-        return _entrant(problem, draw)
-    return match(problem, *(play(problem, half) for half in draw.parts(1)))
+    return knockout.winner(
+        partial(_entrant, problem, draw), lambda a, b, _: match(problem, a, b), draw.rounds
+    )
 
 
 def winners(workers: Workers, setting: Setting, draws: Sequence[Draw]) -> list[Winner]:
@@ -84,9 +90,8 @@ def winners(workers: Workers, setting: Setting, draws: Sequence[Draw]) -> list[W
     tasks = [(setting, part) for each in parts for part in each]
     played = workers.map(play, tasks, len(tasks))
     fields = [[next(played) for _ in each] for each in parts]
-    while pairs := [
-        (setting, *pair) for each in fields for pair in zip(each[::2], each[1::2], strict=False)
-    ]:
+    while any(len(each) > 1 for each in fields):
+        pairs = [(setting, *f[i : i + 2]) for f in fields for i in range(0, len(f) - 1, 2)]
         played = workers.map(match, pairs, len(pairs))
         fields = [[next(played) for _ in each[1::2]] or each for each in fields]
     return [winner for (winner,) in fields]

@@ -9,58 +9,67 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from typing import Any
+from typing import Any, Protocol
 
 from ceasd.machine.context import Context
 from ceasd.machine.pool import Pool, workers_for
-from ceasd.search.problem import HeldLinks, Problem, Setting
+from ceasd.search.problem import Problem, Setting
 
 Task = Callable[..., Any]
 
 
+class Holder(Protocol):
+    """What a process holds for all its tasks."""
+
+    def problem(self, setting: Setting, context: Context) -> Problem: ...
+
+
 def _run(
-    task: Task, setting: Setting, arguments: Iterable[Any], held: HeldLinks, context: Context
+    task: Task, setting: Setting, arguments: Iterable[Any], held: Holder, context: Context
 ) -> Any:
     return task(held.problem(setting, context), *arguments)
 
 
 class Workers:
     def __init__(self, pool: Pool, context: Context, looks_ahead: bool = True) -> None:
-        self.context = self.timed = context  # the time limit watches the second
+        self.context = context
+        self.timed = context  # the same, but watched by the time limit
         self.width = pool.width  # the tasks that can run at once
-        self._pool, self._looks_ahead = pool, looks_ahead
-        self._ahead: tuple[tuple[Setting, Task, int], Iterator[Any]] | None = None
+        self._pool = pool
+        self._looks_ahead = looks_ahead
+        # The task that `first_of` expects next, and the results from that one on.
+        self._expected: tuple[Setting, Task, int] | None = None
+        self._ahead: Iterator[Any] = iter(())
 
     def map(
-        self, task: Task, arguments: Iterable[tuple[Any, ...]], count: int, equal: bool = False
+        self, task: Task, arguments: Iterable[tuple[Any, ...]], count: int, timed: bool = True
     ) -> Iterator[Any]:
-        """The results of `count` tasks, in order. `equal` says that they take equally long.
+        """Run `count` tasks, and give their results in order.
 
         The first of a task's arguments is the setting, which stands for its problem.
         """
         calls = (partial(_run, task, setting, rest) for setting, *rest in arguments)
-        return self._pool.map(calls, self.timed, count, equal)
+        return self._pool.map(calls, self.timed if timed else self.context, count)
 
     def call(self, setting: Setting, task: Task, *arguments: Any, timed: bool = True) -> Any:
-        call = partial(_run, task, setting, arguments)
-        return next(self._pool.map([call], self.timed if timed else self.context, 1))
+        return next(self.map(task, [(setting, *arguments)], 1, timed))
 
     def first_of(self, setting: Setting, task: Task, indices: range) -> Any:
-        """The task's result for the first index. The others, which will be asked for, may begin."""
+        """Run the task for the first index. The others, which will be asked for, may begin."""
         if not self._looks_ahead:
             return self.call(setting, task, indices[0])
-        if self._ahead and self._ahead[0] == (setting, task, indices[0]):
-            results = self._ahead[1]
-        else:
-            if self._ahead:
+        if self._expected != (setting, task, indices[0]):
+            if self._expected:
                 self.cancel()
-            results = self.map(task, ((setting, i) for i in indices), indices.stop - indices.start)
-        self._ahead = ((setting, task, indices[0] + 1), results) if indices[1:] else None
-        return next(results)
+            count = indices.stop - indices.start
+            self._ahead = self.map(task, ((setting, i) for i in indices), count)
+        self._expected = (setting, task, indices[1]) if indices[1:] else None
+        return next(self._ahead)
 
     def cancel(self) -> None:
         """End the tasks that have begun early, or whose generation has failed."""
-        self._ahead = None
+        self._expected = None
+        self._ahead = iter(())
         self._pool.cancel()
 
 

@@ -6,7 +6,7 @@ from support import QUICK, STORED, contents
 
 import ceasd
 from ceasd.machine import atomic
-from ceasd.run import archive
+from ceasd.run.store import archive
 
 
 def test_a_bad_file_does_not_stop_the_others(cli, configs, here):

@@ -6,8 +6,9 @@ import sys
 import pytest
 from support import STORED, mpiexec, needs_mpi
 
+import ceasd
 from ceasd.formats import field
-from ceasd.run import archive
+from ceasd.run.store import archive
 
 RESTARTS = ("--method", "multistart", "--starts", 4)
 COULOMB_F = 0.6535704347067334
@@ -75,3 +76,18 @@ def test_a_half_finished_ensemble(cli):
     assert "cfg.1: resuming after generation 1" in done.err
     expected = [0.6109926798984351, 0.6018889435646592, 0.5937117979319806]
     assert [report["functional"] for report in done.reports] == pytest.approx(expected, abs=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [("coulomb_descent", {"axis": "y", "start": "random"}), ("coulomb_capped", {})],
+)
+def test_one_descent_over_all_slices_becomes_one_on_each(name, options):
+    shutil.copy(STORED / f"6037c48/{name}.checkpoint", "state")
+    links, options = ceasd.read("cfg.0"), options | {"method": "local", "gauge": "coulomb"}
+    with pytest.warns(ceasd.CeasdWarning, match="comes from ceasd 0.3.0"):
+        resumed = ceasd.fix(links, checkpoint="state", **options)
+    fresh = ceasd.fix(links, seed=1, **options)
+    assert (resumed.seed, resumed.converged, len(resumed.history)) == (1, True, 2)
+    for ours, expected in zip(resumed.slices, fresh.slices, strict=True):
+        assert ours.functional == pytest.approx(expected.functional, abs=1e-12)

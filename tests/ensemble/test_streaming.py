@@ -17,8 +17,8 @@ from support import METHODS, QUICK, STORED, contents, flags, long, mpiexec, need
 
 import ceasd
 from ceasd.formats import field
-from ceasd.run import archive
-from ceasd.run.slice_folder import SliceFolder
+from ceasd.run.store import archive
+from ceasd.run.store.slice_folder import SliceFolder
 
 COULOMB = ("--gauge", "coulomb", "--seed", 1, "--json")
 # The command line, with even the smallest file streamed.

@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 
 import ceasd
 from ceasd.gauge import domain, newton
-from ceasd.kernels import dispatch, fourier
+from ceasd.kernels import dispatch
+from ceasd.kernels.acceleration import fourier
 from ceasd.machine.context import Context
 
 pytestmark = pytest.mark.compiled

@@ -9,7 +9,7 @@ from support import assert_same, each_method, spawn
 
 import ceasd
 from ceasd.gauge import residual
-from ceasd.kernels import fourier
+from ceasd.kernels.acceleration import fourier
 
 WEIGHTS = [(1, 1, 1, 0.01), (2, 0.5, 3, 9), (0.3, 0, 1, 1), (0, 1, 1, 1), (1, 2, 1, 0)]
 each_weights = pytest.mark.parametrize("weights", WEIGHTS, ids=str)

@@ -14,7 +14,7 @@ from support import assert_same, long
 
 import ceasd
 from ceasd import kernels
-from ceasd.kernels import fourier
+from ceasd.kernels.acceleration import fourier
 from ceasd.machine import cpus
 
 SEARCHES = [

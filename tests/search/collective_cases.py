@@ -71,6 +71,16 @@ def case_so_is_coulomb_gauge():
     assert_serial(method="local", start="random", gauge="coulomb", residual=True)
 
 
+def case_a_callback_follows_coulomb_gauge():
+    options = {"method": "multistart", "starts": 3, "gauge": "coulomb", "seed": 1}
+    seen, serial = [], ceasd.fix(LINKS, threads=1, **options)
+    path = f"coulomb{collective._SPLIT_FROM}"
+    first, _ = together(checkpoint=path, callback=lambda best: seen.append(best) or True, **options)
+    rest, own = together(checkpoint=path, callback=seen.append, **options)
+    assert (first.stop_reason, seen) == ("callback", serial.history)
+    assert np.array_equal(rest.transform, serial.transform[own])
+
+
 def case_signs_and_open_boundaries():
     links = LINKS.copy()
     links[1, :, :, -1] *= -1

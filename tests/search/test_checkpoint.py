@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from support import STORED, assert_same, each_method, long, spawn, start, wait_for
 
 import ceasd
-from ceasd.run import archive
+from ceasd.run.store import archive
 
 SHORT = {"method": "ceasd", "generations": 4, "steps": 5}
 
@@ -110,9 +110,9 @@ def test_a_checkpoint_holds_no_pickle_and_states_its_version(here, rough, monkey
     with np.load("state", allow_pickle=False) as arrays:
         assert arrays["array_0"].shape == rough.shape[1:]
     with zipfile.ZipFile("state") as zipped:
-        assert b'"format_version": 1' in zipped.read("checkpoint.json")
+        assert b'"format_version": 2' in zipped.read("checkpoint.json")
     monkeypatch.setattr(archive, "FORMAT_VERSION", 0)
-    with pytest.raises(ceasd.CeasdError, match=r"format version 1.*upgrade"):
+    with pytest.raises(ceasd.CeasdError, match=r"format version 2.*upgrade"):
         ceasd.fix(rough, checkpoint="state", **SHORT)
 
 

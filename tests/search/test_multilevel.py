@@ -87,11 +87,11 @@ def test_every_gauge_at_any_thread_count(medium, gauge, method):
 
 def test_it_recurses(monkeypatch):
     links = ceasd.generate([16, 16, 4, 4], 6.0, seed=1, thermalisation=20)
-    seen, tournament = set(), levels._Tournament
+    seen, tournament = set(), levels._coarse_winner
     monkeypatch.setattr(levels, "_RECURSES_FROM", 1)
     monkeypatch.setattr(
         levels,
-        "_Tournament",
+        "_coarse_winner",
         lambda problem, *rest: seen.add(problem.extents) or tournament(problem, *rest),
     )
     assert ceasd.fix(links, method="local", start="coarse", seed=1).converged

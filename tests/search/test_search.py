@@ -1,5 +1,6 @@
 import itertools
 import json
+import time
 
 import numpy as np
 import pytest
@@ -7,7 +8,6 @@ import reference as ref
 from support import each_method, long, shared
 
 import ceasd
-from ceasd.run import driver
 
 
 @pytest.mark.parametrize(("count", "least"), [(2, 1), long(10, 9)])
@@ -124,7 +124,7 @@ def test_a_callback_sees_each_generation_and_can_stop(rough):
 )
 def test_a_time_limit_still_converges(rough, monkeypatch, options, limit, threads):
     clock = itertools.count()
-    monkeypatch.setattr(driver.time, "monotonic", lambda: next(clock))
+    monkeypatch.setattr(time, "monotonic", lambda: next(clock))
     result = ceasd.fix(rough, seed=1, time_limit=limit, threads=threads, **options)
     assert (result.stop_reason, result.converged) == ("time_limit", True)
     assert ref.theta(result.links) < 1.001e-14

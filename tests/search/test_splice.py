@@ -6,7 +6,7 @@ import reference as ref
 from support import long, shared
 
 import ceasd
-from ceasd.kernels.defects import Comparison
+from ceasd.kernels.breeding.defects import Comparison
 from ceasd.machine.context import Context
 from ceasd.search.breeding import defects, operators
 from ceasd.search.breeding.crossover import Breeder
@@ -117,7 +117,9 @@ def test_melting_replaces_most_sites():
 def test_warming_shakes_a_copy_and_keeps_its_order():
     fixer = ceasd.GaugeFixer(ceasd.generate([8, 8, 8, 8], 5.9, seed=1, thermalisation=30).links)
     parent = fixer.refine(theta=1e-8)
-    breeder = Breeder(Problem(Setting(Options(), 1, fixer.extents), fixer._domains, Context()))
+    breeder = Breeder(
+        Problem(Setting(Options(), 1, fixer.extents), fixer._stack.domains[0], Context())
+    )
     overlaps = []
     for seed in range(11):
         warmed = breeder.warm(parent.transform, np.random.default_rng(seed))

@@ -9,11 +9,12 @@ import reference as ref
 import ceasd
 from ceasd.machine.context import Context
 from ceasd.machine.pool import Pool
-from ceasd.search import levels, tournament
+from ceasd.run.held import HeldLinks
+from ceasd.run.outcome import least_certain
+from ceasd.search import tournament
 from ceasd.search.options import Options
-from ceasd.search.problem import HeldLinks, Setting
+from ceasd.search.problem import Setting
 from ceasd.search.strategies import multilevel
-from ceasd.search.strategies.each_slice import least_certain
 from ceasd.search.tournament import Draw
 from ceasd.search.workers import Workers
 
@@ -36,7 +37,7 @@ def winners(links, width, draws):
 
 @pytest.mark.parametrize("width", [2, 5, 64])
 def test_the_winners_do_not_depend_on_the_workers(links, width):
-    draws = [Draw((1, island), rounds, levels.LEAST) for island, rounds in enumerate((4, 0, 2))]
+    draws = [Draw((1, island), rounds, 1) for island, rounds in enumerate((4, 0, 2))]
     alone, shared = winners(links, 1, draws), winners(links, width, draws)
     assert [winner.rounds for winner in shared] == [4, 0, 2]
     for one, other in zip(alone, shared, strict=True):
@@ -45,7 +46,7 @@ def test_the_winners_do_not_depend_on_the_workers(links, width):
 
 
 def test_the_winner_is_above_every_entrant(links):
-    draw = Draw((1, 0), 4, levels.LEAST)
+    draw = Draw((1, 0), 4, 1)
     (winner,), entrants = winners(links, 1, [draw]), winners(links, 1, draw.parts(4))
     values = {entrant.copy.functional for entrant in entrants}
     assert len(values) == 16

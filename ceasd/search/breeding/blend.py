@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ceasd.gauge.condition import Weights
-from ceasd.kernels import blends
+from ceasd.kernels.breeding import blends
 from ceasd.kernels.layout import on_axes
 from ceasd.lattice.arrays import Matrices, reals
 from ceasd.machine.communicator import SERIAL, Communicator
@@ -44,7 +44,8 @@ def blend(
     comm: Communicator = SERIAL,
 ) -> Matrices:
     """g_A + C g_B, reunitarised, with C the SU(N) part of g_A g_B† smoothed over `width` sites."""
-    shape, n = on_axes(first.shape[-3::-1], 1)[::-1], first.shape[-1]
+    shape = on_axes(first.shape[-3::-1], 1)[::-1]
+    n = first.shape[-1]
     threads = context.threads_for(math.prod(shape))
     child = np.empty_like(first)
     fields = (first, second.astype(first.dtype, copy=False), child)

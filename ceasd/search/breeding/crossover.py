@@ -2,33 +2,28 @@
 
 from __future__ import annotations
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ceasd.gauge.domain import Refinement
-from ceasd.lattice import seeds
+from ceasd.gauge.refinement import Goal, Refinement
 from ceasd.lattice.arrays import Matrices
 from ceasd.machine import memory
 from ceasd.search.breeding import blend, defects
 from ceasd.search.problem import Problem
 
+# These were tuned on 8^4 and 16^4, for the highest F at equal work.
 # Gains are in units of Σ w Re Tr U^g, in which a defect is worth the same at any volume.
 _ALIKE = 0.1  # copies this close in F are taken to have nothing for each other
 _LEAST_GAIN = 0.05
 # The least promise of a defect from a donor, and of one from a child.
 _WORTH_TRYING = 0.3
 _WORTH_KEEPING = 2.0
-_FAILURES = 2
+_MOST_FAILED_GRAFTS = 2
 _SAME_CORE = 0.7  # the share of common sites at which a core counts as tried
 _COMPARISON_GRADIENTS = 2  # one for each parent's links
-# The range of the steps, that of the first temperature, and the last: warm enough for defects to
-# wander, and not for the order around them to melt. The centre and Abelian gauges have many more
-# maxima close by, among which only slow cooling finds the high ones.
-_BRIEF_WARMING, _SLOW_WARMING = ((4, 10), (0.42, 0.55), 0.38), ((60, 120), (0.35, 0.5), 0.1)
-_MICROCANONICAL = 3
+_MICROCANONICAL_SWEEPS = 3
 
 
 class Maximum:
@@ -46,8 +41,8 @@ class Maximum:
     def genome(self, problem: Problem) -> defects.Genome:
         if self._genome is not None:
             return self._genome
-        links = problem.decompose(self.transform)
-        for field, weight in zip(links, problem.domains[0].weights, strict=True):
+        links = problem.transformed(self.transform, exact=False)
+        for field, weight in zip(links, problem.domain.weights, strict=True):
             if 0 < weight < 1:
                 field *= weight
         genome = defects.Genome(self.transform.astype(np.complex64, copy=False), links)
@@ -61,21 +56,25 @@ class Maximum:
 class Breeder:
     """One thread's breeding, with a count of its work and of the maxima that it passed.
 
-    Unless it is `exact`, it takes no copy to its last digits, and ignores gains as small as those.
+    With `exact=False`, descents stop at the rough θ, and smaller gains than that shows are ignored.
     It relaxes a copy for at most `longest` iterations, if that is given. A graft heals in a few
     dozen at any volume, whereas a whole descent waits for the slowest defect on the lattice.
     """
 
     def __init__(self, problem: Problem, exact: bool = True, longest: int | None = None) -> None:
-        self._problem, self._exact, self._longest = problem, exact, longest
+        self._problem = problem
+        self._exact = exact
+        self._longest = longest
         self._resolution = problem.resolution
-        part = problem.domains[0]
-        self.grafts = part.functional.has_defects and not part.is_split  # one may lie across ranks
-        self.blends = part.functional.is_linear
+        self._functional = problem.domain.functional
+        # A defect may lie across ranks.
+        self.grafts = self._functional.has_defects and not problem.domain.slab
+        self.blends = not self._functional.frees_sites
         self.evaluations = 0.0
         self.passed: list[float] = []
 
-    def _count(self, end: Refinement) -> Refinement:
+    def _descend(self, start: Matrices, goal: Goal) -> Refinement:
+        end = self._problem.climb(start, goal._replace(single=start.dtype == np.complex64))
         self.evaluations += end.gradient_evaluations
         return end
 
@@ -89,28 +88,25 @@ class Breeder:
 
     def warm(self, transform: Matrices, rng: np.random.Generator) -> Matrices:
         """A mutant that has been heated, and so lies near copies of almost the same F."""
-        is_linear = self._problem.options.condition.functional.is_linear
-        counts, warmest, coolest = _BRIEF_WARMING if is_linear else _SLOW_WARMING
-        steps = int(rng.integers(*counts, endpoint=True))
-        self.evaluations += steps * (1 + _MICROCANONICAL)
-        return self._problem.anneal(
-            transform,
-            self._problem.options.heat * np.linspace(rng.uniform(*warmest), coolest, steps),
-            microcanonical=_MICROCANONICAL,
-            seed=seeds.kernel_seed(rng),
-        )
+        warming = self._functional.warming
+        steps = int(rng.integers(*warming.steps, endpoint=True))
+        self.evaluations += steps * (1 + _MICROCANONICAL_SWEEPS)
+        schedule = np.linspace(rng.uniform(*warming.hot), warming.cold, steps)
+        heat = self._problem.options.heat
+        return self._problem.anneal(transform, heat * schedule, _MICROCANONICAL_SWEEPS, rng)
 
     def blend(self, better: Maximum, worse: Maximum, width: float) -> Matrices:
         self.evaluations += blend.GRADIENTS
-        part, context = self._problem.domains[0], self._problem.context
+        domain = self._problem.domain
+        context = self._problem.context
         return blend.blend(
-            better.transform, worse.transform, width, part.weights, context, part.comm
+            better.transform, worse.transform, width, domain.weights, context, domain.comm
         )
 
     def begin(self, start: Matrices, iterations: int) -> Maximum:
-        """A descent that is cut short."""
-        theta, single = self._resolution.rough_theta, start.dtype == np.complex64
-        end = self._count(self._problem.descend(start, theta, "cg", 0, iterations, single))
+        """Descend for at most so many iterations."""
+        goal = self._problem.goal(self._resolution.rough_theta, "cg", iterations)
+        end = self._descend(start, goal)
         return Maximum(end.transform, end.functional, end.theta)
 
     def briefly_blended(
@@ -126,14 +122,14 @@ class Breeder:
 
         Most children fall back to their parent, so only a contender gets the benefit of the doubt.
         """
-        problem, resolution = self._problem, self._resolution
-        descend = partial(problem.descend, single=start.dtype == np.complex64)
-        end = self._count(descend(start, resolution.rough_theta, longest=self._longest))
+        problem = self._problem
+        resolution = self._resolution
+        end = self._descend(start, problem.goal(resolution.rough_theta, longest=self._longest))
         doubtful = resolution.may_reach(end.functional, to_beat)
         higher = end.functional > to_beat + resolution.same_copy
         cut_short = self._longest is not None and not end.converged
         if self._exact and not cut_short and (higher or (contender and doubtful)):
-            end = self._count(descend(end.transform, resolution.ranking_theta))
+            end = self._descend(end.transform, problem.goal(resolution.ranking_theta))
             doubtful = False
         if end.converged and not doubtful:
             self.passed.append(end.functional)
@@ -147,14 +143,12 @@ class Breeder:
             return None
         self.evaluations += _COMPARISON_GRADIENTS
         problem = self._problem
+        genomes = parent.genome(problem), donor.genome(problem)
+        found = defects.find(*genomes, problem.context, self._functional.frees_diagonal)
+        del genomes
         fresh = (
             defect
-            for defect in defects.find(
-                parent.genome(problem),
-                donor.genome(problem),
-                problem.context,
-                problem.domains[0].functional.frees_diagonal,
-            )
+            for defect in found
             if defect.promise > least_promise
             and defect.gain > _LEAST_GAIN
             and not any(_same(defect.core, core) for core in tried)
@@ -177,12 +171,16 @@ class Breeder:
             return parent
         tried: list[NDArray[np.int32]] = []
         failures = 0
-        while failures < _FAILURES and (child := self._child(parent, donor, _WORTH_TRYING, tried)):
+        while failures < _MOST_FAILED_GRAFTS:
+            child = self._child(parent, donor, _WORTH_TRYING, tried)
+            if child is None:
+                break
             best, other = self.ranked(parent, child)
             if sifted := self._child(best, other, _WORTH_KEEPING, []):
                 best, _ = self.ranked(best, sifted)
             gain = self._resolution.scale * (best.functional - parent.functional)
-            failures += best is parent or not (self._exact or gain > _ALIKE)
+            if best is parent or not (self._exact or gain > _ALIKE):
+                failures += 1
             parent = best
         return parent
 

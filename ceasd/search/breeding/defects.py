@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ceasd import checks
-from ceasd.kernels.defects import Comparison
+from ceasd.kernels.breeding.defects import Comparison
 from ceasd.lattice.algebra import nearest_element
 from ceasd.lattice.arrays import Matrices, extents_of, reals
 from ceasd.machine.context import Context
@@ -26,7 +26,7 @@ class Genome(NamedTuple):
     """A copy, ready to be compared."""
 
     transform: Matrices  # complex64
-    links: NDArray[np.float32]  # from GaugeFixer.decompose
+    links: NDArray[np.float32]  # U^g, decomposed
 
 
 class Defect(NamedTuple):
@@ -61,7 +61,8 @@ def _permutation(quotients: NDArray[np.floating]) -> Matrices:
 
 def find(parent: Genome, donor: Genome, context: Context, abelian: bool = False) -> list[Defect]:
     """What the parent could take from the donor, most promising first. Regions may overlap."""
-    extents, parts = extents_of([parent.transform]), parent.links.shape[-1]
+    extents = extents_of([parent.transform])
+    parts = parent.links.shape[-1]
     comparison = Comparison(
         _neighbours(extents),
         reals(parent.transform),
@@ -98,7 +99,8 @@ def apart(defects: Iterable[Defect], volume: int) -> list[Defect]:
 
 def graft(parent: Matrices, donor: Matrices, defects: Sequence[Defect]) -> Matrices:
     """The parent with these regions from the donor, each turned to fit its surroundings."""
-    child, shape = parent.copy(), (-1, *parent.shape[-2:])
+    child = parent.copy()
+    shape = (-1, *parent.shape[-2:])
     for defect in reversed(defects):  # where regions overlap, the most promising wins
         turn = defect.alignment.conj().T.astype(child.dtype)
         # Not matmul, whose BLAS may round differently from one thread count to the next.

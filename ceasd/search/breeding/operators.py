@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ceasd import checks
-from ceasd.kernels import operators as kernels
+from ceasd.kernels.breeding import operators as kernels
 from ceasd.lattice.arrays import Matrices, field_shape, reals
 from ceasd.lattice.seeds import kernel_seed
 from ceasd.machine.context import Context
@@ -96,7 +96,8 @@ def melt(
     The arrays have the slices from `first` on, of a lattice that has `count`.
     """
     shape = count, *transform.shape[1:-2]
-    longest, share = rng.integers(*_MELTED_EDGES, endpoint=True), rng.uniform(*_MELTED_SHARES)
+    longest = rng.integers(*_MELTED_EDGES, endpoint=True)
+    share = rng.uniform(*_MELTED_SHARES)
     edges = [min(int(longest), math.ceil(0.75 * n)) for n in shape]
     blocks = math.ceil(-math.log(1 - share) * math.prod(shape) / math.prod(edges))
     melted = np.zeros(shape, bool)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ceasd.gauge.domain import Refinement
+from ceasd.gauge.refinement import Goal, Refinement
 from ceasd.lattice.arrays import Matrices
 from ceasd.search.breeding import operators
 from ceasd.search.options import Options
@@ -35,23 +35,25 @@ def _score(
     problem: Problem, generation: int, index: int, parent: Matrices | None
 ) -> tuple[Individual, int]:
     """A mutant of the parent, or a random individual, and the gradients that its cost took."""
-    options, rng = problem.options, problem.rng(generation, index)
+    options = problem.options
+    rng = problem.rng(generation, index)
     if parent is None:
         transform = problem.random_transform(rng)
     else:
         transform = operators.mutate(parent, rng, options, problem.sites.start)
-    steps = _steps(problem.setting)
-    end = problem.refine(transform, 0, local="sd", max_iterations=steps, alpha=options.alpha)
+    goal = Goal(theta=0, iterations=_steps(problem.setting), conjugate=False, alpha=options.alpha)
+    end = problem.climb(transform, goal)
     return Individual(transform, end.functional, end.theta), end.gradient_evaluations
 
 
 def _mated(problem: Problem, good: list[Matrices], rng: np.random.Generator) -> list[Matrices]:
     """The survivors, and enough children of theirs to fill the population."""
-    options, everyone = problem.options, list(good)
+    options = problem.options
+    everyone = list(good)
     while len(everyone) < options.population_size:
         mother, father = operators.roulette(rng, len(good), 2) if len(good) > 1 else (0, 0)
-        volume, own = problem.setting.volume, problem.sites
-        everyone += operators.mate(good[mother], good[father], rng, options, volume, own)
+        volume = problem.setting.volume
+        everyone += operators.mate(good[mother], good[father], rng, options, volume, problem.sites)
     return everyone
 
 
@@ -81,14 +83,15 @@ class Evolution(Strategy):
         """The mutants of the parents from the `first` on. None stands for a random individual."""
         arguments = ((self.setting, generation, i, parents[i]) for i in range(first, len(parents)))
         self._newcomers = scored = []
-        for each in workers.map(_score, arguments, len(parents) - first, equal=True):
+        for each in workers.map(_score, arguments, len(parents) - first):
             scored.append(each)
         self.evaluations += sum(work for _, work in scored)
         self._newcomers = ()
         return [individual for individual, _ in scored]
 
     def advance(self, generation: int, workers: Workers) -> tuple[float, float]:
-        options, rng = self.options, self.setting.rng(generation)
+        options = self.options
+        rng = self.setting.rng(generation)
         if generation:
             good = [each.transform for each in self.population[: options.survivor_count]]
             everyone = workers.call(self.setting, _mated, good, rng)[: options.population_size]
@@ -105,9 +108,9 @@ class Evolution(Strategy):
 
     def finish(self, workers: Workers) -> Refinement:
         known = _ranked([*self.population, *(individual for individual, _ in self._newcomers)])
-        # The paper's descent would take far too long in the other functionals.
-        is_papers = self.options.local == "auto" and self.options.condition.functional.is_linear
-        local = "sd" if is_papers else self.options.local
+        local: str = self.options.local
+        if local == "auto":
+            local = self.options.condition.functional.papers_optimiser
         return workers.call(
             self.setting, converge, known[0].transform if known else None, (0, 0), local
         )

@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ceasd.gauge.domain import Refinement
+from ceasd.gauge.refinement import Refinement, with_work
 from ceasd.search import levels, tournament
 from ceasd.search.breeding.crossover import Breeder, Maximum
 from ceasd.search.options import Options
@@ -24,6 +24,7 @@ class Budget(NamedTuple):
     rounds: int  # the most in a tournament
 
 
+# Tuned on 16^4 to 32^4, so that quick costs about one random descent on a large lattice.
 BUDGETS = {
     "quick": Budget(1, 1_000, 200, 2),
     "normal": Budget(6, 12_000, 4_000, 4),
@@ -31,6 +32,8 @@ BUDGETS = {
 }
 _SU2_GRADIENTS = 2  # for one of the budget, since they take a third of the time
 _ENTRANT_GRADIENTS = 75  # with its match
+_USUAL_COARSE_ENTRANTS = 4  # from 24^4 on
+_LEAST_COARSE_DESCENTS = 16  # behind a whole tournament
 # Of the donors. All coarse lattices share one smearing, and the mutants see past its faults.
 _COARSE_SHARE = 0.5
 _ENTRANT_SHARE = 0.5  # of those; the others search the coarse lattice for longer
@@ -42,33 +45,37 @@ class Turn(NamedTuple):
     purpose: tuple[int, int]  # keys the random numbers
     line: Line | None
     challenger: Winner | None  # of as many entrants as the line has had, while its tournament lasts
-    fewer: int  # as for levels.start
+    coarse_entrants: int
 
 
 def _challenged(problem: Problem, line: Line, challenger: Winner) -> Growth:
+    """Play the next round of a line's tournament."""
     winner = tournament.match(problem, Winner(line.best, line.age, 0), challenger)
     lower = min(line.best.functional, challenger.copy.functional)
-    runner_up = lower if winner.rounds >= tournament.EARLY else None
+    runner_up = lower if winner.rounds >= tournament.EARLY_ROUNDS else None
     grown = Line(winner.copy, winner.rounds, winner.rounds)
     return Growth(grown, winner.evaluations, [], runner_up=runner_up)
 
 
 def _polished(problem: Problem, line: Line, turn: Turn) -> Growth:
-    exact, rng = problem.options.effort != "quick", problem.rng(*turn.purpose)
-    breeder, best = Breeder(problem, exact, tournament.LONGEST), line.best
+    """Cross a line with one donor: a mutant, or a coarse start."""
+    rng = problem.rng(*turn.purpose)
+    exact = problem.options.effort != "quick"
+    breeder = Breeder(problem, exact, tournament.HEALING_ITERATIONS)
+    best = line.best
     if breeder.grafts and rng.random() >= _COARSE_SHARE:
         donor = breeder.relax(mutant(problem, breeder, best, rng), best.functional)
         best = breeder.cross(best, donor)
     else:
-        fewer = turn.fewer if rng.random() < _ENTRANT_SHARE else levels.BRIEF
-        start, breeder.evaluations = levels.start(problem, rng, fewer, first=False)
+        entrants = turn.coarse_entrants if rng.random() < _ENTRANT_SHARE else levels.MOST_ENTRANTS
+        start, breeder.evaluations = levels.start(problem, rng, entrants, first=False)
         donor = breeder.relax(start, best.functional)
         del start
         best = tournament.combined(breeder, best, donor)
     return Growth(line.after(best), breeder.evaluations, breeder.passed)
 
 
-def _ordinary(problem: Problem, generation: int) -> Growth:
+def _reference_descent(problem: Problem, generation: int) -> Growth:
     """A plain descent from a random start, from which the gain is measured."""
     breeder = Breeder(problem, exact=False)
     end = breeder.relax(problem.random_transform(problem.rng(generation, 0)), math.inf)
@@ -76,11 +83,12 @@ def _ordinary(problem: Problem, generation: int) -> Growth:
 
 
 def _grow(problem: Problem, turn: Turn) -> Growth:
-    line, challenger = turn.line, turn.challenger
-    if line is None:
-        assert challenger is not None
-        return Growth(Line(challenger.copy), challenger.evaluations, [])
-    return _challenged(problem, line, challenger) if challenger else _polished(problem, line, turn)
+    if turn.challenger is None:
+        assert turn.line is not None
+        return _polished(problem, turn.line, turn)
+    if turn.line is None:
+        return Growth(Line(turn.challenger.copy), turn.challenger.evaluations, [])
+    return _challenged(problem, turn.line, turn.challenger)
 
 
 class Multilevel(Splice):
@@ -88,7 +96,7 @@ class Multilevel(Splice):
 
     @staticmethod
     def merge(problem: Problem, champion: Maximum, donor: Maximum) -> Growth:
-        breeder = Breeder(problem, longest=tournament.LONGEST)
+        breeder = Breeder(problem, longest=tournament.HEALING_ITERATIONS)
         best = tournament.combined(breeder, champion, donor)
         return Growth(Line(best), breeder.evaluations, breeder.passed)
 
@@ -101,12 +109,13 @@ class Multilevel(Splice):
         return BUDGETS[options.effort].rounds / 2  # a rival for each round, in float32
 
     def budget(self) -> float:
-        plan, (*space, t) = BUDGETS[self.options.effort], self.setting.extents
+        plan = BUDGETS[self.options.effort]
+        *space, t = self.setting.extents
         sites = math.prod(space) * (t if t > 1 else max(space))  # a slice is one of many
         least = min(plan.least * 16**4 / sites, super().budget())
         usual = min(plan.descents * usual_descent(self.setting), plan.most)
-        if not self.options.condition.functional.is_linear:
-            return max(least / 2, usual)  # their tournament gains nearly all, and polishing little
+        if not self.options.condition.functional.gains_by_polishing:
+            return max(least / 2, usual)
         return max(least, usual) * (_SU2_GRADIENTS if self.options.colours == 2 else 1)
 
     @property
@@ -117,54 +126,58 @@ class Multilevel(Splice):
         return max(1, round(math.log2(entrants)))
 
     @property
-    def _fewer(self) -> int:
-        """How little the coarse lattice is searched for an entrant.
+    def _coarse_entrants(self) -> int:
+        """The entrants of the coarse tournament behind each of ours.
 
         A longer search clears more of a large lattice's many defects, but it keeps returning to the
         coarse optimum, which need not be the true one. A small field cannot afford the variety.
         Where a start goes down a ladder, which is dear, the longer search always pays.
         """
-        if not self.options.condition.functional.is_linear:
-            return min(self._rounds, levels.SHORT)
-        doublings = round(math.log2(max(1, self.setting.volume / 16**4)))
-        return min(self._rounds, max(levels.SHORT, levels.LEAST - doublings))
+        wanted = _USUAL_COARSE_ENTRANTS
+        if not self.options.condition.functional.needs_ladder:
+            doublings = round(math.log2(max(1, self.setting.volume / 16**4)))
+            wanted = min(wanted, 2**doublings)
+        return max(wanted, _LEAST_COARSE_DESCENTS // 2**self._rounds)
 
     def _grown(
         self, generation: int, lines: Sequence[Line | None], workers: Workers
     ) -> list[Growth]:
         draws = {
-            island: Draw((generation, island), line.age if line else 0, self._fewer)
+            island: Draw((generation, island), line.age if line else 0, self._coarse_entrants)
             for island, line in enumerate(lines)
             if line is None or line.age < self._rounds
         }
         winners = tournament.winners(workers, self.setting, list(draws.values()))
         challengers = dict(zip(draws, winners, strict=True))
         tasks = [
-            (self.setting, Turn((generation, i), line, challengers.get(i), self._fewer))
+            (self.setting, Turn((generation, i), line, challengers.get(i), self._coarse_entrants))
             for i, line in enumerate(lines)
         ]
         return list(workers.map(_grow, tasks, len(tasks)))
 
     def _is_grown(self, line: Line) -> bool:
-        return line.age >= max(self._rounds, tournament.EARLY)
+        return line.age >= max(self._rounds, tournament.EARLY_ROUNDS)
 
-    def _owes_a_descent(self, generations: int) -> bool:
+    def _needs_reference_descent(self, generations: int) -> bool:
         """Whether the ordinary descent is due. It comes last, since it seldom raises F."""
         is_due = self.evaluations >= self.budget() or super().stop_reason(generations) is not None
         return is_due and not self.descents and self.options.effort != "quick"
 
     def advance(self, generation: int, workers: Workers) -> tuple[float, float]:
-        if not self._owes_a_descent(generation):
+        if not self._needs_reference_descent(generation):
             return super().advance(generation, workers)
-        growth = workers.call(self.setting, _ordinary, generation)
+        growth = workers.call(self.setting, _reference_descent, generation)
         self._book(growth)
-        best, ordinary = self._best(), growth.line.best
+        best = self._best()
+        ordinary = growth.line.best
         if best is None or ordinary.functional > best.functional + self.resolution.same_copy:
             best = self.champion = ordinary
         return best.functional, best.theta
 
     def stop_reason(self, generations: int) -> str | None:
-        return None if self._owes_a_descent(generations) else super().stop_reason(generations)
+        return (
+            None if self._needs_reference_descent(generations) else super().stop_reason(generations)
+        )
 
     def finish(self, workers: Workers) -> Refinement:
         return super().finish(workers) if self._best() else workers.call(self.setting, _at_once)
@@ -172,5 +185,5 @@ class Multilevel(Splice):
 
 def _at_once(problem: Problem) -> Refinement:
     """The quickest way to a copy, where the time ran out before there was any."""
-    start, work = levels.start(problem, problem.rng(0, 0), levels.LEAST)
-    return problem.descend(start, problem.options.theta).after(work)
+    start, work = levels.start(problem, problem.rng(0, 0), entrants=1)
+    return with_work(problem.descend(start, problem.options.theta), work)

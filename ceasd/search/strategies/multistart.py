@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 
-from ceasd.gauge.domain import Refinement
+from ceasd.gauge.refinement import Refinement
 from ceasd.lattice.arrays import Matrices
 from ceasd.search import levels
 from ceasd.search.census import Copy
@@ -30,16 +30,15 @@ class Multistart(Strategy):
         if problem.options.start == "identity" and index == 0:  # a second one would end alike
             return None, 0
         if problem.options.start == "coarse":
-            return levels.start(problem, problem.rng(index), levels.BRIEF, first=index == 0)
+            return levels.start(problem, problem.rng(index), levels.MOST_ENTRANTS, first=index == 0)
         return problem.random_transform(problem.rng(index)), 0
 
     @classmethod
     def attempt(cls, problem: Problem, index: int) -> tuple[Refinement, float]:
         start, work = cls.starting_point(problem, index)
-        goals = problem.resolution
-        end = problem.descend(
-            start, goals.rough_theta if problem.options.abandon else goals.ranking_theta
-        )
+        resolution = problem.resolution
+        theta = resolution.rough_theta if problem.options.abandon else resolution.ranking_theta
+        end = problem.descend(start, theta)
         return end, work + end.gradient_evaluations
 
     def advance(self, generation: int, workers: Workers) -> tuple[float, float]:

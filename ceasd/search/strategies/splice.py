@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ceasd.gauge.domain import Refinement
+from ceasd.gauge.refinement import Refinement
 from ceasd.lattice.arrays import Matrices
 from ceasd.machine import memory
 from ceasd.search.breeding import operators
@@ -27,14 +27,16 @@ class Effort(NamedTuple):
     budget: int  # gradient evaluations on 8^4
 
 
+# Tuned on 8^4 and 16^4, so that lines which agree are on the highest copy known.
 EFFORTS = {
     "quick": Effort(2, 3, 3_000),
     "normal": Effort(3, 7, 12_000),
     "thorough": Effort(8, 12, 100_000),
 }
-_MUTANT_SHARE = 0.7
+_FIRST_RANDOM_DONORS = 2
+_MUTANT_SHARE = 0.7  # of the later donors
 _WARMED_SHARE = 0.5  # of the mutants; the others are melted
-_EXCHANGE_INTERVAL = 4
+_GENERATIONS_BETWEEN_EXCHANGES = 4
 # On larger lattices a line is long, and finishing one soon is worth more than starting several.
 _LARGEST_FOR_ISLANDS = 2**15
 _ISLANDS = 4
@@ -65,18 +67,22 @@ def mutant(
 ) -> Matrices:
     if rng.random() < _WARMED_SHARE:
         return breeder.warm(parent.transform, rng)
-    noise, count = problem.random_transform(rng), problem.setting.extents[-1]
-    return operators.melt(parent.transform, noise, rng, count, problem.domains[0].times.start)
+    noise = problem.random_transform(rng)
+    count = problem.setting.extents[-1]
+    return operators.melt(parent.transform, noise, rng, count, problem.domain.times.start)
 
 
 def _grow(problem: Problem, generation: int, island: int, line: Line | None) -> Growth:
-    """The line after one more donor, or a new line."""
-    breeder, rng = Breeder(problem), problem.rng(generation, island)
+    """Cross a line with one more donor, or begin a new line."""
+    breeder = Breeder(problem)
+    rng = problem.rng(generation, island)
     # Mutants are cheaper, but only a random start can mend the largest defects.
-    if line is None or line.age < 2 or rng.random() >= _MUTANT_SHARE:
-        start, is_random = problem.random_transform(rng), True
+    if line is None or line.age < _FIRST_RANDOM_DONORS or rng.random() >= _MUTANT_SHARE:
+        start = problem.random_transform(rng)
+        is_random = True
     else:
-        start, is_random = mutant(problem, breeder, line.best, rng), False
+        start = mutant(problem, breeder, line.best, rng)
+        is_random = False
     donor = breeder.relax(start, line.best.functional if line else -math.inf)
     del start
     grown = line.after(breeder.cross(line.best, donor)) if line else Line(donor)
@@ -102,7 +108,7 @@ class Splice(Strategy):
 
     @staticmethod
     def merge(problem: Problem, champion: Maximum, donor: Maximum) -> Growth:
-        """The champion, when it has taken what it can from a line."""
+        """Let the champion take what it can from a line."""
         breeder = Breeder(problem)
         return Growth(Line(breeder.cross(champion, donor)), breeder.evaluations, breeder.passed)
 
@@ -144,7 +150,7 @@ class Splice(Strategy):
             self.highest = tally(self.highest, functional, self.resolution)[:2]
 
     def _settled(self, line: Line, workers: Workers) -> Line:
-        """The line at its last digits. A rough F cannot tell whether two lines agree."""
+        """Take a line to its last digits. A rough F cannot tell whether two lines agree."""
         if line.best.theta < self.resolution.ranking_theta:
             return line
         growth = workers.call(self.setting, _settle, line.best)
@@ -173,7 +179,7 @@ class Splice(Strategy):
     def advance(self, generation: int, workers: Workers) -> tuple[float, float]:
         count = self.islands(self.options, self.setting.volume)
         alone = count == 1 and self.champion is None  # nothing to exchange with
-        exchanges = not alone and (generation + 1) % _EXCHANGE_INTERVAL == 0
+        exchanges = not alone and (generation + 1) % _GENERATIONS_BETWEEN_EXCHANGES == 0
         lines: list[Line | None] = []
         for growth in self._grown(generation, self.lines or [None] * count, workers):
             self._book(growth)
@@ -253,4 +259,4 @@ class Splice(Strategy):
         self.census = [Copy(*copy) for copy in state["census"]]
         self.highest = [Copy(*copy) for copy in state["highest"]]
         self.descents = state["descents"]
-        self.runner_up = state.get("runner_up")  # which version 0.2.0 did not store
+        self.runner_up = state["runner_up"]

@@ -1,0 +1,1 @@
+"""Fourier acceleration: the transforms, and the tables that they need."""

@@ -1,0 +1,1 @@
+"""Vectors, complex numbers and groups, with one site in each lane."""

@@ -1,0 +1,110 @@
+"""The site loops of a blend. A field is a (T, Z, Y, X, N, 2 N) array of reals.
+
+A lattice of fewer dimensions has extents of 1 there. `shifts` has, for t, z, y and x, a 1 where two
+sites make a block and a 0 where one does.
+"""
+
+import numpy as np
+
+from cython.parallel cimport prange
+
+from ceasd.kernels.algebra cimport groups
+from ceasd.kernels.algebra.complexes cimport Complex, accumulate
+from ceasd.kernels.algebra.groups cimport load, store
+from ceasd.kernels.algebra.matrices cimport stored
+
+
+cdef inline void add_quotient(
+    int n, const stored* a, const stored* b, double* total
+) noexcept nogil:
+    cdef Complex[groups.MATRIX] left, right
+    load(n, a, left)
+    load(n, b, right)
+    groups.multiply(n, left, right, True, left)
+    accumulate(<Complex*>total, left, n * n)
+
+
+cdef inline void mix_site(
+    int n,
+    const stored* a, const stored* b, const double* turn,  # IN
+    stored* child,  # OUT
+) noexcept nogil:
+    cdef Complex[groups.MATRIX] m, turned
+    load(n, b, m)
+    groups.multiply(n, <const Complex*>turn, m, False, turned)
+    load(n, a, m)
+    accumulate(m, turned, n * n)
+    groups.reunitarise(n, m)
+    store(n, m, child)
+
+
+cdef void add_row(
+    int n, const stored* a, const stored* b, Py_ssize_t count, int shift, double* sums
+) noexcept nogil:
+    cdef Py_ssize_t x, size = 2 * n * n
+    for x in range(count):
+        if n == 3:  # a constant, which unrolls the loops
+            add_quotient(3, a + size * x, b + size * x, sums + size * (x >> shift))
+        else:
+            add_quotient(n, a + size * x, b + size * x, sums + size * (x >> shift))
+
+
+cdef void mix_row(
+    int n, const stored* a, const stored* b, Py_ssize_t count, int shift, const double* turns,
+    stored* child,
+) noexcept nogil:
+    cdef Py_ssize_t x, size = 2 * n * n
+    for x in range(count):
+        if n == 3:
+            mix_site(3, a + size * x, b + size * x, turns + size * (x >> shift), child + size * x)
+        else:
+            mix_site(n, a + size * x, b + size * x, turns + size * (x >> shift), child + size * x)
+
+
+def quotients(
+    const stored[:, :, :, :, :, ::1] a, const stored[:, :, :, :, :, ::1] b, shifts, int threads
+):
+    """The sum of a b^+ over each block."""
+    cdef int[4] s = shifts
+    cdef int n = a.shape[4]
+    result = np.zeros([(a.shape[mu] + s[mu]) >> s[mu] for mu in range(4)] + [n, 2 * n])
+    cdef double[:, :, :, :, :, ::1] sums = result
+    cdef Py_ssize_t layer, t, z, y, layers = sums.shape[1]
+    for layer in prange(sums.shape[0] * layers, nogil=True, num_threads=threads):
+        for t in range(layer // layers << s[0], min(a.shape[0], layer // layers + 1 << s[0])):
+            for z in range(layer % layers << s[1], min(a.shape[1], layer % layers + 1 << s[1])):
+                for y in range(a.shape[2]):
+                    add_row(
+                        n, &a[t, z, y, 0, 0, 0], &b[t, z, y, 0, 0, 0], a.shape[3], s[3],
+                        &sums[t >> s[0], z >> s[1], y >> s[2], 0, 0, 0],
+                    )
+    return result
+
+
+def project(double[:, :, ::1] matrices, int threads):
+    """Onto the group, in place."""
+    cdef Py_ssize_t i
+    cdef int n = matrices.shape[1]
+    for i in prange(matrices.shape[0], nogil=True, num_threads=threads, schedule="static"):
+        groups.nearest(n, <Complex*>&matrices[i, 0, 0])
+        groups.reunitarise(n, <Complex*>&matrices[i, 0, 0])
+
+
+def mix(
+    const stored[:, :, :, :, :, ::1] a,
+    const stored[:, :, :, :, :, ::1] b,
+    const double[:, :, :, :, :, ::1] turns,
+    shifts,
+    stored[:, :, :, :, :, ::1] child,
+    int threads,
+):
+    """child = a + C b, reunitarised, with the C of each site's block."""
+    cdef int[4] s = shifts
+    cdef Py_ssize_t plane, t, z, y
+    for plane in prange(a.shape[0] * a.shape[1], nogil=True, num_threads=threads):
+        t, z = plane // a.shape[1], plane % a.shape[1]
+        for y in range(a.shape[2]):
+            mix_row(
+                a.shape[4], &a[t, z, y, 0, 0, 0], &b[t, z, y, 0, 0, 0], a.shape[3], s[3],
+                &turns[t >> s[0], z >> s[1], y >> s[2], 0, 0, 0], &child[t, z, y, 0, 0, 0],
+            )

@@ -1,0 +1,1 @@
+"""The loops over sites, and the passes that make an iteration."""

@@ -1,5 +1,0 @@
-# The site loops for SU(3).
-
-from ceasd.kernels cimport su3 as group  # no-cython-lint
-
-include "site_loops.pxi"

@@ -1,5 +1,0 @@
-# The site loops for SU(N) with more than three colours.
-
-from ceasd.kernels cimport sun as group  # no-cython-lint
-
-include "site_loops.pxi"

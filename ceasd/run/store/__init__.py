@@ -1,0 +1,1 @@
+"""Stored progress: where it is kept, its files, and the migration of older ones."""
