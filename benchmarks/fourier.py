@@ -10,7 +10,7 @@ from common import header, machine, row
 
 import ceasd
 from ceasd import checks
-from ceasd.kernels import fourier
+from ceasd.kernels.acceleration import fourier
 from ceasd.lattice.arrays import Matrices
 
 LATTICES = [
