@@ -3,7 +3,6 @@
 python tests/fuzz_formats.py nersc -max_total_time=600
 """
 
-import io
 import sys
 import tempfile
 from pathlib import Path
@@ -32,8 +31,9 @@ def read(data):
     # Without verification, damaged files reach the code behind the checksums too.
     for verify in (True, False):
         try:
-            with np.errstate(all="ignore"):
-                field = reading.open_links(Source(io.BytesIO(data), verify=verify))
+            with np.errstate(all="ignore"), tempfile.TemporaryFile(buffering=0) as stream:
+                stream.write(data)
+                field = reading.open_links(Source(stream, verify=verify))
                 links = np.asarray(verification.verified(field, hold=True).links.arrays)
         except ceasd.CeasdError:
             continue

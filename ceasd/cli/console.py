@@ -4,14 +4,22 @@ from __future__ import annotations
 
 import json
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, TextIO
 
 from ceasd.run.progress import Progress
 
-_subject = ""
-_warned: set[str] = set()  # of the subject
+
+class _Subject(threading.local):
+    """The file that a thread works on, and what it has been warned of."""
+
+    prefix = ""
+    warned: frozenset[str] = frozenset()
+
+
+_subject = _Subject()
 
 
 def say(text: str, stream: TextIO | None = None) -> None:
@@ -33,27 +41,26 @@ def complain(kind: str, message: str) -> None:
 
 
 def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    text = _subject + str(message).removeprefix(_subject)
-    if text not in _warned:  # reading and fixing may both find the same
+    text = _subject.prefix + str(message).removeprefix(_subject.prefix)
+    if text not in _subject.warned:  # reading and fixing may both find the same
         complain("warning", text)
-    if _subject:
-        _warned.add(text)
+    if _subject.prefix:
+        _subject.warned |= {text}
 
 
 @contextmanager
 def concerning(path: str) -> Iterator[None]:
     """Have warnings name this file."""
-    global _subject
-    _subject = f"{path}: "
+    _subject.prefix = f"{path}: "
     try:
         yield
     finally:
-        _subject = ""
-        _warned.clear()
+        _subject.prefix = ""
+        _subject.warned = frozenset()
 
 
-def progress(label: str, log: TextIO, quiet: bool = False) -> Progress:
+def progress(label: str, log: TextIO, quiet: bool = False, bar: bool = True) -> Progress:
     """A bar on a terminal, and otherwise lines on `log`."""
     if quiet:
         return Progress(bar=False)
-    return Progress(sys.stderr.isatty(), lambda status: say(f"{label}: {status}", log))
+    return Progress(bar and sys.stderr.isatty(), lambda status: say(f"{label}: {status}", log))

@@ -28,13 +28,16 @@ _LONG = 20.0  # seconds
 class Display:
     json: bool
     quiet: bool
+    bar: bool = True
 
     def note(self, text: str) -> None:
         if not self.quiet:
             console.say(text, sys.stderr if self.json else sys.stdout)
 
     def progress(self, label: str) -> Progress:
-        return console.progress(label, sys.stderr if self.json else sys.stdout, self.quiet)
+        return console.progress(
+            label, sys.stderr if self.json else sys.stdout, self.quiet, self.bar
+        )
 
     def report(self, report: Report) -> None:
         if self.json:

@@ -16,8 +16,7 @@ from ceasd.gauge import application, functionals, projecting, recognition
 from ceasd.lattice import centre, configuration, means
 from ceasd.lattice.configuration import Configuration
 from ceasd.lattice.time_slices import TimeSlices
-from ceasd.machine import atomic, cpus
-from ceasd.machine.context import Context
+from ceasd.machine import atomic
 
 # Of the link trace, or of the weight on the diagonal. A foreign g leaves both near 0. That of
 # smeared links gives their thin links 0.3 to 0.8.
@@ -127,8 +126,7 @@ def _apply(given: argparse.Namespace) -> int:
         with reading.opening(given.transform, verify=given.verify) as source:
             transform, record = transforms.streamed(source, file.links)
             sector = centre.stated_in(record, len(output.extents), output.colours)
-            context = Context(cpus.thread_count(None))
-            links = application.transformed(file.links, transform, context, sector)
+            links = application.transformed(file.links, transform, sector)
             _check_belonging(links, transforms.trace_in(record), given)
             output = configuration.transformed(output, links.corners, (), sector)
             writing.store(given.output, output, given.force, links)

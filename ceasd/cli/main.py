@@ -15,7 +15,7 @@ from types import FrameType
 from ceasd.cli import config, console, files, generate, info, launch, measure, plot, run
 from ceasd.cli.parser import Parser
 from ceasd.errors import CeasdError, CeasdWarning
-from ceasd.machine import launchers, signals
+from ceasd.machine import cpus, launchers, parallel, signals
 
 COMMANDS: dict[str, Callable[[Parser], None]] = {
     "run": run.configure,
@@ -73,7 +73,9 @@ def _execute(parser: Parser, argv: Sequence[str] | None) -> int:
             given = parser.parse(words)
             with launch.role(given) as (works, given.world):
                 leader = not given.world or given.world.rank == 0
-                status: int = given.handler(given) if works else 0
+                # Commands that have --threads choose their own.
+                with parallel.using(1 if hasattr(given, "threads") else cpus.thread_count(None)):
+                    status: int = given.handler(given) if works else 0
             sys.stdout.flush()
             return status
         except (CeasdError, MemoryError) as error:

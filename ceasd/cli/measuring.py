@@ -8,7 +8,7 @@ import shlex
 import sys
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import Any
 
 import numpy as np
@@ -25,13 +25,15 @@ from ceasd.gauge import recognition
 from ceasd.gauge.condition import LANDAU, Gauge
 from ceasd.gauge.functionals import NONLINEAR
 from ceasd.lattice import configuration
-from ceasd.machine import cpus, farm
+from ceasd.machine import cpus, farm, memory, parallel, pool
 from ceasd.machine.communicator import SERIAL, Communicator
 from ceasd.machine.context import Context
 from ceasd.observables.measured_links import MeasuredLinks, NotFixedError
 from ceasd.run import route
 
 Outcome = Measured | CeasdError
+
+_COPIES_OF_THE_LINKS = 8  # that the most demanding measurement holds
 
 
 def _flags(gauge: Gauge) -> list[str]:
@@ -89,12 +91,9 @@ class Files:
         given, extents = self._given, field.order.extents
         usual = (self._gauge or LANDAU).on(extents)
         gauges = [usual] if self._gauge else recognition.candidates(extents, field.metadata)
-        threads = context.threads_for(math.prod(extents))
-        file = verification.verified(
-            field, not field.streams_well, comm, threads=threads, gauges=gauges
-        )
+        file = verification.verified(field, not field.streams_well, comm, gauges=gauges)
         field.source.give_warnings()
-        file.admit(threads)
+        file.admit()
         links, gauge = file.links, recognition.first_met(file.thetas, given.theta) or usual
         if comm.size > extents[gauge.direction]:
             raise DataError(
@@ -103,7 +102,7 @@ class Files:
         fixed = MeasuredLinks(links, gauge, context, file.thetas[gauge], given.theta)
         digest = likeness.digest(links)
         value = self._values.get(digest) or self._value(path, fixed)
-        marks = configuration.stated_beta(field.metadata), likeness.plaquettes(links, threads)
+        marks = configuration.stated_beta(field.metadata), likeness.plaquettes(links)
         return Measured(path, extents, links.colours, gauge, links.is_open, digest, value, *marks)
 
     def _value(self, path: str, fixed: MeasuredLinks) -> dict[str, Any]:
@@ -124,7 +123,7 @@ class Files:
                 gauge = (self._gauge or LANDAU).on(field.order.extents)
                 working = route.working_ranks(field.order.extents, gauge, self._comm)
                 comm = closing.enter_context(self._comm.first_ranks(working))
-                context = Context(self._threads, context.watchers)
+                closing.enter_context(parallel.using(context.threads))
                 return path, self._measured(path, field, comm, context) if comm else None
         except CeasdError as error:
             return path, error
@@ -147,19 +146,37 @@ class Files:
                     self._journal.add(pair[1])
                 show()
 
+            def on_a_rank(index: int, context: Context) -> tuple[str, Outcome | None]:
+                return self._one(self._left[index], Context(self._threads, context.watchers))
+
             show()
             if self._world and not self._given.split:
                 if left:
-                    farm.share(self._world, len(left), lambda i, c: self._one(left[i], c), gather)
+                    farm.share(self._world, len(left), on_a_rank, gather)
                 left = []
             elif not self._leads:
                 warnings.simplefilter("ignore")
-            for path in self._paths:
-                if path in left:
-                    show(f", and now {path}")
-                    gather(self._one(path, Context()))
-                if self._leads:
-                    yield path, known[path]
+            workers = self._files_at_once(left)
+            results = pool.side_by_side(self._one, left, Context(self._threads), workers)
+            with pool.closing(results):
+                for path in self._paths:
+                    if path in left:
+                        show(f", and now {path}")
+                        gather(next(results))
+                    if self._leads:
+                        yield path, known[path]
+
+    def _files_at_once(self, paths: list[str]) -> int:
+        """How many should be measured side by side, to judge by the largest."""
+        if self._world or min(len(paths), self._threads) < 2:
+            return 1
+        largest = max(paths, key=inputs.size)
+        with suppress(CeasdError), reading.opening(largest, **self._reading) as source:
+            order = reading.open_links(source).order
+            source.warnings.clear()
+            needed = _COPIES_OF_THE_LINKS * memory.link_bytes(order.extents, order.colours)
+            return pool.files_at_once(len(paths), self._threads, math.prod(order.extents), needed)
+        return 1
 
     def _fail(self, path: str, message: str) -> None:
         self.status = 2

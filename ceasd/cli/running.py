@@ -11,7 +11,7 @@ from ceasd.cli import console, launch
 from ceasd.cli.display import Display, Following
 from ceasd.cli.tally import Tally
 from ceasd.ensemble import inputs, job, plan, report
-from ceasd.machine import farm
+from ceasd.machine import cpus, farm, pool
 from ceasd.machine.context import CancelledError, Context, Watcher
 from ceasd.machine.mpi import MpiCommunicator
 
@@ -19,20 +19,30 @@ _SILENT = Display(json=False, quiet=True)
 
 
 def in_turn(jobs: list[plan.Job], settings: plan.Settings, display: Display) -> int:
-    """Do the jobs one after another.
+    """Do the jobs, small ones side by side, and report them in their order.
 
     Ranks that split each lattice go through them together, and the first speaks for them.
     """
-    tally, announces = Tally(display, len(jobs)), not display.quiet
+    announces = not display.quiet
     if settings.comm and settings.comm.rank:
         warnings.simplefilter("ignore")
         for each in jobs:
             _process(each, settings, Following(_SILENT, each.input, announces=announces))
         return 0
-    for number, each in enumerate(jobs, 1):
-        tally.announce(each.input)
-        following = Following(display, each.input, tally.place(number), announces)
-        tally.add(_process(each, settings, following))
+    tally = Tally(display, len(jobs))
+    workers = job.files_at_once(jobs, settings)
+    own_display = dataclasses.replace(display, bar=workers == 1)
+
+    def work(index: int, context: Context) -> report.Report:
+        each = jobs[index]
+        following = Following(own_display, each.input, tally.place(index + 1), announces)
+        return _process(each, _with_threads(settings, context.threads), following, context.watchers)
+
+    context = Context(cpus.thread_count(settings.options.threads))
+    with pool.closing(pool.side_by_side(work, list(range(len(jobs))), context, workers)) as reports:
+        for each in jobs:
+            tally.announce(each.input)
+            tally.add(next(reports))
     return tally.close()
 
 

@@ -9,9 +9,9 @@ import os
 import tempfile
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
-from ceasd.ensemble import report
+from ceasd.ensemble import inputs, report
 from ceasd.ensemble.ledger import Ledger, checkpoints
 from ceasd.ensemble.plan import Job, Settings
 from ceasd.ensemble.publishing import Publisher, transform_size
@@ -20,7 +20,7 @@ from ceasd.errors import CeasdError, CeasdWarning, DataError, about
 from ceasd.formats import reading, verification
 from ceasd.formats.field import Field
 from ceasd.lattice.arrays import Matrices
-from ceasd.machine import cpus, memory, mpi, shared_files
+from ceasd.machine import cpus, memory, mpi, parallel, pool, shared_files
 from ceasd.machine.communicator import SERIAL
 from ceasd.machine.context import Watcher
 from ceasd.run import driver, route
@@ -93,12 +93,28 @@ def should_split(job: Job, settings: Settings, only: bool) -> bool:
     return False
 
 
+def files_at_once(jobs: Sequence[Job], settings: Settings) -> int:
+    """How many jobs should run side by side, to judge by the largest. Large lattices go singly."""
+    threads = cpus.thread_count(settings.options.threads)
+    if min(threads, len(jobs)) == 1 or settings.comm or settings.queue is not None:
+        return 1
+    largest = max(jobs, key=lambda each: inputs.size(each.input))
+    with contextlib.suppress(CeasdError), _opened(largest, settings) as field:
+        field.source.warnings.clear()
+        extents = field.order.extents
+        alone = dataclasses.replace(_options(field, settings), threads=1)
+        needed = route.bytes_a_site(extents, alone, holding=True)
+        return pool.files_at_once(len(jobs), threads, math.prod(extents), needed)
+    return 1
+
+
 def process(
     job: Job, settings: Settings, search: Callable[[Run], None], watchers: tuple[Watcher, ...] = ()
 ) -> Report:
     """Do the job, with `search` to take its run to the end. Bad input gives a report too."""
     try:
-        with (settings.comm or SERIAL).sharing_errors(), about(job.input):
+        threads = parallel.using(cpus.thread_count(settings.options.threads))
+        with (settings.comm or SERIAL).sharing_errors(), about(job.input), threads:
             return _process(job, settings, search, watchers)
     except CeasdError as error:
         return report.failure(job.input, str(mpi.naming_the_rank(error, settings.rank)))
@@ -154,11 +170,11 @@ def _process(
             if way.streamed:
                 digests[t] = storage.digest(links)
 
-        threads = cpus.loop_threads(cpus.thread_count(settings.options.threads), math.prod(extents))
-        file = verification.verified(field, not way.streamed, comm, visit, threads)
+        file = verification.verified(field, not way.streamed, comm, visit)
         field.source.give_warnings()
-        file.admit(threads)
-        template, plaquette = results.template(file.description), file.links.plaquette(threads)
+        file.admit()
+        template = results.template(file.description)
+        plaquette = file.links.plaquette()
         way = dataclasses.replace(
             way, storage=place, began=began, digests=digests, watchers=watchers
         )

@@ -22,11 +22,11 @@ def digest(links: TimeSlices) -> str:
     return hashlib.sha256((repr(marks) + "-" * links.signs.staggered).encode()).hexdigest()
 
 
-def plaquettes(links: TimeSlices, threads: int) -> list[float]:
+def plaquettes(links: TimeSlices) -> list[float]:
     """Numbers that only gauge copies share. Projected links have too few values to tell by."""
 
     def single() -> list[float]:
-        found = means.plaquettes(links.plain(0), links.plain(1), threads).ravel()
+        found = means.plaquettes(links.plain(0), links.plain(1)).ravel()
         return found[:: max(1, len(found) // _SINGLE_PLAQUETTES)].round(8).tolist()
 
     if inspection.is_projected(links):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -20,7 +21,7 @@ from ceasd.lattice.arrays import Matrices
 from ceasd.lattice.configuration import Configuration, Metadata, blank
 from ceasd.lattice.means import Means
 from ceasd.lattice.time_slices import SliceReader, TimeSlices
-from ceasd.machine import atomic, overlap
+from ceasd.machine import atomic
 from ceasd.machine.communicator import SERIAL, Communicator
 
 STREAMED_FROM = 2**18  # sites; below this, holding the lattice costs little and is quicker
@@ -72,7 +73,7 @@ class Field:
 
     def read_all(self) -> Matrices:
         fields = self.source.allocate(self.order.extents, self.order.colours, self.order.count)
-        parts = [self.read(t, fields[:, t]) for t in range(self.order.extents[-1])]
+        parts = self.time_slices().each(lambda t: self.read(t, fields[:, t]))
         self.verify_sums(self.checksum.joined(parts))
         return fields
 
@@ -91,6 +92,13 @@ class Field:
         return read
 
 
+def _write_at(stream: BinaryIO, offset: int, piece: Piece) -> None:
+    """Write without a position, which threads would have to share."""
+    rest = piece.reshape(-1).view(np.uint8).data
+    while rest:
+        rest = rest[os.pwrite(stream.fileno(), rest, offset + piece.nbytes - len(rest)) :]
+
+
 @dataclass(frozen=True)
 class Frame:
     """How a file is to be written. The length of its head does not depend on the sums."""
@@ -106,21 +114,16 @@ class Frame:
 
     def write_slices(self, stream: BinaryIO, fields: TimeSlices) -> list[Sums]:
         """Write the own slices to their places, and return their parts of the checksum."""
-        start, parts = len(self.head(())), []
+        start = len(self.head(()))
 
-        def write(offset: int, piece: Piece) -> None:
-            stream.seek(start + offset)
-            stream.write(piece.reshape(-1).view(np.uint8).data)
+        def write(t: int) -> Sums:
+            sums: list[Sums] = []
+            for offset, piece in self.order.pieces(fields.stored, t):
+                sums.append(self.checksum.of(piece, t * self.order.parts + len(sums)))
+                _write_at(stream, start + offset, piece)
+            return self.checksum.joined(sums)
 
-        with overlap.behind(write) as later:
-            for t in fields.times:
-                pieces = enumerate(self.order.pieces(fields.stored, t), t * self.order.parts)
-                sums = []
-                for index, (offset, piece) in pieces:
-                    sums.append(self.checksum.of(piece, index))
-                    later(piece.nbytes, offset, piece)
-                parts.append(self.checksum.joined(sums))
-        return parts
+        return fields.each(write)
 
     def write_ends(self, stream: BinaryIO, parts: list[Sums]) -> None:
         sums = self.checksum.joined(parts)

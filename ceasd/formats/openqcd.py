@@ -6,6 +6,7 @@ with X and Z exchanged.
 
 from __future__ import annotations
 
+import itertools
 import math
 import struct
 
@@ -41,8 +42,9 @@ def recognises(source: Source) -> bool:
 
 def _plaquette(field: Field, count: int) -> float:
     """The mean plaquette of the first so many slices."""
-    slices = field.slices(1)
-    found = means.of_slices(slices(t % field.order.extents[3]) for t in range(count + 1))
+    read = field.slices(1)
+    slices = (read(t % field.order.extents[3]) for t in range(count + 1))
+    found = itertools.starmap(means.of_slice, itertools.pairwise(slices))
     plaquette = means.overall(list(found)).plaquette
     return 0 if math.isnan(plaquette) else plaquette
 

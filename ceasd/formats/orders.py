@@ -21,7 +21,7 @@ from ceasd.lattice.time_slices import SliceReader
 Piece = NDArray[Any]
 Viewer = Callable[[Piece], object]
 
-_PIECE_BYTES = 600_000
+_PIECE_BYTES = 1_200_000  # more would leave the cache, and less would be bound by Python
 
 
 def complete(matrices: Matrices) -> None:

@@ -24,6 +24,7 @@ from ceasd.formats.field import Field
 from ceasd.formats.registry import detect
 from ceasd.formats.source import Source
 from ceasd.lattice.configuration import Configuration, Metadata
+from ceasd.machine import cpus, parallel
 
 
 @contextmanager
@@ -56,6 +57,7 @@ def read(
     extents: checks.ExtentsLike | None = None,
     verify: bool = True,
     as_is: bool = False,
+    threads: int | None = None,
 ) -> Configuration:
     """Read a configuration, in the format that its content shows. It may be compressed.
 
@@ -69,6 +71,8 @@ def read(
         With False, a wrong checksum or plaquette, or links outside SU(N), give only a warning.
     as_is : bool
         Take links whose content shows another order, or a subgroup. The metadata records it.
+    threads : int, optional
+        As for `GaugeFixer`.
 
     Returns
     -------
@@ -83,7 +87,10 @@ def read(
     ('ildg', (4, 4, 4, 8))
     """
     given = None if extents is None else checks.extents(extents)
-    with opening(path, given_extents=given, verify=verify, as_is=as_is) as source:
+    with (
+        parallel.using(cpus.thread_count(threads)),
+        opening(path, given_extents=given, verify=verify, as_is=as_is) as source,
+    ):
         found = verification.verified(open_links(source), hold=True)
         return dataclasses.replace(found.description, links=np.asarray(found.links.arrays))
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import dataclasses
 import os
 import tempfile
-import threading
 import warnings
 from collections.abc import Iterable
 from contextlib import ExitStack
@@ -35,7 +34,6 @@ class Source:
 
     def __post_init__(self) -> None:
         self.size = self.stream.seek(0, os.SEEK_END)
-        self._seeking = threading.Lock()
 
     def peek(self, offset: int, count: int) -> bytes:
         """Read up to `count` bytes."""
@@ -60,11 +58,12 @@ class Source:
 
     def array(self, offset: int, dtype: DTypeLike, shape: tuple[int, ...]) -> NDArray[Any]:
         data = np.empty(shape, dtype)
-        with self._seeking:
-            self.stream.seek(offset)
-            count = self.stream.readinto(data.reshape(-1).view(np.uint8))  # type: ignore[attr-defined]
-        if count < data.nbytes:
-            raise DataError("the file shrank while it was being read")
+        rest = data.reshape(-1).view(np.uint8).data
+        while rest:  # without a position, which threads would have to share
+            count = os.preadv(self.stream.fileno(), [rest], offset + data.nbytes - len(rest))
+            if not count:
+                raise DataError("the file shrank while it was being read")
+            rest = rest[count:]
         return data
 
     def scratch(self, blocks: Iterable[bytes]) -> Source:

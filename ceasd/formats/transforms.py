@@ -16,6 +16,7 @@ from ceasd.lattice import arrays, centre, inspection
 from ceasd.lattice.centre import UNFLIPPED, Sector
 from ceasd.lattice.configuration import Metadata
 from ceasd.lattice.time_slices import TimeSlices
+from ceasd.machine import cpus, parallel
 
 _TRACE = "CEASD_FIXED_TRACE"
 
@@ -42,13 +43,14 @@ def open_transform(source: Source) -> Field:
 def streamed(source: Source, links: TimeSlices) -> tuple[TimeSlices, Metadata]:
     """The time slices of a verified g for these links, and its record."""
     field = open_transform(source)
-    transform, here = field.time_slices(), field.order.room()
+    transform = field.time_slices()
     shapes = [arrays.field_shape(each.extents, each.colours) for each in (links, transform)]
     if shapes[0] != shapes[1]:
         raise DataError("a transformation of this lattice has shape {}, not {}".format(*shapes))
-    field.verify_sums(field.checksum.joined([field.read(t, here) for t in transform.times]))
-    for t in transform.times:
-        arrays.check_transform(np.asarray(transform.stored(t)), t)
+    field.verify_sums(
+        field.checksum.joined(transform.each(lambda t: field.read(t, field.order.room())))
+    )
+    transform.each(lambda t: arrays.check_transform(np.asarray(transform.stored(t)), t))
     return transform, field.metadata
 
 
@@ -75,7 +77,7 @@ def read_transform(path: PathLike, *, verify: bool = True) -> arrays.Matrices:
     >>> bool((ceasd.read_transform("g.lime") == fixed.transform).all())
     True
     """
-    with reading.opening(path, verify=verify) as source:
+    with reading.opening(path, verify=verify) as source, parallel.using(cpus.thread_count(None)):
         field = open_transform(source)
         (transform,) = field.read_all()
         arrays.check_transform(transform)
@@ -143,6 +145,7 @@ def write_transform(
         raise OptionError(
             f"centre_flips must be {field.ndim - 2} numbers, not {checks.shown(centre_flips)}"
         )
-    arrays.check_transform(field)
     slices = TimeSlices.of([field])
-    frame(path, slices, record(sector, trace)).store(path, slices, force)
+    with parallel.using(cpus.thread_count(None)):
+        arrays.check_transform(field)
+        frame(path, slices, record(sector, trace)).store(path, slices, force)

@@ -15,11 +15,11 @@ from ceasd.formats.checksums import Sums
 from ceasd.formats.field import Field
 from ceasd.gauge.condition import Gauge
 from ceasd.gauge.recognition import Thetas
-from ceasd.lattice import configuration, inspection, plausibility
-from ceasd.lattice.arrays import Matrices
+from ceasd.lattice import configuration, inspection, means, plausibility
+from ceasd.lattice.arrays import Directions, Matrices
 from ceasd.lattice.configuration import Configuration, Origin
 from ceasd.lattice.time_slices import TimeSlices
-from ceasd.machine import memory, overlap
+from ceasd.machine import memory
 from ceasd.machine.communicator import SERIAL, Communicator
 
 _SLICES_HELD = 6
@@ -42,10 +42,10 @@ class VerifiedFile(NamedTuple):
         if self.fault:
             raise self.fault
 
-    def admit(self, threads: int) -> None:
+    def admit(self) -> None:
         """Refuse links that cannot be fixed or measured."""
         self.require_sound()
-        inspection.refuse_random(self.links, threads, self.description.metadata)
+        inspection.refuse_random(self.links, self.description.metadata)
 
 
 def _judge(
@@ -87,64 +87,52 @@ def verified(
     hold: bool = False,
     comm: Communicator = SERIAL,
     visit: Callable[[int, Matrices], object] = lambda t, links: None,
-    threads: int = 1,
     gauges: Sequence[Gauge] = (),
 ) -> VerifiedFile:
     """Read and check this rank's share of the slices, and `hold` them in memory or not.
 
-    `visit` sees each of them once, perhaps on another thread.
+    `visit` sees each of them, perhaps on another thread.
     """
     disorder = "" if field.states_extents else comm.broadcast(lambda: _wrong_extents(field))
     links = inspection.find_signs(field.time_slices(comm))
-    (*space, count), from_file = links.extents, links.stored
-    bytes_a_site = memory.link_bytes(links.extents, links.colours)
-    times, thetas = links.times, Thetas(links, gauges, threads)
-    faults: list[DataError] = []
-    sums: list[Sums] = []
-    held = (
-        field.source.allocate((*space, len(times)), links.colours, len(links.extents))
-        if hold
-        else None
-    )
-    if held is None:
-        memory.require((*space, 1), _SLICES_HELD * bytes_a_site)
-
-    def room(t: int) -> tuple[int, Matrices]:
-        """Allocated on this thread, whose heap can then use it again."""
-        return t, field.order.room() if held is None else held[:, t - times.start]
-
-    def read(place: tuple[int, Matrices]) -> tuple[Matrices, Sums]:
-        t, here = place
-        found = field.read(t, here)
-        visit(t, here)
-        return here, found
+    *space, count = links.extents
+    times = links.times
+    from_file = links.stored
+    held = None
+    if hold:
+        held = field.source.allocate((*space, len(times)), links.colours, len(links.extents))
+    else:
+        memory.require((*space, 1), _SLICES_HELD * memory.link_bytes(links.extents, links.colours))
+    thetas = Thetas(links, gauges)
+    faults: dict[int, DataError] = {}
+    sums: dict[int, Sums] = {}
 
     def checked(t: int) -> Matrices:
-        if len(sums) == len(times):  # the slice after them only closes their plaquettes
-            return np.asarray(from_file(t))
-        here, found = next(slices)
-        sums.append(found)
+        here = field.order.room() if held is None else held[:, t - times.start]
+        sums[t] = field.read(t, here)
+        visit(t, here)
         try:
-            inspection.check_slice(links, t, here, threads)
+            inspection.check_slice(links, t, here)
         except DataError as error:  # a wrong checksum would be the better thing to say
-            faults.append(DataError(str(error)))
-        thetas.add(t, here)
-        links.comm.check_for_failure()
+            faults[t] = DataError(str(error))
         return here
 
-    with overlap.ahead(read, map(room, times), bytes_a_site * math.prod(space)) as slices:
-        if held is not None and len(times) == count:  # the means can wait until they are needed
-            for t in times:
-                checked(t)
-        else:
-            links.stored_means = links.means_of(checked, threads)
-    links.arrays = held
-    links.stored = lambda t: (
-        held[:, t - times.start] if held is not None and t in times else from_file(t)
-    )
+    def surveyed(t: int, here: Directions, later: Directions) -> means.Means:
+        thetas.add(t, here, later)
+        return means.of_slice(here, later)
+
+    if held is not None:
+        links.each(checked)
+        links.arrays = held
+        links.stored = lambda t: held[:, t - times.start] if t in times else from_file(t)
+        if gauges or len(times) < count:  # otherwise the means can wait until they are needed
+            links.stored_means = links.gather(links.each_pair(links.stored, surveyed))
+    else:  # the slice after the own ones only closes their plaquettes
+        found = links.each_pair(lambda t: checked(t) if t in times else from_file(t), surveyed)
+        links.stored_means = links.gather(found)
     links.share_signs()
-    fault = next(iter(links.gather(faults[:1])), None)
-    field.verify_sums(field.checksum.joined(links.gather(sums)))
+    fault = next(iter(links.gather(faults[t] for t in sorted(faults)[:1])), None)
+    field.verify_sums(field.checksum.joined(links.gather(sums.values())))
     metadata = configuration.with_as_is(field.metadata, field.source.as_is)
     as_is = configuration.is_as_is(metadata)
     fault = links.comm.broadcast(lambda: _judge(field, links, fault, as_is, disorder))

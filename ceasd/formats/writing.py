@@ -22,6 +22,7 @@ from ceasd.lattice import arrays, inspection
 from ceasd.lattice.arrays import Directions, Matrices
 from ceasd.lattice.configuration import Configuration, Origin
 from ceasd.lattice.time_slices import TimeSlices
+from ceasd.machine import cpus, parallel
 
 # Other programs would take a file with such a suffix for what it is not.
 _FOREIGN = {"zst", "zstd", "lz4", "lz", "lzma", "lzo", "br", "zip", "7z", "rar", "tar", "tgz"}
@@ -124,6 +125,7 @@ def write(
     layout: str = arrays.DEFAULT_LAYOUT,
     extents: checks.ExtentsLike | None = None,
     force: bool = False,
+    threads: int | None = None,
 ) -> None:
     """Write a configuration. The file appears whole or not at all.
 
@@ -141,8 +143,8 @@ def write(
         The bits of a real number; for an array or a Result 64, where the format allows it.
     metadata : mapping, optional
         Header entries to add, where the format has room.
-    layout, extents
-        For arrays in another order; see `GaugeFixer`.
+    layout, extents, threads
+        As for `GaugeFixer`.
     force : bool
         Allow replacing an existing file.
 
@@ -154,15 +156,16 @@ def write(
     >>> dict(ceasd.read("conf.landau").metadata)["CEASD_GAUGE"]
     'landau'
     """
-    if hasattr(links, "configuration"):
-        links, layout = links.configuration, arrays.DEFAULT_LAYOUT
-    config = links if isinstance(links, Configuration) else Configuration(links)
-    directions: Any = arrays.links_in(config.links, layout, extents)[0]
-    found = TimeSlices.of(directions)
-    inspection.check_links(found)
-    rows = found.colours if found.signs else config.rows  # a rebuilt row would lose them
-    config = dataclasses.replace(config, links=directions, rows=rows)
-    config = recast(config, path, format, precision, config.precision)
-    added = tuple((str(key), str(value)) for key, value in (metadata or {}).items())
-    kept = tuple(entry for entry in config.metadata if entry[0] not in dict(added))
-    store(path, dataclasses.replace(config, metadata=kept + added), force)
+    with parallel.using(cpus.thread_count(threads)):
+        if hasattr(links, "configuration"):
+            links, layout = links.configuration, arrays.DEFAULT_LAYOUT
+        config = links if isinstance(links, Configuration) else Configuration(links)
+        directions: Any = arrays.links_in(config.links, layout, extents)[0]
+        found = TimeSlices.of(directions)
+        inspection.check_links(found)
+        rows = found.colours if found.signs else config.rows  # a rebuilt row would lose them
+        config = dataclasses.replace(config, links=directions, rows=rows)
+        config = recast(config, path, format, precision, config.precision)
+        added = tuple((str(key), str(value)) for key, value in (metadata or {}).items())
+        kept = tuple(entry for entry in config.metadata if entry[0] not in dict(added))
+        store(path, dataclasses.replace(config, metadata=kept + added), force)

@@ -9,13 +9,13 @@ from ceasd.gauge.domain import Domain
 from ceasd.lattice import arrays, centre
 from ceasd.lattice.arrays import Matrices
 from ceasd.lattice.time_slices import TimeSlices
+from ceasd.machine import parallel
 from ceasd.machine.context import Context
 
 
 def transformed(
     links: TimeSlices,
     transform: TimeSlices,
-    context: Context,
     sector: centre.Sector = centre.UNFLIPPED,
 ) -> TimeSlices:
     """U^g on the own slices, with the signs of U."""
@@ -27,6 +27,7 @@ def transformed(
         plain = [field[None] for field in links.plain(t)]
         if any(sector):
             plain = centre.flip_in_place([field.copy() for field in plain], sector, t == count - 1)
+        context = Context(parallel.threads())
         domain = Domain(plain, COULOMB.on(links.extents).weights, "double", context)
         del plain
         here, later = (arrays.native(read(n % count)[0][None]) for n in (t, t + 1))

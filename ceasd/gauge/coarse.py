@@ -10,6 +10,7 @@ import numpy as np
 from ceasd import checks
 from ceasd.gauge.condition import Weights
 from ceasd.gauge.domain import Domain
+from ceasd.lattice import arrays
 from ceasd.lattice.arrays import Matrices, field_shape
 from ceasd.machine.context import Context
 
@@ -127,7 +128,7 @@ class Coarsening:
             for at, long in zip(offset, self.blocked, strict=True)
         ]
         sites = field[tuple(kept[::-1])]
-        sites[...] = transform[first : first + len(sites)]
+        arrays.copy(transform[first : first + len(sites)], sites)
         with self._core.holding(field, context.threads_for(self._volume)) as workspace:
             del field, sites
             self._core.engine.prolong(self._links, workspace, _mask(self.blocked), _mask(offset))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import math
 from collections.abc import Generator, Iterable
 from typing import Any
 
@@ -18,7 +17,7 @@ from ceasd.gauge.stack import Stack
 from ceasd.lattice import arrays, configuration, inspection, seeds
 from ceasd.lattice.arrays import Matrices
 from ceasd.lattice.time_slices import TimeSlices
-from ceasd.machine import cpus, memory
+from ceasd.machine import cpus, memory, parallel
 from ceasd.machine.context import Context
 
 PRECISIONS = ("mixed", "double")
@@ -87,6 +86,18 @@ class GaugeFixer:
         condition = Gauge.of(gauge, axis, weights)
         precision = checks.choice("precision", precision, PRECISIONS)
         self._context = Context(cpus.thread_count(threads))
+        with parallel.using(self._context.threads):
+            self._load(links, layout, extents, condition, precision, as_is)
+
+    def _load(
+        self,
+        links: Any,
+        layout: str,
+        extents: checks.ExtentsLike | None,
+        condition: Gauge,
+        precision: str,
+        as_is: bool,
+    ) -> None:
         directions, self._layout = arrays.links_in(links, layout, extents)
         self.extents = self._layout.extents
         self.colours = self._layout.colours
@@ -95,7 +106,7 @@ class GaugeFixer:
         memory.require(self.extents, memory.kernel_link_bytes(*size) + descent_bytes(*size))
         stored = TimeSlices.of(directions)
         metadata = configuration.metadata_of(links, as_is)
-        inspection.admit(stored, self._context.threads_for(math.prod(self.extents)), metadata)
+        inspection.admit(stored, metadata)
         self._orientation = Orientation(stored, self._gauge)
         upright = self._orientation.links_in(stored).in_memory()
         self._stack = Stack(upright, self._gauge.upright, precision, self._context)

@@ -6,11 +6,9 @@ changed places with t, so that the independent problems are time slices.
 
 from __future__ import annotations
 
-import numpy as np
-
 from ceasd.gauge.condition import Gauge
 from ceasd.lattice import arrays
-from ceasd.lattice.arrays import Directions, Matrices
+from ceasd.lattice.arrays import Matrices
 from ceasd.lattice.tiling import Tiling
 from ceasd.lattice.time_slices import TimeSlices
 
@@ -49,14 +47,10 @@ class Orientation:
         signs = self._signs
         if links.arrays is None:
             return links.like(lambda t: signs.taken_out(links.stored(t), t)).with_signs(signs)
-        fields = _stacked(links.arrays) if self._axis else links.arrays
+        fields = arrays.stacked(links.arrays) if self._axis else links.arrays
         signs.turn_in_place(fields, links.times.start)
         return TimeSlices.of(fields, self._comm).with_signs(signs)
 
     def field(self, transform: Matrices) -> Matrices:
         """A whole g with the axis and t exchanged."""
         return arrays.native(transform.swapaxes(0, self._axis))
-
-
-def _stacked(fields: Directions) -> Matrices:
-    return np.stack(list(fields), out=np.empty((len(fields), *fields[0].shape), fields[0].dtype))

@@ -79,6 +79,6 @@ def project(
     """
     directions, order = arrays.links_in(links, layout, extents)
     stored = TimeSlices.of(directions)
-    inspection.admit(stored, 1, configuration.metadata_of(links, as_is))
+    inspection.admit(stored, configuration.metadata_of(links, as_is))
     found = projected(stored, chosen(stored, gauge), checks.flag("remove", remove))
     return order.links_out(np.asarray(found.in_memory()))

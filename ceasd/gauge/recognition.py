@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -40,45 +41,49 @@ def candidates(extents: checks.Extents, metadata: Metadata = ()) -> list[Gauge]:
 
 
 class Thetas:
-    """Sums θ in some gauges of one functional, as a rank's slices go by in order."""
+    """Sums θ in some gauges of one functional, from pairs of slices in any order."""
 
-    def __init__(self, links: TimeSlices, gauges: Sequence[Gauge], threads: int = 1) -> None:
+    def __init__(self, links: TimeSlices, gauges: Sequence[Gauge]) -> None:
         self._links = links
-        self._threads = threads
-        self._sums = {g: np.zeros(links.extents[g.direction]) for g in gauges}
-        self._weights = [gauge.weights for gauge in self._sums]
-        (self._functional,) = {gauge.functional.code for gauge in gauges} or {0}
-        self._earlier = links.plain(links.times.start - 1)[-1] if gauges else None
+        self._gauges = list(dict.fromkeys(gauges))
+        self._sums: dict[int, list[Any]] = {}  # of each slice, in each gauge
 
-    def add(self, t: int, stored: Directions) -> None:
-        if self._earlier is None:
+    def add(self, t: int, here: Directions, later: Directions) -> None:
+        """Take in Δ on the slice after t. The slices are as they are stored."""
+        if not self._gauges:
             return
-        here = self._links.signs.taken_out(stored, t)
+        signs = self._links.signs
+        after = (t + 1) % self._links.extents[-1]
         squares = means.divergences(
-            here, self._earlier, self._weights, self._functional, self._threads
+            signs.taken_out(later, after),
+            signs.taken_out(here, t)[-1],
+            [gauge.weights for gauge in self._gauges],
+            self._gauges[0].functional.code,
         )
-        self._earlier = here[-1]
-        for (gauge, found), square in zip(self._sums.items(), squares, strict=True):
-            if gauge.axis in (None, "t"):
-                found[t] = square.sum()
-            else:
-                found += np.einsum(f"{'zyx'[-square.ndim :]}->{gauge.axis}", square)
+        self._sums[after] = [
+            square.sum()
+            if gauge.axis in (None, "t")
+            else np.einsum(f"{'zyx'[-square.ndim :]}->{gauge.axis}", square)
+            for gauge, square in zip(self._gauges, squares, strict=True)
+        ]
 
     def result(self) -> dict[Gauge, float]:
         """θ in each gauge, of the worst slice where it has slices."""
         links = self._links
         scale = links.colours * math.prod(links.extents)
-        sums = {g: np.sum(links.gather([found]), axis=0) for g, found in self._sums.items()}
-        return {
-            gauge: float(found.max() * len(found) if gauge.axis else found.sum()) / scale
-            for gauge, found in sums.items()
-        }
+        slices = dict(links.gather(self._sums.items()))
+        found = {}
+        for i, gauge in enumerate(self._gauges):
+            sums = np.array([slices[t][i] for t in sorted(slices)])
+            if sums.ndim > 1:
+                sums = sums.sum(axis=0)
+            found[gauge] = float(sums.max() * len(sums) if gauge.axis else sums.sum()) / scale
+        return found
 
 
-def thetas(links: TimeSlices, gauges: Sequence[Gauge], threads: int = 1) -> dict[Gauge, float]:
-    sums = Thetas(links, gauges, threads)
-    for t in links.times:
-        sums.add(t, links.stored(t))
+def thetas(links: TimeSlices, gauges: Sequence[Gauge]) -> dict[Gauge, float]:
+    sums = Thetas(links, gauges)
+    links.each_pair(links.stored, sums.add)
     return sums.result()
 
 

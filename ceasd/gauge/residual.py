@@ -34,7 +34,7 @@ def slice_mean(links: Matrices) -> Matrices:
 
 
 def _means_between_slices(links: TimeSlices) -> Matrices:
-    return np.array(links.gather(slice_mean(links.stored(t)[-1]) for t in links.times))
+    return np.array(links.gather(links.each(lambda t: slice_mean(links.stored(t)[-1]))))
 
 
 def theta(links: TimeSlices) -> float:

@@ -15,7 +15,7 @@ from ceasd.gauge.domain import Domain
 from ceasd.gauge.refinement import Goal, Refinement
 from ceasd.gauge.slab import Slab
 from ceasd.lattice.arrays import Directions, Matrices
-from ceasd.machine import pool
+from ceasd.machine import parallel, pool
 from ceasd.machine.communicator import SERIAL, Communicator
 from ceasd.machine.context import Context
 
@@ -40,9 +40,16 @@ class Stack:
                 Domain(links, weights, precision, context, slab, None, gauge.functional)
             ]
             return
-        slices = ([field[t : t + 1] for field in links] for t in range(len(links[0])))
-        first = Domain(next(slices), weights, precision, context)
-        others = (Domain(each, weights, precision, context, twin=first) for each in slices)
+
+        def loaded(t: int, twin: Domain | None) -> Domain:
+            own = [field[t : t + 1] for field in links]
+            return Domain(own, weights, precision, Context(parallel.threads()), twin=twin)
+
+        with parallel.using(context.threads):
+            first = loaded(0, None)
+            others = parallel.each(
+                lambda t: loaded(t, first), range(1, len(links[0])), first.volume
+            )
         self.domains = [first, *others]
 
     def pieces(self, transform: Matrices | None) -> list[tuple[Domain, Matrices]]:
@@ -69,8 +76,14 @@ class Stack:
         first = self.comm.share(count).start
         field = self.comm.with_other_slices(lambda t: pieces[t - first][1], count)
         out = self.domains[0].room_for_links(exact, len(pieces))
-        for i, (domain, g) in enumerate(pieces):
-            domain.transform_slice(g, field((first + i + 1) % count), context, out[:, i : i + 1])
+
+        def write(i: int) -> None:
+            domain, g = pieces[i]
+            later = field((first + i + 1) % count)
+            domain.transform_slice(g, later, Context(parallel.threads()), out[:, i : i + 1])
+
+        with parallel.using(context.threads):
+            parallel.each(write, range(len(pieces)), self.domains[0].volume)
         return out
 
     def refining(
@@ -87,7 +100,7 @@ class Stack:
             return refinement.to_the_end(domain.refining(start, goal, share))
 
         ends = []
-        for end in pool.side_by_side(climb, pieces, context, 0):
+        for end in pool.side_by_side(climb, pieces, context, context.threads):
             ends.append(end)
             yield
         return refinement.joined(ends, self.comm)

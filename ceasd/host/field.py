@@ -15,10 +15,11 @@ from numpy.typing import NDArray
 from ceasd import checks
 from ceasd.errors import DataError
 from ceasd.lattice.arrays import Matrices, field_shape
+from ceasd.machine import cpus, parallel
 from ceasd.run.result import Result
 
 _MOST_BYTES = 2**56  # no process has more addresses
-_SITES_AT_ONCE = 2048  # so that storing needs next to no memory, and cannot fail halfway
+_SITES_AT_ONCE = 8192  # so that storing needs next to no memory, and cannot fail halfway
 
 
 class Struct(ctypes.Structure):
@@ -61,17 +62,25 @@ class _Stored(NamedTuple):
     shape: tuple[int, ...]
     by_columns: bool
 
+    def _each_piece(self, move: Callable[[slice], None]) -> None:
+        firsts = range(0, len(self.sites), _SITES_AT_ONCE)
+        parallel.each(lambda i: move(slice(i, i + _SITES_AT_ONCE)), firsts, _SITES_AT_ONCE)
+
     def load(self) -> Matrices:
-        field: Matrices = self.items[self.sites].view(self.kind).reshape(self.shape)
+        items = np.empty(len(self.sites), self.items.dtype)
+        self._each_piece(lambda part: np.copyto(items[part], self.items[self.sites[part]]))
+        field: Matrices = items.view(self.kind).reshape(self.shape)
         return field.swapaxes(-1, -2) if self.by_columns else field
 
     def store(self, field: Matrices) -> None:
         matrices = field.reshape(-1, *self.shape[-2:])
         matrices = matrices.swapaxes(-1, -2) if self.by_columns else matrices
-        for first in range(0, len(matrices), _SITES_AT_ONCE):
-            part = slice(first, first + _SITES_AT_ONCE)
+
+        def put(part: slice) -> None:
             rounded = np.ascontiguousarray(matrices[part], self.kind)
             self.items[self.sites[part]] = rounded.ravel().view(self.items.dtype)
+
+        self._each_piece(put)
 
 
 class _Deferred:
@@ -127,5 +136,7 @@ class Field:
 
     def store(self, result: Result) -> None:
         """Overwrite the links, and the transformation if the host wants that."""
-        for stored, field in zip(self._fields, [*result.links, result.transform], strict=False):
-            stored.store(field)
+        fields = [*result.links, result.transform]
+        with parallel.using(cpus.thread_count(result._options.threads)):
+            for stored, field in zip(self._fields, fields, strict=False):
+                stored.store(field)

@@ -86,19 +86,25 @@ class Layout:
         self.size = [n // cuts for n, cuts in zip(extents, self.cuts, strict=True)]
         self.size[3] += 2 * self.ghosts
 
-        cell = np.arange(math.prod(self.size), dtype=np.intp).reshape(self.size[::-1])
-        coordinates = np.ix_(*map(np.arange, cell.shape))[::-1]
-        self.neighbours = np.zeros((*cell.shape, 8), np.intp)
-        self.first_site = np.zeros_like(cell)
+        coordinates = np.ix_(*map(np.arange, self.size[::-1]))[::-1]
+        # Both tables are sums of a term for each axis, so only the last sum is large.
+        steps = np.zeros(8, np.intp)
+        self.first_site = np.zeros((1,) * 4, np.intp)
         self.lane_offset = np.zeros(lanes, np.intp)
+        used = np.array([mu % 4 < len(self._axes) for mu in range(8)])
         for mu, axis in enumerate(self._axes):
             x, n, swap = coordinates[axis], self.size[axis], bits[axis] % lanes
             ahead, behind = (_TURN, _TURN + lanes // 2) if self.cuts[axis] == 4 else (swap, swap)
-            self.neighbours[..., mu] = _PLACES * np.roll(cell, -1, 3 - axis) + ahead * (x == n - 1)
-            self.neighbours[..., 4 + mu] = _PLACES * np.roll(cell, 1, 3 - axis) + behind * (x == 0)
+            gap = _PLACES * math.prod(self.size[:axis])
+            term = gap * x[..., None] * used
+            term[..., mu] = gap * ((x + 1) % n) + ahead * (x == n - 1)
+            term[..., 4 + mu] = gap * ((x - 1) % n) + behind * (x == 0)
+            # As long as a row, or numpy would add eight numbers at a time.
+            steps = steps + np.tile(term, (1, 1, 1, self.size[0] // term.shape[3], 1))
             stride = math.prod(extents[:axis])
-            self.first_site += stride * x
+            self.first_site = self.first_site + stride * x
             self.lane_offset += stride * n * self.blocks[axis]
+        self.neighbours = steps
         self.first_site -= self.ghosts * math.prod(extents[:3])
 
     def tiles(self, threads: int) -> tuple[int, int]:

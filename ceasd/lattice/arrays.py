@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from ceasd import checks
 from ceasd.errors import DataError, OptionError
 from ceasd.kernels import dispatch
+from ceasd.machine import parallel
 
 Matrices = NDArray[np.complexfloating]
 # An array (T, ..., X, N, N) for each direction; one array of links is such a sequence too.
@@ -58,9 +59,15 @@ class ArrayLayout:
         }
         self._shape = (*shapes.get(name, extents[::-1]), colours, colours)
 
-    def _even_odd_index(self) -> tuple[NDArray[np.intp], ...]:
-        *others, x = np.indices(self.extents[::-1], sparse=True)
-        return (sum(others, x) + self._parity) % 2, *others, x // 2
+    def _each_even_odd(self, move: Callable[[int, tuple[Any, ...]], None]) -> None:
+        """Call `move` with each t, and the places of its sites in the even-odd layout."""
+        *others, x = np.indices(self.extents[-2::-1], sparse=True)
+        parity = sum(others, x) + self._parity
+
+        def at(t: int) -> None:
+            move(t, ((parity + t) % 2, t, *others, x // 2))
+
+        parallel.each(at, range(self.extents[-1]), math.prod(self.extents[:-1]))
 
     def field_in(self, field: ArrayLike) -> Matrices:
         """One matrix a site, from the caller's layout."""
@@ -70,7 +77,9 @@ class ArrayLayout:
                 f"a transformation of this lattice has shape {self._shape}, not {array.shape}"
             )
         if self.name == "even-odd":
-            return array[self._even_odd_index()]
+            plain = np.empty(field_shape(self.extents, self.colours), array.dtype)
+            self._each_even_odd(lambda t, places: np.copyto(plain[t], array[places]))
+            return plain
         if self.name == "openqcd":
             return array.swapaxes(1, -3)
         return array.reshape(field_shape(self.extents, self.colours))
@@ -78,10 +87,10 @@ class ArrayLayout:
     def field_out(self, field: Matrices) -> Matrices:
         if self.name == "even-odd":
             result = np.empty(self._shape, field.dtype)
-            result[self._even_odd_index()] = field
+            self._each_even_odd(lambda t, places: result.__setitem__(places, field[t]))
             return result
         if self.name == "openqcd":
-            return np.ascontiguousarray(field.swapaxes(1, -3))
+            return native(field.swapaxes(1, -3))
         return field.reshape(self._shape)
 
     def links_out(self, links: Matrices) -> Any:
@@ -93,7 +102,17 @@ class ArrayLayout:
             return fields
         if self.name == "openqcd":
             fields.insert(0, fields.pop())
-        return np.stack(fields, axis=0 if self.name == "even-odd" else -3)
+        return stacked(fields, 0 if self.name == "even-odd" else -3)
+
+
+def stacked(fields: Directions, axis: int = 0) -> Matrices:
+    """The fields in one contiguous array, along a new axis."""
+    shape = list(fields[0].shape)
+    shape.insert(axis % (len(shape) + 1), len(fields))
+    out: Matrices = np.empty(shape, fields[0].dtype)
+    for field, target in zip(fields, np.moveaxis(out, axis, 0), strict=True):
+        copy(field, target)
+    return out
 
 
 def field_shape(extents: checks.Extents, colours: int) -> tuple[int, ...]:
@@ -198,7 +217,23 @@ def colours_of(links: Directions) -> int:
 def native(field: Matrices) -> Matrices:
     """A contiguous complex64 or complex128 array that the kernels can read."""
     single = field.dtype.kind == "c" and field.dtype.itemsize == 8
-    return np.require(field, np.complex64 if single else np.complex128, ["C", "A"])
+    kind = np.dtype(np.complex64 if single else np.complex128)
+    if field.dtype == kind and field.flags.c_contiguous and field.flags.aligned:
+        return field
+    out: Matrices = np.empty(field.shape, kind)
+    copy(field, out)
+    return out
+
+
+def copy(source: Matrices, target: Matrices) -> None:
+    """Copy a field, in pieces along its first axis."""
+    sites = math.prod(source.shape[1:-2])
+    if parallel.width(len(source), sites) == 1:
+        target[...] = source
+    else:
+        parallel.each(
+            lambda i: np.copyto(target[i], source[i], "unsafe"), range(len(source)), sites
+        )
 
 
 def reals(field: Matrices) -> NDArray[np.floating]:
@@ -216,8 +251,9 @@ def spell_site(index: Sequence[Any], t: int) -> str:
     return f"site ({', '.join(checks.axes(len(place)))}) = ({', '.join(map(str, place))})"
 
 
-def check_slice(field: Matrices, t: int, what: str, threads: int = 1) -> None:
+def check_slice(field: Matrices, t: int, what: str) -> None:
     """Refuse one slice of a field that is not in SU(N)."""
+    threads = parallel.loop_threads(math.prod(field.shape[:-2]))
     found = dispatch.survey().first_outside_group(reals(native(field)), TOLERANCE, threads)
     if found is None:
         return
@@ -232,8 +268,10 @@ def check_slice(field: Matrices, t: int, what: str, threads: int = 1) -> None:
 
 
 def check_transform(transform: Matrices, first: int = 0) -> None:
-    for t, field in enumerate(transform, first):
-        check_slice(field, t, "the transformation at {site}")
+    def check(index: int) -> None:
+        check_slice(transform[index], first + index, "the transformation at {site}")
+
+    parallel.each(check, range(len(transform)), math.prod(transform.shape[1:-2]))
 
 
 def identity(extents: checks.Extents, colours: int) -> Matrices:

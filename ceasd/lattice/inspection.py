@@ -48,14 +48,14 @@ def check_boundaries(links: TimeSlices) -> None:
         )
 
 
-def check_slice(links: TimeSlices, t: int, stored: Directions, threads: int = 1) -> None:
+def check_slice(links: TimeSlices, t: int, stored: Directions) -> None:
     """Refuse links outside SU(N), but for signs and the zero links of an open boundary."""
     plain = links.signs.taken_out(stored, t)
     is_open = t == links.extents[-1] - 1 and not stored[-1].any()
     for mu, axis in enumerate(checks.axes(len(stored))[: len(stored) - is_open]):
         try:
             what = f"the link at {{site}} in direction {axis}"
-            arrays.check_slice(plain[mu], t, what, threads)
+            arrays.check_slice(plain[mu], t, what)
         except DataError:
             _refuse_twist(plain[mu], mu, axis)
             _refuse_signs(stored[mu], t, what)
@@ -70,10 +70,9 @@ def find_signs(links: TimeSlices) -> TimeSlices:
     return links
 
 
-def check_links(links: TimeSlices, threads: int = 1) -> None:
+def check_links(links: TimeSlices) -> None:
     find_signs(links)
-    for t in links.times:
-        check_slice(links, t, links.stored(t), threads)
+    links.each(lambda t: check_slice(links, t, links.stored(t)))
     links.share_signs()
 
 
@@ -99,13 +98,13 @@ def _subgroup(links: Directions) -> str | None:
     return None
 
 
-def contradiction(links: TimeSlices, threads: int = 1) -> str | None:
+def contradiction(links: TimeSlices) -> str | None:
     """What shows that checked links are not what they claim to be. It needs the landmarks."""
     if group := _subgroup(links.plain(0)):
         return (
             f"the links lie in {group}, which the g of SU({links.colours}) would take them out of"
         )
-    return plausibility.misreading(links, threads)
+    return plausibility.misreading(links)
 
 
 def refuse(cause: str | None) -> None:
@@ -113,10 +112,10 @@ def refuse(cause: str | None) -> None:
         raise DataError(f"{cause}; {AS_IS_ADVICE}")
 
 
-def refuse_random(links: TimeSlices, threads: int, metadata: Metadata) -> None:
+def refuse_random(links: TimeSlices, metadata: Metadata) -> None:
     """Refuse a field that can be stored, but gives no meaningful gauge or measurement."""
     if not configuration.is_as_is(metadata):
-        refuse(plausibility.randomness(links, threads, configuration.stated_beta(metadata)))
+        refuse(plausibility.randomness(links, configuration.stated_beta(metadata)))
 
 
 def note_on_signs(links: TimeSlices) -> str:
@@ -127,13 +126,13 @@ def note_on_signs(links: TimeSlices) -> str:
     )
 
 
-def admit(links: TimeSlices, threads: int, metadata: Metadata) -> None:
+def admit(links: TimeSlices, metadata: Metadata) -> None:
     """Refuse links that cannot be fixed or measured. Rank 0 needs the landmarks."""
     links.comm.broadcast(lambda: check_boundaries(links))
-    check_links(links, threads)
+    check_links(links)
     if not configuration.is_as_is(metadata):
-        refuse(links.comm.broadcast(lambda: contradiction(links, threads)))
-    refuse_random(links, threads, metadata)
+        refuse(links.comm.broadcast(lambda: contradiction(links)))
+    refuse_random(links, metadata)
     if links.signs and not links.comm.rank:
         warnings.warn(note_on_signs(links), CeasdWarning, stacklevel=4)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ceasd.kernels import dispatch
 from ceasd.lattice.arrays import Directions, Matrices, reals, time_slice
+from ceasd.machine import parallel
 
 _MOST_LANES = 8
 
@@ -52,27 +53,27 @@ def _on_sites(values: NDArray[np.float64], shape: tuple[int, ...]) -> NDArray[np
     return values[:, : math.prod(shape)].reshape(len(values), *shape)
 
 
-def _traces(
-    here: Directions, later: Directions, threads: int, transposed: bool
-) -> NDArray[np.float64]:
+def _traces(here: Directions, later: Directions, transposed: bool) -> NDArray[np.float64]:
     shape, rows = here[0].shape[:-2], _rows((*here, *later[:-1]))
+    threads = parallel.loop_threads(math.prod(shape))
     found = dispatch.survey().traces(rows, _neighbours(shape, 1), transposed, threads)
     return _on_sites(found, shape)
 
 
 def plaquettes(
-    here: Directions, later: Directions, threads: int = 1, transposed: bool = False
+    here: Directions, later: Directions, transposed: bool = False
 ) -> NDArray[np.floating]:
     """Each plaquette that starts in the time slice `here`, in an array (planes, ..., X)."""
-    return _traces(here, later, threads, transposed)[:-1]
+    return _traces(here, later, transposed)[:-1]
 
 
 def divergences(
-    here: Directions, earlier: Matrices, weights: ArrayLike, functional: int, threads: int = 1
+    here: Directions, earlier: Matrices, weights: ArrayLike, functional: int
 ) -> NDArray[np.float64]:
     """Tr Δ Δ† in an array (weights, ..., X). `earlier` are the links that enter the slice."""
     shape, table = here[0].shape[:-2], np.array(weights, np.float64).reshape(-1, len(here))
     rows, behind = _rows((*here, earlier)), _neighbours(shape, -1)
+    threads = parallel.loop_threads(math.prod(shape))
     return _on_sites(dispatch.survey().divergences(rows, behind, table, functional, threads), shape)
 
 
@@ -80,25 +81,12 @@ def _trace(field: Matrices) -> float:
     return float(np.diagonal(field.real, axis1=-2, axis2=-1).mean(dtype=np.float64))
 
 
-def of_slice(here: Directions, later: Directions, threads: int = 1) -> Means:
+def of_slice(here: Directions, later: Directions) -> Means:
     with np.errstate(all="ignore"):
-        found = _traces(here, later, threads, False)
+        found = _traces(here, later, False)
         parts = np.split(found.mean(axis=tuple(range(1, found.ndim))), [-len(here), -1])
         spatial, temporal, trace = (float(part.sum()) / max(1, len(part)) for part in parts)
         return Means(spatial, temporal, trace, len(here))
-
-
-def of_slices(slices: Iterable[Directions], threads: int = 1) -> Iterator[Means]:
-    """The means of each slice but the last, which only closes the plaquettes before it."""
-    here = None
-    for later in slices:
-        if here is not None:
-            yield of_slice(here, later, threads)
-        here = later
-
-
-def by_slice(links: Directions, threads: int = 1) -> list[Means]:
-    return list(of_slices((time_slice(links, t) for t in (*range(len(links[0])), 0)), threads))
 
 
 def overall(slices: Sequence[Means]) -> Means:
@@ -106,8 +94,12 @@ def overall(slices: Sequence[Means]) -> Means:
     return Means(spatial, temporal, trace, slices[0].dimensions)
 
 
-def plaquette(links: Directions, threads: int = 1) -> float:
-    return overall(by_slice(links, threads)).plaquette
+def plaquette(links: Directions) -> float:
+    def at(t: int) -> Means:
+        return of_slice(time_slice(links, t), time_slice(links, (t + 1) % len(links[0])))
+
+    sites = math.prod(links[0].shape[1:-2])
+    return overall(parallel.each(at, range(len(links[0])), sites)).plaquette
 
 
 def link_trace(links: Directions) -> float:

@@ -45,15 +45,14 @@ def landmarks(extents: checks.Extents) -> list[int]:
 def _loops(
     read: Callable[[int], Directions],
     times: Iterable[int],
-    threads: int = 1,
     transposed: bool = False,
 ) -> Loops:
-    slices = [means.plaquettes(read(t), read(t + 1), threads, transposed) for t in times]
+    slices = [means.plaquettes(read(t), read(t + 1), transposed) for t in times]
     return np.stack(slices, axis=1)
 
 
-def _sampled(links: TimeSlices, threads: int = 1) -> Loops:
-    return _loops(links.plain, _sample(links.extents), threads)
+def _sampled(links: TimeSlices) -> Loops:
+    return _loops(links.plain, _sample(links.extents))
 
 
 def _scatter(colours: int, loops: Loops) -> float:
@@ -121,30 +120,30 @@ def _is_smooth(links: TimeSlices) -> bool:
     return means.diagonal_weight(links.plain(0)) > _SMOOTH
 
 
-def _other_readings(links: TimeSlices, is_weak: bool, threads: int) -> Iterator[tuple[str, Loops]]:
+def _other_readings(links: TimeSlices, is_weak: bool) -> Iterator[tuple[str, Loops]]:
     """The plaquettes under other readings of the data. More are tried if ours is weak."""
     times, axes = _sample(links.extents), checks.axes(len(links.extents))
     slices = [links.plain(t) for t in range(len(times) + 1)]
-    yield "transposed matrices", _loops(slices.__getitem__, times, threads, transposed=True)
+    yield "transposed matrices", _loops(slices.__getitem__, times, transposed=True)
     if _is_smooth(links):
         return
     for order in _direction_orders(len(axes), every=is_weak):
         permuted = [[fields[mu] for mu in order] for fields in slices]
         stored = ", ".join(axes[mu] for mu in np.argsort(order))
-        yield f"the directions stored as {stored}", _loops(permuted.__getitem__, times, threads)
+        yield f"the directions stored as {stored}", _loops(permuted.__getitem__, times)
     if is_weak and links.comm.size == 1 and math.prod(links.extents) <= _REARRANGED_UP_TO:
         whole = np.stack([links.plain(t) for t in links.times], axis=1)
         for words, other in _rearrangements(whole):
             yield words, _sampled(TimeSlices.of(other))
 
 
-def _better_reading(links: TimeSlices, loops: Loops, scatter: float, threads: int) -> str | None:
+def _better_reading(links: TimeSlices, loops: Loops, scatter: float) -> str | None:
     found = loops.mean()
     is_weak = _by_plane(loops).min() < _PROOF * scatter / math.sqrt(loops[0].size)
     least = found + _MARGIN if _is_smooth(links) else 2 * found
     better = [
         (other.mean(), words)
-        for words, other in _other_readings(links, bool(is_weak), threads)
+        for words, other in _other_readings(links, bool(is_weak))
         if _is_significant(other.mean() - found, min(other.size, loops.size), scatter)
         and other.mean() > least
     ]
@@ -171,13 +170,13 @@ def _broken_plane(loops: Loops, scatter: float) -> str | None:
     return None
 
 
-def _seam(links: TimeSlices, loops: Loops, scatter: float, threads: int) -> str | None:
+def _seam(links: TimeSlices, loops: Loops, scatter: float) -> str | None:
     axes, broken = checks.axes(len(links.extents)), []
     for mu, axis in enumerate(axes[: len(axes) - links.is_open]):
         crossing = [i for i, plane in enumerate(means.planes(len(axes))) if mu in plane]
         along = np.moveaxis(loops[crossing], -1 - mu, 0)
         bulk = along if axis == "t" else along[:-1]
-        seam = _loops(links.plain, [-1], threads)[crossing] if axis == "t" else along[-1]
+        seam = _loops(links.plain, [-1])[crossing] if axis == "t" else along[-1]
         fall = bulk.mean() - seam.mean()
         if fall > 0.4 * bulk.mean() > 0 and _is_significant(fall, seam.size, scatter):
             broken.append(axis)
@@ -189,22 +188,22 @@ def _seam(links: TimeSlices, loops: Loops, scatter: float, threads: int) -> str 
     )
 
 
-def misreading(links: TimeSlices, threads: int = 1) -> str | None:
+def misreading(links: TimeSlices) -> str | None:
     """What shows that the links are in another order, or not periodic. It needs the `landmarks`."""
-    loops = _sampled(links, threads)
+    loops = _sampled(links)
     scatter = _scatter(links.colours, loops)
     return (
-        _better_reading(links, loops, scatter, threads)
+        _better_reading(links, loops, scatter)
         or _broken_plane(loops, scatter)
-        or _seam(links, loops, scatter, threads)
+        or _seam(links, loops, scatter)
     )
 
 
-def randomness(links: TimeSlices, threads: int, beta: float | None) -> str | None:
+def randomness(links: TimeSlices, beta: float | None) -> str | None:
     """What shows that the links are random, unless `beta` explains that. The call is collective."""
 
     def scatter_if_doubtful() -> float | None:
-        loops = _sampled(links, threads)
+        loops = _sampled(links)
         scatter = _scatter(links.colours, loops)
         return scatter if loops.mean() < _PROOF * scatter / math.sqrt(loops.size) else None
 
@@ -214,7 +213,7 @@ def randomness(links: TimeSlices, threads: int, beta: float | None) -> str | Non
     roughest = _ROUGHEST * scatter
     if beta is not None and beta * scatter**2 < roughest:  # the plaquette at strong coupling
         return None
-    found = links.plaquette(threads)
+    found = links.plaquette()
     count = math.prod(links.extents) * len(means.planes(len(links.extents)))
     if not _is_zero(found, count, scatter, roughest):
         return None

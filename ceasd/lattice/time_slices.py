@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import Any
@@ -12,9 +13,12 @@ from ceasd import checks
 from ceasd.lattice import arrays, means
 from ceasd.lattice.arrays import Directions, Matrices
 from ceasd.lattice.signs import Signs
+from ceasd.machine import memory, parallel
 from ceasd.machine.communicator import SERIAL, Communicator, Value
 
 SliceReader = Callable[[int], Directions]  # from t to the fields (..., X, N, N) of that slice
+
+_COPIES_AT_WORK = 4  # of a slice, for a thread that reads or transforms it
 
 
 class TimeSlices:
@@ -73,11 +77,40 @@ class TimeSlices:
         """The own slices, as arrays (T, ..., X, N, N)."""
         if self.arrays is not None:
             return self.arrays
-        first = np.asarray(self.stored(self.times[0]))
-        fields: Matrices = np.empty((len(first), len(self.times), *first.shape[1:]), np.complex128)
-        for index, t in enumerate(self.times):
-            fields[:, index] = self.stored(t)
+        first = self.stored(self.times[0])
+        fields: Matrices = np.empty((len(first), len(self.times), *first[0].shape), np.complex128)
+        self.each(lambda t: np.copyto(fields[:, t - self.times.start], self.stored(t)))
         return fields
+
+    @property
+    def _piece(self) -> tuple[int, float]:
+        """The sites of a slice, and the bytes that reading or making one may take."""
+        sites = math.prod(self.extents[:-1])
+        return sites, _COPIES_AT_WORK * sites * memory.link_bytes(self.extents, self.colours)
+
+    def each(self, function: Callable[[int], Value]) -> list[Value]:
+        """Call a function for each t of this rank, side by side."""
+        return parallel.each(function, self.times, *self._piece)
+
+    def each_pair(
+        self, read: SliceReader, function: Callable[[int, Directions, Directions], Value]
+    ) -> list[Value]:
+        """Call a function with each t of this rank, that slice and the next. Each is read once."""
+        times = [*self.times, self.times.stop % self.extents[-1]]
+        sites = self._piece[0]
+        step = parallel.width(len(times), *self._piece)
+        found: list[Value] = []
+        held: list[tuple[int, Directions]] = []
+
+        def of_pair(i: int) -> Value:
+            return function(*held[i], held[i + 1][1])
+
+        for first in range(0, len(times), step):
+            del held[:-1]
+            held += parallel.each(lambda t: (t, read(t)), times[first : first + step], sites)
+            found += parallel.each(of_pair, range(len(held) - 1), sites)
+            self.comm.check_for_failure()
+        return found
 
     def release(self) -> None:
         """Let go of the slices, so that their memory can be freed."""
@@ -109,22 +142,21 @@ class TimeSlices:
         own = [(t, [f[ends] for f in self.stored(t)]) for t in (0, last) if t in self.times]
         return dict(self.gather(own)).__getitem__
 
-    def means_of(self, read: Callable[[int], Any], threads: int = 1) -> list[means.Means]:
+    def means_of(self, read: Callable[[int], Any]) -> list[means.Means]:
         """The means of each slice that `read` gives."""
-        times = (*self.times, self.times.stop % self.extents[-1])
-        return self.gather(means.of_slices(map(read, times), threads))
+        return self.gather(self.each_pair(read, lambda t, *both: means.of_slice(*both)))
 
     @cached_property
     def stored_means(self) -> list[means.Means]:
         return self.means_of(self.stored)
 
-    def plaquette(self, threads: int = 1) -> float:
+    def plaquette(self) -> float:
         """The mean Re Tr / N of the plaquettes, without signs."""
         if self.signs or "stored_means" not in vars(self):
-            return means.overall(self.means_of(self.plain, threads)).plaquette
+            return means.overall(self.means_of(self.plain)).plaquette
         return means.overall(self.stored_means).plaquette
 
     def link_trace(self) -> float:
         """The mean Re Tr / N of the links without their signs."""
-        traces = self.gather(means.link_trace(self.plain(t)) for t in self.times)
+        traces = self.gather(self.each(lambda t: means.link_trace(self.plain(t))))
         return sum(traces) / len(traces)

@@ -11,7 +11,8 @@ from ceasd.kernels import cpu, places
 from ceasd.machine import cgroups, crowding
 
 MOST_THREADS = 4096
-_SITES_FOR_A_THREAD = 2048  # with fewer, a thread waits longer than it works
+_SITES_FOR_A_THREAD = 512  # with fewer, a thread waits longer than it works
+_LEAST_SHARES = 8  # of those; for fewer, waking a second thread does not pay
 
 _BOUND = places.bound_cpus()
 _this_thread = threading.local()
@@ -61,7 +62,7 @@ def loop_threads(threads: int, volume: int) -> int:
     """How many of `threads` a site loop that starts here and now should use."""
     global _openmp_started
     count = min(threads, volume // _SITES_FOR_A_THREAD)
-    if count < 2 or not _openmp_usable:
+    if volume < _LEAST_SHARES * _SITES_FOR_A_THREAD or not _openmp_usable:
         count = 1
     elif count <= len(usable()):  # whoever asks for more expects them to share cores
         count = crowding.share(count)

@@ -9,12 +9,14 @@ from __future__ import annotations
 import itertools
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent import futures
 from concurrent.futures import Future
+from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple, TypeVar
 
 from ceasd.kernels import cpu
+from ceasd.machine import memory, parallel
 from ceasd.machine.context import CancelledError, Context
 
 Item = TypeVar("Item")
@@ -29,6 +31,13 @@ def workers_for(threads: int, volume: int) -> int:
     return threads // (max(1, min(threads, volume // _SITES_TO_SHARE)) if cpu.HAS_OPENMP else 1)
 
 
+def files_at_once(count: int, threads: int, volume: int, bytes_a_site: float) -> int:
+    """How many files should be worked on side by side. A thread does most on one of its own."""
+    if memory.is_large(volume):
+        return 1
+    return max(1, min(count, threads, int(memory.available() / 2 / (volume * bytes_a_site))))
+
+
 class Pending(NamedTuple):
     call: Call
     context: Context
@@ -37,7 +46,8 @@ class Pending(NamedTuple):
     def run(self, held: Any) -> None:
         try:
             self.context.notify()
-            self.future.set_result(self.call(held, self.context))
+            with parallel.using(self.context.threads):
+                self.future.set_result(self.call(held, self.context))
         except BaseException as error:
             self.future.set_exception(error)
 
@@ -66,7 +76,9 @@ def _work(queue: Queue, held: Any) -> None:
 class Pool:
     """Runs `workers` calls at once in this process, and one on each rank that serves its queue."""
 
-    def __init__(self, held: Any, workers: int, queue: Queue | None = None) -> None:
+    def __init__(self, held: Any, workers: int, queue: Queue | None = None, lead: int = 2) -> None:
+        """Each worker may be `lead` calls ahead of the result that is waited for."""
+        self._lead = lead
         self.held = held
         self._workers = workers
         self._queue = Queue() if queue is None else queue
@@ -98,9 +110,11 @@ class Pool:
         if count == 1 or self.width == 1:
             for call in calls:
                 context.notify()
-                yield call(self.held, context)
+                with parallel.using(context.threads):
+                    value = [call(self.held, context)]
+                yield value.pop()  # so that this frame does not keep it
             return
-        window = 2 * self.width - 1
+        window = self._lead * self.width - 1
         submitted = (self._submit(call, context, count) for call in calls)
         begun: deque[Future[Any]] = deque()
         for _ in range(count):
@@ -122,14 +136,14 @@ class Pool:
 
 
 def side_by_side(
-    function: Callable[[Item, Context], Value], items: list[Item], context: Context, volume: int
-) -> Iterator[Value]:
-    """`function` of each item, in order. The calls, on so many sites each, share the threads."""
+    function: Callable[[Item, Context], Value], items: list[Item], context: Context, workers: int
+) -> Generator[Value, None, None]:
+    """`function` of each item, in order. So many calls at once share the threads."""
 
     def call_for(item: Item) -> Call:
         return lambda held, share: function(item, share)
 
-    pool = Pool(None, workers_for(context.threads, volume))
+    pool = Pool(None, workers, lead=len(items) + 1)
     try:
         yield from pool.map(map(call_for, items), context, len(items))
     except GeneratorExit:  # perhaps from the garbage collector, which must not wait
@@ -138,3 +152,16 @@ def side_by_side(
         pool.cancel()
         raise
     pool.cancel()
+
+
+@contextmanager
+def closing(results: Generator[Value, None, None]) -> Iterator[Iterator[Value]]:
+    """Take results from `side_by_side` in a block, and wait for its calls to end after that.
+
+    So an interrupt between two results still lets each call write its checkpoint.
+    """
+    try:
+        yield results
+    finally:
+        with suppress(CancelledError, StopIteration):
+            results.throw(CancelledError())

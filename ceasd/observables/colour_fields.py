@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
@@ -22,6 +22,7 @@ from ceasd.gauge.functionals import LINEAR, Functional
 from ceasd.gauge.slab import Slab
 from ceasd.kernels.layout import aligned_zeros
 from ceasd.lattice import arrays, means, seeds
+from ceasd.machine import parallel
 from ceasd.machine.context import Context
 
 if TYPE_CHECKING:
@@ -52,7 +53,14 @@ class ColourFields:
 
     def fill(self, vector: Block, colour: int, values: NDArray[np.floating]) -> None:
         """Set one colour from an array in lexicographic order."""
-        vector[:, colour] = values.ravel().take(self._layout.sites)
+        pieces = np.array_split(vector[:, colour], self.part.extents[-1])
+        sites = np.array_split(self._layout.sites, len(pieces))
+        flat = values.ravel()
+        self._each_slice(lambda t: np.copyto(pieces[t], flat.take(sites[t]), "unsafe"))
+
+    def _each_slice(self, function: Callable[[int], object]) -> None:
+        *space, count = self.part.extents
+        parallel.each(function, range(count), math.prod(space))
 
     def folded(self, values: NDArray[np.floating]) -> Block:
         """The vector of an array that has the colours of each site in turn."""
@@ -64,8 +72,14 @@ class ColourFields:
     def draw(self, number: int, out: Block) -> None:
         """The random vector with this number, which is the same however the lattice is split."""
         size = self.generators * math.prod(self.part.extents[:-1])
-        slices = [seeds.generator(0, number, t).random(size, np.float32) for t in self.part.times]
-        out[...] = self.folded(np.concatenate(slices) - np.float32(0.5))
+        values = np.empty((len(self.part.times), size), np.float32)
+
+        def draw_slice(i: int) -> None:
+            seeds.generator(0, number, self.part.times[i]).random(None, np.float32, values[i])
+            values[i] -= np.float32(0.5)
+
+        self._each_slice(draw_slice)
+        out[...] = self.folded(values)
         if self.part.functional.frees_diagonal:
             self.drop_free(out[None])
 

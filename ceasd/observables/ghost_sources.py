@@ -126,7 +126,8 @@ def means(
         if inverse.hessian.is_split:  # ranks must keep in step
             shares = [solved(task, fixed.context) for task in tasks]
         else:
-            shares = [*pool.side_by_side(solved, tasks, fixed.context, inverse.hessian.volume)]
+            workers = pool.workers_for(fixed.context.threads, inverse.hessian.volume)
+            shares = [*pool.side_by_side(solved, tasks, fixed.context, workers)]
         traces = np.add.reduceat(np.array(shares), range(0, len(tasks), len(colours)))
         by_class = np.split(traces, np.cumsum([len(rows) for rows, _ in drawn])[:-1])
         return np.array(

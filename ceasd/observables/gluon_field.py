@@ -14,8 +14,7 @@ from numpy.typing import NDArray
 
 from ceasd.lattice import algebra
 from ceasd.lattice.arrays import Directions
-from ceasd.machine import memory, pool
-from ceasd.machine.context import Context
+from ceasd.machine import memory, parallel
 from ceasd.observables.measured_links import MeasuredLinks
 from ceasd.observables.momenta import Classes, Numbers
 
@@ -36,16 +35,16 @@ def half_space(classes: Classes) -> tuple[Numbers, NDArray[np.intp]]:
     return numbers, 1 + (2 * numbers[:, 0] % x > 0)
 
 
-def on_slice(links: Directions, numbers: Numbers, context: Context) -> Modes:
+def on_slice(links: Directions, numbers: Numbers) -> Modes:
     """The transform in space of each direction, at spatial momenta with 0 ≤ n_x ≤ X / 2."""
 
-    def transformed(mu: int, _: Context) -> Modes:
+    def transformed(mu: int) -> Modes:
         fields = algebra.components(links[mu])
         return np.array([np.fft.rfftn(field, norm="ortho")[places] for field in fields])
 
-    places, directions = tuple(numbers.T[-2::-1]), list(range(len(links)))
-    context = Context(context.threads_for(math.prod(links[0].shape[:-2])))
-    return np.moveaxis(np.array([*pool.side_by_side(transformed, directions, context, 0)]), 2, 0)
+    places = tuple(numbers.T[-2::-1])
+    modes = parallel.each(transformed, range(len(links)), math.prod(links[0].shape[:-2]))
+    return np.moveaxis(np.array(modes), 2, 0)
 
 
 def in_pieces(fixed: MeasuredLinks, spatial: Numbers) -> Iterator[tuple[slice, Numbers, Modes]]:
@@ -58,12 +57,9 @@ def in_pieces(fixed: MeasuredLinks, spatial: Numbers) -> Iterator[tuple[slice, N
     shape = len(links.times), len(spatial), len(extents), fixed.colours**2 - 1
     memory.require(fixed.extents, 16 * math.prod(shape) / math.prod(fixed.extents))
     own = np.empty(shape, np.complex128)
-    for index, t in enumerate(links.times):
-        own[index] = on_slice(links.stored(t), spatial, fixed.context)
-        fixed.context.notify()
-    for start in range(
-        0, len(spatial), step := max(1, _NUMBERS_AT_ONCE // (count * math.prod(shape[2:])))
-    ):
+    fixed.each(lambda t: np.copyto(own[t - links.times.start], on_slice(links.stored(t), spatial)))
+    step = max(1, _NUMBERS_AT_ONCE // (count * math.prod(shape[2:])))
+    for start in range(0, len(spatial), step):
         some = slice(start, start + step)
         modes = np.fft.fft(fixed.comm.allgather_array(own[:, some].copy()), axis=0, norm="ortho")
         numbers = spatial[some] + np.arange(count)[:, None, None] * along_t

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any
 
@@ -15,7 +14,8 @@ from ceasd.gauge.orientation import Orientation
 from ceasd.gauge.slab import Slab
 from ceasd.lattice import arrays, configuration, inspection
 from ceasd.lattice.time_slices import TimeSlices
-from ceasd.machine import cpus, memory
+from ceasd.machine import cpus, memory, parallel
+from ceasd.machine.communicator import Value
 from ceasd.machine.context import Context
 from ceasd.observables import momenta
 from ceasd.observables.colour_fields import Hessian
@@ -61,10 +61,11 @@ class MeasuredLinks:
     ) -> MeasuredLinks:
         """From a caller's array. `theta` is the limit."""
         limit, context = checks.positive("theta", theta), Context(cpus.thread_count(threads))
-        stored = TimeSlices.of(arrays.links_in(links, layout, extents)[0])
-        gauge, loops = gauge.on(stored.extents), context.threads_for(math.prod(stored.extents))
-        inspection.admit(stored, loops, configuration.metadata_of(links, as_is))
-        return cls(stored, gauge, context, recognition.thetas(stored, [gauge], loops)[gauge], limit)
+        with parallel.using(context.threads):
+            stored = TimeSlices.of(arrays.links_in(links, layout, extents)[0])
+            gauge = gauge.on(stored.extents)
+            inspection.admit(stored, configuration.metadata_of(links, as_is))
+            return cls(stored, gauge, context, recognition.thetas(stored, [gauge])[gauge], limit)
 
     @cached_property
     def links(self) -> TimeSlices:
@@ -91,6 +92,16 @@ class MeasuredLinks:
     def of_all_parts(self, values: list[Any]) -> list[Any]:
         """A value for each of the `hessians` of all ranks, given those of this one."""
         return self.comm.concatenate(values) if self.gauge.axis else values
+
+    def each(self, function: Callable[[int], Value]) -> list[Value]:
+        """Call a function for each upright slice of this rank, side by side."""
+
+        def watched(t: int) -> Value:
+            self.context.notify()
+            return function(t)
+
+        with parallel.using(self.context.threads):
+            return self.links.each(watched)
 
     def require_fixed(self) -> None:
         if not self.theta < self.limit:

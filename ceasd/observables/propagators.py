@@ -91,8 +91,11 @@ def _powers(fixed: MeasuredLinks, classes: momenta.Classes) -> NDArray[np.float6
     if not fixed.gauge.axis:
         pieces, times = gluon_field.in_pieces(fixed, spatial), slice(classes.extents[-1])
         return np.sum([sums(n[times], modes[times], some) for some, n, modes in pieces], axis=0)
-    fields = (gluon_field.on_slice(links.stored(t), spatial, fixed.context) for t in links.times)
-    slices = links.gather(sums(spatial, modes, slice(None)) for modes in fields)
+
+    def of_slice(t: int) -> Any:
+        return sums(spatial, gluon_field.on_slice(links.stored(t), spatial), slice(None))
+
+    slices = links.gather(fixed.each(of_slice))
     totals = np.full((len(fixed.extents), 1), len(slices))
     totals[-1] -= fixed.is_open  # an open boundary has no links along t
     return np.sum(slices, axis=0) / totals

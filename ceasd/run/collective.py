@@ -21,7 +21,7 @@ from ceasd.lattice import arrays
 from ceasd.lattice.configuration import Configuration
 from ceasd.lattice.tiling import Tiling
 from ceasd.lattice.time_slices import TimeSlices
-from ceasd.machine import builds, memory, mpi, nodes
+from ceasd.machine import builds, memory, mpi, nodes, parallel
 from ceasd.machine.communicator import Communicator
 from ceasd.run.driver import Run, admitted
 from ceasd.run.keywords import FixKeywords
@@ -98,6 +98,7 @@ def fix(block: Any, keywords: dict[str, Any]) -> Result:
         node = nodes.share(comm, working)
         closing.enter_context(memory.shared(node.room, node.ranks))
         options = dataclasses.replace(options, threads=given.threads or node.threads)
+        closing.enter_context(parallel.using(options.threads or 1))
         route = Route(options, split, is_followed=calls_back, storage=given.storage, began=began)
 
         if comm.rank < working:

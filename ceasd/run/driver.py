@@ -9,7 +9,6 @@ lattice code. The route says only how many of the domains are open at once, and 
 from __future__ import annotations
 
 import dataclasses
-import math
 import warnings
 from functools import partial
 from typing import NamedTuple
@@ -48,8 +47,7 @@ def admitted(links: TimeSlices, description: Configuration, route: Route) -> Tim
         for message in route.options.cautions():
             warnings.warn(message, CeasdWarning, stacklevel=3)
     links = links.with_neighbours(plausibility.landmarks(links.extents))
-    threads = cpus.loop_threads(cpus.thread_count(route.options.threads), math.prod(links.extents))
-    inspection.admit(links, threads, description.metadata)
+    inspection.admit(links, description.metadata)
     return links
 
 

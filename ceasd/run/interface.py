@@ -8,6 +8,7 @@ from ceasd import checks
 from ceasd.errors import OptionError
 from ceasd.lattice import arrays
 from ceasd.lattice.time_slices import TimeSlices
+from ceasd.machine import cpus, parallel
 from ceasd.run import collective
 from ceasd.run.driver import Run, admitted
 from ceasd.run.keywords import (
@@ -89,12 +90,14 @@ class Search:
     @constructor_with(SearchKeywords)
     def __init__(self, links: Any, **keywords: Any) -> None:
         given = SearchKeywords.of(keywords)
-        directions, self._layout = arrays.links_in(links, given.layout, given.extents)
-        extents, colours = self._layout.extents, self._layout.colours
-        route = Route(given.options.on(extents, colours), storage=given.storage)
-        route.require_room(extents)
-        source = description_of(links, extents, colours, given.as_is)
-        self._run = Run(admitted(TimeSlices.of(directions), source, route), source, route)
+        self._threads = cpus.thread_count(given.threads)
+        with parallel.using(self._threads):
+            directions, self._layout = arrays.links_in(links, given.layout, given.extents)
+            extents, colours = self._layout.extents, self._layout.colours
+            route = Route(given.options.on(extents, colours), storage=given.storage)
+            route.require_room(extents)
+            source = description_of(links, extents, colours, given.as_is)
+            self._run = Run(admitted(TimeSlices.of(directions), source, route), source, route)
         assert isinstance(self._run.schedule, Stepper)
         self._stepper = self._run.schedule
         self._wants_bar = given.progress
@@ -164,7 +167,8 @@ class Search:
     def _result(self, early_reason: str) -> Result:
         if self._last_result is not None:
             return self._last_result
-        result, links, transform = self._run.solution(early_reason)
-        result = in_layout(result, links.in_memory(), transform.in_memory()[0], self._layout)
+        with parallel.using(self._threads):
+            result, links, transform = self._run.solution(early_reason)
+            result = in_layout(result, links.in_memory(), transform.in_memory()[0], self._layout)
         self._last_result = result if self.stop_reason else None
         return result

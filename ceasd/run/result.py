@@ -13,6 +13,7 @@ from ceasd import checks
 from ceasd.lattice import arrays, configuration, inspection
 from ceasd.lattice.configuration import Configuration, Metadata
 from ceasd.lattice.time_slices import TimeSlices
+from ceasd.machine import cpus, parallel
 from ceasd.search.census import Copy
 from ceasd.search.options import Options
 from ceasd.search.strategy import Evidence
@@ -177,7 +178,8 @@ class Result:
         """The mean Re Tr / N of the plaquettes, without any fermion signs."""
         if self._whole_plaquette is not None:
             return self._whole_plaquette
-        return inspection.find_signs(TimeSlices.of(arrays.links_in(self)[0])).plaquette()
+        with parallel.using(cpus.thread_count(self._options.threads)):
+            return inspection.find_signs(TimeSlices.of(arrays.links_in(self)[0])).plaquette()
 
     @property
     def metadata(self) -> Metadata:
@@ -190,7 +192,7 @@ class Result:
         """The links in the default layout, with the input's metadata and a record of the fixing."""
         links: Any = self.links
         if self.layout != arrays.DEFAULT_LAYOUT or self._block:
-            links = np.stack(arrays.links_in(self)[0])
+            links = arrays.stacked(arrays.links_in(self)[0])
         source = replace(self._source or Configuration(links), links=links, precision=64)
         return configuration.transformed(
             source, partial(arrays.time_slice, links), provenance(self), self.centre_flips

@@ -13,7 +13,7 @@ from typing import Protocol
 
 from ceasd.gauge import application, coarse
 from ceasd.gauge.slab import Slab
-from ceasd.lattice.arrays import Directions, Matrices
+from ceasd.lattice.arrays import Directions
 from ceasd.lattice.time_slices import TimeSlices
 from ceasd.machine import pool
 from ceasd.machine.communicator import SERIAL
@@ -147,12 +147,15 @@ class FewAtOnce:
         volume = math.prod(links.extents[:-1])
         width = pool.workers_for(self._context.threads, volume)
 
-        def search(t: int, context: Context) -> tuple[Outcome, Matrices]:
+        def search(t: int, context: Context) -> Outcome:
             rounds = math.ceil((len(left) - left.index(t)) / width)
             seconds = max(1e-9, (self._deadline - time.monotonic()) / rounds)
             stepper = self._open(t, seconds, context)
             stepper.run()
-            return stepper.conclude("")
+            found, transform = stepper.conclude("")
+            del stepper
+            self._folder.put(t, self._setting.options, found, transform)
+            return found
 
         def tell(more: str = "") -> None:
             if show:
@@ -161,9 +164,7 @@ class FewAtOnce:
                 show(len(done) / count, f"slice {len(done)} of {count}{place}{more}")
 
         tell()
-        results = pool.side_by_side(search, left, self._context, volume)
-        for t, (found, transform) in zip(left, results, strict=True):
-            self._folder.put(t, self._setting.options, found, transform)
+        for found in pool.side_by_side(search, left, self._context, width):
             tell(f"  F {found.functional:.9f}")
             links.comm.check_for_failure()
 
@@ -174,4 +175,4 @@ class FewAtOnce:
         return found._replace(seconds=time.monotonic() - self._began), transform
 
     def applied(self, found: Outcome, transform: TimeSlices) -> TimeSlices:
-        return application.transformed(self._links, transform, self._context)
+        return application.transformed(self._links, transform)

@@ -98,7 +98,7 @@ def measured(here, monkeypatch):
 
 @pytest.mark.parametrize("kind", ["gluon", "three-gluon", "faddeev-popov", "wilson-loops"])
 def test_a_killed_measurement_goes_on(cli, capsys, here, monkeypatch, measured, kind):
-    (seen, fatal), command = measured, ("measure", kind, ".", "--json")
+    (seen, fatal), command = measured, ("measure", kind, ".", "--json", "--threads", 1)
     monkeypatch.setattr(journal, "PATIENCE", 0)
     expected = cli(*command).out
     fatal.append("./conf.3")
@@ -116,7 +116,7 @@ def test_a_killed_measurement_goes_on(cli, capsys, here, monkeypatch, measured, 
 
 
 def test_a_named_checkpoint_stays_and_takes_more_files(cli, here, measured):
-    command = ("measure", "ghost", "--checkpoint", "done.checkpoint", "--json")
+    command = ("measure", "ghost", "--checkpoint", "done.checkpoint", "--json", "--threads", 1)
     cli(*command, "conf.0", "conf.1")
     done = cli(*command, ".")
     assert measured[0] == ["0", "1", "2", "3"]

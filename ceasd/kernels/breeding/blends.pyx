@@ -14,6 +14,16 @@ from ceasd.kernels.algebra.groups cimport load, store
 from ceasd.kernels.algebra.matrices cimport stored
 
 
+cdef enum:
+    STRIP = 128  # numbers of each row, so that all the rows of a strip stay in the cache
+
+
+cdef inline void add_times(double a, const double* x, double* y, Py_ssize_t count) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(count):
+        y[k] += a * x[k]
+
+
 cdef inline void add_quotient(
     int n, const stored* a, const stored* b, double* total
 ) noexcept nogil:
@@ -78,6 +88,23 @@ def quotients(
                         n, &a[t, z, y, 0, 0, 0], &b[t, z, y, 0, 0, 0], a.shape[3], s[3],
                         &sums[t >> s[0], z >> s[1], y >> s[2], 0, 0, 0],
                     )
+    return result
+
+
+def smooth(const double[:, ::1] weights, const double[:, :, ::1] lines, int threads):
+    """weights @ lines. Unlike BLAS, this rounds alike on any number of threads."""
+    result = np.empty((lines.shape[0], weights.shape[0], lines.shape[2]))
+    cdef double[:, :, ::1] out = result
+    cdef Py_ssize_t length = lines.shape[2], strips = (length + STRIP - 1) // STRIP
+    cdef Py_ssize_t task, line, start, end, i, j, k
+    for task in prange(lines.shape[0] * strips, nogil=True, num_threads=threads):
+        line, start = task // strips, task % strips * STRIP
+        end = min(length, start + STRIP)
+        for i in range(weights.shape[0]):
+            for k in range(start, end):
+                out[line, i, k] = 0
+            for j in range(weights.shape[1]):
+                add_times(weights[i, j], &lines[line, j, start], &out[line, i, start], end - start)
     return result
 
 

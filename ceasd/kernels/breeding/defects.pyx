@@ -121,19 +121,33 @@ cdef class Comparison:
             self.queue[i] = sites[i]
             self.marks[sites[i]] = self.mark
 
-    def cores(self, float threshold, Py_ssize_t least):
-        """The connected sets of at least so many sites with more strain than the threshold."""
+    cdef Py_ssize_t next_core(
+        self, Py_ssize_t* site, float threshold, Py_ssize_t least
+    ) noexcept nogil:
+        """Queue the first core from `site` on, and move that past it. Returns its size, or 0."""
         cdef Py_ssize_t x, start, end
-        found = []
-        self.mark += 1
-        for x in range(self.strains.shape[0]):
+        for x in range(site[0], self.strains.shape[0]):
             if self.strains[x] > threshold and self.marks[x] != self.mark:
                 self.marks[x], self.queue[0] = self.mark, x
                 start, end = 0, 1
                 while start < end:
                     start, end = end, self.spread(start, end, threshold)
                 if end >= least:
-                    found.append(np.array(self.queue[:end]))
+                    site[0] = x + 1
+                    return end
+        site[0] = self.strains.shape[0]
+        return 0
+
+    def cores(self, float threshold, Py_ssize_t least):
+        """The connected sets of at least so many sites with more strain than the threshold."""
+        cdef Py_ssize_t x = 0, size
+        found = []
+        self.mark += 1
+        while x < self.strains.shape[0]:
+            with nogil:
+                size = self.next_core(&x, threshold, least)
+            if size:
+                found.append(np.array(self.queue[:size]))
         return found
 
     def grow(self, const int32_t[::1] core, int layers):

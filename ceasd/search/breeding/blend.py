@@ -22,7 +22,7 @@ GRADIENTS = 3  # what a blend costs
 
 
 def _smoothed(
-    field: NDArray[np.floating], axis: int, width: float, wanted: range | None = None
+    field: NDArray[np.floating], axis: int, width: float, threads: int, wanted: range | None = None
 ) -> NDArray[np.floating]:
     """The field smoothed along an axis, at all places or only at the `wanted` ones."""
     count = field.shape[axis]
@@ -30,8 +30,7 @@ def _smoothed(
     bell = np.exp(-0.5 * (np.minimum(apart, count - apart) / width) ** 2)
     bell = (bell / bell[0].sum())[wanted or range(count)]
     lines = field.reshape(math.prod(field.shape[:axis]), count, -1)
-    # Not matmul, whose BLAS may round differently from one thread count to the next.
-    smooth = np.einsum("ij,ajb->aib", bell, lines, order="C")
+    smooth = blends.smooth(bell, lines, threads)
     return smooth.reshape(*field.shape[:axis], len(bell), *field.shape[axis + 1 :])
 
 
@@ -56,9 +55,9 @@ def blend(
     turns = blends.quotients(a, b, shifts, threads)
     if widths[0]:
         turns = comm.allgather_array(turns)
-        turns = _smoothed(turns, 0, widths[0], comm.share(len(turns)))
+        turns = _smoothed(turns, 0, widths[0], threads, comm.share(len(turns)))
     for axis in filter(widths.__getitem__, (1, 2, 3)):
-        turns = _smoothed(turns, axis, widths[axis] / 2 ** shifts[axis])
+        turns = _smoothed(turns, axis, widths[axis] / 2 ** shifts[axis], threads)
     blends.project(turns.reshape(-1, n, 2 * n), threads)
     blends.mix(a, b, turns, shifts, out, threads)
     return child

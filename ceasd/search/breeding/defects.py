@@ -12,8 +12,10 @@ from numpy.typing import NDArray
 
 from ceasd import checks
 from ceasd.kernels.breeding.defects import Comparison
+from ceasd.lattice import arrays
 from ceasd.lattice.algebra import nearest_element
 from ceasd.lattice.arrays import Matrices, extents_of, reals
+from ceasd.machine import parallel
 from ceasd.machine.context import Context
 
 # Of the strain at a site. Low ones keep a defect whole, and high ones part defects that touch.
@@ -37,11 +39,22 @@ class Defect(NamedTuple):
     promise: float  # the gain, discounted where the region is cut out of something larger
 
 
-@lru_cache(maxsize=1)
+@lru_cache(maxsize=3)  # a lattice, and its coarse ones
 def _neighbours(extents: checks.Extents) -> NDArray[np.int32]:
-    site = np.arange(np.prod(extents), dtype=np.int32).reshape(extents[::-1])
-    ways = [np.roll(site, shift, -1 - mu).ravel() for shift in (-1, 1) for mu in range(site.ndim)]
-    return np.stack(ways, axis=1)
+    *space, count = extents
+    volume = math.prod(space)
+    site = np.arange(volume, dtype=np.int32).reshape(space[::-1])
+    ways = [np.roll(site, shift, -1 - mu) for shift in (-1, 1) for mu in range(len(space))]
+    ways.insert(len(space), site)
+    in_a_slice = np.stack([*ways, site], axis=-1).reshape(volume, -1)
+    table = np.empty((count, *in_a_slice.shape), np.int32)
+
+    def fill(t: int) -> None:
+        times = [t] * len(space) + [(t + 1) % count] + [t] * len(space) + [(t - 1) % count]
+        np.add(in_a_slice, np.int32(volume) * np.array(times, np.int32), table[t])
+
+    parallel.each(fill, range(count), volume)
+    return table.reshape(count * volume, -1)
 
 
 def _mean(quotients: NDArray[np.floating]) -> Matrices:
@@ -99,7 +112,8 @@ def apart(defects: Iterable[Defect], volume: int) -> list[Defect]:
 
 def graft(parent: Matrices, donor: Matrices, defects: Sequence[Defect]) -> Matrices:
     """The parent with these regions from the donor, each turned to fit its surroundings."""
-    child = parent.copy()
+    child = np.empty_like(parent)
+    arrays.copy(parent, child)
     shape = (-1, *parent.shape[-2:])
     for defect in reversed(defects):  # where regions overlap, the most promising wins
         turn = defect.alignment.conj().T.astype(child.dtype)

@@ -11,6 +11,7 @@ from ceasd import checks
 from ceasd.kernels.breeding import operators as kernels
 from ceasd.lattice.arrays import Matrices, field_shape, reals
 from ceasd.lattice.seeds import kernel_seed
+from ceasd.machine import parallel
 from ceasd.machine.context import Context
 from ceasd.search.options import Options
 
@@ -105,4 +106,10 @@ def melt(
     for axis, edge in enumerate(edges):
         for _ in range(edge - 1):
             melted |= np.roll(melted, 1, axis)
-    return np.where(melted[first : first + len(transform), ..., None, None], noise, transform)
+    mutant = np.empty(transform.shape, np.result_type(transform, noise))
+
+    def choose(t: int) -> None:
+        mutant[t] = np.where(melted[first + t, ..., None, None], noise[t], transform[t])
+
+    parallel.each(choose, range(len(transform)), melted[0].size)
+    return mutant
