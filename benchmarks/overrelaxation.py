@@ -25,7 +25,7 @@ THETA, CHECK_EVERY, MOST_SWEEPS = 1e-9, 20, 10_000
 
 def climb(part: Domain, seed: int, omega: float) -> tuple[float, float, float]:
     """Seconds, iterations and F. An omega of 0 stands for our descent."""
-    engine, context = part.double.engine, Context()
+    engine, context = part.precise.engine, Context()
     start = random_transform(part.extents, part.colours, seeds.generator(seed), False, context)
     with part.holding(start, context) as workspace:
         began, seconds, count = time.perf_counter(), 0.0, 0

@@ -5,7 +5,7 @@ import re
 
 from support import ROOT
 
-BASE = ("checks", "errors", "signatures", "version")
+BASE = ("caching", "checks", "errors", "signatures", "version")
 
 
 def layers():

@@ -13,6 +13,7 @@ from ceasd.ensemble import receipt
 from ceasd.ensemble.plan import Job
 from ceasd.ensemble.report import Report, completed
 from ceasd.formats import reading
+from ceasd.machine.digests import PREFIX
 from ceasd.search.options import Options, changes
 
 _OPTIONS = "CEASD_OPTIONS"
@@ -61,13 +62,15 @@ class Ledger:
             *({_TYPED_AS.get(k, k): v for k, v in d.items()} for d in (before, self._others))
         )
         self.changes = self._options.differences(command) + others
-        if command.get("input_sha256") != self._input:
+        stored = str(command.get("input_sha256"))
+        is_alike = stored.startswith(PREFIX)
+        if stored != (self._input if is_alike else receipt.file_digest(job.input, stored)):
             self.changes.append("the input has changed")
         excused = () if report["converged"] else ("max_iterations ",)
         if all(change.startswith(excused) for change in self.changes):
             pairs = zip(job.results, digests, strict=False)
             self.replaceable = {
-                path for path, digest in pairs if receipt.file_digest(path) == digest
+                path for path, digest in pairs if receipt.file_digest(path, digest) == digest
             }
         if report["converged"] and len(self.replaceable) == len(job.results):
             paths = {"input": job.input, "output": job.output, "transform": job.transform}

@@ -17,7 +17,7 @@ from ceasd.formats.field import Frame
 from ceasd.lattice import configuration
 from ceasd.lattice.configuration import Configuration
 from ceasd.lattice.time_slices import TimeSlices
-from ceasd.machine import atomic, memory, shared_files
+from ceasd.machine import atomic, digests, memory, shared_files
 from ceasd.run.driver import Solution
 from ceasd.run.result import provenance
 
@@ -88,8 +88,8 @@ class Publisher:
                         )
                     _write(drafts[path].stream if drafts else None, path, frame, fields)
             if self.ledger:
-                digests = [receipt.stream_digest(draft.stream) for draft in drafts.values()]
-                self.ledger.write_receipt(digests, done)
+                written = [digests.of_file(draft.stream.fileno()) for draft in drafts.values()]
+                self.ledger.write_receipt(written, done)
             for path, draft in drafts.items():
                 if self._may_replace(path) or not _holds(path, draft):
                     with about(path):
@@ -114,4 +114,4 @@ def _write(draft: BinaryIO | None, path: str, frame: Frame, fields: TimeSlices) 
 def _holds(path: str, draft: atomic.Draft) -> bool:
     """Whether the file is there already, with these very bytes."""
     existing = receipt.file_digest(path)
-    return existing is not None and existing == receipt.stream_digest(draft.stream)
+    return existing is not None and existing == digests.of_file(draft.stream.fileno())

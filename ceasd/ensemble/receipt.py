@@ -7,39 +7,30 @@ result is either absent or vouched for.
 from __future__ import annotations
 
 import contextlib
-import hashlib
 import json
 import os
 from collections.abc import Sequence
-from typing import Any, BinaryIO
+from typing import Any
 
 from ceasd.ensemble.report import Report
 from ceasd.errors import about
-from ceasd.machine import atomic
+from ceasd.machine import atomic, digests
 
-FORMAT_VERSION = 1
-
-
-def stream_digest(stream: BinaryIO) -> str:
-    digest = hashlib.sha256()
-    stream.seek(0)
-    while block := stream.read(2**18):
-        digest.update(block)
-    return digest.hexdigest()
+FORMAT_VERSION = 2  # in version 1, every digest is a plain SHA-256
 
 
-def file_digest(path: str) -> str | None:
+def file_digest(path: str, like: str = digests.PREFIX) -> str | None:
     if not os.path.isfile(path):
         return None
     with about(path), open(path, "rb") as stream:
-        return stream_digest(stream)
+        return digests.of_file(stream.fileno(), like)
 
 
-def write(path: str, command: dict[str, Any], digests: Sequence[str], report: Report) -> None:
+def write(path: str, command: dict[str, Any], results: Sequence[str], report: Report) -> None:
     content = {
         "format_version": FORMAT_VERSION,
         "command": command,
-        "results_sha256": list(digests),
+        "results_sha256": list(results),
         "report": report,
     }
     with atomic.writing(path, force=True) as stream:
@@ -57,5 +48,5 @@ def read(path: str) -> tuple[dict[str, Any], list[str], Report] | None:
             and "method" in command
             and "converged" in report
         ):
-            return command, list(content["results_sha256"]), report
+            return command, list(map(str, content["results_sha256"])), report
     return None

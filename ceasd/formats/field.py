@@ -64,8 +64,8 @@ class Field:
     def read(self, t: int, out: Matrices) -> Sums:
         sums: list[Sums] = []
 
-        def see(piece: Piece) -> None:
-            sums.append(self.checksum.of(piece, t * self.order.parts + len(sums)))
+        def see(piece: Piece, index: int) -> None:
+            sums.append(self.checksum.of(piece, index))
 
         with np.errstate(all="ignore"):  # on whichever thread this runs
             self.order.read(self.source, self.offset, t, out, see)
@@ -86,7 +86,7 @@ class Field:
         @lru_cache(kept)
         def read(t: int) -> Matrices:
             out = self.order.room()
-            self.order.read(self.source, self.offset, t, out, lambda piece: None)
+            self.order.read(self.source, self.offset, t, out, lambda piece, index: None)
             return out
 
         return read

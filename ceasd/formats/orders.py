@@ -5,21 +5,22 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ceasd import checks
+from ceasd.caching import cached_property
 from ceasd.formats.source import Source
 from ceasd.kernels import dispatch
 from ceasd.kernels.files import words
 from ceasd.lattice.arrays import Directions, Matrices, reals
 from ceasd.lattice.time_slices import SliceReader
+from ceasd.machine import parallel
 
 Piece = NDArray[Any]
-Viewer = Callable[[Piece], object]
+Viewer = Callable[[Piece, int], object]
 
 _PIECE_BYTES = 1_200_000  # more would leave the cache, and less would be bound by Python
 
@@ -93,24 +94,32 @@ class Order:
         counts = [count for count in range(1, planes + 1) if not planes % count]
         return next((count for count in counts if size <= count * _PIECE_BYTES), planes)
 
-    def _places(self, t: int) -> Iterator[tuple[int, slice]]:
-        """Where each piece of a slice begins, and its planes."""
-        size, planes = self.size // self.extents[-1] // self.parts, self.extents[-2] // self.parts
-        for k in range(self.parts):
-            yield self._start(t) + k * size, slice(k * planes, (k + 1) * planes)
+    def _place(self, t: int, part: int) -> tuple[int, slice]:
+        """Where a piece of a slice begins, and its planes."""
+        size = self.size // self.extents[-1] // self.parts
+        planes = self.extents[-2] // self.parts
+        return self._start(t) + part * size, slice(part * planes, (part + 1) * planes)
 
     def read(self, source: Source, offset: int, t: int, out: Matrices, see: Viewer) -> None:
-        """Fill `out`, like `room`. `see` gets the pieces that a checksum would cover."""
-        for start, planes in self._places(t):
-            see(piece := source.array(offset + start, self.dtype, self._shape))
+        """Fill `out`, like `room`. `see` gets each piece that a checksum covers, and its number."""
+
+        def read_piece(part: int) -> None:
+            start, planes = self._place(t, part)
+            piece = source.array(offset + start, self.dtype, self._shape)
+            see(piece, t * self.parts + part)
             _copy(self._fields(piece), out[:, planes, ..., : self.rows, :])
-            for target in out[:, planes] if self.is_short else ():
-                complete(target)
+            if self.is_short:
+                for target in out[:, planes]:
+                    complete(target)
+
+        # Reading a site costs as much as several steps on it, so smaller pieces pay.
+        parallel.each(read_piece, range(self.parts), 4 * math.prod(self.extents[:-1]) // self.parts)
 
     def pieces(self, slices: SliceReader, t: int) -> Iterator[tuple[int, Piece]]:
         """What is to be written for a slice, and where."""
         fields = slices(t)
-        for start, planes in self._places(t):
+        for part in range(self.parts):
+            start, planes = self._place(t, part)
             piece = np.empty(self._shape, self.dtype)
             _copy([field[planes, ..., : self.rows, :] for field in fields], self._fields(piece))
             yield start, piece

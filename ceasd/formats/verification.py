@@ -99,7 +99,7 @@ def verified(
     times = links.times
     from_file = links.stored
     held = None
-    if hold:
+    if hold or links.at_once > len(times):  # then one pass would hold them all anyway
         held = field.source.allocate((*space, len(times)), links.colours, len(links.extents))
     else:
         memory.require((*space, 1), _SLICES_HELD * memory.link_bytes(links.extents, links.colours))
@@ -123,9 +123,9 @@ def verified(
 
     if held is not None:
         links.each(checked)
-        links.arrays = held
+        links.arrays = held if hold else None
         links.stored = lambda t: held[:, t - times.start] if t in times else from_file(t)
-        if gauges or len(times) < count:  # otherwise the means can wait until they are needed
+        if gauges or len(times) < count or not hold:  # otherwise the means can wait
             links.stored_means = links.gather(links.each_pair(links.stored, surveyed))
     else:  # the slice after the own ones only closes their plaquettes
         found = links.each_pair(lambda t: checked(t) if t in times else from_file(t), surveyed)

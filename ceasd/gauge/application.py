@@ -22,7 +22,7 @@ def transformed(
     count = links.extents[-1]
     read = transform.with_neighbours().stored
 
-    @lru_cache(2)
+    @lru_cache(1 + links.at_once)  # what one pass has held at once, the next need not make again
     def of_slice(t: int) -> Matrices:
         plain = [field[None] for field in links.plain(t)]
         if any(sector):

@@ -234,6 +234,7 @@ class Domain:
         """Advance in short runs, between which Python handles signals and time limits."""
         left = limit - work.iterations
         while descent.theta >= theta and descent.iterations < left and not descent.stalled:
+            descent.workspace.set_threads(context.threads_for(self.volume))
             descent.advance(min(self._between_checks, left - descent.iterations), theta)
             context.notify(descent.functional, descent.theta)
             yield
@@ -248,6 +249,7 @@ class Domain:
             work.iterations += 1
             work.gradients += 1
             if not work.iterations % self._between_checks:
+                near.set_threads(context.threads_for(self.volume))
                 context.notify(exact.functional, theta)
                 yield
 

@@ -18,11 +18,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
+
+from ceasd.caching import cached_property
 
 Item = TypeVar("Item")
 

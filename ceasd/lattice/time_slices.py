@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ceasd import checks
+from ceasd.caching import cached_property
 from ceasd.lattice import arrays, means
 from ceasd.lattice.arrays import Directions, Matrices
 from ceasd.lattice.signs import Signs
@@ -88,6 +88,11 @@ class TimeSlices:
         sites = math.prod(self.extents[:-1])
         return sites, _COPIES_AT_WORK * sites * memory.link_bytes(self.extents, self.colours)
 
+    @property
+    def at_once(self) -> int:
+        """How many slices a pass works on at once, with the one after this rank's."""
+        return parallel.width(len(self.times) + 1, *self._piece)
+
     def each(self, function: Callable[[int], Value]) -> list[Value]:
         """Call a function for each t of this rank, side by side."""
         return parallel.each(function, self.times, *self._piece)
@@ -98,7 +103,7 @@ class TimeSlices:
         """Call a function with each t of this rank, that slice and the next. Each is read once."""
         times = [*self.times, self.times.stop % self.extents[-1]]
         sites = self._piece[0]
-        step = parallel.width(len(times), *self._piece)
+        step = self.at_once
         found: list[Value] = []
         held: list[tuple[int, Directions]] = []
 

@@ -19,13 +19,18 @@ class CancelledError(Exception):
 class Context(NamedTuple):
     threads: int = 1
     watchers: tuple[Watcher, ...] = ()
+    # The threads that it may have now, which are more once the work beside it has ended.
+    share: Callable[[], int] | None = None
+
+    def threads_now(self) -> int:
+        return self.share() if self.share else self.threads
 
     def threads_for(self, volume: int) -> int:
         """The threads for a loop over so many sites."""
-        return cpus.loop_threads(self.threads, volume)
+        return cpus.loop_threads(self.threads_now(), volume)
 
     def watched_by(self, watcher: Watcher) -> Context:
-        return Context(self.threads, (*self.watchers, watcher))
+        return self._replace(watchers=(*self.watchers, watcher))
 
     def notify(self, functional: float = math.nan, theta: float = math.nan) -> None:
         for watcher in self.watchers:

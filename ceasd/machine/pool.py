@@ -89,14 +89,25 @@ class Pool:
         # never make: it may run where threading's own lock is held.
         self._threads: futures.ThreadPoolExecutor | None = None
 
-    def _submit(self, call: Call, context: Context, count: int) -> Future[Any]:
+    def _submit(
+        self, call: Call, context: Context, count: int, all_submitted: Callable[[], bool]
+    ) -> Future[Any]:
+        # The calls must not keep the pool itself alive.
         cancelled = self._cancelled
+        unfinished = self._unfinished
+        workers = self._workers
+        threads = max(1, context.threads // min(count, workers))
 
         def watch(functional: float, theta: float) -> None:
             if cancelled.is_set():
                 raise CancelledError
 
-        share = Context(max(1, context.threads // min(count, self._workers)), context.watchers)
+        def threads_now() -> int:
+            if not all_submitted():
+                return threads
+            return max(threads, context.threads_now() // max(1, min(len(unfinished), workers)))
+
+        share = Context(threads, context.watchers, threads_now)
         future: Future[Any] = Future()
         self._unfinished.add(future)
         future.add_done_callback(self._unfinished.discard)
@@ -115,10 +126,13 @@ class Pool:
                 yield value.pop()  # so that this frame does not keep it
             return
         window = self._lead * self.width - 1
-        submitted = (self._submit(call, context, count) for call in calls)
+        last = threading.Event()
+        submitted = (self._submit(call, context, count, last.is_set) for call in calls)
         begun: deque[Future[Any]] = deque()
-        for _ in range(count):
+        for done in range(count):
             begun.extend(itertools.islice(submitted, window - len(begun)))
+            if done + len(begun) == count:
+                last.set()
             yield begun.popleft().result()
 
     def cancel(self) -> None:

@@ -10,6 +10,7 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+from numpy import fft  # now, since threads would queue for its import
 from numpy.typing import NDArray
 
 from ceasd.lattice import algebra
@@ -40,7 +41,7 @@ def on_slice(links: Directions, numbers: Numbers) -> Modes:
 
     def transformed(mu: int) -> Modes:
         fields = algebra.components(links[mu])
-        return np.array([np.fft.rfftn(field, norm="ortho")[places] for field in fields])
+        return np.array([fft.rfftn(field, norm="ortho")[places] for field in fields])
 
     places = tuple(numbers.T[-2::-1])
     modes = parallel.each(transformed, range(len(links)), math.prod(links[0].shape[:-2]))
@@ -61,7 +62,7 @@ def in_pieces(fixed: MeasuredLinks, spatial: Numbers) -> Iterator[tuple[slice, N
     step = max(1, _NUMBERS_AT_ONCE // (count * math.prod(shape[2:])))
     for start in range(0, len(spatial), step):
         some = slice(start, start + step)
-        modes = np.fft.fft(fixed.comm.allgather_array(own[:, some].copy()), axis=0, norm="ortho")
+        modes = fft.fft(fixed.comm.allgather_array(own[:, some].copy()), axis=0, norm="ortho")
         numbers = spatial[some] + np.arange(count)[:, None, None] * along_t
         numbers -= extents * (2 * numbers > extents)
         yield some, numbers, modes * np.exp(-1j * np.pi * numbers / extents)[..., None]

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from functools import cached_property
 from typing import Any
 
 from ceasd import checks
+from ceasd.caching import cached_property
 from ceasd.errors import DataError, OptionError
 from ceasd.gauge import recognition
 from ceasd.gauge.condition import Gauge, WeightsLike

@@ -77,7 +77,7 @@ def _checkpoint(
         return split, split.resume(digests, upright.extents, options)
     if place.file:
         whole = Checkpoint(place)
-        digest = storage.links_digest(links.in_memory())
+        digest = place.digest_of(links.in_memory())
         return whole, whole.resume([digest], links.extents, options)
     return None, options
 

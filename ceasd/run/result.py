@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import json
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ceasd import checks
+from ceasd.caching import cached_property
 from ceasd.lattice import arrays, configuration, inspection
 from ceasd.lattice.configuration import Configuration, Metadata
 from ceasd.lattice.time_slices import TimeSlices

@@ -24,7 +24,6 @@ from ceasd.run.outcome import Outcome
 from ceasd.run.progress import Show
 from ceasd.run.route import Route
 from ceasd.run.stepper import Callback, Stepper
-from ceasd.run.store import storage
 from ceasd.run.store.checkpoint import Checkpoint
 from ceasd.run.store.slice_folder import SliceFolder
 from ceasd.search.problem import Setting
@@ -134,7 +133,7 @@ class FewAtOnce:
         checkpoint = None
         if place.file:
             checkpoint = Checkpoint(place)
-            checkpoint.resume([storage.links_digest(links)], setting.extents, options)
+            checkpoint.resume([place.digest_of(links)], setting.extents, options)
         workers = pool.workers_for(context.threads, setting.volume)
         tasks = pool.Pool(HeldLinks(links, options, context), workers)
         return Stepper(setting, tasks, context, SERIAL, began, checkpoint)

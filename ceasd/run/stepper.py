@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 
+from ceasd.caching import cached_property
 from ceasd.lattice.arrays import Matrices
 from ceasd.machine.communicator import Communicator
 from ceasd.machine.context import CancelledError, Context

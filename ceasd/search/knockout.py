@@ -10,6 +10,19 @@ from ceasd.machine.communicator import SERIAL, Communicator
 Player = TypeVar("Player")
 
 
+def _of_a_part(
+    entrant: Callable[[int], Player],
+    match: Callable[[Player, Player, int], Player],
+    index: int,
+    rounds: int,
+) -> Player:
+    if not rounds:
+        return entrant(index)
+    first = _of_a_part(entrant, match, 2 * index, rounds - 1)
+    second = _of_a_part(entrant, match, 2 * index + 1, rounds - 1)
+    return match(first, second, rounds)
+
+
 def winner(
     entrant: Callable[[int], Player],
     match: Callable[[Player, Player, int], Player],
@@ -20,16 +33,10 @@ def winner(
 
     Each rank plays its part depth first, and so holds one player for each round.
     """
-
-    def of_a_part(index: int, round_: int) -> Player:
-        if not round_:
-            return entrant(index)
-        return match(of_a_part(2 * index, round_ - 1), of_a_part(2 * index + 1, round_ - 1), round_)
-
     shared_rounds = min(rounds, comm.size.bit_length() - 1)
     own_rounds = rounds - shared_rounds
     ranks = 2**shared_rounds
-    best: Any = of_a_part(comm.rank, own_rounds) if comm.rank < ranks else None
+    best: Any = _of_a_part(entrant, match, comm.rank, own_rounds) if comm.rank < ranks else None
     for shared in range(shared_rounds):
         gap = 2**shared
         rival = comm.hand_over(best, [(to + gap, to) for to in range(0, ranks, 2 * gap)])

@@ -13,7 +13,6 @@ from ceasd.gauge import coarse
 from ceasd.gauge.domain import Domain
 from ceasd.lattice import seeds
 from ceasd.lattice.arrays import Matrices
-from ceasd.machine.context import Context
 from ceasd.search import knockout
 from ceasd.search.breeding.crossover import Breeder, Maximum
 from ceasd.search.problem import Problem, Setting
@@ -31,7 +30,7 @@ _RECURSES_FROM = 12  # the mean extent
 
 def _unwatched(problem: Problem, setting: Setting, other: Domain) -> Problem:
     """A problem on other links, whose F means nothing to those who watch the true ones."""
-    context = Context(problem.context.threads, (lambda f, theta: problem.context.notify(),))
+    context = problem.context._replace(watchers=(lambda f, theta: problem.context.notify(),))
     return Problem(setting, other, context)
 
 

@@ -5,10 +5,11 @@ import difflib
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cache, cached_property, partial
+from functools import cache, partial
 from typing import Annotated, Any, Literal, NamedTuple, TypeVar, get_args
 
 from ceasd import checks
+from ceasd.caching import cached_property
 from ceasd.errors import OptionError
 from ceasd.gauge import coarse, condition, fixer
 from ceasd.gauge.axial import AxialGauge

@@ -112,7 +112,7 @@ def test_newton_steps_alone_give_the_last_digits(isa, transform_kind):
         whole.holding(near, Context()) as workspace,
         whole.holding(near, Context(), False) as single,
     ):
-        exact = whole.double.engine.Descent(workspace, True, 0.07)
+        exact = whole.precise.engine.Descent(workspace, True, 0.07)
         list(newton.steps(*whole.cores, single, exact, 1e-24, 5000))
         assert exact.iterations == 0
         assert ref.theta(ref.transformed(links, workspace.export())) < 1e-22
@@ -124,8 +124,8 @@ def test_bad_correction_is_dropped(rough, factor):
     wrong = factor * np.random.default_rng(1).random(8 * 768, np.float32)
     whole = domain.Domain(rough, (1, 1, 1, 1), "mixed", Context())
     with whole.holding(near, Context()) as workspace:
-        exact = whole.double.engine.Descent(workspace, True, 0.07)
-        whole.double.engine.correct(exact, wrong)
+        exact = whole.precise.engine.Descent(workspace, True, 0.07)
+        whole.precise.engine.correct(exact, wrong)
         assert exact.theta < 1e-11
         assert abs(workspace.export() - near).max() < 1e-14
 
@@ -152,7 +152,7 @@ def test_a_refused_trial_step_leaves_f_as_it_was(isa, rough):
     with whole.holding(
         ceasd.GaugeFixer(rough).refine(theta=1e-2).transform, Context()
     ) as workspace:
-        descent = whole.double.engine.Descent(workspace, True, 3)  # far too long
+        descent = whole.precise.engine.Descent(workspace, True, 3)  # far too long
         while descent.theta > 1e-14 and descent.iterations < 5000:
             functional, evaluations = descent.functional, descent.gradient_evaluations
             descent.advance(1, 0)

@@ -134,6 +134,7 @@ def test_a_host_with_mpi(here):
     assert (done.status, done.err) == (0, "")
     assert [report["extents"] for report in done.reports] == [[4, 4, 4, 8], [32, 32, 32, 8]]
 
+    pytest.importorskip("mpi4py", "4.1", "an older mpi4py is built for one MPI, and cannot choose")
     done = run(MPIEXEC, "-n", 2, "./a.out", MPI4PY_MPIABI="openmpi")
     assert re.search("another MPI than the host's, which is MPICH.*--no-binary", done.err)
 

@@ -16,6 +16,7 @@ import numpy as np
 from ceasd import checks
 from ceasd.errors import CeasdError, CeasdWarning, DataError, about
 from ceasd.lattice.arrays import Directions, Matrices
+from ceasd.machine import digests
 from ceasd.run.store import archive
 from ceasd.search.options import Options
 
@@ -31,8 +32,14 @@ def digest(pieces: Iterable[Matrices]) -> str:
     return found.hexdigest()
 
 
-def links_digest(links: Directions) -> str:
-    return digest(piece for field in links for piece in field)
+def links_digest(links: Directions, like: str) -> str:
+    """The digest of whole links, of the same kind as a stored one."""
+    pieces = [piece for field in links for piece in field]
+
+    def piece(index: int) -> memoryview:
+        return np.ascontiguousarray(pieces[index], "<c16").data
+
+    return digests.of_pieces(piece, len(pieces), 16 * pieces[0].size, like)
 
 
 @dataclass(frozen=True)
@@ -63,6 +70,15 @@ class Storage:
     def folders(self) -> list[str]:
         return list(filter(os.path.isdir, (self.slice_folder or "", self.split_folder or "")))
 
+    def digest_of(self, links: Directions) -> str:
+        """The digest of links, of the kind that the checkpoints here have."""
+        stored = []
+        for path in self.files:
+            with contextlib.suppress(CeasdError):
+                stored.append(archive.load(path, arrays=False)["links_sha256"])
+        plain = (each for each in stored if not each.startswith(digests.PREFIX))
+        return links_digest(links, next(plain, digests.PREFIX))
+
     def has_begun_split(self, options: Options) -> bool:
         with contextlib.suppress(CeasdError):
             first = archive.load(f"{self.split_folder}/0a.checkpoint", arrays=False)
@@ -70,21 +86,21 @@ class Storage:
         return False
 
     def fitting(
-        self, digests: Mapping[str, str], extents: checks.Extents, options: Options
+        self, expected: Mapping[str, str], extents: checks.Extents, options: Options
     ) -> dict[str, Document]:
         """The documents, without arrays, of the files that belong to this search.
 
-        `digests` gives the links that each path should be of. Any other file is an error if the
+        `expected` gives the links that each path should be of. Any other file is an error if the
         user has named it, and is otherwise passed over with a warning.
         """
         found = {}
         misfits = []
-        for path in filter(os.path.exists, digests):
+        for path in filter(os.path.exists, expected):
             try:
                 stored = archive.load(path, arrays=False)
                 links = stored["links_sha256"], tuple(stored.get("extents", extents))
                 causes = options.differences(stored["options"])
-                if links != (digests[path], extents):
+                if links != (expected[path], extents):
                     causes.insert(0, "it is of another configuration")
                 if causes:
                     with about(path):
