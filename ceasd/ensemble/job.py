@@ -98,6 +98,8 @@ def files_at_once(jobs: Sequence[Job], settings: Settings) -> int:
     threads = cpus.thread_count(settings.options.threads)
     if min(threads, len(jobs)) == 1 or settings.comm or settings.queue is not None:
         return 1
+    if settings.options.time_limit is not None:  # each file is to get all threads for that long
+        return 1
     largest = max(jobs, key=lambda each: inputs.size(each.input))
     with contextlib.suppress(CeasdError), _opened(largest, settings) as field:
         field.source.warnings.clear()

@@ -95,7 +95,8 @@ def _at_first_site(links: TimeSlices, gauges: Sequence[Gauge]) -> dict[Gauge, fl
     """Tr Δ Δ† there, in some gauges of one functional."""
     signs = Signs(links.signs.staggered)  # of the corners, which have another shape than a slice
     here, earlier = (signs.taken_out(links.corners(t), t) for t in (0, links.extents[-1] - 1))
-    weights, functional = [gauge.weights for gauge in gauges], gauges[0].functional.code
+    weights = [gauge.weights for gauge in gauges]
+    functional = gauges[0].functional.code
     squares = means.divergences(here, earlier[-1], weights, functional)
     return {gauge: float(each.flat[0]) for gauge, each in zip(gauges, squares, strict=True)}
 
@@ -109,7 +110,8 @@ def gauge_of(links: TimeSlices, found: dict[Gauge, float]) -> Gauge | None:
     """The gauge that links are in, given their `thetas` in the `candidates`."""
     if inspection.is_projected(links):
         return Gauge.of("centre").on(links.extents)
-    if linear := first_met(found) or AxialGauge.shown_by(links.plain(0)):
+    linear = first_met(found) or AxialGauge.shown_by(links.plain(0))
+    if linear:
         return linear
     for gauge in (Gauge.of(name).on(links.extents) for name in NONLINEAR_NAMES):
         # A pass over all the links is made only for those that seem worth it.

@@ -59,7 +59,8 @@ def _gradient(ring: Matrices) -> NDArray[np.float64]:
 
 def _curvature(ring: Matrices) -> NDArray[np.float64]:
     """Minus the Hessian."""
-    t, basis = np.arange(len(ring)), algebra.generators(ring.shape[-1])
+    t = np.arange(len(ring))
+    basis = algebra.generators(ring.shape[-1])
     own, later = (basis @ each[:, None] for each in (ring + np.roll(ring, 1, 0), ring))
     half = np.zeros((len(ring), len(basis), len(ring), len(basis)))
     half[t, :, t] = np.einsum("aij,tbji->tab", basis, own).real / 2
@@ -70,7 +71,8 @@ def _curvature(ring: Matrices) -> NDArray[np.float64]:
 
 def _windings(phases: Matrices) -> list[NDArray[np.floating]]:
     """The shortest ways round the ring that end on these phases, as angles that add to zero."""
-    angles, full = np.angle(phases), 2 * np.pi * np.eye(len(phases))
+    angles = np.angle(phases)
+    full = 2 * np.pi * np.eye(len(phases))
     while abs(angles.sum()) > 1:
         angles -= np.sign(angles.sum()) * full[np.argmax(angles * angles.sum())]
     ways = [angles, *(angles + up - down for up, down in itertools.permutations(full, 2))]
@@ -100,9 +102,11 @@ def _climb(means: Matrices, turns: Matrices) -> Matrices:
     """Newton steps, damped for as long as the ring is not concave or a step would lower it."""
     from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
-    ring, damping = _turned(means, turns), 1e-3
+    ring = _turned(means, turns)
+    damping = 1e-3
     for _ in range(_MOST_STEPS):
-        slope, curvature = _gradient(ring), _curvature(ring)
+        slope = _gradient(ring)
+        curvature = _curvature(ring)
         if abs(slope).max() < _ROUNDING or damping > 1e6:
             break
         try:
@@ -118,7 +122,9 @@ def _climb(means: Matrices, turns: Matrices) -> Matrices:
         # The last steps gain less than rounding, so there the slope decides.
         flatter = abs(_gradient(moved)).max() < abs(slope).max()
         if gain > _ROUNDING or (gain > -10 * _ROUNDING and flatter):
-            turns, ring, damping = trial, moved, max(damping / 5, 1e-12)
+            turns = trial
+            ring = moved
+            damping = max(damping / 5, 1e-12)
         else:
             damping *= 10
     return turns

@@ -35,7 +35,8 @@ _SPLIT_FROM = 2**18  # sites; below this, one rank holds the lattice at little c
 
 def _checked_origin(origin: Any, counts: Container[int] = checks.DIMENSIONS) -> tuple[int, ...]:
     with suppress(TypeError, ValueError):
-        if len(found := tuple(checks.whole("origin", each, 0) for each in origin)) in counts:
+        found = tuple(checks.whole("origin", each, 0) for each in origin)
+        if len(found) in counts:
             return found
     raise OptionError(
         f"with comm, origin must be [x, ..., t] of the block's first site, "

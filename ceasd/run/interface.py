@@ -93,7 +93,8 @@ class Search:
         self._threads = cpus.thread_count(given.threads)
         with parallel.using(self._threads):
             directions, self._layout = arrays.links_in(links, given.layout, given.extents)
-            extents, colours = self._layout.extents, self._layout.colours
+            extents = self._layout.extents
+            colours = self._layout.colours
             route = Route(given.options.on(extents, colours), storage=given.storage)
             route.require_room(extents)
             source = description_of(links, extents, colours, given.as_is)

@@ -85,7 +85,8 @@ class Sectors(Stepwise):
         if over and stage.round == _FINAL:  # the best of a generation need not be converged
             ends = conclusion.last_descents(search.finalists(), workers)
             end = refinement.joined(ends, self._comm)
-            functional, theta = end.functional, end.theta
+            functional = end.functional
+            theta = end.theta
             self.evaluations += end.gradient_evaluations
         state = {"search": search.save(), "evaluations": search.evaluations, "theta": theta}
         stage = Stage(stage.round, stage.sector, stage.generations + 1, functional, state)

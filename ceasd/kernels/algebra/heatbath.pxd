@@ -2,7 +2,9 @@
 
 from libc.math cimport M_LN2
 
-from ceasd.kernels.algebra.complexes cimport Complex, add_mul, conj, make_complex, mul, scaled, sub_mul
+from ceasd.kernels.algebra.complexes cimport (
+    Complex, add_mul, conj, make_complex, mul, scaled, sub_mul
+)
 from ceasd.kernels.algebra.random cimport Generators, uniforms
 from ceasd.kernels.algebra.simd cimport splat, total, vec, vsqrt, where_less
 

@@ -14,7 +14,9 @@ from ceasd.kernels.algebra cimport groups, sun
 from ceasd.kernels.algebra.complexes cimport Complex, choose, copy, inner, weigh
 from ceasd.kernels.algebra.functionals cimport LINEAR, conjugate_diagonal, scale_by
 from ceasd.kernels.algebra.matrices cimport read_lanes, write_lanes
-from ceasd.kernels.algebra.simd cimport LANES, dot, lane, prefetch, splat, store_doubles, vec, where_less
+from ceasd.kernels.algebra.simd cimport (
+    LANES, dot, lane, prefetch, splat, store_doubles, vec, where_less
+)
 
 
 cdef enum:

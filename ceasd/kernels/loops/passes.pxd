@@ -20,7 +20,9 @@ from ceasd.kernels.loops.lattice cimport Lattice, Span, site_of
 from ceasd.kernels.loops.table cimport Deposits
 from ceasd.kernels.acceleration.modes cimport Basis, Lines
 from ceasd.kernels.loops.optimisers cimport Measurement, Move
-from ceasd.kernels.algebra.simd cimport LANES, dot, hadamard, lane, real, set_lane, splat, total, vec
+from ceasd.kernels.algebra.simd cimport (
+    LANES, dot, hadamard, lane, real, set_lane, splat, total, vec
+)
 
 
 cdef inline void transform_along(

@@ -176,7 +176,8 @@ class Breeder:
             if child is None:
                 break
             best, other = self.ranked(parent, child)
-            if sifted := self._child(best, other, _WORTH_KEEPING, []):
+            sifted = self._child(best, other, _WORTH_KEEPING, [])
+            if sifted:
                 best, _ = self.ranked(best, sifted)
             gain = self._resolution.scale * (best.functional - parent.functional)
             if best is parent or not (self._exact or gain > _ALIKE):

@@ -67,7 +67,8 @@ def _permutation(quotients: NDArray[np.floating]) -> Matrices:
     found = np.zeros(sizes.shape, np.complex128)
     for _ in sizes:
         row, column = np.unravel_index(sizes.argmax(), sizes.shape)
-        found[row, column], sizes[row], sizes[:, column] = 1, -1, -1
+        found[row, column] = 1
+        sizes[row] = sizes[:, column] = -1
     found[0] *= np.linalg.det(found)
     return found
 
