@@ -23,6 +23,11 @@ from production import QUICKEST, WATCHED
 
 import ceasd
 
+# The imports vary by more than a job on many threads takes, so each run times its own.
+IMPORTING = """
+import sys, time, ceasd.cli.main
+print(f"imports {time.thread_time()} s", file=sys.stderr)
+"""
 DESCENT = [*QUICKEST, "--seed", 1, "--force"]
 # FILE stands for the lattice, FIXED for its Landau copy, and MANY for a folder of small ones.
 JOBS = {
@@ -43,7 +48,15 @@ class Cost(NamedTuple):
 def cost(folder: Path, words: list[object], threads: int, env: dict[str, str]) -> Cost:
     shutil.rmtree(folder / "outs", ignore_errors=True)
     (folder / "out").unlink(missing_ok=True)
-    command = [sys.executable, "-c", WATCHED, *map(str, words), "--threads", str(threads), "--json"]
+    command = [
+        sys.executable,
+        "-c",
+        IMPORTING + WATCHED,
+        *map(str, words),
+        "--threads",
+        str(threads),
+        "--json",
+    ]
     began = time.perf_counter()
     done = run(
         command, cwd=folder, env=os.environ | env, capture_output=True, text=True, check=True
@@ -51,6 +64,7 @@ def cost(folder: Path, words: list[object], threads: int, env: dict[str, str]) -
     seconds = time.perf_counter() - began
     if "LD_PRELOAD" in env:
         seconds = float(re.findall(r"critical path (\S+) s", done.stderr)[-1])
+    seconds -= float(re.findall(r"imports (\S+) s", done.stderr)[0])
     (peak,) = folder.glob("*.peak")
     megabytes = int(peak.read_text()) * 1024 / 1e6
     peak.unlink()

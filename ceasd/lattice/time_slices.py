@@ -93,9 +93,10 @@ class TimeSlices:
         """How many slices a pass works on at once, with the one after this rank's."""
         return parallel.width(len(self.times) + 1, *self._piece)
 
-    def each(self, function: Callable[[int], Value]) -> list[Value]:
-        """Call a function for each t of this rank, side by side."""
-        return parallel.each(function, self.times, *self._piece)
+    def each(self, function: Callable[[int], Value], slices: int = 1) -> list[Value]:
+        """Call a function for each t of this rank, side by side. It works on so many slices."""
+        sites, room = self._piece
+        return parallel.each(function, self.times, sites, slices * room)
 
     def each_pair(
         self, read: SliceReader, function: Callable[[int, Directions, Directions], Value]

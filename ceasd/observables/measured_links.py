@@ -93,7 +93,7 @@ class MeasuredLinks:
         """A value for each of the `hessians` of all ranks, given those of this one."""
         return self.comm.concatenate(values) if self.gauge.axis else values
 
-    def each(self, function: Callable[[int], Value]) -> list[Value]:
+    def each(self, function: Callable[[int], Value], slices: int = 1) -> list[Value]:
         """Call a function for each upright slice of this rank, side by side."""
 
         def watched(t: int) -> Value:
@@ -101,7 +101,7 @@ class MeasuredLinks:
             return function(t)
 
         with parallel.using(self.context.threads):
-            return self.links.each(watched)
+            return self.links.each(watched, slices)
 
     def require_fixed(self) -> None:
         if not self.theta < self.limit:

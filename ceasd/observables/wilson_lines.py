@@ -46,7 +46,7 @@ class WilsonLines:
 def _correlations(
     fixed: MeasuredLinks, longest: int, steps: NDArray[np.intp]
 ) -> NDArray[np.float64]:
-    """The correlators (lengths, separations). Only the slices of one line are held at once."""
+    """The correlators (lengths, separations). A thread holds only the slices of one line."""
     from scipy.fft import fftn, ifftn
 
     links, count = fixed.links, fixed.links.extents[-1]
@@ -61,11 +61,10 @@ def _correlations(
                 line = line @ read((start + more) % count)
             power = np.square(abs(fftn(line, axes=space, norm="ortho"))).sum(axis=(-2, -1))
             found[more] = ifftn(power).real[tuple(places[::-1])]
-        fixed.context.notify()
         return found
 
     starts = count - fixed.is_open * np.arange(1, longest + 1)
-    return np.sum(links.gather(map(from_slice, links.times)), axis=0) / starts[:, None]
+    return np.sum(links.gather(fixed.each(from_slice, longest)), axis=0) / starts[:, None]
 
 
 def correlators(

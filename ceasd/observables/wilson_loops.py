@@ -69,7 +69,7 @@ def _times(a: Matrices, b: Matrices) -> Matrices:
 
 
 def loops(fixed: MeasuredLinks, max_separation: int | None, max_length: int | None) -> WilsonLoops:
-    """Only the slices of one loop are held at once."""
+    """A thread holds only the slices of one loop."""
     links, (*space, count) = fixed.links, fixed.extents
     sizes = []
     for name, given, extent in (
@@ -98,11 +98,10 @@ def loops(fixed: MeasuredLinks, max_separation: int | None, max_length: int | No
                     above = _times(above, np.roll(slices[t + 1][mu], -r, -1 - mu))
                 other = _times(below, np.roll(upright, -1 - r, -1 - mu))
                 found[r, t] += (other.view(float) * above.view(float)).sum()
-        fixed.context.notify()
         return found / (len(space) * read(start)[0, 0].size)
 
     starts = count - fixed.is_open * np.arange(1, longest + 1)  # the others give 0
-    return WilsonLoops(np.sum(links.gather(map(from_slice, links.times)), axis=0) / starts)
+    return WilsonLoops(np.sum(links.gather(fixed.each(from_slice, longest + 1)), axis=0) / starts)
 
 
 def wilson_loops(
