@@ -78,9 +78,9 @@ def prepare(folder: Path, small: ceasd.Configuration, extent: int, count: int) -
     for index in range(1, count):
         os.link(folder / "many/0", folder / f"many/{index}")
     plain_nersc.tile(folder / "many/0", folder / "file", [extent] * 4)
-    # The tiles of a Landau copy are one too.
-    ceasd.write(folder / "tile", ceasd.fix(small, method="local", start="coarse", seed=1).links)
-    plain_nersc.tile(folder / "tile", folder / "fixed", [extent] * 4)
+    # Tiles of a fixed lattice would be no maximum, and so slow the ghost.
+    fixed = ceasd.fix(ceasd.read(folder / "file"), method="local", start="coarse", seed=1)
+    ceasd.write(folder / "fixed", fixed)
     return {"FILE": "file", "FIXED": "fixed", "MANY": "many", "LOWEST": 6.3 / extent}
 
 

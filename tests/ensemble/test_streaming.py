@@ -103,7 +103,7 @@ def test_a_stopped_run_resumes_at_the_unfinished_slices(cli, config, monkeypatch
     command, put = ("run", config, *QUICK, "--gauge", "coulomb", *output), SliceFolder.put
 
     def die_at_the_fourth(self, t, *rest):
-        return sys.exit() if t == 3 else put(self, t, *rest)
+        return sys.exit() if t >= 3 else put(self, t, *rest)
 
     with monkeypatch.context() as patch, pytest.raises(SystemExit):  # noqa: PT012
         patch.setattr(SliceFolder, "put", die_at_the_fourth)
