@@ -38,7 +38,7 @@ _BITS = {"mixed": (32, 64), "double": (64,), "single": (32,)}
 _CG_FIRST_STEP = 0.07  # near where its line searches end; they correct it at once
 _SINGLE_THETA = 1e-11  # float32 makes no steady progress below this
 _CORRECTED_THETA = 1e-12  # for a higher goal, Newton's steps do not pay for their memory
-_SITES_BETWEEN_CHECKS = 2**16  # a few milliseconds, after which Python may handle a signal
+_SITES_BETWEEN_CHECKS = 2**17  # for a thread: 10 ms, after which Python may handle a signal
 
 
 @dataclass
@@ -71,11 +71,10 @@ class Domain:
         self.comm = slab.comm if slab else SERIAL
         self.times = slab.times if slab else range(self.extents[-1])
         self.volume = math.prod(self.extents)
-        self._between_checks = min(64, max(1, _SITES_BETWEEN_CHECKS // self.volume))
         self.weights = weights
         self.functional = functional
         self.lock = threading.Lock()  # for what is derived from the links
-        reuse = not memory.is_large(self.volume)
+        reuse = memory.keeps_workspaces(self.volume, context.threads)
         self.cores: list[Core] = [
             Core(
                 self.extents,
@@ -228,14 +227,18 @@ class Domain:
             transform, exact.functional, exact.theta, converged, reason, *astuple(work)
         )
 
+    def _between_checks(self, threads: int) -> int:
+        return min(64, max(1, threads * _SITES_BETWEEN_CHECKS // self.volume))
+
     def _climb(
         self, descent: Descent, theta: float, limit: int, work: _Work, context: Context
     ) -> Iterator[None]:
         """Advance in short runs, between which Python handles signals and time limits."""
         left = limit - work.iterations
         while descent.theta >= theta and descent.iterations < left and not descent.stalled:
-            descent.workspace.set_threads(context.threads_for(self.volume))
-            descent.advance(min(self._between_checks, left - descent.iterations), theta)
+            threads = context.threads_for(self.volume)
+            descent.workspace.set_threads(threads)
+            descent.advance(min(self._between_checks(threads), left - descent.iterations), theta)
             context.notify(descent.functional, descent.theta)
             yield
         work.iterations += descent.iterations
@@ -248,7 +251,7 @@ class Domain:
         for theta in newton.steps(self.fast, self.precise, near, exact, goal.theta, limit):
             work.iterations += 1
             work.gradients += 1
-            if not work.iterations % self._between_checks:
+            if not work.iterations % self._between_checks(context.threads):
                 near.set_threads(context.threads_for(self.volume))
                 context.notify(exact.functional, theta)
                 yield

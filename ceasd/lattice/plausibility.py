@@ -120,12 +120,14 @@ def _is_smooth(links: TimeSlices) -> bool:
     return means.diagonal_weight(links.plain(0)) > _SMOOTH
 
 
-def _other_readings(links: TimeSlices, is_weak: bool) -> Iterator[tuple[str, Loops]]:
+def _other_readings(
+    links: TimeSlices, is_weak: bool, is_smooth: bool
+) -> Iterator[tuple[str, Loops]]:
     """The plaquettes under other readings of the data. More are tried if ours is weak."""
     times, axes = _sample(links.extents), checks.axes(len(links.extents))
     slices = [links.plain(t) for t in range(len(times) + 1)]
     yield "transposed matrices", _loops(slices.__getitem__, times, transposed=True)
-    if _is_smooth(links):
+    if is_smooth:
         return
     for order in _direction_orders(len(axes), every=is_weak):
         permuted = [[fields[mu] for mu in order] for fields in slices]
@@ -140,10 +142,11 @@ def _other_readings(links: TimeSlices, is_weak: bool) -> Iterator[tuple[str, Loo
 def _better_reading(links: TimeSlices, loops: Loops, scatter: float) -> str | None:
     found = loops.mean()
     is_weak = _by_plane(loops).min() < _PROOF * scatter / math.sqrt(loops[0].size)
-    least = found + _MARGIN if _is_smooth(links) else 2 * found
+    is_smooth = _is_smooth(links)
+    least = found + _MARGIN if is_smooth else 2 * found
     better = [
         (other.mean(), words)
-        for words, other in _other_readings(links, bool(is_weak))
+        for words, other in _other_readings(links, bool(is_weak), is_smooth)
         if _is_significant(other.mean() - found, min(other.size, loops.size), scatter)
         and other.mean() > least
     ]

@@ -145,7 +145,8 @@ class TimeSlices:
     def corners(self) -> SliceReader:
         """The first slice and the last, with only the two sites at each end of a line."""
         ends, last = np.ix_(*[[0, 1, -2, -1]] * (len(self.extents) - 1)), self.extents[-1] - 1
-        own = [(t, [f[ends] for f in self.stored(t)]) for t in (0, last) if t in self.times]
+        times = [t for t in (0, last) if t in self.times]
+        own = parallel.each(lambda t: (t, [f[ends] for f in self.stored(t)]), times, *self._piece)
         return dict(self.gather(own)).__getitem__
 
     def means_of(self, read: Callable[[int], Any]) -> list[means.Means]:

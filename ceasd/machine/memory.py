@@ -15,6 +15,7 @@ from ceasd.machine import cgroups
 
 _ALWAYS_FITS = 2**25
 _LARGE = 2**18
+_MANY_THREADS = 8
 _STATUS = Path("/proc/self/status")
 _MOUNTS = Path("/proc/self/mountinfo")
 
@@ -104,6 +105,11 @@ def available() -> int:
 def is_large(volume: int) -> bool:
     """Whether memory matters more than the few per cent of time that caches would save."""
     return volume >= _LARGE
+
+
+def keeps_workspaces(volume: int, threads: int) -> bool:
+    """Whether workspaces outlive a descent. Many threads would queue for their fresh pages."""
+    return not is_large(volume) or threads >= _MANY_THREADS
 
 
 def spell_bytes(count: float) -> str:

@@ -8,8 +8,9 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
+from queue import SimpleQueue
 from typing import TypeVar
 
 import numpy as np
@@ -28,15 +29,37 @@ def threads() -> int:
     return getattr(_this_thread, "threads", 1)
 
 
+class _Helper:
+    """A thread that is kept from pass to pass, with the threads of its compiled loops."""
+
+    def __init__(self) -> None:
+        self.work: SimpleQueue[Callable[[], object] | None] = SimpleQueue()
+        self.thread = threading.Thread(target=self._serve, daemon=True)
+        self.thread.start()
+
+    def _serve(self) -> None:
+        cpus.loop_threads(1, 0)  # a new thread inherits the one CPU that OpenMP may have bound
+        _this_thread.is_a_piece = True
+        while work := self.work.get():
+            work()
+            del work  # with the arrays that it refers to
+
+
 @contextmanager
 def using(count: int) -> Iterator[None]:
     """Let the passes that this thread begins take so many threads."""
     before = threads()
     _this_thread.threads = count
+    is_outermost = not hasattr(_this_thread, "helpers")
+    if is_outermost:
+        _this_thread.helpers = []
     try:
         yield
     finally:
         _this_thread.threads = before
+        if is_outermost:
+            for helper in vars(_this_thread).pop("helpers"):
+                helper.work.put(None)
 
 
 def loop_threads(sites: int) -> int:
@@ -63,15 +86,37 @@ def each(
         return list(map(function, items))
     share = threads() // workers
     errors = np.geterr()
+    values: dict[int, Value] = {}
+    failures: dict[int, BaseException] = {}
 
-    def call(item: Item) -> Value:
-        cpus.loop_threads(1, 0)  # a new thread inherits the one CPU that OpenMP may have bound
-        _this_thread.is_a_piece = True
-        with using(share), np.errstate(**errors):
-            return function(item)
+    def take_turns(first: int, ended: SimpleQueue[None]) -> None:
+        """A helper gets the same pieces in every pass, so their memory stays near its core."""
+        index = first
+        try:
+            with using(share), np.errstate(**errors):
+                while index < min(failures.copy(), default=len(items)):
+                    values[index] = function(items[index])
+                    index += workers
+        except BaseException as error:
+            failures[index] = error
+        ended.put(None)
 
-    executor = ThreadPoolExecutor(workers)
+    helpers = _this_thread.helpers
+    helpers += [_Helper() for _ in range(workers - len(helpers))]
+    ends: list[SimpleQueue[None]] = []
     try:
-        return list(executor.map(call, items))
-    finally:
-        executor.shutdown(cancel_futures=True)
+        for first in range(workers):
+            ended: SimpleQueue[None] = SimpleQueue()
+            helpers[first].work.put(partial(take_turns, first, ended))
+            ends.append(ended)
+        for ended in ends:
+            ended.get()
+    except BaseException as interruption:
+        failures[-1] = interruption
+        for helper in helpers:
+            helper.work.put(None)
+        while helpers:
+            helpers.pop().thread.join()
+    if failures:
+        raise failures[min(failures)]
+    return [values[index] for index in range(len(items))]

@@ -99,7 +99,8 @@ def bytes_a_site(extents: checks.Extents, options: Options, holding: bool = Fals
     """The peak memory of a search of a whole lattice, with its source if it is `holding` that."""
     options = options.resolved(extents)
     gauge = options.condition
-    workers = pool.workers_for(cpus.thread_count(options.threads), math.prod(extents))
+    threads = cpus.thread_count(options.threads)
+    workers = pool.workers_for(threads, math.prod(extents))
     descents = 1 if options.is_one_descent or gauge.axis else workers
     volume = math.prod(gauge.part_extents(extents))
     search = strategies.chosen(options)
@@ -108,9 +109,12 @@ def bytes_a_site(extents: checks.Extents, options: Options, holding: bool = Fals
     size = extents, options.colours
     # The source, U^g and its upright copy are there only before and after the descents.
     plain = (holding + 1 + (gauge.axis not in (None, "t"))) * memory.link_bytes(*size)
-    fixers = memory.kernel_link_bytes(*size) + max(plain, descents * fixer.descent_bytes(*size))
+    working = descents * fixer.descent_bytes(*size)
+    fixers = memory.kernel_link_bytes(*size) + max(plain, working)
+    if memory.is_large(volume) and memory.keeps_workspaces(volume, threads):
+        fixers += working
     if gauge.functional.needs_ladder:
         fixers += memory.kernel_link_bytes(*size)
-    open_share = min(1, cpus.thread_count(options.threads) * volume / math.prod(extents))
+    open_share = min(1, threads * volume / math.prod(extents))
     proof = options.certify * certificate.bytes_a_site(*size) * open_share
     return (1 + options.centre_flips) * fixers + stored * memory.matrix_bytes(size[1]) + proof

@@ -13,6 +13,7 @@ from ceasd.gauge import coarse
 from ceasd.gauge.domain import Domain
 from ceasd.lattice import seeds
 from ceasd.lattice.arrays import Matrices
+from ceasd.machine.context import Context
 from ceasd.search import knockout
 from ceasd.search.breeding.crossover import Breeder, Maximum
 from ceasd.search.problem import Problem, Setting
@@ -26,6 +27,7 @@ _LONE_ENTRANT_ITERATIONS = 120
 _RUNG_ITERATIONS = 50
 _BLEND_WIDTH = 4.0  # in coarse sites
 _RECURSES_FROM = 12  # the mean extent
+_THREADS_FOR_A_PART = 2  # of a coarse tournament
 
 
 def _unwatched(problem: Problem, setting: Setting, other: Domain) -> Problem:
@@ -45,33 +47,42 @@ def _down_the_ladder(problem: Problem, transform: Matrices) -> tuple[Matrices, f
     return transform, work
 
 
-def _coarse_winner(
-    problem: Problem, breeder: Breeder, seed: int, rounds: int, lone: bool, fine: Domain
-) -> Maximum:
-    """Play a tournament on a coarse lattice. The ranks of the fine one share its matches."""
+def _coarse_winner(problem: Problem, seed: int, rounds: int, lone: bool) -> tuple[Maximum, float]:
+    """Play a tournament on a coarse lattice, and return its winner with the work."""
+    setting = problem.setting
 
-    def entrant(index: int) -> Maximum:
+    def entrant(index: int, context: Context) -> tuple[Maximum, float]:
+        own = problem.problem(setting, context)
         rng = seeds.generator(seed, index)
-        dimensions = sum(extent > 1 for extent in problem.setting.extents)
-        if problem.setting.volume < _RECURSES_FROM**dimensions:
-            transform, work = _down_the_ladder(problem, problem.random_transform(rng))
+        dimensions = sum(extent > 1 for extent in setting.extents)
+        if setting.volume < _RECURSES_FROM**dimensions:
+            transform, work = _down_the_ladder(own, own.random_transform(rng))
         else:
-            transform, work = _start(problem, rng, 1, index == 0, lone)
-        breeder.evaluations += work
-        iterations = _EARLY_ROUND_ITERATIONS if rounds else _LONE_ENTRANT_ITERATIONS
-        return breeder.begin(transform, iterations)
+            transform, work = _start(own, rng, 1, index == 0, lone)
+        breeder = Breeder(own, exact=False)
+        copy = breeder.begin(
+            transform, _EARLY_ROUND_ITERATIONS if rounds else _LONE_ENTRANT_ITERATIONS
+        )
+        return copy, work + breeder.evaluations
 
-    def match(first: Maximum, second: Maximum, round_: int) -> Maximum:
-        better, worse = breeder.ranked(first, second)
+    def match(
+        first: tuple[Maximum, float], second: tuple[Maximum, float], round_: int, context: Context
+    ) -> tuple[Maximum, float]:
+        breeder = Breeder(problem.problem(setting, context), exact=False)
+        better, worse = breeder.ranked(first[0], second[0])
         # The finalists are converged, and so close that their defects can be sorted too.
         if round_ == rounds > 1:
             if breeder.blends:
                 worse = breeder.relax(breeder.blend(better, worse, _BLEND_WIDTH), math.inf)
-            return breeder.cross(worse, better)
-        better = breeder.briefly_blended(better, worse, _BLEND_WIDTH, _EARLY_ROUND_ITERATIONS)
-        return breeder.relax(better.transform, math.inf) if round_ == rounds - 1 else better
+            better = breeder.cross(worse, better)
+        else:
+            better = breeder.briefly_blended(better, worse, _BLEND_WIDTH, _EARLY_ROUND_ITERATIONS)
+            if round_ == rounds - 1:
+                better = breeder.relax(better.transform, math.inf)
+        return better, first[1] + second[1] + breeder.evaluations
 
-    return knockout.winner(entrant, match, rounds, fine.comm)
+    width = min(problem.context.threads // _THREADS_FOR_A_PART, 2**rounds)
+    return knockout.winner(entrant, match, rounds, problem.context, max(1, width))
 
 
 def start(
@@ -105,9 +116,7 @@ def _start(
     lattice = coarsening.lattice(offset, context)
     setting = Setting(problem.options, problem.setting.seed, lattice.extents)
     small = _unwatched(problem, setting, lattice)
-    breeder = Breeder(small, exact=False)
-    best = _coarse_winner(small, breeder, seeds.kernel_seed(rng), rounds, lone, fine)
-    work = sum(fine.comm.allgather(breeder.evaluations))
+    best, work = _coarse_winner(small, seeds.kernel_seed(rng), rounds, lone)
     work *= lattice.volume / math.prod(fine.whole_extents)
     work += coarse.TRANSFER_GRADIENTS + first * coarsening.steps * coarse.STEP_GRADIENTS
     start, more = _down_the_ladder(problem, coarsening.prolonged(best.transform, offset, context))

@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import partial
 from typing import NamedTuple
 
 from ceasd.search import knockout, levels
@@ -79,7 +78,10 @@ def match(problem: Problem, first: Winner, second: Winner) -> Winner:
 
 def play(problem: Problem, draw: Draw) -> Winner:
     return knockout.winner(
-        partial(_entrant, problem, draw), lambda a, b, _: match(problem, a, b), draw.rounds
+        lambda index, _: _entrant(problem, draw, index),
+        lambda first, second, *_: match(problem, first, second),
+        draw.rounds,
+        problem.context,
     )
 
 
