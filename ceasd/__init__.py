@@ -21,6 +21,7 @@ from ceasd.observables.wilson_lines import WilsonLines, wilson_lines
 from ceasd.observables.wilson_loops import WilsonLoops, wilson_loops
 from ceasd.run.interface import Search, fix
 from ceasd.run.result import Generation, Result, Slice
+from ceasd.run.smear import smear
 from ceasd.search.census import Copy
 from ceasd.search.strategy import Evidence
 from ceasd.version import __version__
@@ -56,6 +57,7 @@ __all__ = [
     "project",
     "read",
     "read_transform",
+    "smear",
     "three_gluon_vertex",
     "vortices",
     "wilson_lines",

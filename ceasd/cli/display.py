@@ -45,6 +45,11 @@ class Display:
         if "error" in report:
             console.complain("error", report["error"])
             return
+        if "functional" not in report:  # of a command that only rewrites links
+            if not self.json:
+                done = "skipped, already finished" if report["skipped"] else "wrote"
+                self.note(f"{report['input']}: {done} {report['output']}")
+            return
         if report["skipped"]:
             self.note(
                 f"{report['input']}: skipped, already finished: F = {report['functional']:.12f}"

@@ -1,53 +1,77 @@
-"""ceasd convert, apply and project. They hold only a few time slices at once."""
+"""ceasd smear, apply, project and convert: what each makes of the links of one file."""
 
 from __future__ import annotations
 
 import argparse
+import dataclasses
+import itertools
 import math
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+import os
+from functools import partial
 
-from ceasd.cli import arguments
-from ceasd.errors import CeasdWarning, DataError, about
-from ceasd.formats import reading, transforms, verification, writing
-from ceasd.formats.verification import VerifiedFile
-from ceasd.gauge import application, functionals, projecting, recognition
+from ceasd.cli import rewriting
+from ceasd.ensemble.inputs import TRANSFORM_SUFFIXES
+from ceasd.ensemble.plan import Job
+from ceasd.ensemble.rewriting import Input
+from ceasd.errors import DataError, FileError, OptionError
+from ceasd.formats import compression, reading, transforms
+from ceasd.formats.source import Source
+from ceasd.gauge import application, functionals, projecting, recipes, recognition, smearing
 from ceasd.lattice import centre, configuration, means
-from ceasd.lattice.configuration import Configuration
+from ceasd.lattice.configuration import Configuration, Metadata
 from ceasd.lattice.time_slices import TimeSlices
-from ceasd.machine import atomic
 
+Made = tuple[TimeSlices, Configuration]
+
+_INPUTS = "or a directory of them"
+_OUTPUT = "with several inputs, a directory"
 # Of the link trace, or of the weight on the diagonal. A foreign g leaves both near 0. That of
 # smeared links gives their thin links 0.3 to 0.8.
 _LEAST_ORDER = 0.15
 _SAME_TRACE = 1e-6  # wide enough for links that have been through single precision
 
 
+def configure_smear(parser: argparse.ArgumentParser) -> None:
+    """Smear configurations, or evolve them by the Wilson flow."""
+    parser.set_defaults(handler=_smear)
+    parser.add_argument(
+        "recipe",
+        metavar="RECIPE",
+        help="ape:ALPHA:STEPS, stout:RHO:STEPS, hyp[:A1,A2,A3]:STEPS or flow:TIME[:STEP], with "
+        "spatial- before it to leave t out; several run in turn",
+    )
+    parser.add_argument("inputs", nargs="+", metavar="FILE", help=_INPUTS)
+    parser.add_argument("-o", "--output", required=True, metavar="PATH", help=_OUTPUT)
+    parser.add_argument("--split", action="store_true", help="divide each lattice over all ranks")
+    rewriting.add_arguments(parser)
+
+
 def configure_convert(parser: argparse.ArgumentParser) -> None:
-    """Write a configuration again, in another format or precision."""
+    """Write configurations again, in another format or precision."""
     parser.set_defaults(handler=_convert)
-    parser.add_argument("input", metavar="IN")
-    parser.add_argument("output", metavar="OUT")
-    arguments.add_reading(parser)
-    arguments.add_writing(parser, usual_bits="the input's")
+    parser.add_argument("inputs", nargs="+", metavar="FILE", help=_INPUTS)
+    parser.add_argument(
+        "-o", "--output", metavar="PATH", help=f"{_OUTPUT} (default: the last name)"
+    )
+    rewriting.add_arguments(parser, usual_bits="the input's")
 
 
 def configure_apply(parser: argparse.ArgumentParser) -> None:
-    """Apply a saved gauge transformation to a configuration."""
+    """Apply saved gauge transformations to configurations."""
     parser.set_defaults(handler=_apply)
-    parser.add_argument("input", metavar="CONFIG")
-    parser.add_argument("transform", metavar="TRANSFORM", help="a .npy or SciDAC file")
-    parser.add_argument("-o", "--output", required=True, metavar="OUT")
-    arguments.add_reading(parser)
-    arguments.add_writing(parser)
+    parser.add_argument("inputs", nargs="+", metavar="CONFIG", help=_INPUTS)
+    parser.add_argument(
+        "transform", metavar="TRANSFORM", help="a file of g, or a directory with one for each input"
+    )
+    parser.add_argument("-o", "--output", required=True, metavar="PATH", help=_OUTPUT)
+    rewriting.add_arguments(parser)
 
 
 def configure_project(parser: argparse.ArgumentParser) -> None:
     """Project links that are in the maximal centre or Abelian gauge."""
     parser.set_defaults(handler=_project)
-    parser.add_argument("input", metavar="FILE")
-    parser.add_argument("-o", "--output", required=True, metavar="OUT")
+    parser.add_argument("inputs", nargs="+", metavar="FILE", help=_INPUTS)
+    parser.add_argument("-o", "--output", required=True, metavar="PATH", help=_OUTPUT)
     parser.add_argument(
         "--remove", action="store_true", help="write the links divided by their projection"
     )
@@ -57,43 +81,62 @@ def configure_project(parser: argparse.ArgumentParser) -> None:
         choices=list(functionals.NONLINEAR),
         help="default: found from the links",
     )
-    arguments.add_reading(parser)
-    arguments.add_writing(parser)
+    rewriting.add_arguments(parser)
 
 
-@contextmanager
-def _input(
-    given: argparse.Namespace, usual_bits: int | None
-) -> Iterator[tuple[VerifiedFile, Configuration]]:
-    """The links, and the description of the output."""
-    atomic.check_writable(given.output, given.force)
-    with reading.opening(given.input, **arguments.reading_settings(given)) as source:
-        file = verification.verified(reading.open_links(source))
-        source.give_warnings()
-        with about(given.output):
-            bits = usual_bits or file.description.precision
-            output = writing.recast(file.description, given.output, given.format, given.bits, bits)
-        yield file, output
+def _made(
+    links: TimeSlices,
+    output: Configuration,
+    metadata: Metadata,
+    record: Metadata = (),
+    sector: centre.Sector = centre.UNFLIPPED,
+) -> Made:
+    output = dataclasses.replace(output, metadata=metadata)
+    return links, configuration.transformed(output, links.corners, record, sector)
+
+
+def _smear(given: argparse.Namespace) -> int:
+    more = list(itertools.takewhile(recipes.looks_like_one, given.inputs[:-1]))
+    steps = recipes.parsed([given.recipe, *more])
+    spelt = recipes.spelt(steps)
+
+    def make(one: Input) -> Made:
+        one.file.admit()
+        links = smearing.smeared(one.file.links, steps, one.context)
+        metadata = configuration.with_step(one.output.metadata, spelt, smears=True)
+        return _made(links, one.output, metadata)
+
+    command = rewriting.command(given, "smear", make, recipe=spelt)
+    return rewriting.run(given, command, given.inputs[len(more) :], given.output)
 
 
 def _convert(given: argparse.Namespace) -> int:
-    with _input(given, None) as (file, output):
-        writing.store(given.output, output, given.force, file.links)
-    return 0
+    paths, output = given.inputs, given.output
+    if output is None:
+        *paths, output = paths
+        # The last of the names that a shell has expanded may well be an input.
+        if not paths or (len(paths) > 1 and os.path.isfile(output)):
+            raise OptionError(
+                "name the output: ceasd convert IN OUT, or ceasd convert IN... -o DIR"
+            )
+    command = rewriting.command(given, "convert", lambda one: (one.file.links, one.output))
+    return rewriting.run(given, dataclasses.replace(command, usual_bits=None), paths, output)
 
 
 def _project(given: argparse.Namespace) -> int:
-    with _input(given, 64) as (file, output):
-        file.require_sound()
-        gauge = projecting.chosen(file.links, given.gauge)
-        links = projecting.projected(file.links, gauge, given.remove)
-        record = (("CEASD_REMOVED" if given.remove else "CEASD_PROJECTED", gauge.name),)
-        output = configuration.transformed(output, links.corners, record, centre.UNFLIPPED)
-        writing.store(given.output, output, given.force, links)
-    return 0
+    def make(one: Input) -> Made:
+        one.file.require_sound()
+        gauge = projecting.chosen(one.file.links, given.gauge)
+        links = projecting.projected(one.file.links, gauge, given.remove)
+        verb, key = ("remove", "CEASD_REMOVED") if given.remove else ("project", "CEASD_PROJECTED")
+        metadata = configuration.with_step(one.output.metadata, f"{verb} {gauge.name}")
+        return _made(links, one.output, metadata, ((key, gauge.name),))
+
+    command = rewriting.command(given, "project", make, gauge=given.gauge, remove=given.remove)
+    return rewriting.run(given, command, given.inputs, given.output)
 
 
-def _check_belonging(links: TimeSlices, recorded: float | None, given: argparse.Namespace) -> None:
+def _check_belonging(links: TimeSlices, recorded: float | None, name: str, source: Source) -> None:
     """Refuse a g that was made for another configuration.
 
     One that is none of ours may be meant for any purpose, so it draws only a warning.
@@ -104,7 +147,7 @@ def _check_belonging(links: TimeSlices, recorded: float | None, given: argparse.
         if recognition.gauge_of(links, thetas):
             return
         message = (
-            f"it leaves {given.input} in no gauge (the link trace is {trace:.6f}), so it may "
+            f"it leaves {name} in no gauge (the link trace is {trace:.6f}), so it may "
             "belong to another configuration"
         )
     elif math.isclose(trace, recorded, abs_tol=_SAME_TRACE):
@@ -114,20 +157,47 @@ def _check_belonging(links: TimeSlices, recorded: float | None, given: argparse.
         if max(trace, means.diagonal_weight(links.stored(0))) > _LEAST_ORDER:
             message = f"this g fixed related links, such as smeared ones, and not these: {traces}"
         else:
-            message = f"this g belongs to another configuration than {given.input}: {traces}"
-            if given.verify:
+            message = f"this g belongs to another configuration than {name}: {traces}"
+            if source.verify:
                 raise DataError(f"{message} (--no-verify applies it all the same)")
-    warnings.warn(f"{given.transform}: {message}", CeasdWarning, stacklevel=2)
+    source.warn(message)
+
+
+def _transform_for(place: str, job: Job) -> list[str]:
+    """The one file of g for an input: `place` itself, or that of its name in there."""
+    if not os.path.isdir(place):
+        return [place]
+    name = compression.plain_name(os.path.basename(job.input))
+    paths = [os.path.join(place, name + suffix) for suffix in TRANSFORM_SUFFIXES.values()]
+    found = list(filter(os.path.isfile, paths))
+    if len(found) != 1:
+        names = " and ".join(found) if found else " or ".join(paths)
+        raise FileError(f"{job.input}: needs one g; there {'are' if found else 'is no'} {names}")
+    return found
 
 
 def _apply(given: argparse.Namespace) -> int:
-    with _input(given, 64) as (file, output):
-        file.require_sound()
-        with reading.opening(given.transform, verify=given.verify) as source:
-            transform, record = transforms.streamed(source, file.links)
-            sector = centre.stated_in(record, len(output.extents), output.colours)
-            links = application.transformed(file.links, transform, sector)
-            _check_belonging(links, transforms.trace_in(record), given)
-            output = configuration.transformed(output, links.corners, (), sector)
-            writing.store(given.output, output, given.force, links)
-    return 0
+    is_single = len(given.inputs) == 1 and not os.path.isdir(given.inputs[0])
+    if not is_single and not os.path.isdir(given.transform):
+        raise OptionError(f"{given.transform}: several inputs need a directory of their g")
+
+    def make(one: Input) -> Made:
+        file = one.file
+        if not file.is_fat:
+            file.require_sound()
+        (path,) = _transform_for(given.transform, one.job)
+        source = one.closing.enter_context(reading.opening(path, verify=given.verify))
+        transform, record = transforms.streamed(source, file.links)
+        sector = centre.stated_in(record, len(one.output.extents), one.output.colours)
+        rotate = application.rotated if file.is_fat else application.transformed
+        links = rotate(file.links, transform, sector)
+        _check_belonging(links, transforms.trace_in(record), one.job.input, source)
+        metadata = configuration.with_step(one.output.metadata, "apply g")
+        return _made(links, one.output, metadata, (), sector)
+
+    command = dataclasses.replace(
+        rewriting.command(given, "apply", make),
+        may_be_fat=True,
+        also_reads=partial(_transform_for, given.transform),
+    )
+    return rewriting.run(given, command, given.inputs, given.output)

@@ -21,6 +21,7 @@ COMMANDS: dict[str, Callable[[Parser], None]] = {
     "run": run.configure,
     "generate": generate.configure,
     "info": info.configure,
+    "smear": files.configure_smear,
     "convert": files.configure_convert,
     "apply": files.configure_apply,
     "project": files.configure_project,

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import argparse
-import math
 import shlex
 import sys
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
@@ -25,15 +24,13 @@ from ceasd.gauge import recognition
 from ceasd.gauge.condition import LANDAU, Gauge
 from ceasd.gauge.functionals import NONLINEAR
 from ceasd.lattice import configuration
-from ceasd.machine import cpus, farm, memory, parallel, pool
+from ceasd.machine import cpus, farm, parallel, pool
 from ceasd.machine.communicator import SERIAL, Communicator
 from ceasd.machine.context import Context
 from ceasd.observables.measured_links import MeasuredLinks, NotFixedError
 from ceasd.run import route
 
 Outcome = Measured | CeasdError
-
-_COPIES_OF_THE_LINKS = 8  # that the most demanding measurement holds
 
 
 def _flags(gauge: Gauge) -> list[str]:
@@ -156,7 +153,7 @@ class Files:
                 left = []
             elif not self._leads:
                 warnings.simplefilter("ignore")
-            workers = self._files_at_once(left)
+            workers = 1 if self._world else inputs.files_at_once(left, self._threads, self._reading)
             results = pool.side_by_side(self._one, left, Context(self._threads), workers)
             with pool.closing(results):
                 for path in self._paths:
@@ -165,18 +162,6 @@ class Files:
                         gather(next(results))
                     if self._leads:
                         yield path, known[path]
-
-    def _files_at_once(self, paths: list[str]) -> int:
-        """How many should be measured side by side, to judge by the largest."""
-        if self._world or min(len(paths), self._threads) < 2:
-            return 1
-        largest = max(paths, key=inputs.size)
-        with suppress(CeasdError), reading.opening(largest, **self._reading) as source:
-            order = reading.open_links(source).order
-            source.warnings.clear()
-            needed = _COPIES_OF_THE_LINKS * memory.link_bytes(order.extents, order.colours)
-            return pool.files_at_once(len(paths), self._threads, math.prod(order.extents), needed)
-        return 1
 
     def _fail(self, path: str, message: str) -> None:
         self.status = 2

@@ -35,7 +35,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
     files = parser.add_argument_group("files (with several inputs, each PATH is a directory)")
     files.add_argument("-o", "--output", metavar="PATH", help="the fixed links")
-    files.add_argument("--save-transform", metavar="PATH", help="g(x): .npy by name, else SciDAC")
+    files.add_argument(
+        "--save-transform", metavar="PATH", help="g(x): .npy or .h5 by name, else SciDAC"
+    )
     files.add_argument(
         "--transform-format",
         type=str.lower,
@@ -70,7 +72,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
         else:
             text += "" if default is None else f" (default: {default})"
             groups[methods].add_argument(
-                *names, type=rule.parse, metavar=rule.placeholder, help=text
+                *names,
+                action="append" if rule.repeats else "store",
+                type=rule.parse,
+                metavar=rule.placeholder,
+                help=text,
             )
 
 

@@ -15,7 +15,8 @@ from ceasd.run import progress
 class Tally:
     """Shows each report, and in the end the count and the exit status of them all."""
 
-    def __init__(self, display: Display, expected: int) -> None:
+    def __init__(self, display: Display, expected: int, verb: str = "fixed") -> None:
+        self._verb = verb
         self._expected, self._display = expected, display
         self._outcomes: Counter[str] = Counter()
         self._status = 0
@@ -34,7 +35,7 @@ class Tally:
         if self._expected == 1 or (self._display.json and now - self._said < progress.LOG_INTERVAL):
             return
         self._said, line = now, f"{self.place(counted + (not done))}{' done' * done}: {path}"
-        worked = self._outcomes["fixed"] + self._outcomes["not converged"]
+        worked = self._outcomes[self._verb] + self._outcomes["not converged"]
         if worked and counted < self._expected:
             left = (now - self._began) / worked * (self._expected - counted)
             line += f", about {progress.clock(left)} left"
@@ -46,7 +47,9 @@ class Tally:
             self._note_theory(done)
         status = report.exit_status(done)
         self._status = max(self._status, status)
-        outcome = ("skipped" if done.get("skipped") else "fixed", "not converged", "failed")[status]
+        outcome = ("skipped" if done.get("skipped") else self._verb, "not converged", "failed")[
+            status
+        ]
         self._outcomes[outcome] += 1
         if self._outcomes["skipped"] == self._outcomes.total():  # skipping says nothing of the pace
             self._began = time.monotonic()

@@ -3,17 +3,23 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import os
 import re
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
-from ceasd.errors import CeasdWarning, DataError, FileError, about
-from ceasd.formats import registry
+import numpy as np
+
+from ceasd.errors import CeasdError, CeasdWarning, DataError, FileError, about
+from ceasd.formats import reading, registry
 from ceasd.formats.source import Source
+from ceasd.machine import memory, pool
 
-TRANSFORM_SUFFIXES = {"npy": ".g.npy", "scidac": ".g.scidac"}
+TRANSFORM_SUFFIXES = {"npy": ".g.npy", "scidac": ".g.scidac", "hdf5": ".g.h5"}
 _OUR_OWN = (*TRANSFORM_SUFFIXES.values(), ".checkpoint")
+_COPIES_OF_THE_LINKS = 8  # that the most demanding measurement or smearing holds
 _PICTURES = (".png", ".pdf")
 
 
@@ -29,7 +35,8 @@ def _is_other_text(path: str) -> bool:
     with contextlib.suppress(OSError), open(path, "rb") as stream:
         source = Source(stream)
         try:
-            registry.detect(source)
+            with np.errstate(all="ignore"):
+                registry.detect(source)
         except DataError:
             return bool(re.fullmatch(rb"[^\x00-\x08\x0e-\x1a\x1c-\x1f]+", source.peek(0, 4096)))
     return False
@@ -56,6 +63,21 @@ def _listed(folder: str) -> list[str]:
 def expanded(paths: Sequence[str]) -> list[str]:
     """The paths with each directory replaced by its files, cfg.9 before cfg.10."""
     return [file for path in paths for file in (_listed(path) if os.path.isdir(path) else [path])]
+
+
+def files_at_once(paths: Sequence[str], threads: int, settings: dict[str, Any]) -> int:
+    """How many files should be measured or rewritten side by side, to judge by the largest."""
+    if min(len(paths), threads) < 2:
+        return 1
+    with (
+        contextlib.suppress(CeasdError),
+        reading.opening(max(paths, key=size), **settings) as source,
+    ):
+        order = reading.open_links(source).order
+        source.warnings.clear()
+        needed = _COPIES_OF_THE_LINKS * memory.link_bytes(order.extents, order.colours)
+        return pool.files_at_once(len(paths), threads, math.prod(order.extents), needed)
+    return 1
 
 
 def size(path: str) -> int:

@@ -26,6 +26,7 @@ from ceasd.machine.context import Watcher
 from ceasd.run import driver, route
 from ceasd.run.driver import Run
 from ceasd.run.held import HeldLinks
+from ceasd.run.result import with_steps
 from ceasd.run.route import Route
 from ceasd.run.store import storage
 from ceasd.run.store.storage import Storage
@@ -192,7 +193,10 @@ def _process(
         search(run)
         solution = run.solution()
         del run
+        solution = solution._replace(links=solution.links.with_neighbours())
+        if way.options.smear and not way.options.gives_thin_links:
+            plaquette = solution.links.plaquette()
         done = report.describe(solution.result, job.input, job.output, job.transform, plaquette)
-        results.publish(template, solution, done)
+        results.publish(with_steps(template, way.options), solution, done)
         comm.broadcast(place.clear)
     return done

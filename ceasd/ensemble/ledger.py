@@ -47,6 +47,7 @@ class Ledger:
             "time_limit": options.time_limit,
             "certify": options.certify,
             "residual": options.residual,
+            "output_links": options.output_links,
             "results": [os.path.basename(path) for path in job.results],
         }
         self._input = receipt.file_digest(job.input)
@@ -57,7 +58,7 @@ class Ledger:
             self._compare(*found)
 
     def _compare(self, command: dict[str, Any], digests: list[str], report: Report) -> None:
-        job, before = self._job, {"residual": False} | command
+        job, before = self._job, {"residual": False, "output_links": "smeared"} | command
         others = changes(
             *({_TYPED_AS.get(k, k): v for k, v in d.items()} for d in (before, self._others))
         )

@@ -38,6 +38,8 @@ class Publisher:
         template = dataclasses.replace(
             config, links=configuration.blank(config.extents, config.colours)
         )
+        if job.transform:
+            transforms.format_for(job.transform, len(config.extents))
         if not job.output:
             return template
         # In a directory the name is the input's, whose suffix chooses nothing.
@@ -69,7 +71,7 @@ class Publisher:
 
     def publish(self, template: Configuration, solution: Solution, done: Report) -> None:
         """Write every result in full before any of them appears. Rank 0 owns the drafts."""
-        result, links, drafts = solution.result, solution.links.with_neighbours(), {}
+        result, links, drafts = solution.result, solution.links, {}
         with contextlib.ExitStack() as stack:
             for path in self.job.results:
                 if links.comm.rank == 0:
@@ -86,7 +88,7 @@ class Publisher:
                             transforms.frame(path, solution.transform, entries),
                             solution.transform,
                         )
-                    _write(drafts[path].stream if drafts else None, path, frame, fields)
+                    write(drafts[path].stream if drafts else None, path, frame, fields)
             if self.ledger:
                 written = [digests.of_file(draft.stream.fileno()) for draft in drafts.values()]
                 self.ledger.write_receipt(written, done)
@@ -96,7 +98,7 @@ class Publisher:
                         draft.publish(self._may_replace(path))
 
 
-def _write(draft: BinaryIO | None, path: str, frame: Frame, fields: TimeSlices) -> None:
+def write(draft: BinaryIO | None, path: str, frame: Frame, fields: TimeSlices) -> None:
     """Write a file, of which only rank 0 has the draft. Every rank writes its own slices."""
     with contextlib.ExitStack() as stack:
         plain = draft and stack.enter_context(

@@ -37,16 +37,12 @@ def write(path: str, command: dict[str, Any], results: Sequence[str], report: Re
         stream.write(json.dumps(content).encode())
 
 
-def read(path: str) -> tuple[dict[str, Any], list[str], Report] | None:
-    """The command, the digests of its results, and its report."""
+def read(path: str, needed: str = "converged") -> tuple[dict[str, Any], list[str], Report] | None:
+    """The command, the digests of its results, and its report, which has the key `needed`."""
     with contextlib.suppress(OSError, ValueError, LookupError, TypeError):
         with open(path, "rb") as stream:
             content = json.load(stream)
         command, report = dict(content["command"]), dict(content["report"])
-        if (
-            content["format_version"] <= FORMAT_VERSION
-            and "method" in command
-            and "converged" in report
-        ):
+        if content["format_version"] <= FORMAT_VERSION and "method" in command and needed in report:
             return command, list(map(str, content["results_sha256"])), report
     return None

@@ -26,6 +26,7 @@ def describe(
         "gauge": result.gauge,
         "axis": result.axis,
         "weights": list(result.weights),
+        "smear": result._options.smear,
         "method": result.method,
         "seed": result.seed,
         "functional": result.functional,
@@ -56,6 +57,7 @@ def completed(stored: Report) -> Report:
     gauge = COULOMB if stored["gauge"] == "coulomb" else LANDAU
     later = {"axis": gauge.axis, "weights": list(gauge.weights), "kept_input": False, "colours": 3}
     later |= {"slices": [], "residual_functional": None, "split_changes": [], "density": None}
+    later |= {"smear": None}
     evidence = stored["evidence"] and {"spread": None} | stored["evidence"]
     return later | stored | {"evidence": evidence}
 
@@ -65,7 +67,7 @@ def failure(source: str | None, message: str) -> Report:
 
 
 def exit_status(report: Report) -> int:
-    return 2 if "error" in report else 0 if report["converged"] else 1
+    return 2 if "error" in report else 0 if report.get("converged", True) else 1
 
 
 def is_census(report: Report) -> bool:

@@ -31,7 +31,7 @@ def _words(piece: Piece) -> NDArray[np.uint32]:
     return piece.reshape(-1).view(np.dtype(np.uint32).newbyteorder(piece.dtype.byteorder))
 
 
-def _rotated(values: NDArray[np.uint32], index: int) -> Sums:
+def rotated(values: NDArray[np.uint32], index: int) -> Sums:
     """The two sums of rotated values.
 
     Value i of the file is rotated by i mod 29 for one sum, and by i mod 31 for the other.
@@ -55,8 +55,8 @@ def _site_crcs(piece: Piece) -> NDArray[np.uint32]:
 
 NONE = Checksum(lambda piece, index: ())
 NERSC = Checksum(lambda piece, index: (words.total(_words(piece)),), operator.add)
-MILC = Checksum(lambda piece, index: _rotated(_words(piece), index))
-SCIDAC = Checksum(lambda piece, index: _rotated(_site_crcs(piece), index))
+MILC = Checksum(lambda piece, index: rotated(_words(piece), index))
+SCIDAC = Checksum(lambda piece, index: rotated(_site_crcs(piece), index))
 
 
 def verify_pair(source: Source, names: str, stated: Sums, found: Sums) -> None:

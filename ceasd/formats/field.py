@@ -15,7 +15,7 @@ from ceasd import checks
 from ceasd.errors import PathLike
 from ceasd.formats import checksums, compression
 from ceasd.formats.checksums import Checksum, Sums
-from ceasd.formats.orders import Fortran, Order, Piece
+from ceasd.formats.orders import Order, Piece
 from ceasd.formats.source import Source
 from ceasd.lattice.arrays import Matrices
 from ceasd.lattice.configuration import Configuration, Metadata, blank
@@ -57,9 +57,9 @@ class Field:
 
     @property
     def streams_well(self) -> bool:
-        """Whether reading slices as they are needed pays. Fortran order scatters each one."""
+        """Whether reading slices as they are needed pays. Some orders scatter each one."""
         order = self.order
-        return math.prod(order.extents) >= STREAMED_FROM and not isinstance(order, Fortran)
+        return math.prod(order.extents) >= STREAMED_FROM and not order.scatters_slices
 
     def read(self, t: int, out: Matrices) -> Sums:
         sums: list[Sums] = []
@@ -107,6 +107,7 @@ class Frame:
     head: Callable[[Sums], bytes]
     tail: Callable[[Sums], bytes] = lambda sums: b""
     checksum: Checksum = checksums.NONE
+    finish: Callable[[BinaryIO, Sums], object] | None = None  # whatever else the file then needs
 
     @property
     def data_end(self) -> int:
@@ -131,6 +132,8 @@ class Frame:
         stream.write(self.head(sums))
         stream.seek(self.data_end)
         stream.write(self.tail(sums))
+        if self.finish:
+            self.finish(stream, sums)
 
     def store(self, path: PathLike, fields: TimeSlices, force: bool) -> None:
         """Write a whole file, which appears complete or not at all."""

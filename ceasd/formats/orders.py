@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -54,6 +54,7 @@ class Order:
     bits: int = 64
     is_short: bool = False  # whether the last row is left out
     is_links: bool = True  # or else a transformation
+    scatters_slices: ClassVar[bool] = False
 
     @property
     def rows(self) -> int:
@@ -222,6 +223,8 @@ class FieldByField(Order):
 
 class Fortran(Order):
     """The same array in Fortran order, which scatters each slice over the whole file."""
+
+    scatters_slices = True
 
     def read(self, source: Source, offset: int, t: int, out: Matrices, see: Viewer) -> None:
         shape = (self.colours, self.colours, *self.extents, self.count)

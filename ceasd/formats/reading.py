@@ -23,6 +23,7 @@ from ceasd.formats import compression, verification
 from ceasd.formats.field import Field
 from ceasd.formats.registry import detect
 from ceasd.formats.source import Source
+from ceasd.lattice import arrays
 from ceasd.lattice.configuration import Configuration, Metadata
 from ceasd.machine import cpus, parallel
 
@@ -58,6 +59,7 @@ def read(
     verify: bool = True,
     as_is: bool = False,
     threads: int | None = None,
+    layout: str = arrays.DEFAULT_LAYOUT,
 ) -> Configuration:
     """Read a configuration, in the format that its content shows. It may be compressed.
 
@@ -71,7 +73,7 @@ def read(
         With False, a wrong checksum or plaquette, or links outside SU(N), give only a warning.
     as_is : bool
         Take links whose content shows another order, or a subgroup. The metadata records it.
-    threads : int, optional
+    threads, layout
         As for `GaugeFixer`.
 
     Returns
@@ -91,8 +93,12 @@ def read(
         parallel.using(cpus.thread_count(threads)),
         opening(path, given_extents=given, verify=verify, as_is=as_is) as source,
     ):
-        found = verification.verified(open_links(source), hold=True)
-        return dataclasses.replace(found.description, links=np.asarray(found.links.arrays))
+        field = open_links(source)
+        order = arrays.layout_for(layout, field.order.extents, field.order.colours)
+        found = verification.verified(field, hold=True)
+        links = order.links_out(np.asarray(found.links.arrays))
+        own = None if order.name == arrays.DEFAULT_LAYOUT else order
+        return dataclasses.replace(found.description, links=links, _order=own)
 
 
 def metadata_of(path: PathLike) -> Metadata:

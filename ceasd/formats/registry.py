@@ -9,6 +9,8 @@ from ceasd import checks
 from ceasd.errors import DataError
 from ceasd.formats import (
     bridge,
+    hdf5,
+    headerless,
     hirep,
     lime,
     milc,
@@ -18,6 +20,7 @@ from ceasd.formats import (
     scidac,
     scidac_frames,
     vogt,
+    yang_mills,
 )
 from ceasd.formats.field import Field, Frame, Survey
 from ceasd.formats.source import Source
@@ -56,6 +59,21 @@ FORMATS = {
     "scidac": Format(lime.recognises, scidac.open_links, scidac_frames.frame, keeps_metadata=True),
     "milc": Format(milc.recognises, milc.open_links, milc.frame, (32,), [4], [3]),
     "npy": Format(npy.recognises, npy.open_links, npy.frame),
+    "hdf5": Format(
+        hdf5.recognises,
+        hdf5.open_links,
+        hdf5.frame,
+        dimensions=[4],
+        check=hdf5.require_h5py,
+        keeps_metadata=True,
+    ),
+    "yang-mills": Format(
+        yang_mills.recognises,
+        yang_mills.open_links,
+        yang_mills.frame,
+        (64,),
+        is_short=yang_mills.is_short,
+    ),
     "vogt": Format(vogt.recognises, vogt.open_links, vogt.frame, check=vogt.check),
     "hirep": Format(
         hirep.recognises, hirep.open_links, hirep.frame, (64,), [4], is_short=hirep.is_short
@@ -65,6 +83,8 @@ FORMATS = {
     ),
     "ddalphaamg": Format(openqcd.recognises, openqcd.open_links, openqcd.frame, (64,), [4], [3]),
     "bridge": Format(bridge.recognises, bridge.open_links, bridge.frame, (64,), text_bytes=24),
+    "raw": Format(headerless.recognises_raw, headerless.open_raw, headerless.raw_frame),
+    "kyu": Format(headerless.recognises_kyu, headerless.open_kyu, headerless.kyu_frame, (64,), [4]),
 }
 
 

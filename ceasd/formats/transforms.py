@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ceasd import checks
 from ceasd.errors import DataError, OptionError, PathLike
-from ceasd.formats import lime, npy, reading, scidac, scidac_frames, text, writing
+from ceasd.formats import hdf5, lime, npy, reading, scidac, scidac_frames, text, writing
 from ceasd.formats.field import Field, Frame
 from ceasd.formats.source import Source
 from ceasd.lattice import arrays, centre, inspection
@@ -19,6 +19,21 @@ from ceasd.lattice.time_slices import TimeSlices
 from ceasd.machine import cpus, parallel
 
 _TRACE = "CEASD_FIXED_TRACE"
+
+
+class _Holder(NamedTuple):
+    """A format that holds a g."""
+
+    recognises: Callable[[Source], bool]
+    open: Callable[[Source], Field]
+    frame: Callable[[checks.Extents, int, Metadata], Frame]
+
+
+_HOLDERS = {
+    "npy": _Holder(npy.recognises, npy.open_transform, npy.transform_frame),
+    "scidac": _Holder(lime.recognises, scidac.open_transform, scidac_frames.transform_frame),
+    "hdf5": _Holder(hdf5.recognises, hdf5.open_transform, hdf5.transform_frame),
+}
 
 
 def record(sector: Sector, trace: float | None) -> Metadata:
@@ -35,9 +50,10 @@ def trace_in(metadata: Metadata) -> float | None:
 
 
 def open_transform(source: Source) -> Field:
-    if not npy.recognises(source) and not lime.recognises(source):
-        raise DataError("a transformation must be a .npy or a SciDAC colour-matrix file")
-    return (npy if npy.recognises(source) else scidac).open_transform(source)
+    for holder in _HOLDERS.values():
+        if holder.recognises(source):
+            return holder.open(source)
+    raise DataError("a transformation must be a .npy, a SciDAC colour-matrix or an HDF5 file")
 
 
 def streamed(source: Source, links: TimeSlices) -> tuple[TimeSlices, Metadata]:
@@ -54,8 +70,10 @@ def streamed(source: Source, links: TimeSlices) -> tuple[TimeSlices, Metadata]:
     return transform, field.metadata
 
 
-def read_transform(path: PathLike, *, verify: bool = True) -> arrays.Matrices:
-    """Read a gauge transformation from a .npy or SciDAC colour-matrix file.
+def read_transform(
+    path: PathLike, *, verify: bool = True, layout: str = arrays.DEFAULT_LAYOUT
+) -> arrays.Matrices:
+    """Read a gauge transformation from a .npy, a SciDAC colour-matrix or an HDF5 file.
 
     Parameters
     ----------
@@ -63,11 +81,13 @@ def read_transform(path: PathLike, *, verify: bool = True) -> arrays.Matrices:
         The file.
     verify : bool
         With False, a wrong checksum gives only a warning.
+    layout : str
+        As for `GaugeFixer`.
 
     Returns
     -------
     array
-        g(x), of shape (T, ..., X, N, N).
+        g(x), of shape (T, ..., X, N, N) in the default layout.
 
     Examples
     --------
@@ -79,25 +99,29 @@ def read_transform(path: PathLike, *, verify: bool = True) -> arrays.Matrices:
     """
     with reading.opening(path, verify=verify) as source, parallel.using(cpus.thread_count(None)):
         field = open_transform(source)
+        order = arrays.layout_for(layout, field.order.extents, field.order.colours)
         (transform,) = field.read_all()
         arrays.check_transform(transform)
         if any(sector := centre.stated_in(field.metadata, transform.ndim - 2, field.order.colours)):
             source.warn(f"this g belongs to links with the centre flips {sector}")
-        return transform
+        return order.field_out(transform)
 
 
-def format_for(path: PathLike) -> str:
+def format_for(path: PathLike, dimensions: int = 4) -> str:
     """The format of a g with this name."""
     named = writing.format_named_by(path)
-    if named not in (None, "npy", "scidac", "ildg"):
-        raise OptionError(f"{path}: the {named} format holds no g(x); name it .lime or .npy")
-    return "npy" if named == "npy" else "scidac"
+    if named not in (None, "ildg", *_HOLDERS):
+        raise OptionError(f"{path}: the {named} format holds no g(x); name it .lime, .npy or .h5")
+    if named == "hdf5":
+        hdf5.require_h5py()
+        if dimensions != 4:
+            raise DataError(f"{path}: PyQUDA's HDF5 has four dimensions; name it .lime or .npy")
+    return named if named in _HOLDERS else "scidac"
 
 
 def frame(path: PathLike, transform: TimeSlices, metadata: Metadata) -> Frame:
-    return (npy if format_for(path) == "npy" else scidac_frames).transform_frame(
-        transform.extents, transform.colours, metadata
-    )
+    holder = _HOLDERS[format_for(path, len(transform.extents))]
+    return holder.frame(transform.extents, transform.colours, metadata)
 
 
 def write_transform(
@@ -112,7 +136,8 @@ def write_transform(
     Parameters
     ----------
     path : str or path
-        If it ends in .npy the file is an array, and otherwise a SciDAC colour-matrix file.
+        If it ends in .npy the file is an array, if in .h5 PyQUDA's HDF5, and otherwise a SciDAC
+        colour-matrix file.
     transform : array, Refinement or Result
         Given a Result, the file also records its centre flips, and lets `ceasd apply` tell
         whether it has the right links.

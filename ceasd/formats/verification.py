@@ -35,6 +35,7 @@ class VerifiedFile(NamedTuple):
     links: TimeSlices
     fault: DataError | None  # what is wrong with the links, where --no-verify has let that pass
     thetas: dict[Gauge, float]  # in the gauges that were asked for
+    is_fat: bool
 
     def require_sound(self) -> None:
         """Refuse links that can be described and converted, but not transformed."""
@@ -88,10 +89,11 @@ def verified(
     comm: Communicator = SERIAL,
     visit: Callable[[int, Matrices], object] = lambda t, links: None,
     gauges: Sequence[Gauge] = (),
+    may_be_fat: bool = False,
 ) -> VerifiedFile:
     """Read and check this rank's share of the slices, and `hold` them in memory or not.
 
-    `visit` sees each of them, perhaps on another thread.
+    `visit` sees each, perhaps on another thread. Links that `may_be_fat` need not be unitary.
     """
     disorder = "" if field.states_extents else comm.broadcast(lambda: _wrong_extents(field))
     links = inspection.find_signs(field.time_slices(comm))
@@ -135,7 +137,11 @@ def verified(
     field.verify_sums(field.checksum.joined(links.gather(sums.values())))
     metadata = configuration.with_as_is(field.metadata, field.source.as_is)
     as_is = configuration.is_as_is(metadata)
-    fault = links.comm.broadcast(lambda: _judge(field, links, fault, as_is, disorder))
+    is_fat = may_be_fat and inspection.is_fat(links)
+    if is_fat:
+        field.verify_means(lambda: links.stored_means)
+    else:
+        fault = links.comm.broadcast(lambda: _judge(field, links, fault, as_is, disorder))
     origin = Origin.of(links.corners, count - 1)
     description = dataclasses.replace(field.description, metadata=metadata, _origin=origin)
-    return VerifiedFile(description, links, fault, thetas.result())
+    return VerifiedFile(description, links, fault, thetas.result(), is_fat)

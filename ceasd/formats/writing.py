@@ -21,12 +21,13 @@ from ceasd.kernels import dispatch
 from ceasd.lattice import arrays, inspection
 from ceasd.lattice.arrays import Directions, Matrices
 from ceasd.lattice.configuration import Configuration, Origin
+from ceasd.lattice.means import Means
 from ceasd.lattice.time_slices import TimeSlices
 from ceasd.machine import cpus, parallel
 
 # Other programs would take a file with such a suffix for what it is not.
 _FOREIGN = {"zst", "zstd", "lz4", "lz", "lzma", "lzo", "br", "zip", "7z", "rar", "tar", "tgz"}
-_FOREIGN |= {"tbz2", "txz", "h5", "hdf5", "npz", "gz", "bz2", "xz"}
+_FOREIGN |= {"tbz2", "txz", "npz", "gz", "bz2", "xz"}
 
 
 def format_named_by(path: PathLike, usual: str = "") -> str | None:
@@ -38,6 +39,7 @@ def format_named_by(path: PathLike, usual: str = "") -> str | None:
         )
     if suffix == "lime":
         return "scidac" if usual == "scidac" else "ildg"
+    suffix = "hdf5" if suffix == "h5" else suffix
     return suffix if suffix in FORMATS else None
 
 
@@ -87,8 +89,6 @@ def _as_stored(links: Directions, config: Configuration) -> list[Matrices]:
 
 def _as_read_back(links: Directions, config: Configuration) -> list[Matrices]:
     """A slice as the strictest reader will have it, who reunitarises single precision."""
-    if config.precision == 64 and config.rows == config.colours:
-        return list(links)
     fields = _as_stored(links, config)
     for field in fields if config.precision == 32 else ():
         dispatch.survey().mend(arrays.reals(field), arrays.TOLERANCE)
@@ -97,7 +97,13 @@ def _as_read_back(links: Directions, config: Configuration) -> list[Matrices]:
 
 def frame(config: Configuration, links: TimeSlices) -> Frame:
     """The frame of a file for these links, of which `config` is the description."""
-    survey = cache(lambda: links.means_of(lambda t: _as_read_back(links.stored(t), config)))
+
+    @cache
+    def survey() -> list[Means]:
+        if config.precision == 64 and config.rows == config.colours:
+            return links.stored_means
+        return links.means_of(lambda t: _as_read_back(links.stored(t), config))
+
     now = Origin.of(links.corners, config.extents[-1] - 1)
     config = dataclasses.replace(config, metadata=true_of(config, now, survey))
     if config.precision == 32 and not now.is_single:
@@ -137,8 +143,9 @@ def write(
         A Configuration brings its own format, precision and metadata as defaults. A Result
         brings a record of the fixing, and the format and metadata of what was fixed.
     format : str, optional
-        "nersc", "ildg", "scidac", "milc", "openqcd", "ddalphaamg", "hirep", "vogt", "bridge" or
-        "npy". By default the one that the name's suffix names; otherwise "nersc" for an array.
+        "nersc", "ildg", "scidac", "milc", "openqcd", "ddalphaamg", "hirep", "vogt", "bridge",
+        "npy", "hdf5", "yang-mills", "kyu" or "raw". By default the one that the name's suffix
+        names; otherwise "nersc" for an array.
     precision : {32, 64}, optional
         The bits of a real number; for an array or a Result 64, where the format allows it.
     metadata : mapping, optional
@@ -160,11 +167,11 @@ def write(
         if hasattr(links, "configuration"):
             links, layout = links.configuration, arrays.DEFAULT_LAYOUT
         config = links if isinstance(links, Configuration) else Configuration(links)
-        directions: Any = arrays.links_in(config.links, layout, extents)[0]
+        directions: Any = arrays.links_in(config, layout, extents)[0]
         found = TimeSlices.of(directions)
         inspection.check_links(found)
         rows = found.colours if found.signs else config.rows  # a rebuilt row would lose them
-        config = dataclasses.replace(config, links=directions, rows=rows)
+        config = dataclasses.replace(config, links=directions, rows=rows, _order=None)
         config = recast(config, path, format, precision, config.precision)
         added = tuple((str(key), str(value)) for key, value in (metadata or {}).items())
         kept = tuple(entry for entry in config.metadata if entry[0] not in dict(added))

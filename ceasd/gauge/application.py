@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from functools import lru_cache
 
+import numpy as np
+
 from ceasd.gauge.condition import COULOMB
 from ceasd.gauge.domain import Domain
-from ceasd.lattice import arrays, centre
+from ceasd.lattice import algebra, arrays, centre
 from ceasd.lattice.arrays import Matrices
 from ceasd.lattice.time_slices import TimeSlices
 from ceasd.machine import parallel
@@ -37,3 +39,17 @@ def transformed(
         return fixed[:, 0]
 
     return links.like(of_slice).with_signs(links.signs)
+
+
+def rotated(links: TimeSlices, transform: TimeSlices, sector: centre.Sector) -> TimeSlices:
+    """The same for any matrices, such as fat links, which the kernels would make unitary."""
+    count = links.extents[-1]
+
+    @lru_cache(1 + links.at_once)
+    def of_slice(t: int) -> Matrices:
+        fields = centre.flip_in_place(np.array(links.stored(t))[:, None], sector, t == count - 1)
+        here, later = (transform.stored(n % count)[0] for n in (t, t + 1))
+        ahead = [np.roll(here, -1, -3 - mu) for mu in range(len(fields) - 1)]
+        return here @ fields[:, 0] @ algebra.dagger(np.array([*ahead, later]))
+
+    return links.like(of_slice)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Iterator
+from contextlib import contextmanager
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -10,6 +12,8 @@ import numpy as np
 from ceasd import checks
 from ceasd.gauge.condition import Weights
 from ceasd.gauge.domain import Domain
+from ceasd.gauge.functionals import Functional
+from ceasd.gauge.slab import Slab
 from ceasd.lattice import arrays
 from ceasd.lattice.arrays import Matrices, field_shape
 from ceasd.machine.context import Context
@@ -41,6 +45,18 @@ def blockable(extents: checks.Extents, weights: Weights) -> tuple[bool, ...]:
     )
 
 
+def extents_of(extents: checks.Extents, weights: Weights) -> checks.Extents:
+    return tuple(
+        n // (1 + long) for n, long in zip(extents, blockable(extents, weights), strict=True)
+    )
+
+
+def weights_of(extents: checks.Extents, weights: Weights, functional: Functional) -> Weights:
+    pairs = zip(weights, blockable(extents, weights), strict=True)
+    coarse = [weight * functional.blocked_weight if long else weight for weight, long in pairs]
+    return tuple(weight / max(coarse) for weight in coarse)
+
+
 def _mask(flags: tuple[bool, ...] | tuple[int, ...]) -> int:
     return sum(flag << mu for mu, flag in enumerate(flags))
 
@@ -57,18 +73,17 @@ class Coarsening:
 
     def __init__(self, part: Domain, context: Context, only: Offset | None = None) -> None:
         """Smear the links: all of them, or lightly and `only` as far as one offset needs."""
-        self._extents = part.extents
+        self._own_extents = part.extents
+        self._count = part.whole_extents[-1]
+        self._is_split = part.slab is not None
+        self.extents = extents_of(part.whole_extents, part.weights)  # of the whole coarse lattice
         self._volume = part.volume
         self._core = part.fast
         self._comm = part.comm
         self._first = part.times.start
         self.functional = part.functional
         self.blocked = blockable(part.whole_extents, part.weights)
-        weights = [
-            weight * self.functional.blocked_weight if is_blocked else weight
-            for weight, is_blocked in zip(part.weights, self.blocked, strict=True)
-        ]
-        self.weights = tuple(weight / max(weights) for weight in weights)
+        self.weights = weights_of(part.whole_extents, part.weights, self.functional)
         self._links = self._spare = self._core.links
         self.rungs: list[Domain] = []  # of the ladder, from the smoothest
         self.steps = 0.0  # in units of one over all the links
@@ -107,28 +122,49 @@ class Coarsening:
     def _local(self, offset: Offset) -> Offset:
         return (*offset[:-1], (offset[-1] + self._first) % 2)
 
+    def _times(self, offset: Offset) -> tuple[list[range], list[range]]:
+        """For each rank, the coarse slices that lie in its slab, and those that it searches."""
+        kept = self._comm.shares(self._count)
+        if self.blocked[-1]:
+            kept = [range(*((t + 1 - offset[-1]) // 2 for t in (s.start, s.stop))) for s in kept]
+        return kept, self._comm.shares(self.extents[-1])
+
     def links(self, offset: Offset, context: Context) -> Matrices:
-        """The whole coarse lattice, even of a split one."""
+        """This rank's share of the coarse lattice."""
         masks = _mask(self.blocked), _mask(self._local(offset))
         own = self._core.engine.block(self._links, *masks, context.threads_for(self._volume))
-        return self._comm.allgather_array(own, axis=1)
+        return self._comm.dealt(own.swapaxes(0, 1), *self._times(offset)).swapaxes(0, 1)
 
-    def lattice(self, offset: Offset, context: Context) -> Domain:
-        """The coarse lattice as a domain. It only chooses starts, so float32 will do."""
-        return Domain(
-            self.links(offset, context), self.weights, "single", context, functional=self.functional
-        )
+    @contextmanager
+    def lattice(self, offset: Offset, context: Context) -> Iterator[Domain | None]:
+        """The coarse lattice as a domain, which is split if ours is. Some ranks may get none.
 
-    def prolonged(self, transform: Matrices, offset: Offset, context: Context) -> Matrices:
-        field = np.zeros(field_shape(self._extents, transform.shape[-1]), transform.dtype)
-        first = (self._first + 1 - offset[-1]) // 2 if self.blocked[-1] else self._first
+        It only chooses starts, so float32 will do.
+        """
+        links = self.links(offset, context)
+        count = self.extents[-1]
+        with self._comm.first_ranks(min(self._comm.size, count)) as comm:
+            domain = None
+            if comm:
+                slab = Slab(comm, count) if self._is_split else None
+                domain = Domain(links, self.weights, "single", context, slab, None, self.functional)
+            del links
+            yield domain
+
+    def prolonged(self, transform: Matrices | None, offset: Offset, context: Context) -> Matrices:
+        """g on our lattice, from this rank's share of that on the coarse one."""
+        colours = self._core.links.colours
+        if transform is None:
+            transform = np.empty(field_shape((*self.extents[:-1], 0), colours), np.complex64)
+        transform = self._comm.dealt(transform, *self._times(offset)[::-1])
+        field = np.zeros(field_shape(self._own_extents, colours), transform.dtype)
         offset = self._local(offset)
         kept = [
             np.s_[at::2] if long else np.s_[:]
             for at, long in zip(offset, self.blocked, strict=True)
         ]
         sites = field[tuple(kept[::-1])]
-        arrays.copy(transform[first : first + len(sites)], sites)
+        arrays.copy(transform, sites)
         with self._core.holding(field, context.threads_for(self._volume)) as workspace:
             del field, sites
             self._core.engine.prolong(self._links, workspace, _mask(self.blocked), _mask(offset))

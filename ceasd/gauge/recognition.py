@@ -16,7 +16,7 @@ from ceasd.gauge.condition import COULOMB, LANDAU, Gauge
 from ceasd.gauge.functionals import NONLINEAR_NAMES
 from ceasd.lattice import inspection, means
 from ceasd.lattice.arrays import Directions
-from ceasd.lattice.configuration import Metadata
+from ceasd.lattice.configuration import FIXED_ON, Metadata
 from ceasd.lattice.signs import Signs
 from ceasd.lattice.time_slices import TimeSlices
 
@@ -26,6 +26,8 @@ THETA = 1e-9  # lets in single-precision files, and the looser stopping rules of
 def stated_gauge(metadata: Metadata, extents: checks.Extents) -> Gauge | None:
     """The gauge that a header of ours states, if that is one with a θ."""
     stated = dict(metadata)
+    if FIXED_ON in stated:
+        return None
     with contextlib.suppress(KeyError, OptionError):
         name = "landau" if stated["CEASD_GAUGE"] == "weighted" else stated["CEASD_GAUGE"]
         return Gauge.of(name, stated.get("CEASD_AXIS"), stated.get("CEASD_WEIGHTS")).on(extents)

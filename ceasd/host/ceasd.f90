@@ -6,6 +6,7 @@ module ceasd
     implicit none
     private
     public :: ceasd_field, ceasd_result, ceasd_fix, ceasd_fix_mpi, ceasd_error, ceasd_report
+    public :: ceasd_smear, ceasd_smear_mpi
 
     type, bind(c) :: ceasd_field
         integer(c_int) :: dimensions = 0, colours = 0, bits = 0
@@ -30,6 +31,14 @@ module ceasd
             character(kind=c_char), intent(in) :: options(*)
             integer(c_int), value :: collective, comm
             type(ceasd_result), intent(out) :: result
+        end function
+
+        integer(c_int) function smear_columns(field, recipe, collective, comm) &
+                bind(c, name="ceasd_smear_columns")
+            import
+            type(ceasd_field), intent(in) :: field
+            character(kind=c_char), intent(in) :: recipe(*)
+            integer(c_int), value :: collective, comm
         end function
 
         type(c_ptr) function last_error() bind(c, name="ceasd_error")
@@ -64,6 +73,19 @@ contains
         type(ceasd_result), intent(out) :: result
         call make_way(options)
         status = fix_columns(field, options // c_null_char, 1_c_int, int(comm, c_int), result)
+    end function
+
+    integer function ceasd_smear(field, recipe) result(status)
+        type(ceasd_field), intent(in) :: field
+        character(*), intent(in) :: recipe
+        status = smear_columns(field, recipe // c_null_char, 0_c_int, 0_c_int)
+    end function
+
+    integer function ceasd_smear_mpi(field, recipe, comm) result(status)
+        type(ceasd_field), intent(in) :: field
+        character(*), intent(in) :: recipe
+        integer, intent(in) :: comm
+        status = smear_columns(field, recipe // c_null_char, 1_c_int, int(comm, c_int))
     end function
 
     ! Fortran has buffers of its own, whose lines must come out before the report does.

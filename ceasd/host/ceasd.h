@@ -34,7 +34,12 @@ int ceasd_fix(const ceasd_field *field, const char *options, ceasd_result *resul
 /* The same, collectively. `comm` is MPI_Comm_c2f of the communicator. */
 int ceasd_fix_mpi(const ceasd_field *field, const char *options, int comm, ceasd_result *result);
 
-/* These texts are never NULL, and stay valid until this thread fixes again or ends. */
+/* Smears the links in place, by recipes such as "stout:0.1:4". The text may also have --threads
+   and --as-is. The status is 0, or 2 after an error, which leaves the links untouched. */
+int ceasd_smear(const ceasd_field *field, const char *recipe);
+int ceasd_smear_mpi(const ceasd_field *field, const char *recipe, int comm);
+
+/* These texts are never NULL, and stay valid until this thread calls ceasd again or ends. */
 const char *ceasd_error(void);  /* of this thread's last call; empty if its status was 0 */
 const char *ceasd_report(void); /* its JSON report */
 

@@ -14,9 +14,8 @@ from numpy.typing import NDArray
 
 from ceasd import checks
 from ceasd.errors import DataError
-from ceasd.lattice.arrays import Matrices, field_shape
+from ceasd.lattice.arrays import Directions, Matrices, field_shape
 from ceasd.machine import cpus, parallel
-from ceasd.run.result import Result
 
 _MOST_BYTES = 2**56  # no process has more addresses
 _SITES_AT_ONCE = 8192  # so that storing needs next to no memory, and cannot fail halfway
@@ -134,9 +133,8 @@ class Field:
         ]
         self.links = [_Deferred(stored.load) for stored in self._fields[:count]]
 
-    def store(self, result: Result) -> None:
-        """Overwrite the links, and the transformation if the host wants that."""
-        fields = [*result.links, result.transform]
-        with parallel.using(cpus.thread_count(result._options.threads)):
+    def store(self, fields: Directions, threads: int | None) -> None:
+        """Overwrite the links, and then g if there is one and the host wants it."""
+        with parallel.using(cpus.thread_count(threads)):
             for stored, field in zip(self._fields, fields, strict=False):
                 stored.store(field)

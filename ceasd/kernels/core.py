@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from ceasd.kernels.engine import Links, Workspace
 
 # An ensemble has one shape, and on small lattices making its tables costs a tenth of a descent.
-_layout = lru_cache(maxsize=8)(Layout)
+layout = lru_cache(maxsize=8)(Layout)
 _tables = lru_cache(maxsize=8)(fourier.Tables)
 
 
@@ -51,13 +51,13 @@ class Core:
         """
         self._reuse = reuse
         self.engine = dispatch.engine_for(extents, bits, exchange is not None)
-        layout = _layout(tuple(extents), self.engine.lanes, exchange is not None)
-        self.links = self.engine.Links(layout, colours, weights, exchange, functional)
+        cells = layout(tuple(extents), self.engine.lanes, exchange is not None)
+        self.links = self.engine.Links(cells, colours, weights, exchange, functional)
         self._tables, self._accelerated = None, accelerated
         if accelerated and exchange:
-            self._tables = fourier.Tables(layout, weights, self.engine.dtype, exchange)
-        elif accelerated and fourier.lanes_are_faster(layout.size, layout.lanes):
-            self._tables = _tables(layout, weights, self.engine.dtype)
+            self._tables = fourier.Tables(cells, weights, self.engine.dtype, exchange)
+        elif accelerated and fourier.lanes_are_faster(cells.size, cells.lanes):
+            self._tables = _tables(cells, weights, self.engine.dtype)
         self._idle: list[Workspace] = twin._idle if twin else []
 
     def _acceleration(self) -> fourier.Tables | fourier.FftwSolver | None:

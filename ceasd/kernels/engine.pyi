@@ -1,5 +1,6 @@
 # The interface of every engine_<instruction set>_<bits> module.
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from ceasd.kernels.layout import Layout
 _Matrices = NDArray[np.complexfloating]
 _Vector = NDArray[np.float64]
 _Plain = NDArray[np.float32]
+_Staples = Mapping[tuple[int, int], tuple[Any, Any]]
 _Cells = NDArray[np.floating]  # in the engine's own layout
 
 class Links:
@@ -90,5 +92,19 @@ class Engine:
         reach: int,
         threads: int,
     ) -> float: ...
+    def ape(
+        self, links: Any, smeared: Any, alpha: float, staples: _Staples, threads: int
+    ) -> None: ...
+    def stout(
+        self,
+        links: Any,
+        smeared: Any,
+        rho: float,
+        staples: _Staples,
+        threads: int,
+        exponents: _Cells | None,
+        memory: float,
+    ) -> None: ...
+    def clover(self, links: Any, threads: int) -> tuple[float, float]: ...
     def block(self, links: Any, blocked: int, offset: int, threads: int) -> _Matrices: ...
     def prolong(self, links: Any, workspace: Any, blocked: int, offset: int) -> None: ...

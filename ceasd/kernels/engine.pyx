@@ -15,11 +15,12 @@ The functions in brackets know the group, and are called through its table of `L
       +-> passes.take_back ----> [rotate_back]
     thermal_sweep -----------> [update_sites] -------------------------> heatbath.update_subgroups
     wilson_sweep ------------> [update_links] -------------------------> heatbath.update_subgroups
-    smear, block, prolong ---> [smear_plane], [block_cell], [prolong_cell]
+    ape, stout, smear -------> [smear_plane]
+    clover, block, prolong --> [clover_plane], [block_cell], [prolong_cell]
 
 solvers.pxi adds the Faddeev-Popov operator, and newton.pxi the steps that end a descent with it.
-On a split lattice, the `Exchange` of exchange.py is called between the passes. The sweeps of the
-links do not call it, and so serve whole lattices only.
+On a split lattice, the `Exchange` of exchange.py is called between the passes. `wilson_sweep`
+does not call it, and so serves whole lattices only.
 """
 
 cimport cython
@@ -35,7 +36,7 @@ from ceasd.kernels.acceleration.fft cimport transform_fast
 from ceasd.kernels.loops.fields cimport Fields
 from ceasd.kernels.algebra.functionals cimport LINEAR
 from ceasd.kernels.loops.lattice cimport Lattice, Span
-from ceasd.kernels.loops.table cimport Grid, Loops, Plain, Sweep, Transforms
+from ceasd.kernels.loops.table cimport Clover, Grid, Loops, Plain, Smearing, Sweep, Transforms
 from ceasd.kernels.acceleration.modes cimport transform_lines, transform_quarters
 from ceasd.kernels.loops.optimisers cimport Measurement, Move, Optimiser, accept, begin, next_move
 from ceasd.kernels.algebra.simd cimport EPSILON, LANES, prefetch, real, vec

@@ -50,13 +50,18 @@ def on_axes(values: Sequence[Item], missing: Item) -> tuple[Item, ...]:
     return (*values[:-1], *[missing] * (4 - len(values)), values[-1])
 
 
-def _cuts(extents: Sequence[int], slab: bool) -> list[int]:
-    """The axes that can be cut, the best first; the last may be one's second cut."""
+def _cuts(extents: Sequence[int], slab: bool, t_early: bool = False) -> list[int]:
+    """The axes that can be cut, the best first. One of them may come again for its second cut.
+
+    t comes last, so that a whole lattice has the lanes of its slabs wherever it can.
+    """
     sizes = on_axes(extents, 1)
     # Blocks one site thick would put neighbours in one cell, and sweeps update a cell at once.
     even = [axis for axis in range(4 - slab) if sizes[axis] % 2 == 0 and sizes[axis] > 2]
-    even.sort(key=lambda axis: (axis == 3, -sizes[axis]))  # a cut halves a transform; t has none
-    return even + [axis for axis in even if axis < 3 and sizes[axis] % 4 == 0 < sizes[axis] - 4][:1]
+    space = sorted((axis for axis in even if axis < 3), key=lambda axis: -sizes[axis])
+    again = [axis for axis in space if sizes[axis] % 4 == 0 and sizes[axis] > 4][:1]
+    time = even[len(space) :]
+    return space + time + again if t_early else space + again + time
 
 
 def most_lanes(extents: Sequence[int], slab: bool) -> int:
@@ -71,13 +76,16 @@ def cuts_of(extents: Sequence[int], lanes: int) -> list[int]:
 class Layout:
     """The index tables of one lattice on vectors of `lanes` lanes; see lattice.pxd."""
 
-    def __init__(self, extents: Sequence[int], lanes: int, slab: bool = False) -> None:
+    def __init__(
+        self, extents: Sequence[int], lanes: int, slab: bool = False, t_early: bool = False
+    ) -> None:
+        """With `t_early`, t is cut before any direction is cut in four."""
         self.extents, self.ghosts = tuple(extents), int(slab)
         self.dimensions = len(extents) - (extents[-1] == 1 and not slab)
         self.lanes = lanes
         self._axes = (*range(len(extents) - 1), 3)  # of each direction
         self._colours: dict[tuple[int, int], list[NDArray[np.intp]]] = {}
-        chosen = _cuts(extents, slab)[: lanes.bit_length() - 1]
+        chosen = _cuts(extents, slab, t_early)[: lanes.bit_length() - 1]
         extents = on_axes(extents, 1)
         self.cuts = [2 ** chosen.count(mu) for mu in range(4)]
         chosen.sort(key=self.cuts.__getitem__)

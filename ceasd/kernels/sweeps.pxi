@@ -1,5 +1,10 @@
-# The part of engine.pyx that sweeps a lattice once: Monte Carlo steps, and the ways to and from a
-# coarse lattice.
+# The part of engine.pyx that sweeps a lattice once: Monte Carlo steps, smearing, and the ways to
+# and from a coarse lattice.
+
+from libc.string cimport memset
+
+from itertools import permutations
+
 
 def thermal_sweep(
     Workspace workspace, double temperature, bint heatbath, uint64_t seed, double omega=0
@@ -40,27 +45,78 @@ cdef Grid grid_of(Links links, int blocked, int offset):
     return Grid(<uint8_t*>address(links.layout.parities), blocked, offset)
 
 
-def smear(
-    Links links, Links smeared, double alpha, int blocked, int offset, int reach, int threads
-):
-    """One APE step into other links of the same kind. The masks are those of coarse.pxi.
-
-    A `reach` of 3 takes in all the links, and the result is then their mean plaquette before it.
-    """
+cdef double smear_planes(Links links, Smearing* step, Links smeared, int threads) except? -1:
+    """Returns the mean plaquette before a step of APE that takes in all the links."""
     cdef const Lattice* lattice = &links.lattice
-    cdef Grid grid = grid_of(links, blocked, offset)
     sums = np.zeros(lattice.planes)
     cdef double* plaquettes = <double*>address(sums)
     cdef Py_ssize_t i
     cdef Span own = lattice.own_planes
     for i in prange(own.start, own.end, nogil=True, num_threads=threads, schedule="static"):
-        plaquettes[i] = links.group.smear_plane(
-            lattice, i, alpha, grid, reach, smeared.lattice.links
-        )
+        plaquettes[i] = links.group.smear_plane(lattice, i, step, smeared.lattice.links)
     smeared.fill_ghosts()
     if links.exchange is not None:
         sums = links.exchange.joined(sums[own.start : own.end])
     return sums.sum() / (lattice.dimensions * lattice.whole_volume)
+
+
+cdef Smearing smearing(double strength, dict staples):
+    cdef Smearing step
+    cdef Links middles, sides
+    memset(&step, 0, sizeof(Smearing))
+    step.strength, step.reach, step.is_exact = strength, 3, True
+    for (mu, nu), (middles, sides) in staples.items():
+        step.middles[4 * mu + nu] = middles.lattice.links
+        step.sides[4 * mu + nu] = sides.lattice.links
+    return step
+
+
+def ape(Links links, Links smeared, double alpha, dict staples, int threads):
+    """One step into other links of the same kind.
+
+    `staples` has, for each (mu, nu) that counts, the links along mu and those along nu.
+    """
+    cdef Smearing step = smearing(alpha, staples)
+    smear_planes(links, &step, smeared, threads)
+
+
+def stout(
+    Links links, Links smeared, double rho, dict staples, int threads, exponents, double memory
+):
+    """Likewise. `exponents` is None, or has N^2 - 1 vectors for each link; see Smearing."""
+    cdef Smearing step = smearing(rho, staples)
+    step.is_stout, step.memory = True, memory
+    if exponents is not None:
+        step.exponents = <vec*>address(exponents)
+    smear_planes(links, &step, smeared, threads)
+
+
+def smear(
+    Links links, Links smeared, double alpha, int blocked, int offset, int reach, int threads
+):
+    """One APE step for a coarse lattice, with the masks of coarse.pxi.
+
+    A `reach` of 3 takes in all the links, and the result is then their mean plaquette before it.
+    """
+    planes = permutations(range(links.lattice.dimensions), 2)
+    cdef Smearing step = smearing(alpha, dict.fromkeys(planes, (links, links)))
+    step.grid, step.reach, step.is_exact = grid_of(links, blocked, offset), reach, False
+    return smear_planes(links, &step, smeared, threads)
+
+
+def clover(Links links, int threads):
+    """The means of the clover energy and of the plaquette."""
+    cdef const Lattice* lattice = &links.lattice
+    cdef Span own = lattice.own_planes
+    sums = np.zeros((own.end - own.start, 2))
+    cdef Clover* found = <Clover*>address(sums)
+    cdef Py_ssize_t i
+    for i in prange(own.start, own.end, nogil=True, num_threads=threads, schedule="static"):
+        found[i - own.start] = links.group.clover_plane(lattice, i)
+    if links.exchange is not None:
+        sums = links.exchange.joined(sums)
+    energy, plaquette = sums.sum(axis=0) / lattice.whole_volume
+    return energy, plaquette / (lattice.dimensions * (lattice.dimensions - 1) // 2)
 
 
 def block(Links links, int blocked, int offset, int threads):

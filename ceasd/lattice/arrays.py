@@ -105,6 +105,14 @@ class ArrayLayout:
         return stacked(fields, 0 if self.name == "even-odd" else -3)
 
 
+def layout_for(name: str, extents: checks.Extents, colours: int) -> ArrayLayout:
+    """The layout of that name, if it can hold such a lattice."""
+    name = checks.choice("layout", name, _LINK_AXES)
+    if name == "even-odd" and extents[0] % 2:
+        raise DataError(f"the layout 'even-odd' needs an even X, not {checks.spell(extents)}")
+    return ArrayLayout(name, extents, colours)
+
+
 def stacked(fields: Directions, axis: int = 0) -> Matrices:
     """The fields in one contiguous array, along a new axis."""
     shape = list(fields[0].shape)
@@ -176,7 +184,9 @@ def links_in(
     if block and origin is None:
         raise DataError("this result holds only one rank's block of its lattice")
     if hasattr(links, "links"):
-        layout = getattr(links, "layout", layout)
+        own = getattr(links, "layout", DEFAULT_LAYOUT)
+        # A Configuration that a caller has made of an array knows no layout.
+        layout = layout if own == DEFAULT_LAYOUT and not hasattr(links, "transform") else own
         extents = (block or links.extents) if layout == "gpt" and extents is None else extents
         links = links.links
     layout = checks.choice("layout", layout, _LINK_AXES)

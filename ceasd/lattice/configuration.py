@@ -21,6 +21,10 @@ Metadata = tuple[tuple[str, str], ...]
 
 PROVENANCE = "CEASD_"  # how the keys begin that say how links were fixed
 _AS_IS = PROVENANCE + "AS_IS"
+_SMEARING = PROVENANCE + "SMEARING"  # all the recipes that the links have been through
+_STEPS = PROVENANCE + "STEPS"  # those, and what was done before, between and after them
+FIXED_ON = PROVENANCE + "FIXED_ON"  # the smearing of the links that g has fixed in their place
+_LASTING = (_AS_IS, _SMEARING, _STEPS)
 _NUMBER = r"(\d{1,9}(?:\.\d{0,20})?(?:e[-+]?\d{1,2})?)"
 # As a header key, in xlf-info and MILC's info, in XML, and in a label such as iwasaki_b2.13_ls16.
 _BETAS = (
@@ -64,6 +68,23 @@ def with_as_is(metadata: Metadata, as_is: bool) -> Metadata:
     return (*metadata, (_AS_IS, "true")) if wanted else metadata
 
 
+def smearing_in(metadata: Metadata) -> str:
+    return dict(metadata).get(_SMEARING, "")
+
+
+def with_step(metadata: Metadata, step: str, smears: bool = False) -> Metadata:
+    """Note a recipe that `smears` the links, or any other step on links that have been smeared."""
+    stated = dict(metadata)
+    if not smears and _STEPS not in stated:
+        return metadata
+    gauge = stated.get(PROVENANCE + "GAUGE")
+    before = stated.get(_STEPS, gauge and f"fix {gauge}")
+    notes = {_STEPS: "; ".join(filter(None, [before, "smear " * smears + step]))}
+    if smears:
+        notes[_SMEARING] = f"{smearing_in(metadata)} {step}".strip()
+    return (*(entry for entry in metadata if entry[0] not in notes), *notes.items())
+
+
 def metadata_of(links: Any, as_is: bool = False) -> Metadata:
     """The metadata of a Configuration or a Result. An array has none."""
     return with_as_is(getattr(links, "metadata", ()) if hasattr(links, "links") else (), as_is)
@@ -90,7 +111,8 @@ class Configuration:
     Parameters
     ----------
     links : array
-        complex128, of shape (d, T, ..., X, N, N), exactly as stored.
+        complex128, exactly as stored. Its shape is (d, T, ..., X, N, N), unless `read` was given
+        another `layout`.
     format : str
         The name of the file's format.
     precision : {32, 64}
@@ -115,6 +137,7 @@ class Configuration:
     rows: int = 0
     metadata: Metadata = ()
     _origin: Origin | None = field(default=None, compare=False)
+    _order: arrays.ArrayLayout | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         if not self.rows and getattr(self.links, "ndim", 0) > 1:
@@ -123,7 +146,12 @@ class Configuration:
     @property
     def extents(self) -> checks.Extents:
         """The extents (X, ..., T) of the lattice."""
-        return arrays.extents_of(self.links)
+        return self._order.extents if self._order else arrays.extents_of(self.links)
+
+    @property
+    def layout(self) -> str:
+        """The order of `links`."""
+        return self._order.name if self._order else arrays.DEFAULT_LAYOUT
 
     @property
     def colours(self) -> int:
@@ -142,8 +170,8 @@ def fixed_metadata(config: Configuration, provenance: Metadata, flips: centre.Se
     with contextlib.suppress(DataError):
         earlier = centre.stated_in(config.metadata, len(config.extents), config.colours)
         flips = tuple(sum(k) % config.colours for k in zip_longest(earlier, flips, fillvalue=0))
-    metadata = without_provenance(config.metadata) + provenance + centre.entries(flips)
-    return with_as_is(metadata, is_as_is(config.metadata))
+    lasting = tuple(entry for entry in config.metadata if entry[0] in _LASTING)
+    return without_provenance(config.metadata) + provenance + centre.entries(flips) + lasting
 
 
 def transformed(

@@ -8,7 +8,7 @@ import numpy as np
 
 from ceasd import checks
 from ceasd.errors import CeasdWarning, DataError
-from ceasd.lattice import arrays, configuration, means, plausibility
+from ceasd.lattice import algebra, arrays, configuration, means, plausibility
 from ceasd.lattice.arrays import Directions, Matrices
 from ceasd.lattice.configuration import Metadata
 from ceasd.lattice.signs import Signs, is_negative
@@ -135,6 +135,17 @@ def admit(links: TimeSlices, metadata: Metadata) -> None:
     refuse_random(links, metadata)
     if links.signs and not links.comm.rank:
         warnings.warn(note_on_signs(links), CeasdWarning, stacklevel=4)
+
+
+def is_fat(links: TimeSlices) -> bool:
+    """Whether links are finite, and nearly all far from unitary, as damaged ones are not.
+
+    The call is collective.
+    """
+    corners = np.array([links.corners(t) for t in (0, links.extents[-1] - 1)])
+    deviations = abs(corners @ algebra.dagger(corners) - np.eye(links.colours)).max(axis=(-2, -1))
+    is_rough = np.mean(deviations > arrays.TOLERANCE) > 0.9
+    return bool(is_rough and np.isfinite(links.stored_means).all())
 
 
 def is_projected(links: TimeSlices) -> bool:

@@ -53,9 +53,9 @@ class Chain:
         self._links = self._loaded(self._engine, [unit] * len(self.extents))
 
     def _loaded(self, engine: Engine, directions: arrays.Directions) -> Links:
-        links = engine.Links(
-            Layout(self.extents, engine.lanes), self.colours, (1,) * len(directions)
-        )
+        # The lanes decide the random numbers, and a stored ensemble must stay on its chain.
+        layout = Layout(self.extents, engine.lanes, t_early=True)
+        links = engine.Links(layout, self.colours, (1,) * len(directions))
         for mu, direction in enumerate(directions):
             links.load(mu, direction, 1)
         return links

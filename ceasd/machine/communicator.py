@@ -81,6 +81,55 @@ class Communicator:
         self.exchange([(rank, rows) for rank in range(self.size)], list(enumerate(parts)))
         return whole
 
+    def summed(self, counts: NDArray[np.integer]) -> NDArray[np.integer]:
+        return np.sum(self.allgather(counts), axis=0)
+
+    def dealt(
+        self, own: NDArray[Any], held: Sequence[range], wanted: Sequence[Sequence[int]]
+    ) -> NDArray[Any]:
+        """The slices of a field that this rank wants. Both lists have an entry for each rank."""
+        if list(held) == list(wanted):
+            return own
+        here = held[self.rank]
+        owners = {t: rank for rank, times in enumerate(held) for t in times}
+        mine = np.empty((len(wanted[self.rank]), *own.shape[1:]), own.dtype)
+        self.exchange(
+            [
+                (r, own[t - here.start])
+                for r, times in enumerate(wanted)
+                for t in times
+                if t in here
+            ],
+            [(owners[t], place) for t, place in zip(wanted[self.rank], mine, strict=True)],
+        )
+        return mine
+
+    def padded(self, own: NDArray[Any], count: int, depth: int) -> NDArray[Any]:
+        """This rank's share of a field of `count` slices, with so many more on each side."""
+        shares = self.shares(count)
+        wider = [[t % count for t in range(s.start - depth, s.stop + depth)] for s in shares]
+        return self.dealt(own, shares, wider) if depth else own
+
+    def along_t(
+        self, own: NDArray[Any], function: Callable[[NDArray[Any]], NDArray[Any]]
+    ) -> NDArray[Any]:
+        """Apply a function to whole columns of an array (T, columns). Each rank does a share."""
+        if self.size == 1:
+            return function(own)
+        counts, columns = self.allgather(len(own)), self.shares(own.shape[1])
+
+        def by_columns(array: NDArray[Any]) -> list[Message]:
+            return [(rank, array[:, c.start : c.stop]) for rank, c in enumerate(columns)]
+
+        def by_times(array: NDArray[Any]) -> list[Message]:
+            return list(enumerate(np.split(array, np.cumsum(counts)[:-1])))
+
+        whole = np.empty((sum(counts), len(columns[self.rank])), own.dtype)
+        self.exchange(by_columns(own), by_times(whole))
+        result = np.empty_like(own)
+        self.exchange(by_times(function(whole) if whole.size else whole), by_columns(result))
+        return result
+
     def hand_over(self, value: Value, routes: Sequence[tuple[int, int]]) -> Value | None:
         """The value that comes to this rank, if one does. A route is a sender and a receiver."""
         if not routes:

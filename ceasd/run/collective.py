@@ -26,14 +26,14 @@ from ceasd.machine.communicator import Communicator
 from ceasd.run.driver import Run, admitted
 from ceasd.run.keywords import FixKeywords
 from ceasd.run.progress import Progress, Show
-from ceasd.run.result import Generation, Result, description_of, in_layout
+from ceasd.run.result import Generation, Result, description_of, in_layout, with_steps
 from ceasd.run.route import Route, working_ranks
 from ceasd.run.stepper import Callback
 
 _SPLIT_FROM = 2**18  # sites; below this, one rank holds the lattice at little cost
 
 
-def _checked_origin(origin: Any, counts: Container[int] = checks.DIMENSIONS) -> tuple[int, ...]:
+def checked_origin(origin: Any, counts: Container[int] = checks.DIMENSIONS) -> tuple[int, ...]:
     with suppress(TypeError, ValueError):
         found = tuple(checks.whole("origin", each, 0) for each in origin)
         if len(found) in counts:
@@ -71,10 +71,11 @@ def _solved(
     callback: Callback | None,
 ) -> tuple[Result, list[Any]]:
     """A result that is small enough to be sent, and this rank's slabs of U^g and of g."""
-    plaquette = links.plaquette()
     run = Run(links, source, route)
     run.schedule.run(show, callback)
     result, fixed, transform = run.solution()
+    fixed = TimeSlices.of(fixed.in_memory(), fixed.comm).with_signs(fixed.signs)
+    plaquette = fixed.with_neighbours().plaquette()
     nothing: dict[str, Any] = dict.fromkeys(("links", "transform", "_source"))
     result = dataclasses.replace(result, _whole_plaquette=plaquette, **nothing)
     return result, [*fixed.in_memory(), *transform.in_memory()]
@@ -86,12 +87,10 @@ def fix(block: Any, keywords: dict[str, Any]) -> Result:
         closing.enter_context(builds.common(comm))
         given = FixKeywords.of(keywords)
         _require_alike(comm, given)
-        origin = _checked_origin(given.origin)
+        origin = checked_origin(given.origin)
         calls_back = comm.any(given.callback)
         blocks, layout = arrays.links_in(block, given.layout, given.extents, origin)
-        tiling = Tiling(
-            comm, _checked_origin(origin, [len(blocks)]), layout.extents, layout.colours
-        )
+        tiling = Tiling(comm, checked_origin(origin, [len(blocks)]), layout.extents, layout.colours)
         extents = tiling.extents
         options = given.options.on(extents, layout.colours)
         split = math.prod(extents) >= _SPLIT_FROM
@@ -137,5 +136,7 @@ def fix(block: Any, keywords: dict[str, Any]) -> Result:
         assert whole is not None
         size = layout.extents if comm.size > 1 else None
         return dataclasses.replace(
-            in_layout(whole, own[:-1], own[-1], layout), _source=source, _block=size
+            in_layout(whole, own[:-1], own[-1], layout),
+            _source=with_steps(source, options),
+            _block=size,
         )

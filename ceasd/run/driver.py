@@ -1,6 +1,6 @@
 """`Run`: the one road from checked links to a result.
 
-    source -> upright domains -> strategies -> conclusion -> sink
+    source -> smearing -> upright domains -> strategies -> conclusion -> sink
 
 Sources and sinks are `TimeSlices`, whether they stand for an array, a file or the blocks of a
 lattice code. The route says only how many of the domains are open at once, and on which ranks.
@@ -14,7 +14,7 @@ from functools import partial
 from typing import NamedTuple
 
 from ceasd.errors import CeasdWarning
-from ceasd.gauge import residual
+from ceasd.gauge import application, residual, smearing
 from ceasd.gauge.orientation import Orientation
 from ceasd.lattice import configuration, inspection, plausibility, seeds
 from ceasd.lattice.configuration import Configuration
@@ -22,7 +22,7 @@ from ceasd.lattice.time_slices import TimeSlices
 from ceasd.machine import cpus
 from ceasd.machine.context import Context
 from ceasd.run.held import HeldLinks
-from ceasd.run.result import Result
+from ceasd.run.result import Result, with_steps
 from ceasd.run.route import Route
 from ceasd.run.schedules import AllAtOnce, FewAtOnce, Schedule
 from ceasd.run.store import storage
@@ -53,8 +53,11 @@ def admitted(links: TimeSlices, description: Configuration, route: Route) -> Tim
 
 def held_links(links: TimeSlices, options: Options) -> HeldLinks:
     """What another rank needs to run the tasks of a search on these links."""
+    context = Context(cpus.thread_count(options.threads))
+    if options.smear:
+        links = smearing.smeared(links, options.recipes, context)
     upright = Orientation(links, options.condition).links_in(links).in_memory()
-    return HeldLinks(upright, options, Context(cpus.thread_count(options.threads)))
+    return HeldLinks(upright, options, context)
 
 
 def _moved_off_the_identity(options: Options, links: TimeSlices) -> Options:
@@ -91,32 +94,44 @@ class Run:
         """Assemble the run from checked links, which are released unless they are needed again."""
         options = _moved_off_the_identity(route.options, links)
         context = Context(cpus.thread_count(options.threads), route.watchers)
-        self._description = description
+        self._description = with_steps(description, options)
         self._orientation = Orientation(links, options.condition)
         upright = self._orientation.links_in(links)
         if route.is_by_slice:
             folder = SliceFolder(route.storage, upright, route.digests)
             setting = self._settle(links, upright, route, folder.resume(options))
+            upright = self._to_be_searched(links, upright, context)
             self.schedule = FewAtOnce(upright, setting, route, context, folder)
         else:
             checkpoint, options = _checkpoint(links, upright, route, options)
             setting = self._settle(links, upright, route, options)
+            upright = self._to_be_searched(links, upright, context)
             self.schedule = AllAtOnce(upright, setting, route, context, checkpoint)
 
     def _settle(
         self, links: TimeSlices, upright: TimeSlices, route: Route, options: Options
     ) -> Setting:
-        """Settle the seed and the method, and let go of the links as they were stored."""
+        """Settle the seed and the method."""
         given = route.drawn_seed if options.seed is None else options.seed
         self.seed = links.comm.broadcast(lambda: seeds.checked_or_drawn(given))
-        options = options.resolved(links.extents, route.is_on_slabs)
+        options = options.resolved(links.extents)
         self.options = dataclasses.replace(options, seed=self.seed)
         self.changes = route.changes(links.extents, self.options)
         # With the content in the seed, one seed gives each configuration starts of its own.
         content = links.comm.broadcast(lambda: storage.digest(upright.stored(0)[:1]))
-        if links.arrays is not None:
-            links.release()
         return Setting(self.options, self.seed << 64 | int(content[:16], 16), upright.extents)
+
+    def _to_be_searched(
+        self, links: TimeSlices, upright: TimeSlices, context: Context
+    ) -> TimeSlices:
+        """Smear the links if that is asked for, and let go of them as they were stored."""
+        options = self.options
+        if options.smear:
+            upright = self._orientation.links_in(smearing.smeared(links, options.recipes, context))
+        self._thin = links if options.gives_thin_links else None
+        if links.arrays is not None and not self._thin:
+            links.release()
+        return upright
 
     def solution(self, early_reason: str = "callback") -> Solution:
         """Converge the best so far. A search of held links can go on afterwards."""
@@ -127,15 +142,21 @@ class Run:
         residual_functional = None
         if options.residual:
             transform, residual_functional = residual.fixed(transform, applied)
-        links = applied(transform)
         copies = list(found.copies)
         density = None
+        if gauge.functional.projection or not self._thin:
+            links = applied(transform)
         if gauge.functional.projection:
             density = gauge.functional.projection.density(links.with_neighbours())
             if found.converged:
                 copies[0] = dataclasses.replace(copies[0], density=density)
-        links = self._orientation.links_out(links)
         extents = self._description.extents
+        sector = gauge.swapped(found.sector or (0,) * len(extents))
+        transform = self._orientation.exchanged(transform)
+        if self._thin:
+            links = application.transformed(self._thin, transform, sector)
+        else:
+            links = self._orientation.links_out(links)
         blank = configuration.blank(extents, links.colours)
         result = Result(
             functional=found.functional,
@@ -150,7 +171,7 @@ class Run:
             seconds=found.seconds,
             evidence=found.evidence,
             lowest_eigenvalue=found.eigenvalue,
-            centre_flips=gauge.swapped(found.sector or (0,) * len(extents)),
+            centre_flips=sector,
             layout="direction-first",
             copies=copies,
             history=list(found.history),
@@ -167,4 +188,4 @@ class Run:
             _source=self._description,
             _options=options,
         )
-        return Solution(result, links, self._orientation.exchanged(transform))
+        return Solution(result, links, transform)

@@ -80,6 +80,7 @@ class Result:
     ----------
     functional, theta : float
         F and θ of `links`, evaluated in float64. In Coulomb gauge, θ is that of the worst slice.
+        With `output_links="thin"` they are those of the smeared links.
     converged : bool
         Whether θ is below the value asked for.
     stop_reason : str
@@ -216,6 +217,7 @@ def provenance(result: Result) -> Metadata:
         "FUNCTIONAL": repr(result.functional),
         "THETA": repr(result.theta),
         "RESIDUAL": result.residual_functional is not None and repr(result.residual_functional),
+        "FIXED_ON": result._options.gives_thin_links and str(result._options.smear),
         "METHOD": result.method,
         "SEED": str(result.seed),
         "VERSION": __version__,
@@ -224,11 +226,21 @@ def provenance(result: Result) -> Metadata:
     return tuple((configuration.PROVENANCE + key, text) for key, text in entries.items() if text)
 
 
+def with_steps(config: Configuration, options: Options) -> Configuration:
+    """The description of links, with the smearing and the fixing that these options do to them."""
+    metadata, step = config.metadata, f"fix {options.condition.name}"
+    if options.gives_thin_links:
+        step += f" on {options.smear}"
+    elif options.smear:
+        metadata = configuration.with_step(metadata, str(options.smear), smears=True)
+    return replace(config, metadata=configuration.with_step(metadata, step))
+
+
 def description_of(links: Any, extents: checks.Extents, colours: int, as_is: bool) -> Configuration:
     """The format and the metadata that come with the argument of `fix`, on blank links."""
     source = Configuration(configuration.blank(extents, colours))
     if isinstance(links, Configuration):
-        source = replace(links, links=source.links)
+        source = replace(links, links=source.links, _order=None)
     elif isinstance(links, Result):
         source = links._source or source
         source = replace(

@@ -10,17 +10,15 @@ from dataclasses import dataclass, field
 
 from ceasd import checks
 from ceasd.errors import CeasdWarning
-from ceasd.gauge import domain, fixer
+from ceasd.gauge import domain, fixer, smearing
 from ceasd.gauge.condition import Gauge
 from ceasd.machine import cpus, memory, pool
 from ceasd.machine.communicator import Communicator
 from ceasd.machine.context import Watcher
 from ceasd.run import certificate
 from ceasd.run.store.storage import Storage
-from ceasd.search import strategies
+from ceasd.search import levels, strategies
 from ceasd.search.options import Options
-
-_COARSE_COPIES = 4.5  # of its links: what each rank needs to search the whole coarse lattice
 
 
 @dataclass(frozen=True)
@@ -51,14 +49,12 @@ class Route:
         """Why the copy may be another than that of the whole lattice in one process."""
         if not self.is_on_slabs:
             return []
-        whole = self.options.resolved(extents).search
-        causes = [
-            whole != resolved.search and f"auto chooses {resolved.search} and not {whole}",
-            strategies.chosen(resolved).on_slabs,
-            not domain.rounds_alike_on_slabs(extents, resolved.precision)
-            and "the kernels round differently, since they do not fold t onto their lanes",
-        ]
-        return [cause for cause in causes if cause]
+        is_alike = domain.rounds_alike_on_slabs(extents, resolved.precision)
+        if resolved.search == "multilevel" or resolved.start == "coarse":
+            coarser = levels.coarse_extents(extents, resolved.condition)
+            is_alike &= all(domain.rounds_alike_on_slabs(each, "single") for each in coarser)
+        cause = "the kernels round differently, since they do not fold t onto their lanes"
+        return [] if is_alike else [cause]
 
     def require_room(self, extents: checks.Extents, ranks: int = 1, holding: bool = False) -> None:
         """Refuse a run that cannot fit. Its source may be `holding` the own slices besides."""
@@ -72,10 +68,7 @@ class Route:
             needed = min(count, workers) * bytes_a_site(one, options) / count
             needed += 0 if self.streamed else share * (holding + 2) * links
         else:
-            resolved = options.resolved(extents, self.is_on_slabs)
-            needed = share * bytes_a_site(extents, resolved, holding)
-        if self.is_on_slabs and (options.search == "multilevel" or options.start == "coarse"):
-            needed += _COARSE_COPIES * links / 2 ** len(extents)
+            needed = share * bytes_a_site(extents, options, holding)
         memory.require(extents, needed)
 
 
@@ -117,4 +110,9 @@ def bytes_a_site(extents: checks.Extents, options: Options, holding: bool = Fals
         fixers += memory.kernel_link_bytes(*size)
     open_share = min(1, threads * volume / math.prod(extents))
     proof = options.certify * certificate.bytes_a_site(*size) * open_share
-    return (1 + options.centre_flips) * fixers + stored * memory.matrix_bytes(size[1]) + proof
+    needed = (1 + options.centre_flips) * fixers + stored * memory.matrix_bytes(size[1]) + proof
+    if not options.smear:
+        return needed
+    links = memory.link_bytes(*size)
+    kept = holding * options.gives_thin_links * links
+    return max(needed + kept, (holding + 1) * links + smearing.bytes_a_site(*size, options.recipes))

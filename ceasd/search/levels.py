@@ -6,10 +6,13 @@ Work is counted in gradients of the lattice that the start is for. docs/search.m
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
+from ceasd import checks
 from ceasd.gauge import coarse
+from ceasd.gauge.condition import Gauge
 from ceasd.gauge.domain import Domain
 from ceasd.lattice import seeds
 from ceasd.lattice.arrays import Matrices
@@ -28,6 +31,23 @@ _RUNG_ITERATIONS = 50
 _BLEND_WIDTH = 4.0  # in coarse sites
 _RECURSES_FROM = 12  # the mean extent
 _THREADS_FOR_A_PART = 2  # of a coarse tournament
+
+
+def _recurses(extents: checks.Extents) -> bool:
+    """Whether descents on such a coarse lattice begin from a coarser one."""
+    return math.prod(extents) >= _RECURSES_FROM ** sum(extent > 1 for extent in extents)
+
+
+def coarse_extents(extents: checks.Extents, gauge: Gauge) -> Iterator[checks.Extents]:
+    """Those of each coarse lattice that a start goes through."""
+    weights = gauge.weights
+    while any(coarse.blockable(extents, weights)):
+        coarser = coarse.extents_of(extents, weights)
+        weights = coarse.weights_of(extents, weights, gauge.functional)
+        extents = coarser
+        yield extents
+        if not _recurses(extents):
+            return
 
 
 def _unwatched(problem: Problem, setting: Setting, other: Domain) -> Problem:
@@ -54,8 +74,7 @@ def _coarse_winner(problem: Problem, seed: int, rounds: int, lone: bool) -> tupl
     def entrant(index: int, context: Context) -> tuple[Maximum, float]:
         own = problem.problem(setting, context)
         rng = seeds.generator(seed, index)
-        dimensions = sum(extent > 1 for extent in setting.extents)
-        if setting.volume < _RECURSES_FROM**dimensions:
+        if not _recurses(setting.extents):
             transform, work = _down_the_ladder(own, own.random_transform(rng))
         else:
             transform, work = _start(own, rng, 1, index == 0, lone)
@@ -81,8 +100,9 @@ def _coarse_winner(problem: Problem, seed: int, rounds: int, lone: bool) -> tupl
                 better = breeder.relax(better.transform, math.inf)
         return better, first[1] + second[1] + breeder.evaluations
 
-    width = min(problem.context.threads // _THREADS_FOR_A_PART, 2**rounds)
-    return knockout.winner(entrant, match, rounds, problem.context, max(1, width))
+    # Ranks must keep in step.
+    width = 1 if problem.domain.slab else max(1, problem.context.threads // _THREADS_FOR_A_PART)
+    return knockout.winner(entrant, match, rounds, problem.context, width)
 
 
 def start(
@@ -109,15 +129,19 @@ def _start(
     if not any(coarse.blockable(fine.whole_extents, fine.weights)):
         return _down_the_ladder(problem, problem.random_transform(rng))
     offset = tuple(rng.integers(2, size=len(fine.extents)).tolist())
+    seed = seeds.kernel_seed(rng)
     if lone and not fine.functional.needs_ladder:
         coarsening = coarse.Coarsening(fine, context, offset)
     else:
         coarsening = coarse.of(fine, context)
-    lattice = coarsening.lattice(offset, context)
-    setting = Setting(problem.options, problem.setting.seed, lattice.extents)
-    small = _unwatched(problem, setting, lattice)
-    best, work = _coarse_winner(small, seeds.kernel_seed(rng), rounds, lone)
-    work *= lattice.volume / math.prod(fine.whole_extents)
+    transform, work = None, 0.0
+    with coarsening.lattice(offset, context) as lattice:
+        if lattice:
+            setting = Setting(problem.options, problem.setting.seed, coarsening.extents)
+            best, work = _coarse_winner(_unwatched(problem, setting, lattice), seed, rounds, lone)
+            transform = best.transform
+    work = fine.comm.broadcast(lambda: work)
+    work *= math.prod(coarsening.extents) / math.prod(fine.whole_extents)
     work += coarse.TRANSFER_GRADIENTS + first * coarsening.steps * coarse.STEP_GRADIENTS
-    start, more = _down_the_ladder(problem, coarsening.prolonged(best.transform, offset, context))
+    start, more = _down_the_ladder(problem, coarsening.prolonged(transform, offset, context))
     return start, work + more

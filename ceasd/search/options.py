@@ -3,7 +3,7 @@
 import dataclasses
 import difflib
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import Annotated, Any, Literal, NamedTuple, TypeVar, get_args
@@ -11,7 +11,7 @@ from typing import Annotated, Any, Literal, NamedTuple, TypeVar, get_args
 from ceasd import checks
 from ceasd.caching import cached_property
 from ceasd.errors import OptionError
-from ceasd.gauge import coarse, condition, fixer
+from ceasd.gauge import coarse, condition, fixer, recipes
 from ceasd.gauge.axial import AxialGauge
 from ceasd.gauge.condition import Gauge, WeightsLike
 from ceasd.machine import cpus
@@ -27,7 +27,7 @@ _MULTILEVEL_FROM = 12**4  # sites
 _HOT = 0.45  # in units of `heat`
 _LOOSEST_THETA = 0.01  # unfixed links have about 10
 _MOST_HELD = 10**6  # for a count of things that are all kept in memory
-_OUTSIDE_THE_SEARCH = ("threads", "time_limit", "certify", "residual", "as_is")
+_OUTSIDE_THE_SEARCH = ("threads", "time_limit", "certify", "residual", "as_is", "output_links")
 
 
 class Rule(NamedTuple):
@@ -36,6 +36,7 @@ class Rule(NamedTuple):
     parse: Callable[[str], Any] | None  # None for a flag
     check: Callable[[str, Any], Any]
     placeholder: str
+    repeats: bool = False  # whether the command line may have it more than once
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,7 @@ def _checked_theta(name: str, value: object) -> float:
 
 _THETA = Rule(checks.number, _checked_theta, "X")
 AS_GIVEN = Rule(str, lambda name, value: value, "")
+_RECIPES = Rule(str, lambda name, value: recipes.spelt(recipes.parsed(value)), "RECIPE", True)
 _DURATION = Rule(str, checks.duration, "TIME")
 _WEIGHTS = Rule(str, condition.checked_weights, "WX,WY,WZ,WT")
 _POSITIVE = Rule(checks.number, checks.positive, "X")
@@ -103,6 +105,10 @@ class Options:
         "what each direction counts in F, instead of a named gauge", _WEIGHTS)] = None
     residual: Annotated[bool, About(
         "after Coulomb gauge, fix the constant g of each slice too")] = False
+    smear: Annotated[str | Sequence[str] | None, About(
+        "smear the links first, as by stout:0.1:4; several recipes run in turn", _RECIPES)] = None
+    output_links: Annotated[Literal["smeared", "thin"], About(
+        "with smear: the links to which g is applied; thin ones are the input's")] = "smeared"
     theta: Annotated[float, About("stop below this theta", _THETA)] = fixer.THETA
     seed: Annotated[int | None, About(
         "without one, a seed is drawn and reported", _whole(0, checks.LARGEST_SEED))] = None
@@ -210,6 +216,9 @@ class Options:
                 )
         if self.condition.axis is None and self.residual:
             raise OptionError("residual needs a gauge that leaves a direction out, such as coulomb")
+        if self._links:
+            for recipe in self.recipes:
+                recipe.check(len(self._links[0]))
 
     @classmethod
     def of(cls: type[Self], given: Mapping[str, Any]) -> Self:
@@ -240,6 +249,19 @@ class Options:
         else:
             gauge = Gauge.of(self.gauge, self.axis, self.weights)
         return gauge.on(self._links[0]) if self._links else gauge
+
+    @property
+    def recipes(self) -> recipes.Recipes:
+        return recipes.parsed(self.smear) if self.smear else ()
+
+    @property
+    def gives_thin_links(self) -> bool:
+        return bool(self.smear) and self.output_links == "thin"
+
+    @property
+    def lattice(self) -> checks.Extents:
+        assert self._links is not None
+        return self._links[0]
 
     @property
     def colours(self) -> int:
@@ -288,15 +310,15 @@ class Options:
     def _is_undecided(self) -> bool:
         return self.method == "auto" and self.condition.is_searched
 
-    def resolved(self, extents: checks.Extents, on_slabs: bool = False) -> "Options":
-        """These options with auto's choice. On slabs, splice would have nothing to breed by."""
+    def resolved(self, extents: checks.Extents) -> "Options":
+        """These options with auto's choice."""
         if not self._is_undecided:
             return self
         part = self.condition.part_extents(extents)
         weights = self.condition.upright.weights
         blocked = sum(coarse.blockable(part, weights))
         pays = math.prod(part) >= _MULTILEVEL_FROM and blocked >= min(3, sum(map(bool, weights)))
-        return dataclasses.replace(self, method="multilevel" if pays or on_slabs else "splice")
+        return dataclasses.replace(self, method="multilevel" if pays else "splice")
 
     def continuing(self, stored: Mapping[str, Any]) -> "Options":
         """These options with the seed, and auto's choice, of a stored identity that fits them."""

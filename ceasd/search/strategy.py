@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 from ceasd.gauge.refinement import Refinement
 from ceasd.lattice.arrays import Matrices
@@ -120,8 +120,6 @@ class Stepwise(ABC):
 class Strategy(Stepwise):
     """A search of one domain."""
 
-    # How the search differs on a lattice that is split into slabs, if it does.
-    on_slabs: ClassVar[str | None] = None
     census: Sequence[Copy] = ()  # where its descents or its lines have ended
 
     def count(self, functional: float, transform: Matrices, workers: Workers) -> None:

@@ -1,4 +1,4 @@
-"""A knockout among coarse starts, played on the true links. It chooses the family of a line.
+"""A knockout among coarse starts, played on the true links. It gives a line a founder.
 
 A winner depends only on its draw, so the rounds may be cut into tasks to suit any machine.
 """
@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 from ceasd.search import knockout, levels
 from ceasd.search.breeding.crossover import Breeder, Maximum
-from ceasd.search.problem import Problem, Setting
-from ceasd.search.workers import Workers
+from ceasd.search.problem import Problem
+from ceasd.search.workers import Plan
 
 # These were tuned on 16^4 and 24^4, for the highest F at equal work.
-_BLEND_WIDTH = 6.0  # in sites
+BLEND_WIDTH = 6.0  # in sites
 HEALING_ITERATIONS = 70  # for a child that is to be crossed
 _ENTRANT_ITERATIONS = 20
 _EARLY_ROUND_ITERATIONS = 35  # where rivals differ grossly
@@ -56,7 +56,7 @@ def combined(breeder: Breeder, first: Maximum, second: Maximum) -> Maximum:
     if breeder.is_same(better, worse):
         return better
     if breeder.blends:
-        child = breeder.relax(breeder.blend(better, worse, _BLEND_WIDTH), better.functional)
+        child = breeder.relax(breeder.blend(better, worse, BLEND_WIDTH), better.functional)
         better = breeder.cross(better, child)
         del child
     return breeder.cross(better, worse)
@@ -69,7 +69,7 @@ def match(problem: Problem, first: Winner, second: Winner) -> Winner:
         best = combined(breeder, first.copy, second.copy)
     else:
         best = breeder.briefly_blended(
-            first.copy, second.copy, _BLEND_WIDTH, _EARLY_ROUND_ITERATIONS
+            first.copy, second.copy, BLEND_WIDTH, _EARLY_ROUND_ITERATIONS
         )
         if rounds == EARLY_ROUNDS:
             best = breeder.relax(best.transform, math.inf)
@@ -85,15 +85,15 @@ def play(problem: Problem, draw: Draw) -> Winner:
     )
 
 
-def winners(workers: Workers, setting: Setting, draws: Sequence[Draw]) -> list[Winner]:
-    """The winner of each draw. They are cut into about as many parts as there are workers."""
-    cuts = ((workers.width - 1) // max(1, len(draws))).bit_length()
+def winners(draws: Sequence[Draw], tasks: int) -> Plan[list[Winner]]:
+    """The winner of each draw. They are cut into about so many tasks."""
+    cuts = ((tasks - 1) // len(draws)).bit_length()
     parts = [draw.parts(cuts) for draw in draws]
-    tasks = [(setting, part) for each in parts for part in each]
-    played = workers.map(play, tasks, len(tasks))
+    played = iter((yield [(play, part) for each in parts for part in each]))
     fields = [[next(played) for _ in each] for each in parts]
     while any(len(each) > 1 for each in fields):
-        pairs = [(setting, *f[i : i + 2]) for f in fields for i in range(0, len(f) - 1, 2)]
-        played = workers.map(match, pairs, len(pairs))
+        played = iter(
+            (yield [(match, *f[i : i + 2]) for f in fields for i in range(0, len(f) - 1, 2)])
+        )
         fields = [[next(played) for _ in each[1::2]] or each for each in fields]
     return [winner for (winner,) in fields]

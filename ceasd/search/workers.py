@@ -6,16 +6,19 @@ only on the links and on those arguments.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 from ceasd.machine.context import Context
 from ceasd.machine.pool import Pool, workers_for
 from ceasd.search.problem import Problem, Setting
 
 Task = Callable[..., Any]
+Value = TypeVar("Value")
+# Yields some tasks, each followed by its arguments, and is sent their results.
+Plan = Generator[list[tuple[Any, ...]], list[Any], Value]
 
 
 class Holder(Protocol):
@@ -28,6 +31,10 @@ def _run(
     task: Task, setting: Setting, arguments: Iterable[Any], held: Holder, context: Context
 ) -> Any:
     return task(held.problem(setting, context), *arguments)
+
+
+def _called(problem: Problem, task: Task, *arguments: Any) -> Any:
+    return task(problem, *arguments)
 
 
 class Workers:
@@ -53,6 +60,22 @@ class Workers:
 
     def call(self, setting: Setting, task: Task, *arguments: Any, timed: bool = True) -> Any:
         return next(self.map(task, [(setting, *arguments)], 1, timed))
+
+    def follow(self, setting: Setting, plans: Sequence[Plan[Value]]) -> list[Value]:
+        """Take some plans to their ends, with the tasks of all of them side by side."""
+        values: dict[int, Value] = {}
+        answers: dict[int, Any] = dict.fromkeys(range(len(plans)))
+        while answers:
+            asked = {}
+            for index in list(answers):
+                try:
+                    asked[index] = plans[index].send(answers.pop(index))
+                except StopIteration as end:
+                    values[index] = end.value
+            tasks = [(setting, *task) for some in asked.values() for task in some]
+            results = self.map(_called, tasks, len(tasks))
+            answers = {index: [next(results) for _ in some] for index, some in asked.items()}
+        return [values[index] for index in range(len(plans))]
 
     def first_of(self, setting: Setting, task: Task, indices: range) -> Any:
         """Run the task for the first index. The others, which will be asked for, may begin."""

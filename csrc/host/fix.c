@@ -4,8 +4,8 @@
 
 #include <fenv.h>
 
-static int fix(const ceasd_field *field, const char *options, int collective, int comm,
-               ceasd_result *result, int by_columns) {
+static int call(const char *function, const ceasd_field *field, const char *options, int collective,
+                int comm, ceasd_result *result, int by_columns) {
     /* The host may trap, round or flush to zero as it likes. Our threads inherit what is set here. */
     fenv_t mode;
     fegetenv(&mode);
@@ -17,7 +17,7 @@ static int fix(const ceasd_field *field, const char *options, int collective, in
     if (module) {
         PyGILState_STATE state = py.PyGILState_Ensure();
         PyObject *answer = py.PyObject_CallMethod(
-            module, "fix", "Kyiiii", (unsigned long long)(uintptr_t)field, options, collective,
+            module, function, "Kyiiii", (unsigned long long)(uintptr_t)field, options, collective,
             comm, result != NULL, by_columns);
         const char *error, *report;
         if (answer && py.PyArg_ParseTuple(answer, "iddyyp", &status, &functional, &theta, &error,
@@ -39,16 +39,29 @@ static int fix(const ceasd_field *field, const char *options, int collective, in
 }
 
 EXPORTED int ceasd_fix(const ceasd_field *field, const char *options, ceasd_result *result) {
-    return fix(field, options, 0, 0, result, 0);
+    return call("fix", field, options, 0, 0, result, 0);
 }
 
 EXPORTED int ceasd_fix_mpi(const ceasd_field *field, const char *options, int comm,
                            ceasd_result *result) {
-    return fix(field, options, 1, comm, result, 0);
+    return call("fix", field, options, 1, comm, result, 0);
+}
+
+EXPORTED int ceasd_smear(const ceasd_field *field, const char *recipe) {
+    return call("smear", field, recipe, 0, 0, NULL, 0);
+}
+
+EXPORTED int ceasd_smear_mpi(const ceasd_field *field, const char *recipe, int comm) {
+    return call("smear", field, recipe, 1, comm, NULL, 0);
 }
 
 /* For ceasd.f90 alone: matrices are stored column by column. */
 EXPORTED int ceasd_fix_columns(const ceasd_field *field, const char *options, int collective,
                                int comm, ceasd_result *result) {
-    return fix(field, options, collective, comm, result, 1);
+    return call("fix", field, options, collective, comm, result, 1);
+}
+
+EXPORTED int ceasd_smear_columns(const ceasd_field *field, const char *recipe, int collective,
+                                 int comm) {
+    return call("smear", field, recipe, collective, comm, NULL, 1);
 }

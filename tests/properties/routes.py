@@ -163,12 +163,10 @@ def streamed_file(case, expected):
 def assert_split_is_whole(split, whole):
     """Only the exceptions of docs/splitting.md hold, and the report names those that do."""
     changes, report = split.report["split_changes"], whole.report
-    grafts = report["method"] in ("splice", "multilevel") and not report["axis"]
-    assert any("grafted" in change for change in changes) == grafts
-    if others := [change for change in changes if "grafted" not in change]:
-        assert all("auto chooses" in each or "round differently" in each for each in others)
+    if changes:
+        assert all("round differently" in each for each in changes)
         assert not report["axis"]
-    elif not grafts:
+    else:
         assert_same(split, whole, counted_alike=not report["slices"])
 
 

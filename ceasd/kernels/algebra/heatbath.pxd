@@ -135,3 +135,67 @@ cdef inline void update_subgroups(
             r = overrelaxed(best, splat(omega))
         mix_rows(n, r, m + n * i, m + n * j)
         mix_rows(n, r, w + n * i, w + n * j)
+
+
+cdef inline SU2 tilted(vec k, Generators* rng) noexcept nogil:
+    """An SU(2) matrix that turns the third axis by an angle with the weight exp(k cos angle)."""
+    cdef vec one = splat(1), least = exponential(splat(-2) * k)
+    cdef vec down = minus_log(least + (one - least) * uniforms(rng)) / (k + k)  # sin^2(angle / 2)
+    down = where_less(down, splat(0), splat(0), where_less(down, one, down, one))
+    cdef SU2 s
+    s.a = make_complex(vsqrt(one - down), splat(0))
+    s.b = scaled(random_phase(rng), vsqrt(down))
+    return s
+
+
+cdef inline void update_diagonals(
+    int n,
+    Complex* g,  # INOUT
+    Complex* links,  # INOUT: the W that start at the site, and the W^+ of those that end there
+    int count, int gap, vec coupling, Generators* rng, double omega,
+) noexcept nogil:
+    """As `update_subgroups`, under the weight exp(coupling sum |W_ii|^2).
+
+    In a subgroup, that sum is (r M r^+)_00 and a constant. M has the rows (height, side) and
+    (conj side, -height).
+    """
+    cdef SU2 best, s, r
+    cdef Complex side, upper, lower, right, corner
+    cdef vec height, length, scale, zero = splat(0)
+    cdef Complex* w
+    cdef int k, i = 0, j = 0
+    for _ in range(n * (n - 1) // 2):
+        j += 1
+        if j == n:
+            i, j = i + 1, i + 2
+        height, side = splat(1e-12), make_complex(zero, zero)
+        for k in range(count):
+            w = links + k * gap
+            upper, lower, right, corner = w[n * i + i], w[n * j + i], w[n * i + j], w[n * j + j]
+            height += mul(upper, conj(upper)).re + mul(corner, conj(corner)).re
+            height -= mul(lower, conj(lower)).re + mul(right, conj(right)).re
+            side = sub_mul(add_mul(side, upper, conj(lower)), right, conj(corner))
+        height *= splat(0.5)
+        length = vsqrt(height * height + mul(side, conj(side)).re + splat(1e-30))
+        if rng == NULL and not omega:  # half a turn about M
+            scale = splat(1) / length
+            r.a = make_complex(zero, height * scale)
+            r.b = make_complex(-side.im * scale, side.re * scale)
+        else:
+            # Of the two forms of M's eigenvector, the one in which nothing cancels.
+            best.a.re = where_less(height, zero, side.re, length + height)
+            best.a.im = where_less(height, zero, -side.im, zero)
+            best.b.re = where_less(height, zero, length - height, side.re)
+            best.b.im = where_less(height, zero, zero, side.im)
+            scale = mul(best.a, conj(best.a)).re + mul(best.b, conj(best.b)).re
+            scale = splat(1) / vsqrt(scale)
+            best.a, best.b = scaled(best.a, scale), scaled(best.b, scale)
+            if omega:
+                r = overrelaxed(best, splat(omega))
+            else:
+                s = tilted(coupling * length + splat(1e-4), rng)
+                r.a = sub_mul(mul(s.a, best.a), s.b, conj(best.b))
+                r.b = add_mul(mul(s.a, best.b), s.b, conj(best.a))
+        mix_rows(n, r, g + n * i, g + n * j)
+        for k in range(count):
+            mix_rows(n, r, links + k * gap + n * i, links + k * gap + n * j)

@@ -1,7 +1,8 @@
 # SU(3), with the operations that sun.pxd describes. An element is two rows, and a sum three.
 
 from ceasd.kernels.algebra.complexes cimport (
-    TOGETHER, Complex, add_mul, conj, copy, inner, make_complex, mul, roots, scaled, sub_mul
+    TOGETHER, Complex, add_mul, conj, copy, inner, make_complex, minus, mul, plus, roots, scaled,
+    sub_mul
 )
 from ceasd.kernels.algebra.simd cimport EPSILON, splat, total, vec, vsqrt, where_less
 
@@ -179,6 +180,66 @@ cdef inline void nearest(int n, Complex* sums, int count) noexcept nogil:
         reunitarise(3, sums + 9 * k, sums + 9 * k)
 
 
+cdef inline bint maximise(const Complex* sums, Complex* out, int count) noexcept nogil:
+    """The elements P with the highest Re Tr P^+ X, unless some X is too rough for this way.
+
+    There Tr P^+ X = e + 3 i l. With d = det X, and C the conjugate cofactors of X,
+
+        2 u = e^2 + l^2 - |X|^2        l = Im d / u        u^2 = |C|^2 + 2 e Re d + 2 l Im d
+
+    Newton's method finds the largest such u, and Cayley and Hamilton's theorem then gives
+
+        P = [(e^2 - u + l^2) X - X X^+ X + (e + i l) C] / (e u - Re d)
+    """
+    cdef Complex[TOGETHER][9] c
+    cdef Complex[TOGETHER] d
+    cdef vec[TOGETHER] size, cofactors, u, empty
+    cdef Complex[6] cube
+    cdef Complex trace
+    cdef const Complex* m
+    cdef Complex* p
+    cdef vec e, twist, step, scale, own, failed, one = splat(1), two = splat(2)
+    cdef int i, k
+    for k in range(count):
+        m = sums + 9 * k
+        cross(m + 3, m + 6, &c[k][0])
+        cross(m + 6, m, &c[k][3])
+        cross(m, m + 3, &c[k][6])
+        # A zero matrix takes the numbers of the unit matrix, and stays zero.
+        size[k] = norm(m)
+        empty[k] = where_less(size[k], splat(1e-30), one, splat(0))
+        size[k] += splat(3) * empty[k]
+        cofactors[k] = norm(c[k]) + splat(3) * empty[k]
+        d[k] = inner(m, c[k], 3)
+        d[k].re += empty[k]
+        u[k] = vsqrt(splat(3) * cofactors[k])
+    for _ in range(12):
+        failed = splat(0)
+        for k in range(count):
+            twist = d[k].im / u[k]
+            e = vsqrt(size[k] + two * u[k] - twist * twist)
+            step = u[k] * u[k] - cofactors[k] - two * (e * d[k].re + twist * d[k].im)
+            step *= u[k] * e / (two * (u[k] + twist * twist) * (e * u[k] - d[k].re))
+            u[k] -= step
+            failed += where_less(step * step, splat(EPSILON) * u[k] * u[k], splat(0), one)
+        if total(failed) == 0:
+            break
+    for k in range(count):
+        m, p = sums + 9 * k, out + 9 * k
+        twist = d[k].im / u[k]
+        e = vsqrt(size[k] + two * u[k] - twist * twist)
+        scale = one / (e * u[k] - d[k].re)
+        own, trace = e * e - u[k] + twist * twist, make_complex(e, twist)
+        times_dagger(3, m, m, m + 6, cube)
+        times(3, cube, m, m + 6, cube)
+        for i in range(6):
+            p[i] = scaled(add_mul(minus(scaled(m[i], own), cube[i]), trace, c[k][i]), scale)
+        step = inner(p, p, 3).re + inner(p + 3, p + 3, 3).re + two * (empty[k] - one)
+        failed += where_less(step * step, splat(4e3 * EPSILON * EPSILON), splat(0), one)
+        failed += where_less(splat(0), u[k], where_less(splat(0), scale, splat(0), one), one)
+    return total(failed) == 0
+
+
 cdef inline void project(int n, const Complex* m, vec* x) noexcept nogil:
     x[0] = m[1].im + m[3].im
     x[1] = m[1].re - m[3].re
@@ -201,6 +262,31 @@ cdef inline void generator(int n, const vec* x, vec real_part, Complex* m) noexc
     m[6] = make_complex(-x[4], x[3])
     m[7] = make_complex(-x[6], x[5])
     m[8] = make_complex(real_part, splat(-2) * eighth)
+
+
+cdef inline void exponential(const vec* x, int order, Complex* out) noexcept nogil:
+    """The element exp X, from its series, which X^3 = det X - (c . c) X turns into three terms."""
+    cdef Complex[9] m
+    cdef Complex[6] square
+    cdef Complex[3] last
+    cdef Complex f0 = make_complex(splat(1), splat(0)), f1 = make_complex(splat(0), splat(0))
+    cdef Complex f2 = f1, top
+    cdef vec inverse, length = x[0] * x[0]
+    cdef int i, k
+    for i in range(1, 8):
+        length += x[i] * x[i]
+    generator(3, x, splat(0), m)
+    cross(m, m + 3, last)
+    cdef vec volume = inner(m + 6, last, 3).im  # det X / i
+    for k in range(order, 0, -1):
+        top, inverse = f2, splat(1.0 / k)
+        f2 = scaled(f1, inverse)
+        f1 = scaled(minus(f0, scaled(top, length)), inverse)
+        f0 = make_complex(splat(1) - volume * inverse * top.im, volume * inverse * top.re)
+    times(3, m, m, m + 6, square)
+    for i in range(6):
+        out[i] = add_mul(mul(f1, m[i]), f2, square[i])
+    out[0], out[4] = plus(out[0], f0), plus(out[4], f0)
 
 
 cdef inline Complex even_part(const Complex* m, int i, int j) noexcept nogil:

@@ -7,9 +7,10 @@ sites make a block and a 0 where one does.
 import numpy as np
 
 from cython.parallel cimport prange
+from libc.math cimport tanh
 
 from ceasd.kernels.algebra cimport groups
-from ceasd.kernels.algebra.complexes cimport Complex, accumulate
+from ceasd.kernels.algebra.complexes cimport Complex, accumulate, weigh
 from ceasd.kernels.algebra.groups cimport load, store
 from ceasd.kernels.algebra.matrices cimport stored
 
@@ -37,12 +38,15 @@ cdef inline void add_quotient(
 cdef inline void mix_site(
     int n,
     const stored* a, const stored* b, const double* turn,  # IN
+    double lean,
     stored* child,  # OUT
 ) noexcept nogil:
     cdef Complex[groups.MATRIX] m, turned
     load(n, b, m)
     groups.multiply(n, <const Complex*>turn, m, False, turned)
+    weigh(turned, 1 - lean, n * n)
     load(n, a, m)
+    weigh(m, 1 + lean, n * n)
     accumulate(m, turned, n * n)
     groups.reunitarise(n, m)
     store(n, m, child)
@@ -61,14 +65,17 @@ cdef void add_row(
 
 cdef void mix_row(
     int n, const stored* a, const stored* b, Py_ssize_t count, int shift, const double* turns,
-    stored* child,
+    const double* mask, stored* child,
 ) noexcept nogil:
-    cdef Py_ssize_t x, size = 2 * n * n
+    cdef Py_ssize_t x, at, size = 2 * n * n
+    cdef double lean
     for x in range(count):
+        at = size * x
+        lean = 0 if mask == NULL else tanh(mask[x])
         if n == 3:
-            mix_site(3, a + size * x, b + size * x, turns + size * (x >> shift), child + size * x)
+            mix_site(3, a + at, b + at, turns + size * (x >> shift), lean, child + at)
         else:
-            mix_site(n, a + size * x, b + size * x, turns + size * (x >> shift), child + size * x)
+            mix_site(n, a + at, b + at, turns + size * (x >> shift), lean, child + at)
 
 
 def quotients(
@@ -122,10 +129,15 @@ def mix(
     const stored[:, :, :, :, :, ::1] b,
     const double[:, :, :, :, :, ::1] turns,
     shifts,
+    const double[:, :, :, ::1] mask,
     stored[:, :, :, :, :, ::1] child,
     int threads,
 ):
-    """child = a + C b, reunitarised, with the C of each site's block."""
+    """child = (1 + m) a + (1 - m) C b, reunitarised, with the C of each site's block.
+
+    m is the tanh of the mask, and 0 without one.
+    """
+    cdef bint is_even = mask is None
     cdef int[4] s = shifts
     cdef Py_ssize_t plane, t, z, y
     for plane in prange(a.shape[0] * a.shape[1], nogil=True, num_threads=threads):
@@ -133,5 +145,6 @@ def mix(
         for y in range(a.shape[2]):
             mix_row(
                 a.shape[4], &a[t, z, y, 0, 0, 0], &b[t, z, y, 0, 0, 0], a.shape[3], s[3],
-                &turns[t >> s[0], z >> s[1], y >> s[2], 0, 0, 0], &child[t, z, y, 0, 0, 0],
+                &turns[t >> s[0], z >> s[1], y >> s[2], 0, 0, 0],
+                NULL if is_even else <double*>&mask[t, z, y, 0], &child[t, z, y, 0, 0, 0],
             )

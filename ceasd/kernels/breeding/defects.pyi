@@ -3,20 +3,25 @@ from numpy.typing import NDArray
 
 _Field = NDArray[np.floating]
 _Sites = NDArray[np.int32]
+_Edges = NDArray[np.intp]
+
+UNIT: int
+REACH: int
+
+def quotient(a: _Field, b: _Field, threads: int) -> _Field: ...
 
 class Comparison:
-    quotient: _Field
     strain: _Field
     def __init__(
         self,
         neighbours: _Sites,
-        transform_a: _Field,
-        transform_b: _Field,
+        h: _Field,
         links_a: _Field,
         links_b: _Field,
         threads: int,
         abelian: bool = False,
     ) -> None: ...
-    def cores(self, threshold: float, least: int) -> list[_Sites]: ...
-    def grow(self, core: _Sites, layers: int) -> tuple[_Sites, _Sites]: ...
-    def gain(self, region: _Sites, shell: _Sites, mean: _Field) -> float: ...
+    def clusters(self, threshold: float) -> tuple[_Sites, _Edges]: ...
+    def region(self, core: _Sites) -> _Sites: ...
+    def shell_sums(self, sites: _Sites, edges: _Edges) -> NDArray[np.int64]: ...
+    def gains(self, sites: _Sites, edges: _Edges, means: _Field) -> NDArray[np.int64]: ...

@@ -1,16 +1,38 @@
 """Finds where two Gribov copies differ, and what taking each difference would gain.
 
-Fields are in lexicographic order. docs/search.md derives the estimate.
+Fields are in lexicographic order. docs/search.md derives the estimate. Sums over sites are in
+fixed point, so that they do not depend on how ranks share the sites.
 """
 
 import numpy as np
 
-from cython.parallel cimport prange
-from libc.stdint cimport int32_t
+cimport cython
+from cython.parallel cimport prange, threadid
+from libc.stdint cimport int32_t, int64_t, uint8_t
 
 from ceasd.kernels.algebra cimport groups, sun
 from ceasd.kernels.algebra.complexes cimport Complex
 from ceasd.kernels.algebra.groups cimport load, store
+
+
+cdef enum:
+    ONE = 1 << 28  # in fixed point
+    LAYERS = 2  # of neighbours around a core, which make its region; the next is its shell
+
+UNIT = ONE
+REACH = LAYERS + 1
+
+
+# The sites of one defect: first its region, up to `inner`, and then its shell.
+cdef struct Surroundings:
+    int32_t* sites
+    uint8_t* is_listed  # for each site of the lattice: 1 in the region, 2 in the shell
+    Py_ssize_t inner
+    Py_ssize_t outer
+
+
+cdef inline int64_t fixed(double value) noexcept nogil:
+    return <int64_t>(value * <double>ONE)
 
 
 cdef inline void divide(int n, const float* b, const float* a, float* out) noexcept nogil:
@@ -48,152 +70,223 @@ cdef float mixing_at(int n, const float* h) noexcept nogil:
     return result
 
 
-cdef class Comparison:
-    """Two copies A and B, through h(x) = g_B(x) g_A(x)^+. One thread at a time may use it."""
+def quotient(const float[:, :, ::1] a, const float[:, :, ::1] b, int threads):
+    """h = b a^+ on each site."""
+    cdef Py_ssize_t x
+    cdef int n = a.shape[1]
+    result = np.empty((a.shape[0], n, 2 * n), np.float32)
+    cdef float[:, :, ::1] h = result
+    for x in prange(a.shape[0], nogil=True, num_threads=threads, schedule="static"):
+        if n == 3:  # a constant, which unrolls the loops
+            divide(3, &b[x, 0, 0], &a[x, 0, 0], &h[x, 0, 0])
+        elif n == 2:
+            divide(2, &b[x, 0, 0], &a[x, 0, 0], &h[x, 0, 0])
+        else:
+            divide(n, &b[x, 0, 0], &a[x, 0, 0], &h[x, 0, 0])
+    return result
 
-    cdef readonly object quotient, strain
+
+@cython.final
+cdef class Comparison:
+    """Two copies A and B, through h(x) = g_B(x) g_A(x)^+.
+
+    Sites are numbered as in `neighbours`. On a split lattice, that has REACH more slices on each
+    side of the own ones, and h has one more. Several cores are given as their `sites`, one core
+    after another, and the `edges` between those.
+    """
+
+    cdef readonly object strain  # of the own sites
     cdef const int32_t[:, ::1] neighbours
-    cdef const float[:, :, ::1] a, b
-    cdef const float[:, :, ::1] h
+    cdef const float[:, :, ::1] a, b, held
+    cdef const float* h
     cdef const float[::1] strains
-    cdef int32_t[::1] queue, marks
-    cdef int32_t mark
+    cdef int32_t[:, ::1] queues
+    cdef uint8_t[:, ::1] marks
+    cdef Py_ssize_t first, end
+    cdef int n
+    cdef bint abelian
 
     def __init__(
         self,
         const int32_t[:, ::1] neighbours,
-        const float[:, :, ::1] transform_a,
-        const float[:, :, ::1] transform_b,
+        const float[:, :, ::1] h,
         const float[:, :, ::1] links_a,
         const float[:, :, ::1] links_b,
         int threads,
         bint abelian=False,
     ):
-        """The links of each copy are (directions, sites, N^2), from GaugeFixer.decompose.
+        """The links of each copy are (directions, own sites, N^2), from GaugeFixer.decompose.
 
         `abelian` copies are strained where h itself is more than their free group.
         """
-        cdef Py_ssize_t x, sites = neighbours.shape[0]
-        cdef int n = transform_a.shape[1], ways = neighbours.shape[1]
-        self.quotient = np.empty((sites, n, 2 * n), np.float32)
-        self.strain = np.empty(sites, np.float32)
-        cdef float[:, :, ::1] h = self.quotient
+        cdef Py_ssize_t x, sites = neighbours.shape[0], own = links_a.shape[1]
+        cdef Py_ssize_t first = (sites - own) // 2
+        cdef int n = h.shape[1], ways = neighbours.shape[1]
+        cdef const float* field = &h[0, 0, 0] - 2 * n * n * ((sites - h.shape[0]) // 2)
+        self.strain = np.empty(own, np.float32)
         cdef float[::1] strain = self.strain
-        for x in prange(sites, nogil=True, num_threads=threads, schedule="static"):
-            if n == 3:  # a constant, which unrolls the loops
-                divide(3, &transform_b[x, 0, 0], &transform_a[x, 0, 0], &h[x, 0, 0])
-            elif n == 2:
-                divide(2, &transform_b[x, 0, 0], &transform_a[x, 0, 0], &h[x, 0, 0])
-            else:
-                divide(n, &transform_b[x, 0, 0], &transform_a[x, 0, 0], &h[x, 0, 0])
-        for x in prange(sites, nogil=True, num_threads=threads, schedule="static"):
+        for x in prange(first, first + own, nogil=True, num_threads=threads, schedule="static"):
             if abelian:
-                strain[x] = mixing_at(n, &h[x, 0, 0])
+                strain[x - first] = mixing_at(n, field + 2 * n * n * x)
             elif n == 3:
-                strain[x] = strain_at(3, &h[0, 0, 0], x, &neighbours[x, 0], ways)
+                strain[x - first] = strain_at(3, field, x, &neighbours[x, 0], ways)
             elif n == 2:
-                strain[x] = strain_at(2, &h[0, 0, 0], x, &neighbours[x, 0], ways)
+                strain[x - first] = strain_at(2, field, x, &neighbours[x, 0], ways)
             else:
-                strain[x] = strain_at(n, &h[0, 0, 0], x, &neighbours[x, 0], ways)
+                strain[x - first] = strain_at(n, field, x, &neighbours[x, 0], ways)
         self.neighbours, self.a, self.b = neighbours, links_a, links_b
-        self.h, self.strains = h, strain
-        self.queue = np.empty(sites, np.int32)
-        self.marks = np.zeros(sites, np.int32)
+        self.held, self.h, self.strains = h, field, strain
+        self.first, self.end = first, first + own
+        self.n, self.abelian = n, abelian
+        self.queues = np.empty((min(threads, 16), sites), np.int32)
+        self.marks = np.zeros((min(threads, 16), sites), np.uint8)
 
-    cdef Py_ssize_t spread(self, Py_ssize_t start, Py_ssize_t end, float threshold) noexcept nogil:
-        """Queue and mark the new neighbours of queue[start:end] with that much strain."""
-        cdef Py_ssize_t i, tail = end
-        cdef int32_t y
+    cdef inline bint is_own(self, Py_ssize_t x) noexcept nogil:
+        return self.first <= x < self.end
+
+    def clusters(self, float threshold):
+        """The connected sets of own sites with more strain, each from its lowest site on."""
+        cdef Py_ssize_t x, y, head = 0, tail = 0, count = 0, own = self.end - self.first
         cdef int way
-        for i in range(start, end):
-            for way in range(self.neighbours.shape[1]):
-                y = self.neighbours[self.queue[i], way]
-                if self.marks[y] != self.mark and self.strains[y] > threshold:
-                    self.marks[y] = self.mark
-                    self.queue[tail] = y
-                    tail += 1
-        return tail
-
-    cdef void enqueue(self, const int32_t[::1] sites) noexcept nogil:
-        cdef Py_ssize_t i
-        self.mark += 1
-        for i in range(sites.shape[0]):
-            self.queue[i] = sites[i]
-            self.marks[sites[i]] = self.mark
-
-    cdef Py_ssize_t next_core(
-        self, Py_ssize_t* site, float threshold, Py_ssize_t least
-    ) noexcept nogil:
-        """Queue the first core from `site` on, and move that past it. Returns its size, or 0."""
-        cdef Py_ssize_t x, start, end
-        for x in range(site[0], self.strains.shape[0]):
-            if self.strains[x] > threshold and self.marks[x] != self.mark:
-                self.marks[x], self.queue[0] = self.mark, x
-                start, end = 0, 1
-                while start < end:
-                    start, end = end, self.spread(start, end, threshold)
-                if end >= least:
-                    site[0] = x + 1
-                    return end
-        site[0] = self.strains.shape[0]
-        return 0
-
-    def cores(self, float threshold, Py_ssize_t least):
-        """The connected sets of at least so many sites with more strain than the threshold."""
-        cdef Py_ssize_t x = 0, size
-        found = []
-        self.mark += 1
-        while x < self.strains.shape[0]:
-            with nogil:
-                size = self.next_core(&x, threshold, least)
-            if size:
-                found.append(np.array(self.queue[:size]))
-        return found
-
-    def grow(self, const int32_t[::1] core, int layers):
-        """The core with so many layers of neighbours, and the shell just outside those."""
-        cdef Py_ssize_t start = 0, end = core.shape[0]
+        sites, edges = np.empty(own, np.int32), np.empty(own + 1, np.intp)
+        cdef int32_t[::1] queue = sites
+        cdef Py_ssize_t[::1] starts = edges
+        cdef uint8_t[::1] is_left = (self.strain > threshold).view(np.uint8)
         with nogil:
-            self.enqueue(core)
-            for _ in range(layers + 1):
-                start, end = end, self.spread(start, end, -1)
-        return np.array(self.queue[:start]), np.array(self.queue[start:end])
+            for x in range(own):
+                if not is_left[x]:
+                    continue
+                is_left[x], queue[tail], starts[count] = False, <int32_t>(x + self.first), tail
+                tail += 1
+                count += 1
+                while head < tail:
+                    for way in range(self.neighbours.shape[1]):
+                        y = self.neighbours[queue[head], way]
+                        if self.is_own(y) and is_left[y - self.first]:
+                            is_left[y - self.first], queue[tail] = False, <int32_t>y
+                            tail += 1
+                    head += 1
+            starts[count] = tail
+        return sites[:tail].copy(), edges[: count + 1].copy()
 
-    def gain(self, const int32_t[::1] region, const int32_t[::1] shell, const double[:, ::1] mean):
-        """The estimated rise of sum Re Tr U^g if A takes the region from B, and relaxes.
+    cdef Surroundings surround(
+        self, const int32_t* core, Py_ssize_t size, int thread
+    ) noexcept nogil:
+        """In a thread's room, which `forget` frees."""
+        cdef Surroundings s = Surroundings(&self.queues[thread, 0], &self.marks[thread, 0], 0, size)
+        cdef Py_ssize_t i, start
+        cdef int32_t y
+        cdef int layer, way
+        for i in range(size):
+            s.sites[i], s.is_listed[core[i]] = core[i], 1
+        for layer in range(LAYERS + 1):
+            start, s.inner = s.inner, s.outer
+            for i in range(start, s.inner):
+                for way in range(self.neighbours.shape[1]):
+                    y = self.neighbours[s.sites[i], way]
+                    if not s.is_listed[y]:
+                        s.sites[s.outer], s.is_listed[y] = y, 1 + (layer == LAYERS)
+                        s.outer += 1
+        return s
 
-        `mean` is the element C of the group that h is close to on the shell.
+    cdef void forget(self, Surroundings s) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(s.outer):
+            s.is_listed[s.sites[i]] = 0
+
+    def region(self, const int32_t[::1] core):
+        """The own sites of a core's region, counted from the first of them."""
+        cdef Surroundings s
+        with nogil:
+            s = self.surround(&core[0], core.shape[0], 0)
+            self.forget(s)
+        sites = np.asarray(self.queues[0, : s.inner]) - <int32_t>self.first
+        return sites[(sites >= 0) & (sites < self.end - self.first)]
+
+    cdef void add_shell(self, Surroundings s, int64_t* sums) noexcept nogil:
+        cdef Py_ssize_t i, x
+        cdef const float* h
+        cdef int k, size = 2 * self.n * self.n
+        for i in range(s.inner, s.outer):
+            x = s.sites[i]
+            if self.is_own(x):
+                h = self.h + size * x
+                for k in range(size):
+                    sums[k] += fixed(h[k] * h[k] if self.abelian else h[k])
+                sums[size] += fixed(self.strains[x - self.first] * self.strains[x - self.first])
+                sums[size + 1] += ONE
+        self.forget(s)
+
+    def shell_sums(self, const int32_t[::1] sites, const Py_ssize_t[::1] edges):
+        """Over the own part of each shell: the reals of h, then strain^2, and then 1.
+
+        Abelian copies have the squares of those reals.
         """
+        result = np.zeros((edges.shape[0] - 1, 2 * self.n * self.n + 2), np.int64)
+        cdef int64_t[:, ::1] sums = result
+        cdef Py_ssize_t i
+        cdef int threads = self.queues.shape[0]
+        for i in prange(sums.shape[0], nogil=True, num_threads=threads, schedule="dynamic"):
+            self.add_shell(
+                self.surround(&sites[edges[i]], edges[i + 1] - edges[i], threadid()), &sums[i, 0]
+            )
+        return result
+
+    cdef inline int64_t gain_of(self, int n, Surroundings s, const double* mean) noexcept nogil:
+        """Each link is counted by the rank on which it starts."""
         cdef Complex[groups.MATRIX] c, c_dagger, h, rest
         cdef double[groups.ALGEBRA] tail_a, tail_b
-        cdef Py_ssize_t i, x, link
-        cdef int way, mu, k, n = mean.shape[0], directions = self.a.shape[0], trace = n * n - 1
-        cdef double result = 0, flux
-        with nogil:
-            load(n, &mean[0, 0], c)
-            sun.dagger(n, c, c_dagger)
-            self.enqueue(region)
-            for i in range(region.shape[0]):
-                for mu in range(directions):
-                    result += self.b[mu, region[i], trace] - self.a[mu, region[i], trace]
-            for i in range(shell.shape[0]):
-                x = shell[i]
-                # What is left of h here, in the frame of each copy.
-                load(n, &self.h[x, 0, 0], h)
-                groups.multiply(n, c_dagger, h, False, rest)
-                groups.project(n, rest, tail_a)
-                groups.multiply(n, h, c_dagger, False, rest)
-                groups.project(n, rest, tail_b)
-                for way in range(2 * directions):
-                    if self.marks[self.neighbours[x, way]] != self.mark:
-                        continue
-                    mu = way if way < directions else way - directions
-                    link, flux = x if way == mu else self.neighbours[x, way], 0
-                    for k in range(trace):
-                        flux += tail_a[k] * self.a[mu, link, k]
-                        flux += tail_b[k] * self.b[mu, link, k]
-                    if way == mu:  # this link starts outside, so the first loop has missed it
-                        result += flux / 4 + self.b[mu, link, trace] - self.a[mu, link, trace]
-                    else:
-                        result -= flux / 4
+        cdef Py_ssize_t i, x, y, link
+        cdef int way, mu, k, directions = self.a.shape[0], trace = n * n - 1
+        cdef int64_t result = 0
+        cdef double flux
+        cdef bint is_known
+        load(n, mean, c)
+        sun.dagger(n, c, c_dagger)
+        for i in range(s.inner):
+            link = s.sites[i] - self.first
+            for mu in range(directions if self.is_own(s.sites[i]) else 0):
+                result += fixed(self.b[mu, link, trace] - self.a[mu, link, trace])
+        for i in range(s.inner, s.outer):
+            x, is_known = s.sites[i], False
+            for way in range(2 * directions):
+                y, mu = self.neighbours[x, way], way % directions
+                link = x if way == mu else y
+                if s.is_listed[y] != 1 or not self.is_own(link):
+                    continue
+                if not is_known:  # what is left of h here, in the frame of each copy
+                    load(n, self.h + 2 * n * n * x, h)
+                    groups.multiply(n, c_dagger, h, False, rest)
+                    groups.project(n, rest, tail_a)
+                    groups.multiply(n, h, c_dagger, False, rest)
+                    groups.project(n, rest, tail_b)
+                    is_known = True
+                link, flux = link - self.first, 0
+                for k in range(trace):
+                    flux += tail_a[k] * self.a[mu, link, k] + tail_b[k] * self.b[mu, link, k]
+                if way == mu:  # this link starts outside, so the first loop has missed it
+                    result += fixed(flux / 4 + self.b[mu, link, trace] - self.a[mu, link, trace])
+                else:
+                    result -= fixed(flux / 4)
+        self.forget(s)
+        return result
+
+    def gains(
+        self, const int32_t[::1] sites, const Py_ssize_t[::1] edges, const double[:, :, ::1] means
+    ):
+        """This rank's part in the rise of sum Re Tr U^g, if A takes a region from B and relaxes.
+
+        `means` are the elements C of the group that h is close to on the shells.
+        """
+        result = np.zeros(means.shape[0], np.int64)
+        cdef int64_t[::1] gains = result
+        cdef Py_ssize_t i
+        cdef Surroundings s
+        cdef int threads = self.queues.shape[0]
+        for i in prange(gains.shape[0], nogil=True, num_threads=threads, schedule="dynamic"):
+            s = self.surround(&sites[edges[i]], edges[i + 1] - edges[i], threadid())
+            if self.n == 3:
+                gains[i] = self.gain_of(3, s, &means[i, 0, 0])
+            else:
+                gains[i] = self.gain_of(self.n, s, &means[i, 0, 0])
         return result

@@ -1,4 +1,4 @@
-# Between a lattice and its coarse one: smearing, blocking and prolongation.
+# Between a lattice and its coarse one: which links to smear, blocking and prolongation.
 #
 # `blocked`, `offset` and a site's parities have one bit for each direction. A site is odd in a
 # blocked direction if its parity there is not that of the offset. The coarse lattice is the
@@ -19,64 +19,6 @@ cdef inline vec within(Grid grid, Py_ssize_t cell, int mu, int reach) noexcept n
     for i in range(LANES if reach < 3 else 0):
         set_lane(&near, i, count_bits(odd_directions(grid, cell, i) & ~(1 << mu)) <= reach)
     return near
-
-
-cdef inline vec towards_staples(
-    const Lattice* lattice,  # IN
-    Py_ssize_t cell, int mu, double alpha,
-    Complex* mean,  # OUT: a sum
-) noexcept nogil:
-    """(1 - alpha) U + alpha (mean staple). Returns Re Tr / N of the link's mean plaquette."""
-    cdef Complex[group.MATRIX] link
-    cdef Complex[group.MATRIX] staples
-    cdef int n = lattice.colours, size = sum_size(n)
-    sum_staples(lattice, place_of(cell), mu, staples)
-    group.dagger(n, staples, mean)
-    fetch_link(lattice, place_of(cell), mu, link)
-    # The norm of a row is 0 for the zero link of an open boundary, and 1 for any other.
-    cdef vec norm = inner(link, link, group.colours(n)).re
-    weigh(mean, norm * splat(0.5 / (lattice.total_weight - lattice.weights[mu])), size)
-    cdef vec plaquette = overlap(n, mean, link)
-    weigh(mean, splat(alpha), size)
-    weigh(link, splat(1 - alpha), size)
-    accumulate(mean, link, size)
-    return plaquette
-
-
-cdef inline double smear_plane(
-    const Lattice* lattice,  # IN
-    Py_ssize_t plane, double alpha, Grid grid, int reach,
-    Complex* smeared,  # OUT
-) noexcept nogil:
-    """Smear the links `within` reach, and copy the rest. Returns the former's sum of plaquettes."""
-    cdef Complex[TOGETHER][group.MATRIX] means
-    cdef vec[4] near
-    cdef int[4] slot
-    cdef vec plaquettes
-    cdef double result = 0
-    cdef const Complex* link
-    cdef Py_ssize_t cell, beside
-    cdef int mu, i, count, n = lattice.colours, size = element_size(n)
-    for cell in range(plane * lattice.plane, (plane + 1) * lattice.plane):
-        plaquettes, count = splat(0), 0
-        for mu in range(lattice.dimensions):
-            for i in range(4):  # the planes before and after this one, along the last directions
-                beside = hop(lattice, place_of(cell), lattice.directions - 1 - i % 2 + 4 * (i // 2))
-                look_at(n, link_at(lattice, cell_of(beside) + 2, mu))
-            look_at(n, smeared + (link_at(lattice, cell, mu) - lattice.links))
-            near[mu], slot[mu] = within(grid, cell, mu, reach), -1
-            if total(near[mu]) > 0:
-                plaquettes += near[mu] * towards_staples(lattice, cell, mu, alpha, means[count])
-                slot[mu], count = count, count + 1
-        group.nearest(n, means[0], count)
-        for mu in range(lattice.dimensions):
-            link = link_at(lattice, cell, mu)
-            if slot[mu] < 0:
-                copy(link, smeared + (link - lattice.links), size)
-            else:
-                choose(near[mu], means[slot[mu]], link, smeared + (link - lattice.links), size)
-        result += total(plaquettes)
-    return result
 
 
 cdef inline void block_cell(

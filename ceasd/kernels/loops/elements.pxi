@@ -54,10 +54,18 @@ cdef inline const Complex* aligned(
     return spare
 
 
+cdef inline const Complex* link_in(
+    const Lattice* lattice, const Complex* links, Py_ssize_t place, int mu, Complex* spare
+) noexcept nogil:
+    """A link of any field that is laid out like the lattice's own."""
+    links += (lattice.directions * cell_of(place) + mu) * element_size(lattice.colours)
+    return aligned(lattice.colours, links, place, spare)
+
+
 cdef inline const Complex* link_of(
     const Lattice* lattice, Py_ssize_t place, int mu, Complex* spare
 ) noexcept nogil:
-    return aligned(lattice.colours, link_at(lattice, cell_of(place), mu), place, spare)
+    return link_in(lattice, lattice.links, place, mu, spare)
 
 
 cdef inline const Complex* element_of(

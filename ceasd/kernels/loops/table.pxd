@@ -36,6 +36,23 @@ cdef struct Grid:
     int blocked
     int offset
 
+# A step of smearing; see smearing.pxi.
+cdef struct Smearing:
+    bint is_stout  # or else APE
+    bint is_exact  # or else APE may project roughly, where that is quicker
+    double strength  # alpha or rho
+    # For 4 mu + nu: the links that lie along mu in that staple, and along nu; NULL to leave it out.
+    const Complex* middles[16]
+    const Complex* sides[16]
+    vec* exponents  # those of the stout step before, which are replaced; or NULL
+    double memory  # their part in the new ones
+    Grid grid
+    int reach
+
+cdef struct Clover:
+    double energy
+    double plaquette
+
 # A Monte Carlo sweep, under the weight exp(coupling N F) of each link or plaquette.
 cdef struct Sweep:
     double coupling
@@ -55,7 +72,8 @@ cdef struct Loops:
     void (*scatter)(const Lattice*, Py_ssize_t, const Complex*, Plain) noexcept nogil
     void (*transformed_link)(const Lattice*, Transforms, Py_ssize_t, int, Complex*) noexcept nogil
     void (*decompose)(const Lattice*, Py_ssize_t, const Complex*, Plain) noexcept nogil
-    double (*smear_plane)(const Lattice*, Py_ssize_t, double, Grid, int, Complex*) noexcept nogil
+    double (*smear_plane)(const Lattice*, Py_ssize_t, const Smearing*, Complex*) noexcept nogil
+    Clover (*clover_plane)(const Lattice*, Py_ssize_t) noexcept nogil
     void (*block_cell)(const Lattice*, Py_ssize_t, Grid, const Py_ssize_t*, Plain) noexcept nogil
     void (*prolong_cell)(const Lattice*, Py_ssize_t, Grid, int, Complex*) noexcept nogil
     void (*update_sites)(const Lattice*, Py_ssize_t, Sweep, uint64_t, Complex*) noexcept nogil

@@ -17,20 +17,19 @@ cdef inline void asked_by(
     widen(lattice.colours, term)
 
 
-cdef inline int diagonal_between(
+cdef inline void diagonal_between(
     int n, int functional, const Complex* g, const Complex* term, Complex* k
 ) noexcept nogil:
-    """The K of g term^+, for two sums. Returns how many of its numbers are independent."""
+    """The K of g term^+, for two sums."""
     cdef int i, colours = group.colours(n)
     for i in range(group.sum_rows(n)):
         k[i] = inner(g + colours * i, term + colours * i, colours)
     if functional == CENTRE:
         to_centre(colours, group.sum_rows(n), k)
-    return 1 if functional == CENTRE else group.sum_rows(n)
 
 
-cdef inline void relative_to_diagonal(
-    const Lattice* lattice,  # IN
+cdef inline void relative_to_centre(
+    int n,
     const Complex* g,  # IN: a sum
     Sweep sweep, Generators* rng,
     Complex* term,  # INOUT
@@ -41,18 +40,38 @@ cdef inline void relative_to_diagonal(
     Gaussian around K, and then held fixed, leaves the update exact.
     """
     cdef Complex[group.COLOURS] k
-    cdef int i, n = lattice.colours, colours = group.colours(n), rows = group.sum_rows(n)
-    cdef int count = diagonal_between(n, lattice.functional, g, term, k)
-    cdef double gain = 2 if lattice.functional == CENTRE else 2.0 * colours / (colours - 1)
-    cdef vec deviation = splat(sqrt(count / (gain * colours * sweep.coupling)))
-    for i in range(0 if sweep.omega else count):
-        k[i] = plus(k[i], gaussian(deviation, rng))
-    if lattice.functional == CENTRE:
-        k[0].im = k[0].im if rows == colours else splat(0)
-        for i in range(1, rows):
-            k[i] = k[0]
-    weigh(k, splat(gain), rows)
+    cdef int i, colours = group.colours(n), rows = group.sum_rows(n)
+    diagonal_between(n, CENTRE, g, term, k)
+    if not sweep.omega:
+        k[0] = plus(k[0], gaussian(splat(sqrt(1 / (2 * colours * sweep.coupling))), rng))
+    k[0].im = k[0].im if rows == colours else splat(0)
+    for i in range(1, rows):
+        k[i] = k[0]
+    weigh(k, splat(2), rows)
     scale_by(colours, rows, k, False, term, term)
+
+
+cdef inline void update_abelian(
+    const Lattice* lattice,  # IN
+    Py_ssize_t cell, Sweep sweep, Generators* rng,
+    Complex* transform,  # INOUT
+) noexcept nogil:
+    cdef Complex[8][group.MATRIX] links
+    cdef Complex[group.MATRIX] g, term
+    cdef int k, n = lattice.colours, colours = group.colours(n), count = 2 * lattice.dimensions
+    cdef Complex* element = transform + element_size(n) * cell
+    for k in range(count):
+        asked_by(lattice, transform, place_of(cell), k // 2, k % 2, term)
+        group.times_dagger(n, element, term, term + element_size(n), links[k])
+        widen(n, links[k])
+        group.complete(n, links[k])
+    expand(n, element, g)
+    group.complete(n, g)
+    update_diagonals(
+        colours, g, links[0], count, group.MATRIX, splat(sweep.coupling * colours / (colours - 1)),
+        rng if sweep.heatbath else NULL, sweep.omega,
+    )
+    group.reunitarise(n, g, element)
 
 
 cdef inline void update(
@@ -86,14 +105,17 @@ cdef inline void update_sites(
     cdef int mu, back, n = lattice.colours
     seed_lanes(&rng, sweep.seed, position)
     for cell in range(plane * lattice.plane, (plane + 1) * lattice.plane):
+        if lattice.functional == ABELIAN:
+            update_abelian(lattice, cell, sweep, &rng, transform)
+            continue
         clear(terms, sum_size(n))
-        if lattice.functional != LINEAR:
+        if lattice.functional == CENTRE:
             expand(n, transform + element_size(n) * cell, g)
         for mu in range(lattice.dimensions):
             for back in range(2):
                 asked_by(lattice, transform, place_of(cell), mu, back, term)
-                if lattice.functional != LINEAR:
-                    relative_to_diagonal(lattice, g, sweep, &rng, term)
+                if lattice.functional == CENTRE:
+                    relative_to_centre(n, g, sweep, &rng, term)
                 elif lattice.weighted:
                     weigh(term, splat(lattice.weights[mu]), sum_size(n))
                 accumulate(terms, term, sum_size(n))

@@ -32,7 +32,8 @@ def from_version_1(state: Any, slices: int) -> Any:
     if not isinstance(state, dict):
         return state
     if "champion" in state:
-        return {"runner_up": None} | state
+        lines = [line and {"rivals": []} | line for line in state["lines"]]
+        return {"runner_up": None} | state | {"lines": lines}
     if "end" in state and slices:
         if state["end"]:
             return _descent_by_slice(state["end"])

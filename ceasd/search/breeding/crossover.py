@@ -5,12 +5,11 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ceasd.gauge.refinement import Goal, Refinement
 from ceasd.lattice.arrays import Matrices
 from ceasd.machine import memory
-from ceasd.search.breeding import blend, defects
+from ceasd.search.breeding import blend, defects, operators
 from ceasd.search.problem import Problem
 
 # These were tuned on 8^4 and 16^4, for the highest F at equal work.
@@ -21,9 +20,9 @@ _LEAST_GAIN = 0.05
 _WORTH_TRYING = 0.3
 _WORTH_KEEPING = 2.0
 _MOST_FAILED_GRAFTS = 2
-_SAME_CORE = 0.7  # the share of common sites at which a core counts as tried
 _COMPARISON_GRADIENTS = 2  # one for each parent's links
 _MICROCANONICAL_SWEEPS = 3
+_WARMED_SHARE = 0.5  # of the mutants; the others are melted
 
 
 class Maximum:
@@ -37,6 +36,10 @@ class Maximum:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Maximum, (self.transform, self.functional, self.theta)
+
+    def bare(self) -> Maximum:
+        """The same copy without its genome, which takes three times the room of its g."""
+        return Maximum(self.transform, self.functional, self.theta)
 
     def genome(self, problem: Problem) -> defects.Genome:
         if self._genome is not None:
@@ -67,8 +70,7 @@ class Breeder:
         self._longest = longest
         self._resolution = problem.resolution
         self._functional = problem.domain.functional
-        # A defect may lie across ranks.
-        self.grafts = self._functional.has_defects and not problem.domain.slab
+        self.grafts = self._functional.has_defects
         self.blends = not self._functional.frees_sites
         self.evaluations = 0.0
         self.passed: list[float] = []
@@ -95,13 +97,21 @@ class Breeder:
         heat = self._problem.options.heat
         return self._problem.anneal(transform, heat * schedule, _MICROCANONICAL_SWEEPS, rng)
 
-    def blend(self, better: Maximum, worse: Maximum, width: float) -> Matrices:
+    def mutant(self, parent: Maximum, rng: np.random.Generator) -> Matrices:
+        if rng.random() < _WARMED_SHARE:
+            return self.warm(parent.transform, rng)
+        problem = self._problem
+        noise = problem.random_transform(rng)
+        count = problem.setting.extents[-1]
+        return operators.melt(parent.transform, noise, rng, count, problem.domain.times.start)
+
+    def blend(
+        self, first: Maximum, second: Maximum, width: float, mask: blend.Mask | None = None
+    ) -> Matrices:
         self.evaluations += blend.GRADIENTS
         domain = self._problem.domain
-        context = self._problem.context
-        return blend.blend(
-            better.transform, worse.transform, width, domain.weights, context, domain.comm
-        )
+        fields = first.transform, second.transform
+        return blend.blend(*fields, width, domain.weights, self._problem.context, domain.comm, mask)
 
     def begin(self, start: Matrices, iterations: int) -> Maximum:
         """Descend for at most so many iterations."""
@@ -136,7 +146,7 @@ class Breeder:
         return Maximum(end.transform, end.functional, end.theta)
 
     def _child(
-        self, parent: Maximum, donor: Maximum, least_promise: float, tried: list[NDArray[np.int32]]
+        self, parent: Maximum, donor: Maximum, least_promise: float, tried: list[defects.Defect]
     ) -> Maximum | None:
         """The parent with all the donor's promising defects at once, if there are any."""
         if self._resolution.scale * abs(parent.functional - donor.functional) < _ALIKE:
@@ -144,19 +154,15 @@ class Breeder:
         self.evaluations += _COMPARISON_GRADIENTS
         problem = self._problem
         genomes = parent.genome(problem), donor.genome(problem)
-        found = defects.find(*genomes, problem.context, self._functional.frees_diagonal)
+        domain, is_abelian = problem.domain, self._functional.frees_diagonal
+        found = defects.find(*genomes, problem.context, domain.slab, is_abelian, least_promise)
         del genomes
-        fresh = (
-            defect
-            for defect in found
-            if defect.promise > least_promise
-            and defect.gain > _LEAST_GAIN
-            and not any(_same(defect.core, core) for core in tried)
-        )
-        chosen = defects.apart(fresh, self._resolution.volume)
+        gainful = [defect for defect in found if defect.gain > _LEAST_GAIN]
+        fresh = defects.untried(gainful, tried, domain.comm)
+        chosen = defects.apart(fresh, domain.volume, domain.comm)
         if not chosen:
             return None
-        tried += [defect.core for defect in chosen]
+        tried += chosen
         start = defects.graft(parent.transform, donor.transform, chosen)
         return self.relax(start, parent.functional, contender=False)
 
@@ -169,7 +175,7 @@ class Breeder:
         parent, donor = self.ranked(parent, donor)
         if not self.grafts:
             return parent
-        tried: list[NDArray[np.int32]] = []
+        tried: list[defects.Defect] = []
         failures = 0
         while failures < _MOST_FAILED_GRAFTS:
             child = self._child(parent, donor, _WORTH_TRYING, tried)
@@ -184,10 +190,3 @@ class Breeder:
                 failures += 1
             parent = best
         return parent
-
-
-def _same(core: NDArray[np.int32], other: NDArray[np.int32]) -> bool:
-    needed = _SAME_CORE * max(len(core), len(other))
-    if min(len(core), len(other)) <= needed:
-        return False
-    return len(np.intersect1d(core, other, assume_unique=True)) > needed

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -11,17 +11,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ceasd import checks
-from ceasd.kernels.breeding.defects import Comparison
+from ceasd.gauge.slab import Slab
+from ceasd.kernels.breeding import blends
+from ceasd.kernels.breeding.defects import REACH, UNIT, Comparison, quotient
 from ceasd.lattice import arrays
-from ceasd.lattice.algebra import nearest_element
 from ceasd.lattice.arrays import Matrices, extents_of, reals
 from ceasd.machine import parallel
+from ceasd.machine.communicator import SERIAL, Communicator
 from ceasd.machine.context import Context
+from ceasd.search.breeding import cores
+from ceasd.search.breeding.cores import Sites
 
 # Of the strain at a site. Low ones keep a defect whole, and high ones part defects that touch.
 THRESHOLDS = (0.075, 0.125, 0.2, 0.3)
-_SMALLEST_CORE = 6
-_LAYERS = 2
+_SAME_CORE = 0.7  # the share of common sites at which a core counts as tried
 
 
 class Genome(NamedTuple):
@@ -32,8 +35,12 @@ class Genome(NamedTuple):
 
 
 class Defect(NamedTuple):
-    core: NDArray[np.int32]
-    region: NDArray[np.int32]  # the core and its surroundings: the sites to copy
+    """Every rank knows every defect, and has those of its sites that are its own."""
+
+    core: Sites
+    size: int  # of the whole core
+    level: int  # which of the thresholds found it
+    region: Sites  # the core and its surroundings: the sites to copy
     alignment: Matrices  # the constant g_B g_A† around it
     gain: float  # the estimated rise of Σ Re Tr U^g
     promise: float  # the gain, discounted where the region is cut out of something larger
@@ -57,13 +64,9 @@ def _neighbours(extents: checks.Extents) -> NDArray[np.int32]:
     return table.reshape(count * volume, -1)
 
 
-def _mean(quotients: NDArray[np.floating]) -> Matrices:
-    return nearest_element(quotients.mean(axis=0, dtype=np.float64).view(np.complex128))
-
-
-def _permutation(quotients: NDArray[np.floating]) -> Matrices:
-    """The one that these matrices are nearest to, whatever their phases."""
-    sizes = np.square(abs(quotients.view(np.complex64))).mean(axis=0)
+def _permutation(squares: NDArray[np.floating]) -> Matrices:
+    """The one that matrices are nearest to whatever their phases, from their mean squared reals."""
+    sizes = squares[:, ::2] + squares[:, 1::2]
     found = np.zeros(sizes.shape, np.complex128)
     for _ in sizes:
         row, column = np.unravel_index(sizes.argmax(), sizes.shape)
@@ -73,41 +76,77 @@ def _permutation(quotients: NDArray[np.floating]) -> Matrices:
     return found
 
 
-def find(parent: Genome, donor: Genome, context: Context, abelian: bool = False) -> list[Defect]:
+def find(
+    parent: Genome,
+    donor: Genome,
+    context: Context,
+    slab: Slab | None = None,
+    abelian: bool = False,
+    least_promise: float = -math.inf,
+) -> list[Defect]:
     """What the parent could take from the donor, most promising first. Regions may overlap."""
-    extents = extents_of([parent.transform])
-    parts = parent.links.shape[-1]
+    *space, own = extents_of([parent.transform])
+    n, plane = parent.transform.shape[-1], math.prod(space)
+    threads = context.threads_for(own * plane)
+    comm = slab.comm if slab else SERIAL
+    h = quotient(reals(parent.transform), reals(donor.transform), threads)
+    if slab:
+        h = comm.padded(h.reshape(own, -1), slab.count, 1).reshape(-1, n, 2 * n)
+    margin = REACH if slab else 0
+    links = [genome.links.reshape(len(space) + 1, -1, n * n) for genome in (parent, donor)]
     comparison = Comparison(
-        _neighbours(extents),
-        reals(parent.transform),
-        reals(donor.transform),
-        parent.links.reshape(len(extents), -1, parts),
-        donor.links.reshape(len(extents), -1, parts),
-        context.threads_for(math.prod(extents)),
-        abelian,
+        _neighbours((*space, own + 2 * margin)), h, links[0], links[1], threads, abelian
     )
-    defects = []
-    for threshold in THRESHOLDS:
-        for core in comparison.cores(threshold, _SMALLEST_CORE):
-            region, shell = comparison.grow(core, _LAYERS)
-            if len(shell):
-                alignment = (_permutation if abelian else _mean)(comparison.quotient[shell])
-                # An Abelian defect has no long tail, whose flux the estimate would have to add.
-                gain = comparison.gain(region, shell, reals(alignment)[0] * (not abelian))
-                seam = np.square(comparison.strain[shell], dtype=np.float64).sum()
-                promise = gain * len(core) ** 0.5 / (16 * seam + 0.3)
-                defects.append(Defect(core, region, alignment, gain, promise))
-    return sorted(defects, key=lambda defect: -defect.promise)
+    found = cores.of(comparison, THRESHOLDS, plane, slab)
+
+    sums = comm.summed(comparison.shell_sums(found.sites, found.edges)) / UNIT
+    seams, shells = sums[:, -2], sums[:, -1]
+    means = (sums[:, :-2] / np.maximum(1, shells)[:, None]).reshape(-1, n, 2 * n)
+    if abelian:  # such a defect has no long tail, whose flux the estimate would have to add
+        gains = comparison.gains(found.sites, found.edges, np.zeros_like(means))
+    else:
+        blends.project(means, 1)
+        gains = comparison.gains(found.sites, found.edges, means)
+    rises = comm.summed(gains) / UNIT
+    promises = rises * np.sqrt(found.sizes) / (16 * seams + 0.3)
+
+    def defect(i: int) -> Defect:
+        core = found.sites[found.edges[i] : found.edges[i + 1]]
+        region = comparison.region(core) if len(core) else core
+        core = core[(core >= margin * plane) & (core < (margin + own) * plane)] - margin * plane
+        alignment = _permutation(means[i]) if abelian else means[i].view(np.complex128)
+        size, level = int(found.sizes[i]), int(found.levels[i])
+        return Defect(core, size, level, region, alignment, float(rises[i]), float(promises[i]))
+
+    order = np.argsort(-promises, kind="stable")
+    return [defect(i) for i in order if shells[i] and promises[i] > least_promise]
 
 
-def apart(defects: Iterable[Defect], volume: int) -> list[Defect]:
+def untried(
+    defects: Sequence[Defect], tried: Sequence[Defect], comm: Communicator = SERIAL
+) -> list[Defect]:
+    """The defects whose cores are not much the same as any that was tried."""
+    common = np.zeros((len(defects), len(tried)), np.int64)
+    sizes = [np.array([each.size for each in some], int) for some in (defects, tried)]
+    needed = _SAME_CORE * np.maximum.outer(*sizes)
+    for i, j in np.argwhere(np.minimum.outer(*sizes) > needed):
+        common[i, j] = len(np.intersect1d(defects[i].core, tried[j].core, assume_unique=True))
+    is_old = (comm.summed(common) > needed).any(axis=1)
+    return [defect for defect, old in zip(defects, is_old, strict=True) if not old]
+
+
+def apart(defects: Sequence[Defect], volume: int, comm: Communicator = SERIAL) -> list[Defect]:
     """Each defect whose core is clear of the regions of those chosen before it."""
-    taken = np.zeros(volume, bool)
+    owners = np.zeros((volume, len(THRESHOLDS)), np.int32)  # the cores of one level lie apart
+    for number, defect in enumerate(defects, 1):
+        owners[defect.core, defect.level] = number
+    covered = [np.flatnonzero(np.bincount(owners[d.region].ravel())) for d in defects]
+    is_blocked = np.zeros(1 + len(defects), bool)
     chosen = []
-    for defect in defects:
-        if not taken[defect.core].any():
-            taken[defect.region] = True
-            chosen.append(defect)
+    for number, of_each_rank in enumerate(zip(*comm.allgather(covered), strict=True), 1):
+        if not is_blocked[number]:
+            chosen.append(defects[number - 1])
+            is_blocked[np.concatenate(of_each_rank)] = True
     return chosen
 
 

@@ -101,15 +101,18 @@ def melt(
     share = rng.uniform(*_MELTED_SHARES)
     edges = [min(int(longest), math.ceil(0.75 * n)) for n in shape]
     blocks = math.ceil(-math.log(1 - share) * math.prod(shape) / math.prod(edges))
-    melted = np.zeros(shape, bool)
-    melted[tuple(rng.integers(n, size=blocks) for n in shape)] = True
-    for axis, edge in enumerate(edges):
-        for _ in range(edge - 1):
-            melted |= np.roll(melted, 1, axis)
+    starts, *places = (rng.integers(n, size=blocks) for n in shape)
     mutant = np.empty(transform.shape, np.result_type(transform, noise))
 
     def choose(t: int) -> None:
-        mutant[t] = np.where(melted[first + t, ..., None, None], noise[t], transform[t])
+        reaches = (first + t - starts) % count < edges[0]
+        melted = np.zeros(shape[1:], bool)
+        melted[tuple(each[reaches] for each in places)] = True
+        for axis, edge in enumerate(edges[1:]):
+            before = np.arange(-1, melted.shape[axis] - 1)
+            for _ in range(edge - 1):
+                melted |= melted.take(before, axis)
+        mutant[t] = np.where(melted[..., None, None], noise[t], transform[t])
 
-    parallel.each(choose, range(len(transform)), melted[0].size)
+    parallel.each(choose, range(len(transform)), math.prod(shape[1:]))
     return mutant

@@ -1,4 +1,4 @@
-"""The multilevel search: lines that begin with a tournament of coarse starts, and then polish."""
+"""The multilevel search: populations that are founded by coarse starts, and shrink to one copy."""
 
 from __future__ import annotations
 
@@ -7,14 +7,16 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ceasd.gauge.refinement import Refinement, with_work
-from ceasd.search import levels, tournament
+from ceasd.machine import memory
+from ceasd.search import levels, population, tournament
 from ceasd.search.breeding.crossover import Breeder, Maximum
 from ceasd.search.options import Options
-from ceasd.search.problem import Problem
-from ceasd.search.strategies.splice import Growth, Line, Splice, mutant
+from ceasd.search.population import Child, Mating
+from ceasd.search.problem import Problem, Setting
+from ceasd.search.strategies.splice import Growth, Line, Splice
 from ceasd.search.strategy import usual_descent
 from ceasd.search.tournament import Draw, Winner
-from ceasd.search.workers import Workers
+from ceasd.search.workers import Plan, Workers
 
 
 class Budget(NamedTuple):
@@ -27,52 +29,55 @@ class Budget(NamedTuple):
 # Tuned on 16^4 to 32^4, so that quick costs about one random descent on a large lattice.
 BUDGETS = {
     "quick": Budget(1, 1_000, 200, 2),
-    "normal": Budget(6, 12_000, 4_000, 4),
+    "normal": Budget(6, 11_000, 4_000, 4),
     "thorough": Budget(36, 60_000, 30_000, 5),
 }
 _SU2_GRADIENTS = 2  # for one of the budget, since they take a third of the time
 _ENTRANT_GRADIENTS = 75  # with its match
 _USUAL_COARSE_ENTRANTS = 4  # from 24^4 on
 _LEAST_COARSE_DESCENTS = 16  # behind a whole tournament
-# Of the donors. All coarse lattices share one smearing, and the mutants see past its faults.
-_COARSE_SHARE = 0.5
-_ENTRANT_SHARE = 0.5  # of those; the others search the coarse lattice for longer
+_FOUNDER_ROUNDS = 2  # of the tournament behind each member
+_FOUNDING_SHARE = 0.25  # of a line's work, where that buys more entrants than one tournament has
+_BREEDING_ENDS = 0.75  # at this share, the members that are left are united
+_SIZES = range(4, 33)  # with fewer members, one longer tournament does as well
+_MOST_LARGE_MEMBERS = 16  # where each takes much memory
+_BROOD = 4  # the founders of a generation, and the donors for a copy that is left alone
 
 
-class Turn(NamedTuple):
-    """What a line does in a generation."""
+class Shape(NamedTuple):
+    """What a line makes of the work that it is allowed."""
 
-    purpose: tuple[int, int]  # keys the random numbers
-    line: Line | None
-    challenger: Winner | None  # of as many entrants as the line has had, while its tournament lasts
-    coarse_entrants: int
+    size: int
+    rounds: int  # of the tournament behind each founder
+    coarse_entrants: int  # of the coarse tournament behind each entrant of that
 
 
 def _challenged(problem: Problem, line: Line, challenger: Winner) -> Growth:
-    """Play the next round of a line's tournament."""
+    """Play the next round of the tournament for a line's first copy."""
     winner = tournament.match(problem, Winner(line.best, line.age, 0), challenger)
     lower = min(line.best.functional, challenger.copy.functional)
     runner_up = lower if winner.rounds >= tournament.EARLY_ROUNDS else None
-    grown = Line(winner.copy, winner.rounds, winner.rounds)
+    grown = line._replace(best=winner.copy, age=winner.rounds, last_gain=winner.rounds)
     return Growth(grown, winner.evaluations, [], runner_up=runner_up)
 
 
-def _polished(problem: Problem, line: Line, turn: Turn) -> Growth:
-    """Cross a line with one donor: a mutant, or a coarse start."""
-    rng = problem.rng(*turn.purpose)
-    exact = problem.options.effort != "quick"
-    breeder = Breeder(problem, exact, tournament.HEALING_ITERATIONS)
-    best = line.best
-    if breeder.grafts and rng.random() >= _COARSE_SHARE:
-        donor = breeder.relax(mutant(problem, breeder, best, rng), best.functional)
-        best = breeder.cross(best, donor)
-    else:
-        entrants = turn.coarse_entrants if rng.random() < _ENTRANT_SHARE else levels.MOST_ENTRANTS
-        start, breeder.evaluations = levels.start(problem, rng, entrants, first=False)
-        donor = breeder.relax(start, best.functional)
-        del start
-        best = tournament.combined(breeder, best, donor)
-    return Growth(line.after(best), breeder.evaluations, breeder.passed)
+def _growth(line: Line, work: Sequence[Child], more: float = 0) -> Growth:
+    evaluations = more + math.fsum(each.evaluations for each in work)
+    return Growth(line, evaluations, [passed for each in work for passed in each.passed])
+
+
+def _with_members(line: Line, members: Sequence[Maximum]) -> Line:
+    return line._replace(best=members[0], rivals=members[1:], shared=False)
+
+
+def _united(copies: Sequence[Maximum], are_siblings: bool, work: list[Child]) -> Plan[Maximum]:
+    """One copy from some, by a knockout whose matches are added to `work`."""
+    while len(copies) > 1:
+        pairs = zip(copies[::2], copies[1::2], strict=False)
+        found = yield [(population.united, *pair, are_siblings) for pair in pairs]
+        work += [each._replace(copy=None) for each in found]
+        copies = [*(each.copy for each in found), *copies[2 * len(found) :]]
+    return copies[0]
 
 
 def _reference_descent(problem: Problem, generation: int) -> Growth:
@@ -82,17 +87,11 @@ def _reference_descent(problem: Problem, generation: int) -> Growth:
     return Growth(Line(end), breeder.evaluations, breeder.passed, end.functional)
 
 
-def _grow(problem: Problem, turn: Turn) -> Growth:
-    if turn.challenger is None:
-        assert turn.line is not None
-        return _polished(problem, turn.line, turn)
-    if turn.line is None:
-        return Growth(Line(turn.challenger.copy), turn.challenger.evaluations, [])
-    return _challenged(problem, turn.line, turn.challenger)
-
-
 class Multilevel(Splice):
-    """A line's age counts the rounds of its tournament, one a generation, and then donors."""
+    """A line is founded, breeds until one member is left, and polishes that.
+
+    Its age counts the rounds of its first tournament, one a generation, and in the end donors.
+    """
 
     @staticmethod
     def merge(problem: Problem, champion: Maximum, donor: Maximum) -> Growth:
@@ -102,7 +101,10 @@ class Multilevel(Splice):
 
     @classmethod
     def stored_transforms(cls, options: Options, volume: int) -> float:
-        return super().stored_transforms(options, volume) + 2  # the smeared links
+        search = cls(Setting(options, 0, options.condition.part_extents(options.lattice)))
+        size = search._shape(search.expected_work() / cls.islands(options, volume)).size
+        members = (size - 1) * cls.islands(options, volume)  # each with its child, in float32
+        return super().stored_transforms(options, volume) + members + 2  # and the smeared links
 
     @staticmethod
     def transforms_a_task(options: Options) -> float:
@@ -118,45 +120,111 @@ class Multilevel(Splice):
             return max(least / 2, usual)
         return max(least, usual) * (_SU2_GRADIENTS if self.options.colours == 2 else 1)
 
-    @property
-    def _rounds(self) -> int:
-        """The rounds of a tournament, which may take half of a line's share of the work."""
-        share = self.expected_work() / self.islands(self.options, self.setting.volume)
-        entrants = min(share / 2 / _ENTRANT_GRADIENTS, 2 ** BUDGETS[self.options.effort].rounds)
-        return max(1, round(math.log2(entrants)))
+    def _allowance(self) -> float:
+        """The work that a line which begins now may plan for."""
+        islands = self.islands(self.options, self.setting.volume)
+        if self.options.time_limit is None:
+            return max(self.budget() / 8, self.budget() - self.evaluations) / islands
+        # Nobody knows how much work the time allows, so each line plans for as much as all before.
+        return max(self.budget() / 2, self.evaluations) / islands
 
-    @property
-    def _coarse_entrants(self) -> int:
-        """The entrants of the coarse tournament behind each of ours.
+    def _shape(self, allowance: float) -> Shape:
+        functional = self.options.condition.functional
+        most_rounds = BUDGETS[self.options.effort].rounds
+        entrants = min(allowance / 2 / _ENTRANT_GRADIENTS, 2**most_rounds)
+        rounds = max(1, round(math.log2(entrants)))
+        most = _MOST_LARGE_MEMBERS if memory.is_large(self.setting.volume) else _SIZES[-1]
+        entrants = max(2**rounds, allowance * _FOUNDING_SHARE / _ENTRANT_GRADIENTS)
+        size = round(min(most, entrants / 2**_FOUNDER_ROUNDS))
+        # A longer coarse search clears more of a large lattice's many defects, but it keeps
+        # returning to the coarse optimum, which need not be the true one. Few entrants cannot
+        # afford the variety. Where a start goes down a ladder, which is dear, it always pays.
+        coarse = _USUAL_COARSE_ENTRANTS
+        if not functional.needs_ladder:
+            coarse = min(coarse, 2 ** round(math.log2(max(1, self.setting.volume / 16**4))))
+        coarse = max(coarse, _LEAST_COARSE_DESCENTS // 2**rounds)
+        if size in _SIZES and not functional.frees_sites and self.options.effort != "quick":
+            return Shape(size, _FOUNDER_ROUNDS, coarse)
+        return Shape(1, rounds, coarse)
 
-        A longer search clears more of a large lattice's many defects, but it keeps returning to the
-        coarse optimum, which need not be the true one. A small field cannot afford the variety.
-        Where a start goes down a ladder, which is dear, the longer search always pays.
-        """
-        wanted = _USUAL_COARSE_ENTRANTS
-        if not self.options.condition.functional.needs_ladder:
-            doublings = round(math.log2(max(1, self.setting.volume / 16**4)))
-            wanted = min(wanted, 2**doublings)
-        return max(wanted, _LEAST_COARSE_DESCENTS // 2**self._rounds)
+    def _founded(self, line: Line, shape: Shape, key: tuple[int, int], parts: int) -> Plan[Growth]:
+        """Add some founders. Those that are there have not met yet."""
+        count = min(_BROOD, shape.size - max(1, line.founded))
+        draws = [
+            Draw(key, shape.rounds, shape.coarse_entrants, i * 2**shape.rounds)
+            for i in range(count)
+        ]
+        winners = yield from tournament.winners(draws, parts)
+        raw = [winner.copy for winner in winners] + [line.best] * (not line.founded)
+        work = yield [(population.founder, copy) for copy in raw]
+        members = [each.copy for each in work] + [line.best, *line.rivals] * bool(line.founded)
+        best, second, *_ = sorted(members, key=lambda each: -each.functional)
+        # Where two founders find one copy unaided, more of them would find nothing new.
+        is_enough = population.are_twins(best, second, self.resolution)
+        founded = shape.size if is_enough else max(1, line.founded) + count
+        age = max(line.age, tournament.EARLY_ROUNDS)
+        line = line._replace(founded=founded, age=age, last_gain=age)
+        line = _with_members(line, population.survivors(members, self.resolution))
+        growth = _growth(line, work, math.fsum(winner.evaluations for winner in winners))
+        return growth._replace(runner_up=second.functional)
+
+    def _bred(self, line: Line, shape: Shape, key: tuple[int, int]) -> Plan[Growth]:
+        """Each member has a child by the next in a random ring, and keeps the better of the two."""
+        members = [line.best, *line.rivals]
+        done = line.spent / line.allowance / _BREEDING_ENDS
+        if done >= 1:
+            work: list[Child] = []
+            best = yield from _united(members, False, work)
+            return _growth(_with_members(line, [best]), work)
+        ring = [members[i] for i in self.setting.rng(*key).permutation(len(members))]
+        work = yield [
+            (population.child, Mating((*key, i + 1), mother, ring[i - 1], shape.coarse_entrants))
+            for i, mother in enumerate(ring)
+        ]
+        members = [each.copy or mother for each, mother in zip(work, ring, strict=True)]
+        kept = max(round(shape.size + (2 - shape.size) * done), math.ceil(len(members) / 2))
+        members = population.survivors(members, self.resolution)[:kept]
+        return _growth(_with_members(line, members), work)
+
+    def _polished(self, line: Line, shape: Shape, key: tuple[int, int]) -> Plan[Growth]:
+        """Cross the one copy that is left with some donors, and gather what they have gained."""
+        donors = min(_BROOD, shape.size)
+        work = yield [
+            (population.child, Mating((*key, i + 1), line.best, None, shape.coarse_entrants))
+            for i in range(donors)
+        ]
+        gainers = [each.copy for each in work if each.copy]
+        best = yield from _united(gainers or [line.best], True, work)
+        return _growth(line.after(best, donors), work)
+
+    def _generation(self, line: Line | None, key: tuple[int, int], parts: int) -> Plan[Growth]:
+        allowance = (line and line.allowance) or self._allowance()
+        shape = self._shape(allowance)
+        if line is None or line.age < shape.rounds:
+            draw = Draw(key, line.age if line else 0, shape.coarse_entrants)
+            (winner,) = yield from tournament.winners([draw], parts)
+            growth = Growth(Line(winner.copy), winner.evaluations, [])
+            if line:
+                (growth,) = yield [(_challenged, line, winner)]
+        elif max(1, line.founded) < shape.size:
+            growth = yield from self._founded(line, shape, key, parts)
+        elif line.rivals:
+            growth = yield from self._bred(line, shape, key)
+        else:
+            growth = yield from self._polished(line, shape, key)
+        spent = growth.line.spent + growth.evaluations
+        return growth._replace(line=growth.line._replace(spent=spent, allowance=allowance))
 
     def _grown(
         self, generation: int, lines: Sequence[Line | None], workers: Workers
     ) -> list[Growth]:
-        draws = {
-            island: Draw((generation, island), line.age if line else 0, self._coarse_entrants)
-            for island, line in enumerate(lines)
-            if line is None or line.age < self._rounds
-        }
-        winners = tournament.winners(workers, self.setting, list(draws.values()))
-        challengers = dict(zip(draws, winners, strict=True))
-        tasks = [
-            (self.setting, Turn((generation, i), line, challengers.get(i), self._coarse_entrants))
-            for i, line in enumerate(lines)
-        ]
-        return list(workers.map(_grow, tasks, len(tasks)))
+        parts = math.ceil(workers.width / len(lines))
+        plans = [self._generation(line, (generation, i), parts) for i, line in enumerate(lines)]
+        return workers.follow(self.setting, plans)
 
     def _is_grown(self, line: Line) -> bool:
-        return line.age >= max(self._rounds, tournament.EARLY_ROUNDS)
+        rounds = self._shape(line.allowance or self._allowance()).rounds
+        return line.age >= max(rounds, tournament.EARLY_ROUNDS) and not line.rivals
 
     def _needs_reference_descent(self, generations: int) -> bool:
         """Whether the ordinary descent is due. It comes last, since it seldom raises F."""

@@ -7,12 +7,8 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from ceasd.gauge.refinement import Refinement
-from ceasd.lattice.arrays import Matrices
 from ceasd.machine import memory
-from ceasd.search.breeding import operators
 from ceasd.search.breeding.crossover import Breeder, Maximum
 from ceasd.search.census import Copy, tally
 from ceasd.search.options import Options
@@ -35,7 +31,6 @@ EFFORTS = {
 }
 _FIRST_RANDOM_DONORS = 2
 _MUTANT_SHARE = 0.7  # of the later donors
-_WARMED_SHARE = 0.5  # of the mutants; the others are melted
 _GENERATIONS_BETWEEN_EXCHANGES = 4
 # On larger lattices a line is long, and finishing one soon is worth more than starting several.
 _LARGEST_FOR_ISLANDS = 2**15
@@ -47,11 +42,32 @@ class Line(NamedTuple):
     age: int = 0  # the donors that it has tried
     last_gain: int = 0  # its age at its last gain
     shared: bool = False  # whether the champion has had its present best
+    # Where a line is a population:
+    rivals: Sequence[Maximum] = ()  # its other members, the highest first
+    founded: int = 0  # the founders that it has had
+    spent: float = 0  # its work so far
+    allowance: float = 0  # the work that it is planned for
 
-    def after(self, best: Maximum) -> Line:
-        """The line when one more donor has left it with this."""
-        age = self.age + 1
-        return self._replace(age=age) if best is self.best else Line(best, age, age)
+    def after(self, best: Maximum, donors: int = 1) -> Line:
+        """The line when so many more donors have left it with this."""
+        line = self._replace(age=self.age + donors)
+        return (
+            line
+            if best is self.best
+            else line._replace(best=best, last_gain=line.age, shared=False)
+        )
+
+    def save(self) -> State:
+        return self._asdict() | {
+            "best": self.best.save(),
+            "rivals": [each.save() for each in self.rivals],
+        }
+
+    @classmethod
+    def load(cls, state: State) -> Line:
+        fields: State = {"best": Maximum(**state["best"])}
+        fields["rivals"] = [Maximum(**each) for each in state["rivals"]]
+        return cls(**state | fields)
 
 
 class Growth(NamedTuple):
@@ -60,16 +76,6 @@ class Growth(NamedTuple):
     passed: list[float]
     descent: float | None = None  # F of the donor, if that was a plain descent from a random start
     runner_up: float | None = None  # F of the loser, if that was the final of a tournament
-
-
-def mutant(
-    problem: Problem, breeder: Breeder, parent: Maximum, rng: np.random.Generator
-) -> Matrices:
-    if rng.random() < _WARMED_SHARE:
-        return breeder.warm(parent.transform, rng)
-    noise = problem.random_transform(rng)
-    count = problem.setting.extents[-1]
-    return operators.melt(parent.transform, noise, rng, count, problem.domain.times.start)
 
 
 def _grow(problem: Problem, generation: int, island: int, line: Line | None) -> Growth:
@@ -81,7 +87,7 @@ def _grow(problem: Problem, generation: int, island: int, line: Line | None) -> 
         start = problem.random_transform(rng)
         is_random = True
     else:
-        start = mutant(problem, breeder, line.best, rng)
+        start = breeder.mutant(line.best, rng)
         is_random = False
     donor = breeder.relax(start, line.best.functional if line else -math.inf)
     del start
@@ -99,7 +105,6 @@ def _settle(problem: Problem, copy: Maximum) -> Growth:
 class Splice(Strategy):
     """Lines on islands. In each generation, each line is crossed with one new donor."""
 
-    on_slabs = "no defect is grafted, since it may lie across ranks"
     lines: Sequence[Line | None] = ()
     champion: Maximum | None = None
     highest: Sequence[Copy] = ()  # the two highest maxima passed on the way
@@ -155,7 +160,7 @@ class Splice(Strategy):
             return line
         growth = workers.call(self.setting, _settle, line.best)
         self._book(growth)
-        return growth.line
+        return line._replace(best=growth.line.best, shared=False)
 
     def _share(self, line: Line, workers: Workers) -> Line:
         if self.champion is None:
@@ -243,7 +248,7 @@ class Splice(Strategy):
 
     def save(self) -> State:
         return {
-            "lines": [line and line._asdict() | {"best": line.best.save()} for line in self.lines],
+            "lines": [line and line.save() for line in self.lines],
             "champion": self.champion and self.champion.save(),
             "census": [dataclasses.astuple(copy) for copy in self.census],
             "highest": [dataclasses.astuple(copy) for copy in self.highest],
@@ -252,9 +257,7 @@ class Splice(Strategy):
         }
 
     def load(self, state: State) -> None:
-        self.lines = [
-            line and Line(**line | {"best": Maximum(**line["best"])}) for line in state["lines"]
-        ]
+        self.lines = [line and Line.load(line) for line in state["lines"]]
         self.champion = state["champion"] and Maximum(**state["champion"])
         self.census = [Copy(*copy) for copy in state["census"]]
         self.highest = [Copy(*copy) for copy in state["highest"]]
