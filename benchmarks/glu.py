@@ -47,11 +47,25 @@ class Timing(NamedTuple):
     iterations: float
 
 
-def _run_in(folder: str, binary: Path, config: Path, threads: int, **settings: object) -> str:
+def _run_in(
+    folder: str,
+    binary: Path,
+    config: Path,
+    threads: int,
+    output: Path | None = None,
+    **settings: object,
+) -> str:
     lines = (f"{key} = {value}\n" for key, value in (_UNUSED | _FIXING | settings).items())
     Path(folder, "input").write_text("".join(lines))
     return subprocess.run(
-        [binary.resolve(), "-i", "input", "-c", config.resolve()],
+        [
+            binary.resolve(),
+            "-i",
+            "input",
+            "-c",
+            config.resolve(),
+            *(["-o", output] if output else []),
+        ],
         cwd=folder,
         env=os.environ | {"OMP_NUM_THREADS": str(threads)},
         stdout=subprocess.PIPE,
@@ -75,6 +89,22 @@ def descend(binary: Path, config: Path, threads: int, seed: int, gauge: str = "l
     if found is None:
         raise RuntimeError(f"GLU did not finish:\n{log}")
     return Timing(float(found[2]) * {"s": 1, "m": 60, "h": 3600}[found[3]], int(found[1]))
+
+
+def smear(
+    binary: Path,
+    config: Path,
+    kind: str,
+    steps: int,
+    alphas: Sequence[float],
+    output: Path | None = None,
+) -> float:
+    """Smear on one thread, and return the CPU seconds of the whole process."""
+    settings = {f"ALPHA{level}": alpha for level, alpha in enumerate(alphas, 1)}
+    settings |= {"MODE": "SMEARING", "SMEARTYPE": kind, "SMITERS": steps, "STORAGE": "NERSC_NCxNC"}
+    began = os.times().children_user + os.times().children_system
+    run(binary, config, output=output, RANDOM_TRANSFORM="NO", **settings)
+    return os.times().children_user + os.times().children_system - began
 
 
 def correlators(binary: Path, config: Path, extents: Sequence[int], kind: str) -> list[np.ndarray]:

@@ -29,13 +29,18 @@ import sys, time, ceasd.cli.main
 print(f"imports {time.thread_time()} s", file=sys.stderr)
 """
 DESCENT = [*QUICKEST, "--seed", 1, "--force"]
-# FILE stands for the lattice, FIXED for its Landau copy, and MANY for a folder of small ones.
+# FILE stands for the lattice, FIXED for its Landau copy, MANY for a folder of small ones, and
+# TILE for one of those.
 JOBS = {
     "landau": ["run", "FILE", "-o", "out", *DESCENT],
     "coulomb": ["run", "FILE", "-o", "out", "--gauge", "coulomb", *DESCENT],
     "quick": ["run", "FILE", "-o", "out", "--effort", "quick", "--seed", 1, "--force"],
     "ghost": ["measure", "ghost", "FIXED", "--max-momentum", "LOWEST"],
     "gluon": ["measure", "gluon", "FIXED"],
+    "stout": ["smear", "stout:0.1:10", "FILE", "-o", "out"],
+    "hyp": ["smear", "hyp:2", "FILE", "-o", "out"],
+    "flow": ["smear", "flow:0.08", "FILE", "-o", "out"],
+    "normal": ["run", "TILE", "--seed", 1],
     "many": ["run", "MANY", "-o", "outs/", *DESCENT],
 }
 
@@ -81,7 +86,13 @@ def prepare(folder: Path, small: ceasd.Configuration, extent: int, count: int) -
     # Tiles of a fixed lattice would be no maximum, and so slow the ghost.
     fixed = ceasd.fix(ceasd.read(folder / "file"), method="local", start="coarse", seed=1)
     ceasd.write(folder / "fixed", fixed)
-    return {"FILE": "file", "FIXED": "fixed", "MANY": "many", "LOWEST": 6.3 / extent}
+    return {
+        "FILE": "file",
+        "FIXED": "fixed",
+        "MANY": "many",
+        "TILE": "many/0",
+        "LOWEST": 6.3 / extent,
+    }
 
 
 def main() -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from common import SAME_COPY, Log, Record, header, row
 from matplotlib.figure import Figure
 
-from ceasd.cli import pictures
+from ceasd.cli import drawing
 
 TIMES = {"sd": "SD descent", "cg": "CG descent", "generation": "CEASD generation"}
 
@@ -64,7 +64,7 @@ def tables(log: Log, best: dict[str, float]) -> None:
 
 
 def draw(log: Log, path: Path) -> None:
-    with pictures.paper_style():
+    with drawing.paper_style():
         figure = Figure((9.6, 3.1))
         census, falling, scaling = figure.subplots(1, 3)
         edges = np.linspace(0, 8, 41)
@@ -76,10 +76,10 @@ def draw(log: Log, path: Path) -> None:
         census.set(xlabel=r"$(F_\mathrm{best} - F) \times 10^4$", ylabel="starts")
         for i, run in enumerate(_part(log, "evolution", "steps", "file")):
             label = "" if i % 3 else f"$N = {run['steps']}$"
-            falling.plot(np.log10(run["thetas"]), color=pictures.COLOURS[i // 3], label=label)
+            falling.plot(np.log10(run["thetas"]), color=drawing.COLOURS[i // 3], label=label)
         falling.set(xlabel="generation", ylabel=r"$\log_{10} \theta$ of the best")
         runs = _part(log, "times", "size")
-        for (key, title), marker in zip(TIMES.items(), pictures.MARKERS, strict=False):
+        for (key, title), marker in zip(TIMES.items(), drawing.MARKERS, strict=False):
             points = [(run["size"] ** 4, run[key]) for run in runs]
             scaling.loglog(*np.transpose(points), marker=marker, label=title)
         scaling.set(xlabel="sites $V$", ylabel="CPU seconds")

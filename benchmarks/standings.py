@@ -12,7 +12,7 @@ from curves import read_log
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from ceasd.cli import pictures
+from ceasd.cli import drawing
 
 
 def points_of(run):
@@ -86,7 +86,7 @@ def main():
         table(lattice, entries, best[lattice], given.rival, given.gradients)
     if given.figure:
         names = sorted(name for name in lattices if given.drawn in name)
-        with pictures.paper_style():
+        with drawing.paper_style():
             figure = Figure((4.2 * len(names), 3.4))
             for axes, name in zip(
                 figure.subplots(1, len(names), squeeze=False)[0], names, strict=True

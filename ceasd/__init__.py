@@ -3,6 +3,7 @@
 The names here are the whole public interface; the submodules are internal.
 """
 
+from ceasd.analysis.interface import Measurement, measure
 from ceasd.errors import CeasdError, CeasdWarning
 from ceasd.formats.reading import read
 from ceasd.formats.transforms import read_transform, write_transform
@@ -35,6 +36,7 @@ __all__ = [
     "Evidence",
     "GaugeFixer",
     "Generation",
+    "Measurement",
     "Propagator",
     "Refinement",
     "Result",
@@ -53,6 +55,7 @@ __all__ = [
     "ghost_propagator",
     "gluon_propagator",
     "jackknife",
+    "measure",
     "monopoles",
     "project",
     "read",

@@ -26,6 +26,7 @@ COMMANDS: dict[str, Callable[[Parser], None]] = {
     "apply": files.configure_apply,
     "project": files.configure_project,
     "measure": measure.configure,
+    "compare": measure.configure_compare,
     "plot": plot.configure,
     "config": config.configure,
 }

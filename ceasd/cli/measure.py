@@ -1,126 +1,49 @@
-"""ceasd measure: the table of measurements, and their options."""
+"""ceasd measure and ceasd compare."""
 
 from __future__ import annotations
 
 import argparse
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
 
 from ceasd import checks
+from ceasd.analysis import interface, pairs, reports, samples
+from ceasd.analysis.catalogue import OBSERVABLES, Option
+from ceasd.analysis.reports import Choices
 from ceasd.cli import arguments, console, tables
 from ceasd.cli.measuring import Files
 from ceasd.cli.parser import Parser
-from ceasd.ensemble import averages
+from ceasd.ensemble import report as stored
 from ceasd.ensemble.report import Report
 from ceasd.gauge import condition, recognition
-from ceasd.observables import momenta, propagators, vertices
-from ceasd.observables.clusters import clusters
-from ceasd.observables.faddeev_popov import eigenvalues
-from ceasd.observables.wilson_lines import USUAL_REACH, correlators
-from ceasd.observables.wilson_loops import USUAL_SIZE, loops
+from ceasd.observables import momenta
 
 
-class Option(NamedTuple):
-    """A keyword of a measuring function."""
-
-    name: str
-    help: str
-    default: int | None = None
-    parse: Callable[[str], Any] | None = checks.count  # None for a flag
-
-
-class Measurement(NamedTuple):
-    help: str
-    measure: Callable[..., Any]  # takes the `MeasuredLinks` of a file, and the options
-    # What averages the files, and what prints that. Without them, each file is shown by itself.
-    shown_by: tuple[Callable[..., Report], Callable[[Report], tables.Table]] | None
-    gauges: Sequence[str]  # of which the links may be in any
-    options: Sequence[Option] = ()
-    has_momenta: bool = False
-    has_units: bool = False
-
-
-_PROPAGATOR = averages.of_propagators, tables.by_momentum
-_VERTEX = averages.of_vertices, tables.by_momentum
-_CLUSTERS = averages.of_clusters, tables.of_clusters
-_SOURCES = (
-    Option("sources", "for each class of momenta, in every colour; default: 4, and 16 in SU(2)"),
-    Option("seed", "for the sources' signs", 0),
-)
-_SCENE = [Option("time_slice", "the t that ceasd plot draws", 0)]
-_LOOP_SIZE = f"default: {USUAL_SIZE}, or half the extent if less"
-
-MEASUREMENTS = {
-    "gluon": Measurement(
-        "the gluon propagator, averaged over the files",
-        propagators.gluon,
-        _PROPAGATOR,
-        condition.LINEAR_GAUGES,
-        [Option("thermal", "electric and magnetic, at zero frequency", parse=None)],
-        has_momenta=True,
-    ),
-    "ghost": Measurement(
-        "the ghost propagator, averaged over the files",
-        propagators.ghost,
-        _PROPAGATOR,
-        condition.LINEAR_GAUGES,
-        _SOURCES,
-        has_momenta=True,
-    ),
-    "faddeev-popov": Measurement(
-        "the lowest non-trivial eigenvalues of each file",
-        eigenvalues,
-        None,
-        condition.GAUGES,
-        [Option("count", "how many", 4)],
-    ),
-    "wilson-lines": Measurement(
-        "correlators of Wilson lines, averaged over the files",
-        correlators,
-        (averages.of_wilson_lines, tables.of_lines),
-        ["coulomb"],
-        [
-            Option("max_separation", f"default: {USUAL_REACH}, or half the extent if less"),
-            Option("max_length", f"default: {USUAL_REACH}, or T if less"),
-        ],
-        has_units=True,
-    ),
-    "three-gluon": Measurement(
-        "the three-gluon vertex of the ensemble",
-        vertices.three_gluon,
-        _VERTEX,
-        ["landau"],
-        has_momenta=True,
-    ),
-    "ghost-gluon": Measurement(
-        "the ghost-gluon vertex of the ensemble",
-        vertices.ghost_gluon,
-        _VERTEX,
-        ["landau"],
-        _SOURCES,
-        has_momenta=True,
-    ),
-    "wilson-loops": Measurement(
-        "Wilson loops and Creutz ratios, in any gauge",
-        loops,
-        (averages.of_wilson_loops, tables.of_loops),
-        ["landau"],  # which they do not ask for
-        [Option("max_separation", _LOOP_SIZE), Option("max_length", _LOOP_SIZE)],
-    ),
-    "vortices": Measurement(
-        "the vortices of the maximal centre gauge", clusters, _CLUSTERS, ["centre"], _SCENE
-    ),
-    "monopoles": Measurement(
-        "the monopoles of the maximal Abelian gauge", clusters, _CLUSTERS, ["abelian"], _SCENE
-    ),
-}
-
-
-def _add_common(parser: Parser) -> None:
-    parser.add_argument("inputs", nargs="+", metavar="FILE", help="or a directory of them")
+def _add_output(parser: Parser) -> None:
     style = parser.add_mutually_exclusive_group()
     style.add_argument("--json", action="store_true", help="one JSON object a line on stdout")
     style.add_argument("--csv", action="store_true", help="comma-separated values on stdout")
+    parser.add_argument("--spacing", type=checks.number, metavar="FM", help="for physical units")
+
+
+def _add_dressing(parser: Parser) -> None:
+    parser.add_argument(
+        "--renormalise",
+        "--renormalize",
+        type=checks.number,
+        metavar="GEV",
+        help="scale the dressing function to be 1 at this momentum",
+    )
+    parser.add_argument(
+        "--h4", action="store_true", help="extrapolate to p^[4] = 0, in place of the cylinder cut"
+    )
+    parser.add_argument("--beta", type=checks.number, metavar="B", help="default: from the header")
+
+
+def _add_common(parser: Parser) -> None:
+    parser.add_argument(
+        "inputs", nargs="+", metavar="FILE", help="or a directory of them, or a saved report"
+    )
+    _add_output(parser)
     parser.add_argument(
         "--theta",
         type=checks.number,
@@ -168,56 +91,91 @@ def _add_option(parser: Parser, option: Option) -> None:
         parser.add_argument(name, action="store_true", help=option.help)
         return
     text = option.help + ("" if option.default is None else f" (default: {option.default})")
-    parser.add_argument(name, type=option.parse, default=option.default, metavar="N", help=text)
+    parser.add_argument(
+        name,
+        type=option.parse,
+        default=option.default,
+        metavar="N" if option.parse is checks.count else "X",
+        help=text,
+    )
 
 
 def configure(parser: Parser) -> None:
-    """Measure propagators, vertices, eigenvalues, Wilson lines and loops, vortices or monopoles."""
-    for name, measurement in MEASUREMENTS.items():
-        own = parser.command(name, f"Measure {measurement.help}.", "OBSERVABLE")
-        own.set_defaults(handler=_measure, observable=name, shares=True, spacing=None)
+    """Measure propagators, the coupling, vertices, the flow, and more, over an ensemble."""
+    for name, kind in OBSERVABLES.items():
+        own = parser.command(name, f"Measure {kind.help}.", "OBSERVABLE")
+        own.set_defaults(handler=_measure, observable=name, shares=True)
+        own.set_defaults(renormalise=None, h4=False, beta=None, no_cut=False)
         _add_common(own)
-        _add_gauges(own, measurement.gauges)
-        if measurement.has_momenta or measurement.has_units:
-            own.add_argument(
-                "--spacing", type=checks.number, metavar="FM", help="for physical units"
-            )
-        if measurement.has_momenta:
+        _add_gauges(own, kind.gauges)
+        if kind.has_momenta:
             _add_cuts(own)
-        for option in measurement.options:
+        if kind.has_dressing:
+            _add_dressing(own)
+        for option in kind.options:
             _add_option(own, option)
 
 
-def _show_eigenvalues(given: argparse.Namespace, files: Files) -> None:
-    rows = []
-    for each in files.each():
-        values = each.value["values"].tolist()
-        rows.append([each.path, *values])
-        if given.json:
-            facts = {"input": each.path, "eigenvalues": values}
-            console.say_json(averages.framed(given.observable, each.gauge, each.colours, facts))
-    if rows and not given.json:
-        titles = ["input", *(f"lambda_{i + 1}" for i in range(given.count))]
-        tables.show(tables.Table(titles, rows), given.csv)
+def configure_compare(parser: Parser) -> None:
+    """Give the ratio of two measurements of the same configurations, such as on two copies."""
+    parser.set_defaults(handler=_compare)
+    parser.add_argument("first", metavar="A", help="a report of ceasd measure --json")
+    parser.add_argument("second", metavar="B", help="another; the ratio is B over A")
+    _add_output(parser)
 
 
-def _measure(given: argparse.Namespace) -> int:
-    measurement = MEASUREMENTS[given.observable]
-    options = {}
-    if measurement.has_momenta:
-        options["cylinder"] = None if given.no_cut else given.cylinder
-        options["max_momentum"] = given.max_momentum
-    options |= {option.name: getattr(given, option.name) for option in measurement.options}
-    files = Files(given, measurement.measure, **options)
-    if measurement.shown_by is None:
-        _show_eigenvalues(given, files)
-        return files.close()
-    average, table = measurement.shown_by
-    facts = files.averaged(average)
-    if facts and given.observable == "gluon" and facts["axis"] and "temporal" not in facts:
+def _show(given: argparse.Namespace, report: Report) -> None:
+    if report["observable"] == "gluon" and report["axis"] and "temporal" not in report:
         console.complain(
             "note", "temporal is left out: it needs links that were all fixed with --residual"
         )
-    if facts and not given.json:
-        tables.show(table(facts), given.csv)
+    if given.json:
+        console.say_json(report)
+    else:
+        tables.show(tables.of(report), given.csv)
+
+
+def _show_eigenvalues(given: argparse.Namespace, files: Files, choices: Choices) -> None:
+    """Each file by itself, as soon as it is done."""
+    found = []
+    for each in files.each():
+        report = reports.analysed(
+            samples.gathered(given.observable, [each], {}, samples.of_eigenvalues), choices
+        )
+        facts = {"input": each.path}
+        facts |= {key: values[0] for key, values in report.items() if key.startswith("eigenvalues")}
+        found.append(facts)
+        if given.json:
+            console.say_json(samples.framed(given.observable, each.gauge, each.colours, facts))
+    if found and not given.json:
+        tables.show(tables.of_eigenvalues(found), given.csv)
+
+
+def _measure(given: argparse.Namespace) -> int:
+    name, kind = given.observable, OBSERVABLES[given.observable]
+    choices = Choices(given.spacing, given.beta, given.renormalise, given.h4)
+    asked = {key: getattr(given, key) for key in kind.defaults}
+    asked |= {"cylinder": None} if given.no_cut else {}
+    is_saved = any(map(stored.is_one, given.inputs))
+    options = interface.options_for(name, asked, choices, is_saved)
+    if is_saved:
+        if not (given.world and given.world.rank):
+            _show(given, reports.of_saved(name, given.inputs, choices))
+        return 0
+    files = Files(given, kind.measure, options)
+    if name == "faddeev-popov":
+        _show_eigenvalues(given, files, choices)
+    elif ensemble := files.alike():
+        _show(
+            given, reports.analysed(samples.gathered(name, ensemble, options, kind.gather), choices)
+        )
     return files.close()
+
+
+def _compare(given: argparse.Namespace) -> int:
+    spacing = Choices(given.spacing).spacing
+    first, second = reports.saved(given.first), reports.saved(given.second)
+    with reports.trusting(given.first, given.second):
+        report = pairs.compared(first, second, spacing)
+    _show(given, report)
+    return 0

@@ -3,68 +3,39 @@
 from __future__ import annotations
 
 import argparse
-import shlex
 import sys
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
 from typing import Any
 
-import numpy as np
-
-from ceasd import checks
 from ceasd.cli import arguments, console, launch
-from ceasd.ensemble import averages, inputs, likeness, report
+from ceasd.ensemble import inputs, likeness, report
 from ceasd.ensemble.journal import Journal, Measured
-from ceasd.ensemble.report import Report
-from ceasd.errors import CeasdError, CeasdWarning, DataError, OptionError
-from ceasd.formats import reading, verification
-from ceasd.formats.field import Field
-from ceasd.gauge import recognition
-from ceasd.gauge.condition import LANDAU, Gauge
-from ceasd.gauge.functionals import NONLINEAR
-from ceasd.lattice import configuration
-from ceasd.machine import cpus, farm, parallel, pool
-from ceasd.machine.communicator import SERIAL, Communicator
+from ceasd.ensemble.measuring import Measurer, named_gauge
+from ceasd.errors import CeasdError, DataError, OptionError
+from ceasd.gauge.condition import LANDAU
+from ceasd.machine import cpus, farm, pool
+from ceasd.machine.communicator import SERIAL
 from ceasd.machine.context import Context
-from ceasd.observables.measured_links import MeasuredLinks, NotFixedError
-from ceasd.run import route
 
 Outcome = Measured | CeasdError
-
-
-def _flags(gauge: Gauge) -> list[str]:
-    if gauge.name == "weighted":
-        return ["--weights", ",".join(map(repr, gauge.weights))]
-    if gauge.name in NONLINEAR:
-        return ["--gauge", gauge.name]
-    axis = [] if gauge.axis in (None, "t") else ["--axis", str(gauge.axis)]
-    return ["--gauge", "coulomb", *axis] if gauge.axis else []
 
 
 class Files:
     _paths: list[str]
     _left: list[str]
-    _values: dict[str, Any]
 
     def __init__(
-        self, given: argparse.Namespace, measure: Callable[..., Any], **options: Any
+        self, given: argparse.Namespace, measure: Callable[..., Any], options: dict[str, Any]
     ) -> None:
-        """`measure` takes `MeasuredLinks` and the options, and returns a dataclass or an array."""
         self._given, self._world, self.status = given, given.world, 0
-        self._measure, self._options = measure, options
-        self._reading = arguments.reading_settings(given)
-        checks.positive("theta", given.theta)
-        if given.spacing is not None:
-            checks.positive("spacing", given.spacing)
-        self._gauge = None
-        if given.gauge or given.axis or given.weights:
-            name = given.gauge or ("coulomb" if given.axis else "landau")
-            self._gauge = Gauge.of(name, given.axis, given.weights)
         self._threads, world = cpus.thread_count(given.threads), self._world or SERIAL
         self._comm, self._leads = world if given.split else SERIAL, not world.rank
+        gauge = named_gauge(given.gauge, given.axis, given.weights)
+        settings = arguments.reading_settings(given)
+        self._measurer = Measurer(measure, options, gauge, given.theta, settings, self._comm)
         with world.sharing_errors():
-            self._paths, self._left, self._values = world.broadcast(self._plan)
+            self._paths, self._left, self._measurer.known = world.broadcast(self._plan)
         if self._world:
             working = world.size if given.split else len(self._left)
             self._threads = launch.own_threads(self._world, max(1, working), given.threads)
@@ -73,10 +44,10 @@ class Files:
         """All the files, those that an earlier run may not have done, and what else it found."""
         given, paths = self._given, inputs.expanded(self._given.inputs)
         command = {name: getattr(given, name) for name in ("observable", "theta", "verify")}
-        extents = self._reading["given_extents"]
+        extents, gauge = self._measurer.reading["given_extents"], self._measurer.gauge
         command |= {"extents": extents and [*extents]} | ({"as_is": True} if given.as_is else {})
-        command |= {"weights": self._gauge and [*self._gauge.weights]} | self._options
-        command |= {"functional": (self._gauge or LANDAU).functional.name}
+        command |= {"weights": gauge and [*gauge.weights]} | self._measurer.options
+        command |= {"functional": (gauge or LANDAU).functional.name}
         self._journal = Journal(given.checkpoint, command, paths)
         left = [path for path in paths if path not in self._journal.done]
         if done := len(paths) - len(left):
@@ -84,44 +55,10 @@ class Files:
         claimed = {each.digest for each in self._journal.done.values()}
         return paths, left, {k: v for k, v in self._journal.values.items() if k not in claimed}
 
-    def _measured(self, path: str, field: Field, comm: Communicator, context: Context) -> Measured:
-        given, extents = self._given, field.order.extents
-        usual = (self._gauge or LANDAU).on(extents)
-        gauges = [usual] if self._gauge else recognition.candidates(extents, field.metadata)
-        file = verification.verified(field, not field.streams_well, comm, gauges=gauges)
-        field.source.give_warnings()
-        file.admit()
-        links, gauge = file.links, recognition.first_met(file.thetas, given.theta) or usual
-        if comm.size > extents[gauge.direction]:
-            raise DataError(
-                f"has fewer slices along {gauge.axis} than there are ranks; give --axis"
-            )
-        fixed = MeasuredLinks(links, gauge, context, file.thetas[gauge], given.theta)
-        digest = likeness.digest(links)
-        value = self._values.get(digest) or self._value(path, fixed)
-        marks = configuration.stated_beta(field.metadata), likeness.plaquettes(links)
-        return Measured(path, extents, links.colours, gauge, links.is_open, digest, value, *marks)
-
-    def _value(self, path: str, fixed: MeasuredLinks) -> dict[str, Any]:
-        try:
-            found = self._measure(fixed, **self._options)
-        except NotFixedError as error:
-            command = ["ceasd-run", path, *_flags(fixed.gauge), "-o", f"{path}.{fixed.gauge.name}"]
-            raise DataError(f"{error}; fix them with: {shlex.join(command)}") from None
-        arrays = getattr(found, "__dict__", {"values": found})
-        return {name: np.asarray(each) for name, each in arrays.items() if each is not None}
-
     def _one(self, path: str, context: Context) -> tuple[str, Outcome | None]:
-        """A rank that gets no slice of a split lattice has no outcome."""
         try:
-            with self._comm.sharing_errors(), console.concerning(path), ExitStack() as closing:
-                source = closing.enter_context(reading.opening(path, **self._reading))
-                field = reading.open_links(source)
-                gauge = (self._gauge or LANDAU).on(field.order.extents)
-                working = route.working_ranks(field.order.extents, gauge, self._comm)
-                comm = closing.enter_context(self._comm.first_ranks(working))
-                closing.enter_context(parallel.using(context.threads))
-                return path, self._measured(path, field, comm, context) if comm else None
+            with console.concerning(path):
+                return path, self._measurer.measured(path, context)
         except CeasdError as error:
             return path, error
         except MemoryError:
@@ -153,11 +90,16 @@ class Files:
                 left = []
             elif not self._leads:
                 warnings.simplefilter("ignore")
-            workers = 1 if self._world else inputs.files_at_once(left, self._threads, self._reading)
+            workers = (
+                1
+                if self._world
+                else inputs.files_at_once(left, self._threads, self._measurer.reading)
+            )
             results = pool.side_by_side(self._one, left, Context(self._threads), workers)
+            wanted = set(left)
             with pool.closing(results):
                 for path in self._paths:
-                    if path in left:
+                    if path in wanted:
                         show(f", and now {path}")
                         gather(next(results))
                     if self._leads:
@@ -180,27 +122,15 @@ class Files:
                 else:
                     yield outcome
 
-    def averaged(self, describe: Callable[..., Report]) -> Report | None:
-        """The report on the distinct files that are like the first. With --json it is printed."""
-        kept: dict[str, Measured] = {}
+    def alike(self) -> list[Measured]:
+        """The distinct files that are like the first."""
+        ensemble = likeness.Ensemble()
         for each in self.each():
-            if cause := likeness.objection(each, kept.values()):
-                self._fail(each.path, f"{each.path}: {cause}")
-            elif same := kept.get(each.digest):
-                message = f"{each.path}: the same links as {same.path}, so they are counted once"
-                warnings.warn(message, CeasdWarning, stacklevel=2)
-            else:
-                kept[each.digest] = each
-        if not kept:
-            return None
-        files = list(kept.values())
-        facts = averages.ensemble(files, self._options)
-        facts |= describe([each.value for each in files], self._given.spacing)
-        facts = averages.framed(self._given.observable, files[0].gauge, files[0].colours, facts)
-        facts |= averages.in_gev(facts)
-        if self._given.json:
-            console.say_json(facts)
-        return facts
+            try:
+                ensemble.add(each)
+            except DataError as error:
+                self._fail(each.path, str(error))
+        return ensemble.files
 
     def close(self) -> int:
         """The exit status, once all is printed."""

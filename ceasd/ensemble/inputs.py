@@ -23,7 +23,7 @@ _COPIES_OF_THE_LINKS = 8  # that the most demanding measurement or smearing hold
 _PICTURES = (".png", ".pdf")
 
 
-def _by_number(name: str) -> list[int | str]:
+def by_number(name: str) -> list[int | str]:
     return [int(part) if i % 2 else part for i, part in enumerate(re.split("([0-9]+)", name))]
 
 
@@ -44,7 +44,7 @@ def _is_other_text(path: str) -> bool:
 
 def _listed(folder: str) -> list[str]:
     with about(folder):
-        names = sorted(os.listdir(folder), key=_by_number)
+        names = sorted(os.listdir(folder), key=by_number)
         paths = [os.path.join(folder, n) for n in names if n[0] != "." and not n.endswith(_OUR_OWN)]
         files = [path for path in paths if not os.path.isdir(path)]
         others = [

@@ -39,6 +39,9 @@ class Measured(NamedTuple):
     value: dict[str, Any]  # arrays, by name
     beta: float | None  # as its header states it
     plaquettes: list[float]  # a sample, which all its gauge copies share
+    smearing: str | None = None  # as its header states it; None for a format that cannot
+    label: str = ""  # of its ensemble
+    number: int | None = None  # in its chain
 
     @property
     def kind(self) -> str:
@@ -138,6 +141,7 @@ class Journal:
         value = {name: array.tolist() for name, array in each.value.items()}
         kind = each.extents, each.colours, each.gauge.weights, each.gauge.name, each.is_open
         entry = [self._stamps[each.path], *kind, each.digest, value, each.beta, each.plaquettes]
+        entry += [each.smearing, each.label, each.number]
         self._unwritten.append(json.dumps(entry))
         if self._named:
             with about(self._path):

@@ -31,6 +31,8 @@ _BETAS = (
     re.compile(rf"(?:(?<![a-z_])beta(?:11)? {{0,9}}=|<beta>) {{0,9}}{_NUMBER}", re.I),
     re.compile(rf"^ENSEMBLE_(?:LABEL|ID) = (?:.*_)?b(?:eta)?(?=\d+[.e]){_NUMBER}(?:_|$)", re.I),
 )
+# As a header key, in Grid's XML, and in xlf-info.
+_PLACE = re.compile(r"(?:sequence_number {0,9}[=>]|trajectory nr {0,9}=) {0,9}(\d{1,18})", re.I)
 
 
 class Origin(NamedTuple):
@@ -96,6 +98,14 @@ def stated_beta(metadata: Metadata) -> float | None:
             if found := pattern.search(f"{key} = {value}"):
                 return float(found[1])
     return None
+
+
+def place_in_chain(metadata: Metadata) -> tuple[str, int | None]:
+    """What a header calls the ensemble, and the number that it gives the configuration."""
+    text = "\n".join(f"{key} = {value}" for key, value in without_provenance(metadata))
+    label = " ".join(dict(metadata).get(key, "") for key in ("ENSEMBLE_ID", "ENSEMBLE_LABEL"))
+    found = _PLACE.search(text)
+    return label.strip(), int(found[1]) if found else None
 
 
 def blank(extents: checks.Extents, colours: int) -> arrays.Matrices:

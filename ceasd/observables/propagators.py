@@ -140,6 +140,30 @@ def ghost(
     return Propagator(numbers, classes.momenta, classes.sizes, values, noise=noise)
 
 
+@dataclass(frozen=True)
+class Both:
+    """The gluon and the ghost at the same momenta, which give the coupling."""
+
+    wave_numbers: NDArray[np.intp]
+    momenta: NDArray[np.float64]
+    multiplicities: NDArray[np.intp]
+    gluon: NDArray[np.float64]
+    ghost: NDArray[np.float64]
+
+
+def both(
+    fixed: MeasuredLinks,
+    cylinder: float | None,
+    max_momentum: float | None,
+    sources: int | None,
+    seed: int,
+) -> Both:
+    first = gluon(fixed, cylinder, max_momentum, thermal=False)
+    second = ghost(fixed, cylinder, max_momentum, sources, seed)
+    classes = second.wave_numbers, second.momenta, second.multiplicities
+    return Both(*classes, first.values[first.momenta > 0], second.values)
+
+
 def gluon_propagator(
     links: Any,
     *,

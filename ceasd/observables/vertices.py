@@ -82,7 +82,12 @@ class Vertex:
         """
         samples = [np.vstack([each.values, each.legs]) for each in ensemble]
         with np.errstate(all="ignore"):
-            return jackknife(samples, lambda mean: mean[0] / mean[1:].prod(axis=0))
+            return jackknife(samples, amputated)
+
+
+def amputated(means: Values) -> Values:
+    """The vertex, from the correlator and then the three legs along the last axis but one."""
+    return means[..., 0, :] / means[..., 1:, :].prod(axis=-2)
 
 
 def _colour_sum(colours: int) -> int:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ceasd import checks
 from ceasd.gauge import recognition
@@ -28,7 +30,8 @@ class WilsonLines:
     lengths : array
         The numbers of links in a line.
     values : array (lengths, separations)
-        The correlators.
+        The correlators. Each is the mean over the signs of its separation, and over the orders of
+        directions that have one extent.
 
     Examples
     --------
@@ -43,6 +46,15 @@ class WilsonLines:
     values: NDArray[np.float64]
 
 
+def representatives(separations: ArrayLike, extents: Sequence[int]) -> NDArray[np.intp]:
+    """For each separation, the one of its class in which directions of one extent descend."""
+    found = np.array(separations, np.intp)
+    for extent in set(extents):
+        alike = np.equal(extents, extent)
+        found[:, alike] = -np.sort(-found[:, alike], axis=1)
+    return found
+
+
 def _correlations(
     fixed: MeasuredLinks, longest: int, steps: NDArray[np.intp]
 ) -> NDArray[np.float64]:
@@ -50,7 +62,9 @@ def _correlations(
     from scipy.fft import fftn, ifftn
 
     links, count = fixed.links, fixed.links.extents[-1]
-    places, space = steps % np.array(links.extents[:-1])[:, None], tuple(range(len(steps)))
+    space = tuple(range(len(steps)))
+    signs = np.array(list(itertools.product((1, -1), repeat=len(steps))))
+    places = steps[:, None] * signs.T[..., None] % np.array(links.extents[:-1])[:, None, None]
     along = links.comm.with_other_slices(lambda t: links.stored(t)[-1], count, ahead=longest - 1)
     read = lru_cache(longest)(lambda t: np.array(along(t), np.complex128))
 
@@ -60,7 +74,7 @@ def _correlations(
             if more:
                 line = line @ read((start + more) % count)
             power = np.square(abs(fftn(line, axes=space, norm="ortho"))).sum(axis=(-2, -1))
-            found[more] = ifftn(power).real[tuple(places[::-1])]
+            found[more] = ifftn(power).real[tuple(places[::-1])].mean(axis=0)
         return found
 
     starts = count - fixed.is_open * np.arange(1, longest + 1)
@@ -81,7 +95,13 @@ def correlators(
     fixed.require_fixed()
     steps = np.indices([n + 1 for n in reach]).reshape(len(reach), -1)
     separations = steps[np.argsort(fixed.gauge.swapped(range(len(fixed.extents)))[:-1])].T
-    return WilsonLines(separations, np.arange(1, longest + 1), _correlations(fixed, longest, steps))
+    _, labels = np.unique(representatives(steps.T, across), axis=0, return_inverse=True)
+    labels = labels.ravel()
+    means = [
+        np.bincount(labels, row) / np.bincount(labels)
+        for row in _correlations(fixed, longest, steps)
+    ]
+    return WilsonLines(separations, np.arange(1, longest + 1), np.array(means)[:, labels])
 
 
 def wilson_lines(

@@ -55,12 +55,13 @@ class WilsonLoops:
         value, error : array (r, t)
             With the jackknife error. A ratio is NaN where a mean loop is not positive.
         """
-
-        def ratios(loops: Values) -> Values:
-            return -np.diff(np.diff(np.pad(np.log(loops), (1, 0)), axis=0), axis=1)
-
         with np.errstate(all="ignore"):
-            return jackknife([each.values for each in ensemble], ratios)
+            return jackknife([each.values for each in ensemble], creutz)
+
+
+def creutz(loops: Values) -> Values:
+    """The Creutz ratios of some loops (..., r, t)."""
+    return -np.diff(np.diff(np.log(loops), axis=-2, prepend=0), axis=-1, prepend=0)
 
 
 def _times(a: Matrices, b: Matrices) -> Matrices:

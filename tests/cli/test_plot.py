@@ -8,7 +8,7 @@ import pytest
 from matplotlib import image
 from support import STORED
 
-from ceasd.cli import pictures
+from ceasd.cli import measurement_pictures, search_pictures
 
 
 @pytest.fixture
@@ -21,13 +21,13 @@ def census(cli, config):
 
 
 def test_figures_hold_the_reports_numbers(cli, census):
-    bars = pictures.copies([("a", census)]).axes[0].patches[0].get_xy()
+    bars = search_pictures.copies([("a", census)]).axes[0].patches[0].get_xy()
     assert bars[1, 1] >= census["copies"][0]["count"]
-    top, bottom = pictures.history([("a", census)]).axes
+    top, bottom = search_pictures.history([("a", census)]).axes
     assert list(top.lines[0].get_ydata()) == [step["functional"] for step in census["history"]]
     assert 10 ** bottom.lines[0].get_ydata()[0] == pytest.approx(census["history"][0]["theta"])
     (gluon,) = cli("measure", "gluon", "out", "--json").reports
-    left, right = pictures.propagator([("a", gluon)]).axes
+    left, right = measurement_pictures.propagator([("a", gluon)]).axes
     assert list(left.lines[0].get_ydata()) == gluon["propagator"]
     assert list(right.lines[0].get_ydata()) == gluon["dressing"]
 
@@ -67,7 +67,7 @@ def test_another_search_is_a_line_in_the_histogram(census):
     higher = census["functional"] + 1e-3
     other = census | {"method": "splice", "functional": higher}
     other["copies"] = [{"functional": higher, "count": 3}]
-    (axes,) = pictures.copies([("a", census), ("b", other)]).axes
+    (axes,) = search_pictures.copies([("a", census), ("b", other)]).axes
     assert (len(axes.patches), list(axes.lines[0].get_xdata())) == (1, [0, 0])
 
 
@@ -86,18 +86,18 @@ def test_numbers_that_are_none_are_refused(cli, census, bad):
 
 def test_a_hundred_files_share_one_entry_in_the_legend(census):
     reports = [(f"cfg.{i}", census | {"input": f"cfg.{i}"}) for i in range(100)]
-    for draw in (pictures.history, pictures.copies):
+    for draw in (search_pictures.history, search_pictures.copies):
         (entry,) = draw(reports).axes[0].get_legend().get_texts()
         assert "100 files" in entry.get_text()
 
 
 def test_coulomb_measurements_are_drawn(cli, config):
     run = cli("run", config, "--gauge", "coulomb", "--method", "local", "-o", "out", "--json")
-    assert len(pictures.slices([("a", run.reports[0])]).axes[0].lines[0].get_ydata()) == 8
+    assert len(search_pictures.slices([("a", run.reports[0])]).axes[0].lines[0].get_ydata()) == 8
     for name in ("gluon", "ghost", "wilson-lines"):
         done = cli("measure", name, "out", "--json", "--spacing", 0.1)
         Path("saved.json").write_text(done.out)
         assert cli("plot", "saved.json", "-o", f"{name}.svg").status == 0
         assert "GeV" in Path(f"{name}.svg").read_text()
-    drawn = pictures.wilson_lines([("a", done.reports[0])]).axes[0].lines[0].get_ydata()
+    drawn = measurement_pictures.wilson_lines([("a", done.reports[0])]).axes[0].lines[0].get_ydata()
     assert list(drawn) == [c["value"] for c in done.reports[0]["correlators"] if c["length"] == 1]

@@ -11,7 +11,7 @@ import reference as ref
 from support import STORED
 
 import ceasd
-from ceasd.cli import measuring, pictures
+from ceasd.cli import measurement_pictures, measuring
 
 pytestmark = pytest.mark.usefixtures("here")
 FEW = ("--max-momentum", 1.5)
@@ -123,7 +123,7 @@ def test_a_spacing_gives_labelled_units(cli, kind, extents, gauge, power):
     physical = np.array(report["propagator"]) * (0.1 / HBAR_C) ** -power
     assert (report["gev_power"], report["propagator_gev"]) == (power, pytest.approx(physical))
     assert f" propagator_gev^{power} " in cli("measure", *words).out
-    axes = pictures.propagator([("", report)]).axes[0]
+    axes = measurement_pictures.propagator([("", report)]).axes[0]
     assert f"GeV$^{{{power}}}$" in axes.get_ylabel()
     assert list(axes.lines[0].get_ydata()) == pytest.approx(physical)
 
@@ -132,7 +132,7 @@ def test_what_is_undefined_is_neither_zero_nor_infinite():
     loops = [ceasd.WilsonLoops(np.array([[0.5, 0.2], [0.2, w]])) for w in (0.1, -0.1)]
     assert np.isnan([each[1, 1] for each in ceasd.WilsonLoops.creutz_ratios(loops)]).all()
     ratios = [{"r": r, "t": r, "value": 0.3, "error": e} for r, e in ((1, 0.1), (2, None))]
-    (axes,) = pictures.creutz([("a", {"creutz_ratios": ratios})]).axes
+    (axes,) = measurement_pictures.creutz([("a", {"creutz_ratios": ratios})]).axes
     assert [bar[0, 0] for bar in axes.collections[0].get_segments()] == [1]
     assert [list(line.get_xdata()) for line in axes.lines if line.get_linestyle() == ":"] == [
         [2, 2]

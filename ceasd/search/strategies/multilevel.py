@@ -126,7 +126,8 @@ class Multilevel(Splice):
         if self.options.time_limit is None:
             return max(self.budget() / 8, self.budget() - self.evaluations) / islands
         # Nobody knows how much work the time allows, so each line plans for as much as all before.
-        return max(self.budget() / 2, self.evaluations) / islands
+        first = min(self.budget(), BUDGETS[self.options.effort].most)
+        return max(first, self.evaluations) / islands
 
     def _shape(self, allowance: float) -> Shape:
         functional = self.options.condition.functional

@@ -1,0 +1,1 @@
+"""From the samples of an ensemble to what a paper prints."""
