@@ -1,5 +1,7 @@
 """The formulas in plain numpy, sharing no code with the library."""
 
+import itertools
+
 import numpy as np
 
 
@@ -198,3 +200,29 @@ def parts(links, weights):
         return [(links, weights)]
     mu = list(weights).index(0)
     return [(part, weights) for part in np.split(links, links.shape[-3 - mu], -3 - mu)]
+
+
+def line_correlator(lines, across, separation):
+    """The mean Re Tr L†(x) L(x + s), over the s that the lattice's symmetries make of one."""
+    axes = [-3 - mu for mu in across]
+    sizes = [lines.shape[axis] for axis in axes]
+    values = [
+        trace(dagger(lines) @ np.roll(lines, np.take(separation, order) * signs, axes)).real.mean()
+        for order in itertools.permutations(range(len(axes)))
+        if np.take(sizes, order).tolist() == sizes
+        for signs in itertools.product((1, -1), repeat=len(axes))
+    ]
+    return np.mean(values)
+
+
+def divergence(links):
+    """∂·A, in components."""
+    return sum(a - np.roll(a, 1, -2 - mu) for mu, a in enumerate(gluon_field(links)))
+
+
+def covariant_theta(links, source):
+    return 2 * np.square(divergence(links) - source).sum(axis=-1).mean() / links.shape[-1]
+
+
+def diagonal_theta(links):
+    return theta(links * np.eye(links.shape[-1]))

@@ -18,6 +18,7 @@ ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
 STORED = ROOT / "tests/stored"
 BIN = Path(sys.executable).parent
+HEADERLESS = ("bridge", "raw", "kyu")  # formats that do not state their extents
 QUICK = ("--method", "multistart", "--starts", 3)
 METHODS = [
     {"method": "local", "start": "random"},

@@ -54,7 +54,7 @@ OBSERVABLES = {
         propagators.gluon,
         samples.of_propagators,
         quantities.propagator,
-        condition.LINEAR_GAUGES,
+        [*condition.LINEAR_GAUGES, "covariant", "abelian", "mag"],
         [Option("thermal", "electric and magnetic, at zero frequency", parse=None)],
         has_momenta=True,
         has_dressing=True,

@@ -14,7 +14,16 @@ from ceasd.analysis.errors import Estimate, Function, Values
 from ceasd.ensemble.report import Report
 from ceasd.observables import vertices, wilson_lines, wilson_loops
 
-PARTS = ("temporal", "electric", "magnetic")  # that a gluon may have
+# That a gluon may have.
+PARTS = (
+    "temporal",
+    "electric",
+    "magnetic",
+    "longitudinal",
+    "diagonal",
+    "off_diagonal",
+    "off_diagonal_longitudinal",
+)
 _FLOW_REFERENCE = 0.3  # of t² E in SU(3); it goes as (N² - 1) / N
 
 

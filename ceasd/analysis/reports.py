@@ -83,7 +83,11 @@ def saved(path: str) -> Report:
         if others or report.get("observable") not in OBSERVABLES or "inputs" not in report:
             raise DataError("is not one report of ceasd measure --json on an ensemble")
     with trusting(path):
-        return report if "chains" in report else _in_order(report)
+        report = report if "chains" in report else _in_order(report)
+        counts = {len(each) for key, each in report.items() if key.endswith("samples")}
+        if counts != {sum(report["chains"])} or len(report["inputs"]) not in counts:
+            raise ValueError("it has not one sample for each file")
+        return report
 
 
 def of_saved(name: str, paths: Sequence[str], choices: Choices) -> Report:

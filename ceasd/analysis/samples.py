@@ -13,6 +13,7 @@ from ceasd.analysis.quantities import PARTS
 from ceasd.ensemble.journal import Measured
 from ceasd.ensemble.report import Report
 from ceasd.gauge.condition import Gauge
+from ceasd.gauge.covariant import CovariantGauge
 from ceasd.observables import ghost_sources
 from ceasd.version import __version__
 
@@ -25,7 +26,8 @@ Gatherer = Callable[[Sequence[Arrays]], Report]
 
 
 def framed(observable: str, gauge: Gauge, colours: int, facts: Report) -> Report:
-    condition = {"gauge": gauge.name, "axis": gauge.axis, "weights": list(gauge.weights)}
+    condition: Report = {"gauge": gauge.name, "axis": gauge.axis, "weights": list(gauge.weights)}
+    condition |= {"xi": gauge.xi} if isinstance(gauge, CovariantGauge) else {}
     versions = {"version": __version__, "format_version": FORMAT_VERSION}
     return {"observable": observable} | {"colours": colours} | condition | facts | versions
 

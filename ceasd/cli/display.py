@@ -63,6 +63,8 @@ class Display:
 def shortfall(report: Report) -> str:
     rounding = report["stop_reason"] == "precision"
     cause = "rounding errors allow no less" if rounding else "raise --max-iterations"
+    if report["xi"] and not rounding:
+        cause += ", but do not try another seed for a better source, which would bias the ensemble"
     return f"theta = {report['theta']:.2e}; {cause}"
 
 
@@ -103,7 +105,10 @@ def _summary(report: Report) -> str:
         for t, each in enumerate(report["slices"])
     ]
     if (residual := report["residual_functional"]) is not None:
-        lines.append(f"  residual gauge: Re Tr / N along {report['axis']} is {residual:.12f}")
+        along = f" along {report['axis']}" if report["axis"] else ""
+        lines.append(f"  residual gauge: Re Tr / N{along} is {residual:.12f}")
+    if report["xi"]:
+        lines.append(f"  covariant gauge of xi = {report['xi']:g}, from this Landau copy:")
     if report["density"] is not None:
         objects = NONLINEAR[report["gauge"]].objects
         lines.append(f"  density of {objects} {report['density']:.6f}")

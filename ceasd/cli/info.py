@@ -75,7 +75,9 @@ def _info(given: argparse.Namespace) -> int:
         try:
             with reading.opening(path, **settings) as source:
                 field = reading.open_links(source)
-                gauges = recognition.candidates(field.order.extents, field.metadata)
+                extents = field.order.extents
+                stated = recognition.stated_gauge(field.metadata, extents, field.order.colours)
+                gauges = recognition.candidates(extents, stated)
                 facts = _describe(path, verification.verified(field, gauges=gauges), field.metadata)
         except CeasdError as error:
             console.complain("error", str(error))

@@ -13,12 +13,15 @@ from numpy.typing import NDArray
 
 from ceasd import checks
 from ceasd.analysis import errors as statistics
-from ceasd.analysis.quantities import flow_reference, gev_power
+from ceasd.analysis.quantities import PARTS, flow_reference, gev_power
 from ceasd.cli.drawing import COLOURS, FEW, Reports, legend, logarithmic, numbers, plain, points
+from ceasd.gauge.covariant import variance
 from ceasd.observables.momenta import HBAR_C
 
 _SYMBOLS = {"gluon": "D", "ghost": "G"}
-_PARTS = {"temporal": "along the axis", "electric": "electric", "magnetic": "magnetic"}
+_PARTS = {name: name.replace("off_", "off-").replace("_", " ") for name in PARTS}
+_PARTS["temporal"] = "along the axis"
+del _PARTS["longitudinal"]  # which has a panel of its own
 
 
 def _units(reports: Reports) -> str:
@@ -26,17 +29,33 @@ def _units(reports: Reports) -> str:
     return " or ".join(f"GeV$^{{{power}}}$" for power in powers)
 
 
+def _longitudinal(axes: Axes, reports: Reports, physical: bool) -> None:
+    """p² D_L, with a line at the variance of Λ, which it must equal."""
+    for i, (label, report) in enumerate(reports):
+        squares = np.square(report["momenta"])
+        columns = (report.get(key, 0 * squares) for key in ("longitudinal", "longitudinal_error"))
+        values, errors = (squares * np.array(column, float) for column in columns)
+        p = np.array(report["momenta_gev" if physical else "momenta"])
+        points(axes, i, label, p[p > 0], values[p > 0], errors[p > 0], len(reports) > FEW)
+        if report.get("xi") and report["beta"]:
+            sigma = variance(report["xi"], report["beta"], report["colours"])
+            axes.axhline(sigma, color="grey", linewidth=0.8)
+    axes.set(xlabel="$p$ (GeV)" if physical else "lattice momentum $p$", ylabel=r"$p^2\,D_L(p)$")
+
+
 def propagator(reports: Reports) -> Figure:
     """A row for the gluon and one for the ghost, as far as there are reports on them."""
     kinds = sorted({report["observable"] for _, report in reports}, key=list(_SYMBOLS).index)
     physical = all("momenta_gev" in report for _, report in reports)
-    figure = Figure((7.2, 3 * len(kinds)))
-    for kind, row in zip(kinds, figure.subplots(len(kinds), 2, squeeze=False), strict=True):
+    is_covariant = kinds == ["gluon"] and any("longitudinal" in each for _, each in reports)
+    figure = Figure((3.6 * (2 + is_covariant), 3 * len(kinds)))
+    panels = figure.subplots(len(kinds), 2 + is_covariant, squeeze=False)
+    for kind, row in zip(kinds, panels, strict=True):
         chosen = [pair for pair in reports if pair[1]["observable"] == kind]
         many = len(chosen) > FEW
         is_renormalised = all("renormalised" in report for _, report in chosen)
         keys = "propagator", "renormalised" if is_renormalised else "dressing"
-        for axes, key, factor in zip(row, keys, ("", r"p^2\,"), strict=True):
+        for axes, key, factor in zip(row, keys, ("", r"p^2\,"), strict=False):
             is_scaled = physical and not factor
             series = [(label, report, key) for label, report in chosen]
             if key == "propagator" and not many:
@@ -62,6 +81,8 @@ def propagator(reports: Reports) -> Figure:
             if len(series) > 1 and not factor:  # framed, or its markers would pass for data
                 legend(axes, chosen, frameon=True)
         logarithmic(row[0])
+        if is_covariant:
+            _longitudinal(row[2], chosen, physical)
     figure.align_ylabels()
     return figure
 

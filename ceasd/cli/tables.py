@@ -8,10 +8,11 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from ceasd import checks
+from ceasd.analysis.quantities import PARTS
 from ceasd.cli import console
 from ceasd.ensemble.report import Report
 
-_MEANS = ["propagator", "dressing", "temporal", "electric", "magnetic", "vertex", "correlator"]
+_MEANS = ["propagator", "dressing", *PARTS, "vertex", "correlator"]
 _MEANS += ["coupling", "gluon_dressing", "ghost_dressing", "ratio", "gluon_ratio", "ghost_ratio"]
 _MEANS += ["renormalised", "gluon_renormalised", "ghost_renormalised"]
 # The title of each column, and its key in the report.

@@ -19,6 +19,7 @@ import numpy as np
 from ceasd import checks
 from ceasd.errors import DataError, about
 from ceasd.gauge.condition import Gauge
+from ceasd.gauge.covariant import CovariantGauge
 from ceasd.gauge.functionals import LINEAR, NONLINEAR
 from ceasd.machine import atomic
 from ceasd.search.options import changes
@@ -124,7 +125,10 @@ class Journal:
             with contextlib.suppress(ValueError, LookupError, TypeError, AttributeError):
                 stamp, extents, colours, weights, name, is_open, digest, value, *marks = entry
                 self.values[digest] = arrays = {key: np.array(each) for key, each in value.items()}
-                gauge = Gauge(tuple(weights), functional=NONLINEAR.get(name, LINEAR))
+                if isinstance(name, dict):
+                    gauge: Gauge = CovariantGauge(tuple(weights), xi=name["xi"])
+                else:
+                    gauge = Gauge(tuple(weights), functional=NONLINEAR.get(name, LINEAR))
                 path = paths[tuple(stamp)]
                 self.done[path] = Measured(
                     path, tuple(extents), colours, gauge, is_open, digest, arrays, *marks
@@ -139,7 +143,9 @@ class Journal:
 
     def add(self, each: Measured) -> None:
         value = {name: array.tolist() for name, array in each.value.items()}
-        kind = each.extents, each.colours, each.gauge.weights, each.gauge.name, each.is_open
+        gauge = each.gauge
+        name = {"xi": gauge.xi} if isinstance(gauge, CovariantGauge) else gauge.name
+        kind = each.extents, each.colours, gauge.weights, name, each.is_open
         entry = [self._stamps[each.path], *kind, each.digest, value, each.beta, each.plaquettes]
         entry += [each.smearing, each.label, each.number]
         self._unwritten.append(json.dumps(entry))

@@ -33,6 +33,7 @@ def describe(
         "gauge": result.gauge,
         "axis": result.axis,
         "weights": list(result.weights),
+        "xi": result.xi,
         "smear": result._options.smear,
         "method": result.method,
         "seed": result.seed,
@@ -64,7 +65,7 @@ def completed(stored: Report) -> Report:
     gauge = COULOMB if stored["gauge"] == "coulomb" else LANDAU
     later = {"axis": gauge.axis, "weights": list(gauge.weights), "kept_input": False, "colours": 3}
     later |= {"slices": [], "residual_functional": None, "split_changes": [], "density": None}
-    later |= {"smear": None}
+    later |= {"smear": None, "xi": None}
     evidence = stored["evidence"] and {"spread": None} | stored["evidence"]
     return later | stored | {"evidence": evidence}
 

@@ -22,7 +22,7 @@ def _recorded(config: Configuration) -> tuple[Gauge, float, float] | None:
     """The gauge that a header of ours states, its θ, and the θ that was asked for."""
     stated = dict(config.metadata)
     with contextlib.suppress(KeyError, ValueError, TypeError, AttributeError):
-        if gauge := recognition.stated_gauge(config.metadata, config.extents):
+        if gauge := recognition.stated_gauge(config.metadata, config.extents, config.colours):
             asked = json.loads(stated.get("CEASD_OPTIONS", "{}")).get("theta", THETA)
             return gauge, float(stated[_KEY]), float(asked)
     return None
@@ -42,7 +42,11 @@ def restated(config: Configuration, links: TimeSlices, stored: TimeSlices) -> Me
     else:
         return tuple(entry for entry in config.metadata if entry[0] != _KEY)
     with np.errstate(all="ignore"):  # --no-verify lets in any numbers
-        after = theta_of(stored, gauge)
+        if gauge.has_source:  # which is not known here; but Δ is linear in the links
+            errors = links.like(lambda t: np.subtract(stored.plain(t), links.plain(t)))
+            after = before + theta_of(errors, Gauge(gauge.weights))
+        else:
+            after = theta_of(stored, gauge)
     if before <= asked < after:
         warnings.warn(
             f"the output is in single precision, which cannot hold theta < {asked:.2g}: the stored "

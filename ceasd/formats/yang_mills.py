@@ -6,6 +6,7 @@ t runs fastest, and comes first among the directions. An SU(2) link is a_0 + i a
 from __future__ import annotations
 
 import hashlib
+import math
 import re
 from collections.abc import Iterator
 from typing import BinaryIO
@@ -52,9 +53,9 @@ class _TimeFastest(Order):
 
     def pieces(self, slices: SliceReader, t: int) -> Iterator[tuple[int, Piece]]:
         *space, along_t = (field[..., : self.rows, :] for field in slices(t))
-        sites = np.stack([along_t, *space], axis=-3).astype(self.dtype, order="C")
-        self._turn(sites)
-        for z, plane in enumerate(sites):
+        for z, fields in enumerate(zip(along_t, *space, strict=True)):
+            plane = np.stack(fields, axis=-3).astype(self.dtype, order="C")
+            self._turn(plane)
             yield (z * self.extents[-1] + t) * plane.nbytes, plane
 
 
@@ -104,13 +105,15 @@ def frame(config: Configuration, survey: Survey) -> Frame:
 
     def finish(stream: BinaryIO, sums: Sums) -> None:
         size, found = order.size // space[-1], hashlib.md5(usedforsecurity=False)
+        site = order.size // math.prod(config.extents)
+        data = np.empty((size // site // count, count, site), np.uint8)
         for offset in range(len(head), len(head) + order.size, size):
             stream.seek(offset)
-            block = np.frombuffer(stream.read(size), order.dtype).reshape(count, -1, *order.site)
-            data = block.swapaxes(0, 1).tobytes()
-            found.update(data)
+            for t in range(count):
+                data[:, t] = np.frombuffer(stream.read(size // count), np.uint8).reshape(-1, site)
+            found.update(data.data)
             stream.seek(offset)
-            stream.write(data)
+            stream.write(data.data)
         stream.seek(len(start))
         stream.write(found.hexdigest().encode())
 

@@ -135,6 +135,15 @@ class Gauge:
         along = "" if self.axis in (None, "t") else f" along {self.axis}"
         return f"{self.name.title()} gauge{along}"
 
+    @property
+    def has_source(self) -> bool:
+        """Whether Δ is to equal some field, and not to vanish."""
+        return False
+
+    def theta_for(self, divergence: float) -> float:
+        """θ of links whose Δ gives this one."""
+        return divergence
+
     def build(self, stack: Stack, theta: float, context: Context) -> Refinement:
         """The exact g, for a gauge that is not searched for."""
         raise NotImplementedError

@@ -63,6 +63,7 @@ class Functional:
 
 
 LINEAR = Functional(name="linear", code=0)
+DIAGONAL = Functional(name="diagonal", code=3)  # the same, under diagonal g alone
 CENTRE = Functional(
     name="centre",
     code=1,

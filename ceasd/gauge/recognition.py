@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from ceasd import checks
-from ceasd.errors import OptionError
 from ceasd.gauge.axial import AxialGauge
 from ceasd.gauge.condition import COULOMB, LANDAU, Gauge
+from ceasd.gauge.covariant import CovariantGauge
 from ceasd.gauge.functionals import NONLINEAR_NAMES
 from ceasd.lattice import inspection, means
 from ceasd.lattice.arrays import Directions
@@ -23,23 +23,24 @@ from ceasd.lattice.time_slices import TimeSlices
 THETA = 1e-9  # lets in single-precision files, and the looser stopping rules of other codes
 
 
-def stated_gauge(metadata: Metadata, extents: checks.Extents) -> Gauge | None:
+def stated_gauge(metadata: Metadata, extents: checks.Extents, colours: int) -> Gauge | None:
     """The gauge that a header of ours states, if that is one with a θ."""
     stated = dict(metadata)
     if FIXED_ON in stated:
         return None
-    with contextlib.suppress(KeyError, OptionError):
+    with contextlib.suppress(KeyError, ValueError):
+        if stated["CEASD_GAUGE"] == CovariantGauge.name:
+            return CovariantGauge.stated_in(stated, extents, colours)
         name = "landau" if stated["CEASD_GAUGE"] == "weighted" else stated["CEASD_GAUGE"]
         return Gauge.of(name, stated.get("CEASD_AXIS"), stated.get("CEASD_WEIGHTS")).on(extents)
     return None
 
 
-def candidates(extents: checks.Extents, metadata: Metadata = ()) -> list[Gauge]:
-    """The weights that a header states, and the named gauges."""
+def candidates(extents: checks.Extents, stated: Gauge | None = None) -> list[Gauge]:
+    """The named linear gauges, after a stated one that the links alone would not show."""
     named = [LANDAU, COULOMB, *(Gauge.of("coulomb", x) for x in checks.axes(len(extents))[:-1])]
     named = [gauge.on(extents) for gauge in named]
-    stated = stated_gauge(metadata, extents)
-    return [stated, *named] if stated and stated.name == "weighted" else named
+    return [stated, *named] if stated and stated.name in ("weighted", "covariant") else named
 
 
 class Thetas:
@@ -79,7 +80,8 @@ class Thetas:
             sums = np.array([slices[t][i] for t in sorted(slices)])
             if sums.ndim > 1:
                 sums = sums.sum(axis=0)
-            found[gauge] = float(sums.max() * len(sums) if gauge.axis else sums.sum()) / scale
+            total = float(sums.max() * len(sums) if gauge.axis else sums.sum())
+            found[gauge] = gauge.theta_for(total / scale)
         return found
 
 

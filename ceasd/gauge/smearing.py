@@ -36,6 +36,7 @@ if TYPE_CHECKING:
 _FLOW_STAGES = ((1 / 4, 0), (8 / 9, -17 / 9), (3 / 4, -1))
 # The sets of links that each kind holds beside the smeared ones.
 _SPARE_SETS = {"ape": 1, "stout": 1, "flow": 1.7, "hyp": 6}
+_SHARE_OF_MEMORY = 0.5  # the rest is left for what follows
 
 
 def bytes_a_site(extents: checks.Extents, colours: int, recipes: Sequence[Recipe]) -> float:
@@ -200,8 +201,7 @@ def smeared(links: TimeSlices, recipes: Recipes, context: Context) -> TimeSlices
         if links.arrays is not None:
             found = TimeSlices.of(found.in_memory(), links.comm)
         return found.with_signs(links.signs)
-    # Half of the memory is left for what follows.
-    room = int(memory.available() / 2 / needed / math.prod(space))
+    room = int(_SHARE_OF_MEMORY * memory.available() / needed / math.prod(space))
     if links.arrays is None and links.comm.size == 1 and max(room, 1 + 2 * reach) < count:
         memory.require((*space, 1 + 2 * reach), needed)
         found = _in_windows(links, recipes, context, max(1, room - 2 * reach))

@@ -53,18 +53,28 @@ class Core:
         self.engine = dispatch.engine_for(extents, bits, exchange is not None)
         cells = layout(tuple(extents), self.engine.lanes, exchange is not None)
         self.links = self.engine.Links(cells, colours, weights, exchange, functional)
-        self._tables, self._accelerated = None, accelerated
-        if accelerated and exchange:
-            self._tables = fourier.Tables(cells, weights, self.engine.dtype, exchange)
-        elif accelerated and fourier.lanes_are_faster(cells.size, cells.lanes):
-            self._tables = _tables(cells, weights, self.engine.dtype)
+        self._accelerated = accelerated
+        self._tables = self._tables_for(0) if accelerated else None
         self._idle: list[Workspace] = twin._idle if twin else []
 
-    def _acceleration(self) -> fourier.Tables | fourier.FftwSolver | None:
-        if self._tables or not self._accelerated:
-            return self._tables
-        links, dtype = self.links, self.engine.dtype
-        return fourier.FftwSolver(links.layout.extents, links.weights, links.colours**2 - 1, dtype)
+    def _tables_for(self, mass: float) -> fourier.Tables | None:
+        """None where FFTW is faster."""
+        links = self.links
+        cells, dtype = links.layout, self.engine.dtype
+        if links.exchange:
+            return fourier.Tables(cells, links.weights, dtype, links.exchange, mass)
+        if fourier.lanes_are_faster(cells.size, cells.lanes):
+            return _tables(cells, links.weights, dtype, None, mass)
+        return None
+
+    def workspace(self, mass: float = 0) -> Workspace:
+        """A new one, whose acceleration has this mass."""
+        links = self.links
+        tables = self._tables_for(mass) if mass else self._tables
+        if tables or not self._accelerated:
+            return self.engine.Workspace(links, tables)
+        size = links.layout.extents, links.weights, links.colours**2 - 1
+        return self.engine.Workspace(links, fourier.FftwSolver(*size, self.engine.dtype, mass))
 
     def on(self, links: Links) -> Core:
         """A core for other links of the same kind, which shares its idle workspaces."""
@@ -81,7 +91,7 @@ class Core:
             workspace = self._idle.pop()
             workspace.attach(self.links)
         except IndexError:
-            workspace = self.engine.Workspace(self.links, self._acceleration())
+            workspace = self.workspace()
         try:
             workspace.set_threads(threads)
             if transform is not None:

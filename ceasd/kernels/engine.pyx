@@ -19,6 +19,7 @@ The functions in brackets know the group, and are called through its table of `L
     clover, block, prolong --> [clover_plane], [block_cell], [prolong_cell]
 
 solvers.pxi adds the Faddeev-Popov operator, and newton.pxi the steps that end a descent with it.
+covariant.pxi has the steps towards a linear covariant gauge.
 On a split lattice, the `Exchange` of exchange.py is called between the passes. `wilson_sweep`
 does not call it, and so serves whole lattices only.
 """
@@ -34,7 +35,7 @@ from ceasd.kernels.algebra.complexes cimport Complex
 from ceasd.kernels.acceleration.cyclic_tridiagonal cimport Factors
 from ceasd.kernels.acceleration.fft cimport transform_fast
 from ceasd.kernels.loops.fields cimport Fields
-from ceasd.kernels.algebra.functionals cimport LINEAR
+from ceasd.kernels.algebra.functionals cimport DIAGONAL, LINEAR
 from ceasd.kernels.loops.lattice cimport Lattice, Span
 from ceasd.kernels.loops.table cimport Clover, Grid, Loops, Plain, Smearing, Sweep, Transforms
 from ceasd.kernels.acceleration.modes cimport transform_lines, transform_quarters
@@ -77,7 +78,8 @@ cdef class Links:
         self.layout, self.colours, self.weights, self.exchange = layout, colours, weights, exchange
         self.group = loops_for(colours)
         self.lattice.colours, self.lattice.generators = colours, colours * colours - 1
-        self.lattice.functional = functional
+        self.lattice.is_diagonal = functional == DIAGONAL
+        self.lattice.functional = LINEAR if self.lattice.is_diagonal else functional
         self.lattice.directions = len(weights)
         self.lattice.weights, self.lattice.total_weight = (*weights, 0, 0)[:4], sum(weights)
         self.lattice.weighted = min(weights[:layout.dimensions]) < 1
@@ -103,7 +105,7 @@ cdef class Links:
 
     def blank(self):
         """Room for other links of the same kind."""
-        functional = self.lattice.functional
+        functional = DIAGONAL if self.lattice.is_diagonal else self.lattice.functional
         return Links(self.layout, self.colours, self.weights, self.exchange, functional)
 
     cdef Complex* at(self, Py_ssize_t cell, int mu) noexcept nogil:
@@ -154,7 +156,7 @@ cdef class Workspace:
 
     cdef Fields fields
     cdef Links links
-    cdef object fftw, tables, exchange
+    cdef object fftw, tables, exchange, source
     cdef bint split
     # This rank's share of the z-t columns of a split lattice, as a lattice of their own.
     cdef Lattice column_lattice
@@ -428,3 +430,4 @@ cdef class Descent:
 include "sweeps.pxi"
 include "solvers.pxi"
 include "newton.pxi"
+include "covariant.pxi"

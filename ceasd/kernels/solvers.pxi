@@ -112,12 +112,12 @@ def iterate(Workspace workspace, double power, solution):
 
 
 def overlaps(Workspace workspace, left, right):
-    """The products of all vectors of two blocks, on each own plane."""
+    """The products of all vectors of two blocks, on each own slice of cells."""
     cdef const Lattice* lattice = workspace.fields.lattice
     cdef Block a = block_of(left), b = block_of(right)
     cdef int part, threads = workspace.fields.threads
     cdef Span planes, own = Span(0, lattice.own_planes.end - lattice.own_planes.start)
-    cdef Py_ssize_t i, size = a.count * b.count, plane = workspace.fields.plane
+    cdef Py_ssize_t i, size = a.count * b.count, plane = lattice.plane * left.shape[2]
     result = np.empty((own.end, a.count, b.count))
     scratch = aligned_zeros((threads, size, LANES), dtype)
     cdef double* out = <double*>address(result)
@@ -126,14 +126,14 @@ def overlaps(Workspace workspace, left, right):
         planes = share(own, part, threads)
         for i in range(planes.start, planes.end):
             add_overlaps(a, b, Span(i * plane, (i + 1) * plane), sums + part * size, out + i * size)
-    return result
+    return result.reshape(own.end // lattice.size[2], lattice.size[2], a.count, b.count).sum(axis=1)
 
 
 def mix(Workspace workspace, weights, source, target):
     """target = weights @ source, where the blocks may overlap."""
     cdef Block a = block_of(source), b = block_of(target)
     cdef int part, threads = workspace.fields.threads
-    cdef int width = workspace.fields.cell
+    cdef int width = source.shape[2]
     cdef Span cells = Span(0, workspace.fields.lattice.volume // LANES)
     table = aligned_zeros((b.count, a.count, LANES), dtype)
     table[...] = np.asarray(weights)[..., None]

@@ -93,8 +93,9 @@ def metadata_of(links: Any, as_is: bool = False) -> Metadata:
 
 
 def stated_beta(metadata: Metadata) -> float | None:
+    ours = [("beta", value) for key, value in metadata if key == PROVENANCE + "BETA"]
     for pattern in _BETAS:
-        for key, value in without_provenance(metadata):
+        for key, value in (*ours, *without_provenance(metadata)):
             if found := pattern.search(f"{key} = {value}"):
                 return float(found[1])
     return None

@@ -105,9 +105,7 @@ class ColourFields:
 
     def overlaps(self, left: Block, right: Block) -> Numbers:
         """The product of each vector of one block with each of another."""
-        planes = self._engine.overlaps(self._workspace, left, right)
-        count = len(planes) // self._layout.size[2]
-        slices = planes.reshape(count, self._layout.size[2], len(left), len(right)).sum(axis=1)
+        slices = self._engine.overlaps(self._workspace, left, right)
         return self.part.comm.allgather_array(slices).sum(axis=0)
 
     def mix(self, weights: ArrayLike, source: Block, target: Block) -> None:

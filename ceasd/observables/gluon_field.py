@@ -73,6 +73,19 @@ def power(modes: Modes) -> NDArray[np.float64]:
     return (modes.real**2 + modes.imag**2).mean(axis=-1)
 
 
+def decomposed(modes: Modes, momenta: NDArray[np.float64]) -> NDArray[np.float64]:
+    """|A^a|² of a transverse polarisation for each colour, and then of the longitudinal one.
+
+    At p = 0 all directions are alike, and both are their mean.
+    """
+    count = modes.shape[-2]
+    total = (modes.real**2 + modes.imag**2).sum(axis=-2)
+    squares = np.square(momenta).sum(axis=-1, keepdims=True)
+    along = np.square(abs(np.einsum("...m,...ma->...a", momenta, modes)))
+    along = np.divide(along, squares, out=total / count, where=squares > 0)
+    return np.concatenate([(total - along) / (count - 1), along], axis=-1)
+
+
 def class_sums(
     classes: Classes, numbers: Numbers, values: NDArray[np.float64]
 ) -> NDArray[np.float64]:

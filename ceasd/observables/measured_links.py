@@ -7,8 +7,8 @@ from typing import Any
 
 from ceasd import checks
 from ceasd.caching import cached_property
-from ceasd.errors import DataError, OptionError
-from ceasd.gauge import recognition
+from ceasd.errors import DataError
+from ceasd.gauge import diagonal, recognition
 from ceasd.gauge.condition import Gauge, WeightsLike
 from ceasd.gauge.orientation import Orientation
 from ceasd.gauge.slab import Slab
@@ -30,7 +30,7 @@ def gauge_for(
 ) -> Gauge:
     """The gauge that a caller names. What is left unsaid comes from a Result or a header."""
     metadata = configuration.metadata_of(links)
-    stated = recognition.stated_gauge(metadata, links.extents) if metadata else None
+    stated = recognition.stated_gauge(metadata, links.extents, links.colours) if metadata else None
     if stated and axis is None and weights is None and name in (None, stated.name):
         return stated
     return Gauge.of(name or ("coulomb" if axis else "landau"), axis, weights)
@@ -79,6 +79,7 @@ class MeasuredLinks:
 
     def hessians(self, bytes_a_site: float) -> Iterator[tuple[int, Hessian]]:
         """M of the lattice, or of each own slice in turn, after its t. Its solver needs room."""
+        self.require_no_source("the symmetric Faddeev-Popov operator")
         links, weights = self.links, self.gauge.upright.weights
         if self.gauge.axis:
             memory.require(self.gauge.part_extents(self.extents), bytes_a_site)
@@ -103,6 +104,12 @@ class MeasuredLinks:
         with parallel.using(self.context.threads):
             return self.links.each(watched, slices)
 
+    def require_no_source(self, what: str) -> None:
+        if self.gauge.has_source:
+            raise DataError(
+                f"{what} is not defined in {self.gauge}; only the gluon is measured there"
+            )
+
     def require_fixed(self) -> None:
         if not self.theta < self.limit:
             raise NotFixedError(
@@ -120,17 +127,37 @@ class MeasuredLinks:
                 f"nothing to measure by it in {self.gauge}; Coulomb gauge along t needs none"
             )
 
+    def _require_no_freedom(self, is_gluon: bool) -> None:
+        functional = self.gauge.functional
+        if functional.frees_sites and not (is_gluon and functional.frees_diagonal):
+            raise DataError(
+                f"{self.gauge} leaves each site some freedom, and has no such propagator"
+            )
+        if functional.frees_diagonal and not (theta := diagonal.theta(self.links)) < self.limit:
+            raise NotFixedError(
+                f"{self.gauge} leaves each site some freedom, which is not fixed in these links: "
+                f"its theta is {theta:.1e}, and the limit is {self.limit:g}"
+            )
+
     def classes(
-        self, cylinder: float | None, max_momentum: float | None, zero: bool, static: bool = False
+        self,
+        cylinder: float | None,
+        max_momentum: float | None,
+        is_gluon: bool = False,
+        static: bool = False,
     ) -> momenta.Classes:
-        """The upright momenta of links that are in the gauge. `static` ones have no frequency."""
-        if self.gauge.functional.frees_sites:
-            raise OptionError(f"{self.gauge} leaves each site some freedom, and has no propagator")
+        """The upright momenta of links that are in the gauge. `static` ones have no frequency.
+
+        Only the gluon has p = 0.
+        """
+        if not is_gluon:
+            self.require_no_source("a ghost or a vertex")
+        self._require_no_freedom(is_gluon)
         self.require_fixed()
         self.require_periodic()
         *space, t = self.gauge.part_extents(self.extents)
         extents, weights = (*space, 1 if static else t), self.gauge.upright.weights
-        return momenta.classes(extents, weights, cylinder, max_momentum, zero)
+        return momenta.classes(extents, weights, cylinder, max_momentum, is_gluon)
 
     def as_stored(self, numbers: momenta.Numbers) -> momenta.Numbers:
         """Upright wave numbers, in the directions of the caller's lattice."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,13 +13,16 @@ from ceasd import checks
 from ceasd.errors import DataError
 from ceasd.gauge import recognition, residual
 from ceasd.gauge.condition import WeightsLike
-from ceasd.lattice import arrays
+from ceasd.gauge.covariant import CovariantGauge
+from ceasd.lattice import algebra, arrays
 from ceasd.machine.context import Context
 from ceasd.observables import ghost_sources, gluon_field, momenta
 from ceasd.observables.colour_fields import ColourFields
 from ceasd.observables.ghost_sources import Waves
 from ceasd.observables.inversion import Inverse
 from ceasd.observables.measured_links import MeasuredLinks, gauge_for
+
+Powers = Callable[[momenta.Numbers, gluon_field.Modes], NDArray[np.float64]]
 
 _ERROR = 5e-5  # a bound for the ghost's solves, which leaves as much again for rounding
 
@@ -44,6 +48,11 @@ class Propagator:
         For the gluon with `thermal`: the propagators of A along t, and across it.
     noise : array or None
         For the ghost, the standard error that its random sources leave in `values`.
+    longitudinal : array or None
+        For the gluon in a covariant gauge. `values` is then the transverse part.
+    diagonal, off_diagonal, off_diagonal_longitudinal : array or None
+        For the gluon in the Abelian gauge: the transverse parts in those colours, and the
+        longitudinal one. The links must have been fixed with `residual`.
 
     Examples
     --------
@@ -63,6 +72,10 @@ class Propagator:
     electric: NDArray[np.float64] | None = None
     magnetic: NDArray[np.float64] | None = None
     noise: NDArray[np.float64] | None = None
+    longitudinal: NDArray[np.float64] | None = None
+    diagonal: NDArray[np.float64] | None = None
+    off_diagonal: NDArray[np.float64] | None = None
+    off_diagonal_longitudinal: NDArray[np.float64] | None = None
 
     def momenta_in_gev(self, spacing: float) -> NDArray[np.float64]:
         """The momenta in physical units.
@@ -80,13 +93,15 @@ class Propagator:
         return self.momenta * momenta.HBAR_C / checks.positive("spacing", spacing)
 
 
-def _powers(fixed: MeasuredLinks, classes: momenta.Classes) -> NDArray[np.float64]:
-    """The mean |A^a(p)|² / V for each direction and class, and over the slices if it has any."""
+def _class_means(
+    fixed: MeasuredLinks, classes: momenta.Classes, powers: Powers
+) -> NDArray[np.float64]:
+    """The mean of each of some powers in each class, summed over any slices."""
     (spatial, counts), links = gluon_field.half_space(classes), fixed.links
 
     def sums(numbers: momenta.Numbers, modes: gluon_field.Modes, some: slice) -> Any:
-        powers = gluon_field.power(modes) * counts[some, None]
-        return gluon_field.class_sums(classes, numbers, powers) / classes.sizes
+        values = powers(numbers, modes) * counts[some, None]
+        return gluon_field.class_sums(classes, numbers, values) / classes.sizes
 
     if not fixed.gauge.axis:
         pieces, times = gluon_field.in_pieces(fixed, spatial), slice(classes.extents[-1])
@@ -95,33 +110,63 @@ def _powers(fixed: MeasuredLinks, classes: momenta.Classes) -> NDArray[np.float6
     def of_slice(t: int) -> Any:
         return sums(spatial, gluon_field.on_slice(links.stored(t), spatial), slice(None))
 
-    slices = links.gather(fixed.each(of_slice))
-    totals = np.full((len(fixed.extents), 1), len(slices))
-    totals[-1] -= fixed.is_open  # an open boundary has no links along t
-    return np.sum(slices, axis=0) / totals
+    return np.sum(links.gather(fixed.each(of_slice)), axis=0)
 
 
-def gluon(
-    fixed: MeasuredLinks, cylinder: float | None, max_momentum: float | None, thermal: bool
-) -> Propagator:
+def _transverse_gluon(
+    fixed: MeasuredLinks, classes: momenta.Classes, thermal: bool
+) -> dict[str, Any]:
+    """In a gauge that leaves no longitudinal part."""
     sliced = bool(fixed.gauge.axis)
-    if thermal and sliced:
-        raise DataError(f"electric and magnetic gluons need Landau gauge, not {fixed.gauge}")
-    classes = fixed.classes(cylinder, max_momentum, zero=True, static=thermal)
-    powers = _powers(fixed, classes)
+    powers = _class_means(fixed, classes, lambda numbers, modes: gluon_field.power(modes))
+    if sliced:
+        powers[:-1] /= fixed.links.extents[-1]
+        powers[-1] /= fixed.links.extents[-1] - fixed.is_open  # which has no links along t
 
     def transverse(count: int) -> NDArray[np.float64]:
         # One direction alone has no transverse gluon, and its power is 0.
         return powers[:count].sum(axis=0) / np.maximum(1, count - (classes.momenta > 0))
 
-    return Propagator(
-        fixed.as_stored(classes.wave_numbers),
-        classes.momenta,
-        classes.sizes,
-        transverse(len(powers) - sliced),
-        powers[-1] if sliced and residual.theta(fixed.links) < recognition.THETA else None,
-        *((powers[-1], transverse(len(powers) - 1)) if thermal else (None, None)),
-    )
+    found = {"values": transverse(len(powers) - sliced)}
+    if sliced and residual.theta(fixed.links) < recognition.THETA:
+        found["temporal"] = powers[-1]
+    if thermal:
+        found |= {"electric": powers[-1], "magnetic": transverse(len(powers) - 1)}
+    return found
+
+
+def _decomposed_gluon(fixed: MeasuredLinks, classes: momenta.Classes) -> dict[str, Any]:
+    """In a gauge whose gluon has a longitudinal part too."""
+
+    def powers(numbers: momenta.Numbers, modes: gluon_field.Modes) -> NDArray[np.float64]:
+        return gluon_field.decomposed(modes, momenta.components(numbers, fixed.extents))
+
+    transverse, longitudinal = np.split(_class_means(fixed, classes, powers), 2)
+    found = {"values": transverse.mean(axis=0)}
+    if not fixed.gauge.functional.frees_diagonal:
+        return found | {"longitudinal": longitudinal.mean(axis=0)}
+    is_diagonal = np.einsum("aii->ai", algebra.generators(fixed.colours)).any(axis=1)
+    return found | {
+        "diagonal": transverse[is_diagonal].mean(axis=0),
+        "off_diagonal": transverse[~is_diagonal].mean(axis=0),
+        "off_diagonal_longitudinal": longitudinal[~is_diagonal].mean(axis=0),
+    }
+
+
+def gluon(
+    fixed: MeasuredLinks, cylinder: float | None, max_momentum: float | None, thermal: bool
+) -> Propagator:
+    gauge = fixed.gauge
+    is_transverse = not (isinstance(gauge, CovariantGauge) or gauge.functional.frees_sites)
+    if thermal and (gauge.axis or not is_transverse):
+        raise DataError(f"electric and magnetic gluons need Landau gauge, not {gauge}")
+    classes = fixed.classes(cylinder, max_momentum, is_gluon=True, static=thermal)
+    if is_transverse:
+        found = _transverse_gluon(fixed, classes, thermal)
+    else:
+        found = _decomposed_gluon(fixed, classes)
+    numbers = fixed.as_stored(classes.wave_numbers)
+    return Propagator(numbers, classes.momenta, classes.sizes, **found)
 
 
 def ghost(
@@ -134,7 +179,7 @@ def ghost(
     def solve(inverse: Inverse, fields: ColourFields, waves: Waves, context: Context) -> float:
         return inverse.form(fields, waves.vector(fields), _ERROR, context)
 
-    classes = fixed.classes(cylinder, max_momentum, zero=False)
+    classes = fixed.classes(cylinder, max_momentum)
     values, noise = ghost_sources.means(fixed, classes, sources, seed, solve)
     numbers = fixed.as_stored(classes.wave_numbers)
     return Propagator(numbers, classes.momenta, classes.sizes, values, noise=noise)
@@ -158,8 +203,8 @@ def both(
     sources: int | None,
     seed: int,
 ) -> Both:
-    first = gluon(fixed, cylinder, max_momentum, thermal=False)
     second = ghost(fixed, cylinder, max_momentum, sources, seed)
+    first = gluon(fixed, cylinder, max_momentum, thermal=False)
     classes = second.wave_numbers, second.momenta, second.multiplicities
     return Both(*classes, first.values[first.momenta > 0], second.values)
 

@@ -99,7 +99,7 @@ def _soft_classes(
     fixed: MeasuredLinks, cylinder: float | None, max_momentum: float | None
 ) -> tuple[Classes, NDArray[np.float64], float]:
     """The classes, and A(0) with its propagator. Where p is -p, there is no vertex."""
-    classes = fixed.classes(cylinder, max_momentum, zero=False)
+    classes = fixed.classes(cylinder, max_momentum)
     classes = classes.only((2 * classes.wave_numbers % fixed.extents).sum(axis=1) > 0)
     if not len(classes.sizes):
         raise OptionError("no momentum is left; raise max_momentum or cylinder")

@@ -17,7 +17,10 @@ import numpy as np
 
 from ceasd import checks
 from ceasd.errors import OptionError
+from ceasd.gauge import covariant
+from ceasd.gauge.covariant import Components, CovariantGauge
 from ceasd.lattice import arrays
+from ceasd.lattice.arrays import Matrices
 from ceasd.lattice.configuration import Configuration
 from ceasd.lattice.tiling import Tiling
 from ceasd.lattice.time_slices import TimeSlices
@@ -63,22 +66,37 @@ def _relay(comm: Communicator, given: FixKeywords, record: Generation | None) ->
         return comm.any(given.callback and given.callback(shared))
 
 
+def _as_matrices(components: Components, colours: int) -> Matrices:
+    """Λ in a form that can travel between blocks and slabs. It keeps its bits."""
+    padded = np.zeros((*components.shape[:-1], colours**2), np.complex128)
+    padded[..., 1:] = components
+    return padded.reshape(*padded.shape[:-1], colours, colours)
+
+
+def _as_components(matrices: Matrices) -> Components:
+    return matrices.reshape(*matrices.shape[:-2], -1)[..., 1:].real.astype(float)
+
+
 def _solved(
     links: TimeSlices,
-    source: Configuration,
+    described: Configuration,
     route: Route,
+    source: Components | None,
     show: Show | None,
     callback: Callback | None,
 ) -> tuple[Result, list[Any]]:
-    """A result that is small enough to be sent, and this rank's slabs of U^g and of g."""
-    run = Run(links, source, route)
+    """A result that is small enough to be sent, and this rank's slabs of U^g, g and any Λ."""
+    run = Run(links, described, route, source)
     run.schedule.run(show, callback)
     result, fixed, transform = run.solution()
     fixed = TimeSlices.of(fixed.in_memory(), fixed.comm).with_signs(fixed.signs)
     plaquette = fixed.with_neighbours().plaquette()
-    nothing: dict[str, Any] = dict.fromkeys(("links", "transform", "_source"))
+    fields = [*fixed.in_memory(), *transform.in_memory()]
+    if result.source is not None:
+        fields.append(_as_matrices(result.source, result.colours))
+    nothing: dict[str, Any] = dict.fromkeys(("links", "transform", "source", "_input"))
     result = dataclasses.replace(result, _whole_plaquette=plaquette, **nothing)
-    return result, [*fixed.in_memory(), *transform.in_memory()]
+    return result, fields
 
 
 def fix(block: Any, keywords: dict[str, Any]) -> Result:
@@ -105,8 +123,14 @@ def fix(block: Any, keywords: dict[str, Any]) -> Result:
             route.require_room(extents, working, holding=True)
         times = [comm.share(extents[-1], rank, working) for rank in range(comm.size)]
         slab = [tiling.to_slab(each, times) for each in blocks]
-        source = description_of(block, extents, layout.colours, given.as_is)
-        shape = (len(blocks) + 1, *blocks[0].shape)
+        source = given.source
+        if source is not None:
+            source = covariant.checked(source, layout.extents, layout.colours)
+            source = tiling.to_slab(_as_matrices(source, layout.colours), times)
+        described = description_of(block, extents, layout.colours, given.as_is)
+        count = len(blocks)
+        is_covariant = isinstance(options.condition, CovariantGauge)
+        shape = (count + 1 + is_covariant, *blocks[0].shape)
         del blocks
 
         def callback(record: Generation) -> bool | None:
@@ -121,10 +145,11 @@ def fix(block: Any, keywords: dict[str, Any]) -> Result:
             Progress(bar=given.progress and not comm.rank) as progress,
         ):
             if workers:
-                links = admitted(TimeSlices.of(slab, workers), source, route)
+                links = admitted(TimeSlices.of(slab, workers), described, route)
                 del slab
+                source = source if source is None else _as_components(source)
                 result, fields = _solved(
-                    links, source, route, progress.show, callback if calls_back else None
+                    links, described, route, source, progress.show, callback if calls_back else None
                 )
         while _relay(comm, given, None) is not None:
             pass
@@ -136,7 +161,8 @@ def fix(block: Any, keywords: dict[str, Any]) -> Result:
         assert whole is not None
         size = layout.extents if comm.size > 1 else None
         return dataclasses.replace(
-            in_layout(whole, own[:-1], own[-1], layout),
-            _source=with_steps(source, options),
+            in_layout(whole, own[:count], own[count], layout),
+            source=_as_components(own[-1]) if is_covariant else None,
+            _input=with_steps(described, options),
             _block=size,
         )

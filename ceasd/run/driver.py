@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 from ceasd.errors import CeasdWarning
 from ceasd.gauge import application, residual, smearing
+from ceasd.gauge.covariant import Components, Source
 from ceasd.gauge.orientation import Orientation
 from ceasd.lattice import configuration, inspection, plausibility, seeds
 from ceasd.lattice.configuration import Configuration
@@ -90,8 +91,18 @@ class Run:
 
     schedule: Schedule
 
-    def __init__(self, links: TimeSlices, description: Configuration, route: Route) -> None:
-        """Assemble the run from checked links, which are released unless they are needed again."""
+    def __init__(
+        self,
+        links: TimeSlices,
+        description: Configuration,
+        route: Route,
+        source: Components | None = None,
+    ) -> None:
+        """Assemble the run from checked links, which are released unless they are needed again.
+
+        `source` is a caller's Λ on the same slices.
+        """
+        self._source: Source | None = None
         options = _moved_off_the_identity(route.options, links)
         context = Context(cpus.thread_count(options.threads), route.watchers)
         self._description = with_steps(description, options)
@@ -105,8 +116,13 @@ class Run:
         else:
             checkpoint, options = _checkpoint(links, upright, route, options)
             setting = self._settle(links, upright, route, options)
+            if source is not None:
+                self._source = Source.given(source, links, options.theta)
+            elif options.xi is not None:
+                beta = options.beta or configuration.stated_beta(description.metadata)
+                self._source = Source.drawn(options.xi, beta, setting.seed, links)
             upright = self._to_be_searched(links, upright, context)
-            self.schedule = AllAtOnce(upright, setting, route, context, checkpoint)
+            self.schedule = AllAtOnce(upright, setting, route, context, checkpoint, self._source)
 
     def _settle(
         self, links: TimeSlices, upright: TimeSlices, route: Route, options: Options
@@ -139,8 +155,8 @@ class Run:
         gauge = options.condition
         found, transform = self.schedule.result(early_reason)
         applied = partial(self.schedule.applied, found)
-        residual_functional = None
-        if options.residual:
+        residual_functional = found.residual_functional
+        if options.residual and gauge.axis:
             transform, residual_functional = residual.fixed(transform, applied)
         copies = list(found.copies)
         density = None
@@ -185,7 +201,10 @@ class Run:
             split_changes=self.changes,
             colours=links.colours,
             density=density,
-            _source=self._description,
+            xi=options.xi,
+            source=self._source.values if self._source else None,
+            _record=self._source.record if self._source else (),
+            _input=self._description,
             _options=options,
         )
         return Solution(result, links, transform)

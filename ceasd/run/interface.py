@@ -6,6 +6,7 @@ from typing import Any
 
 from ceasd import checks
 from ceasd.errors import OptionError
+from ceasd.gauge import covariant
 from ceasd.lattice import arrays
 from ceasd.lattice.time_slices import TimeSlices
 from ceasd.machine import cpus, parallel
@@ -97,8 +98,12 @@ class Search:
             colours = self._layout.colours
             route = Route(given.options.on(extents, colours), storage=given.storage)
             route.require_room(extents)
-            source = description_of(links, extents, colours, given.as_is)
-            self._run = Run(admitted(TimeSlices.of(directions), source, route), source, route)
+            described = description_of(links, extents, colours, given.as_is)
+            source = given.source
+            if source is not None:
+                source = covariant.checked(source, extents, colours)
+            checked = admitted(TimeSlices.of(directions), described, route)
+            self._run = Run(checked, described, route, source)
         assert isinstance(self._run.schedule, Stepper)
         self._stepper = self._run.schedule
         self._wants_bar = given.progress

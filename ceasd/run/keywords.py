@@ -11,6 +11,7 @@ from typing import Annotated, Any, Concatenate, ParamSpec, Protocol, TypeVar, ca
 
 from ceasd import checks
 from ceasd.errors import OptionError, PathLike
+from ceasd.gauge.covariant import CovariantGauge
 from ceasd.lattice.arrays import DEFAULT_LAYOUT
 from ceasd.run.stepper import Callback
 from ceasd.run.store.storage import INTERVAL, Storage
@@ -34,6 +35,9 @@ class SearchKeywords(Options):
         AS_GIVEN)] = DEFAULT_LAYOUT
     extents: Annotated[checks.ExtentsLike | None, About(
         "[X, Y, Z, T], which the layout gpt needs", AS_GIVEN)] = None
+    source: Annotated[Any, About(
+        "the Lambda of the covariant gauge, in place of `xi`; of shape (T, ..., X, N^2 - 1) in any "
+        "layout, and without a mean", AS_GIVEN)] = None
     checkpoint: Annotated[PathLike | None, About(
         "save progress there, also when interrupted, and resume from it if it exists",
         AS_GIVEN)] = None
@@ -44,9 +48,18 @@ class SearchKeywords(Options):
     center_flips: Annotated[bool | None, About("another spelling of `centre_flips`")] = None
     # fmt: on
 
+    def __post_init__(self) -> None:
+        if self.source is not None:
+            if self.gauge not in ("landau", CovariantGauge.name):
+                raise OptionError(f"source belongs to the gauge covariant, not {self.gauge}")
+            object.__setattr__(self, "gauge", CovariantGauge.name)
+            object.__setattr__(self, "_has_source", True)
+        super().__post_init__()
+
     @property
     def options(self) -> Options:
-        return Options(**{name: getattr(self, name) for name in described(Options)})
+        values = {name: getattr(self, name) for name in described(Options)}
+        return Options(**values, _has_source=self._has_source)
 
     @property
     def storage(self) -> Storage:

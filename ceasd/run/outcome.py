@@ -28,6 +28,7 @@ class Outcome(NamedTuple):
     kept_input: bool = False
     slices: Sequence[Slice] = ()
     sector: centre.Sector = centre.UNFLIPPED
+    residual_functional: float | None = None
 
     @property
     def visits(self) -> int:

@@ -11,6 +11,7 @@ import numpy as np
 
 from ceasd import checks
 from ceasd.caching import cached_property
+from ceasd.gauge.covariant import Components
 from ceasd.lattice import arrays, configuration, inspection
 from ceasd.lattice.configuration import Configuration, Metadata
 from ceasd.lattice.time_slices import TimeSlices
@@ -97,8 +98,12 @@ class Result:
     centre_flips : tuple of int
         For each direction, the k such that the links leaving the last hyperplane were multiplied
         by exp(2πik/N) before g was applied. All 0 without the option `centre_flips`.
-    gauge : {"landau", "coulomb", "weighted", "axial", "centre", "abelian"}
+    gauge : {"landau", "coulomb", "weighted", "axial", "centre", "abelian", "covariant"}
         The name of the gauge.
+    xi : float or None
+        The parameter of the covariant gauge, unless a source was given in its place.
+    source : array or None
+        In the covariant gauge, Λ. Its shape is (T, ..., X, N² - 1) in any layout.
     density : float or None
         Of the vortices in the centre gauge, and of the monopoles in the Abelian one.
     weights : tuple of float
@@ -108,7 +113,8 @@ class Result:
     slices : list of Slice
         F and θ of each slice across the axis.
     residual_functional : float or None
-        With the option `residual`, the mean Re Tr / N of the links along the axis.
+        With the option `residual`, the mean Re Tr / N of the links along the axis. In the Abelian
+        gauge, that of all links.
     kept_input : bool
         Whether the input's own gauge led to a higher copy than the search found.
     split_changes : list of str
@@ -162,7 +168,10 @@ class Result:
     split_changes: list[str]
     colours: int
     density: float | None
-    _source: Configuration | None = field(default=None, compare=False)
+    xi: float | None
+    source: Components | None
+    _record: Metadata = field(default=(), compare=False)  # what a header needs to know of that
+    _input: Configuration | None = field(default=None, compare=False)
     _options: Options = field(compare=False)
     # Where the arrays are one rank's block: its extents, and the plaquette of the whole lattice.
     _block: checks.Extents | None = field(default=None, compare=False)
@@ -186,7 +195,7 @@ class Result:
     @property
     def metadata(self) -> Metadata:
         """The header entries of the input, and a record of the fixing."""
-        source = self._source or Configuration(configuration.blank(self.extents, self.colours))
+        source = self._input or Configuration(configuration.blank(self.extents, self.colours))
         return configuration.fixed_metadata(source, provenance(self), self.centre_flips)
 
     @property
@@ -195,7 +204,7 @@ class Result:
         links: Any = self.links
         if self.layout != arrays.DEFAULT_LAYOUT or self._block:
             links = arrays.stacked(arrays.links_in(self)[0])
-        source = replace(self._source or Configuration(links), links=links, precision=64)
+        source = replace(self._input or Configuration(links), links=links, precision=64)
         return configuration.transformed(
             source, partial(arrays.time_slice, links), provenance(self), self.centre_flips
         )
@@ -214,6 +223,7 @@ def provenance(result: Result) -> Metadata:
         "GAUGE": result.gauge,
         "AXIS": result.axis not in (None, "t") and result.axis,
         "WEIGHTS": result.gauge == "weighted" and ",".join(map(repr, result.weights)),
+        "XI": result.xi is not None and repr(result.xi),
         "FUNCTIONAL": repr(result.functional),
         "THETA": repr(result.theta),
         "RESIDUAL": result.residual_functional is not None and repr(result.residual_functional),
@@ -223,7 +233,8 @@ def provenance(result: Result) -> Metadata:
         "VERSION": __version__,
         "OPTIONS": json.dumps(result._options.unusual(), separators=(",", ":")),
     }
-    return tuple((configuration.PROVENANCE + key, text) for key, text in entries.items() if text)
+    own = ((configuration.PROVENANCE + key, text) for key, text in entries.items() if text)
+    return (*own, *result._record)
 
 
 def with_steps(config: Configuration, options: Options) -> Configuration:
@@ -242,7 +253,7 @@ def description_of(links: Any, extents: checks.Extents, colours: int, as_is: boo
     if isinstance(links, Configuration):
         source = replace(links, links=source.links, _order=None)
     elif isinstance(links, Result):
-        source = links._source or source
+        source = links._input or source
         source = replace(
             source, metadata=configuration.fixed_metadata(source, (), links.centre_flips)
         )

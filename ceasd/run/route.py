@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 
 from ceasd import checks
 from ceasd.errors import CeasdWarning
-from ceasd.gauge import domain, fixer, smearing
+from ceasd.gauge import covariant_solver, domain, fixer, smearing
 from ceasd.gauge.condition import Gauge
 from ceasd.machine import cpus, memory, pool
 from ceasd.machine.communicator import Communicator
@@ -111,6 +111,10 @@ def bytes_a_site(extents: checks.Extents, options: Options, holding: bool = Fals
     open_share = min(1, threads * volume / math.prod(extents))
     proof = options.certify * certificate.bytes_a_site(*size) * open_share
     needed = (1 + options.centre_flips) * fixers + stored * memory.matrix_bytes(size[1]) + proof
+    if gauge.has_source:
+        needed += covariant_solver.bytes_a_site(options.colours)
+    elif options.residual and not gauge.axis:
+        needed += fixers
     if not options.smear:
         return needed
     links = memory.link_bytes(*size)

@@ -12,13 +12,14 @@ from functools import lru_cache
 from typing import Protocol
 
 from ceasd.gauge import application, coarse
+from ceasd.gauge.covariant import Source
 from ceasd.gauge.slab import Slab
-from ceasd.lattice.arrays import Directions
+from ceasd.lattice.arrays import Directions, Matrices
 from ceasd.lattice.time_slices import TimeSlices
 from ceasd.machine import pool
 from ceasd.machine.communicator import SERIAL
 from ceasd.machine.context import Context
-from ceasd.run import each_slice, outcome
+from ceasd.run import each_slice, outcome, sequels
 from ceasd.run.held import HeldLinks
 from ceasd.run.outcome import Outcome
 from ceasd.run.progress import Show
@@ -61,7 +62,10 @@ class AllAtOnce(Stepper):
         route: Route,
         context: Context,
         checkpoint: Checkpoint | None,
+        source: Source | None,
     ) -> None:
+        self._source = source if setting.options.condition.has_source else None
+        self._last: tuple[Outcome, Matrices] | None = None
         slab = Slab(links.comm, links.extents[-1]) if route.is_on_slabs else None
         held = HeldLinks(links.in_memory(), setting.options, context, links.comm, slab)
         links.release()
@@ -77,8 +81,24 @@ class AllAtOnce(Stepper):
     def is_over(self) -> bool:
         return self.stop_reason is not None
 
-    def result(self, early_reason: str) -> tuple[Outcome, TimeSlices]:
+    def run(self, show: Show | None = None, callback: Callback | None = None) -> None:
+        super().run(show, callback)
+        if self._source and self.is_over():  # which may take long, and so is done in view
+            self._last = self._last or self._concluded("", show)
+
+    def _concluded(self, early_reason: str, show: Show | None = None) -> tuple[Outcome, Matrices]:
+        """The best copy, taken on to what its gauge asks for beyond a maximum."""
         found, transform = self.conclude(early_reason)
+        setting = dataclasses.replace(self.search.setting, sector=found.sector)
+        if self._source:
+            problem = self.held.problem(setting, self.context)
+            return sequels.covariant(problem, found, transform, self._source, self, show)
+        if self.options.residual and not self.options.condition.axis:
+            return sequels.diagonal(self.held.problem(setting, self.context), found, transform)
+        return found, transform
+
+    def result(self, early_reason: str) -> tuple[Outcome, TimeSlices]:
+        found, transform = self._last or self._concluded(early_reason)
         return found, TimeSlices.of([transform], self._comm)
 
     def applied(self, found: Outcome, transform: TimeSlices) -> TimeSlices:

@@ -20,7 +20,7 @@ from ceasd.run.progress import Show, of_descent, of_generation
 from ceasd.run.result import Generation
 from ceasd.run.store.checkpoint import Checkpoint, Snapshot
 from ceasd.search.problem import Setting
-from ceasd.search.strategy import usual_descent
+from ceasd.search.strategy import State, usual_descent
 from ceasd.search.workers import Workers
 
 Callback = Callable[[Generation], object]
@@ -58,10 +58,10 @@ class Stepper:
         self._timed_out = False
         self._checkpoint = checkpoint
         self._snapshot = Snapshot([], 0.0, self.search.save())
-        self._saved_generations = -1
+        self._is_saved = False
         if checkpoint and checkpoint.snapshot:
             self._snapshot = checkpoint.snapshot
-            self._saved_generations = self._generations
+            self._is_saved = True
             checkpoint.snapshot = None  # or its arrays would outlive their use
         self._roll_back()
 
@@ -134,6 +134,7 @@ class Stepper:
             with self._comm.sharing_errors():  # the clocks of ranks differ
                 functional, theta = self.search.advance(self._generations, self._workers)
             record = Generation(self._generations, functional, theta, self.search.evaluations)
+            self._is_saved = False
             self._snapshot = self._snapshot._replace(
                 history=[*self._snapshot.history, record],
                 evaluations=self.search.evaluations,
@@ -191,10 +192,21 @@ class Stepper:
         )
         return found, np.concatenate(fields) if len(fields) > 1 else fields[0]
 
+    @property
+    def sequel(self) -> State | None:
+        """How far the work has come that goes on from the best copy of this generation."""
+        return self._snapshot.state.get("sequel")
+
+    def keep(self, sequel: State) -> None:
+        self._is_saved = False
+        self._snapshot = self._snapshot._replace(state=self._snapshot.state | {"sequel": sequel})
+        if self._checkpoint and self._comm.any(self._checkpoint.is_due):
+            self.save()
+
     def save(self) -> None:
-        if self._checkpoint and self._saved_generations != self._generations:
+        if self._checkpoint and not self._is_saved:
             self._checkpoint.save(self.options, self._snapshot._replace(seconds=self._seconds))
-            self._saved_generations = self._generations
+            self._is_saved = True
 
     def _roll_back(self) -> None:
         self._workers.cancel()

@@ -14,6 +14,7 @@ from ceasd.errors import OptionError
 from ceasd.gauge import coarse, condition, fixer, recipes
 from ceasd.gauge.axial import AxialGauge
 from ceasd.gauge.condition import Gauge, WeightsLike
+from ceasd.gauge.covariant import CovariantGauge
 from ceasd.machine import cpus
 
 Self = TypeVar("Self", bound="Options")
@@ -26,6 +27,7 @@ _LINES = ("multilevel", "splice")  # what auto chooses between
 _MULTILEVEL_FROM = 12**4  # sites
 _HOT = 0.45  # in units of `heat`
 _LOOSEST_THETA = 0.01  # unfixed links have about 10
+_LARGEST_XI = 100  # far beyond where there is any solution
 _MOST_HELD = 10**6  # for a count of things that are all kept in memory
 _OUTSIDE_THE_SEARCH = ("threads", "time_limit", "certify", "residual", "as_is", "output_links")
 
@@ -70,6 +72,7 @@ _WEIGHTS = Rule(str, condition.checked_weights, "WX,WY,WZ,WT")
 _POSITIVE = Rule(checks.number, checks.positive, "X")
 _NOT_NEGATIVE = Rule(checks.number, partial(checks.between, least=0), "X")
 _TEMPERATURE = Rule(checks.number, partial(checks.between, least=fixer.COLDEST), "T")
+_XI = Rule(checks.number, partial(checks.between, least=0, most=_LARGEST_XI), "X")
 _FRACTION = Rule(checks.number, partial(checks.between, least=0, most=1), "P")
 
 
@@ -97,14 +100,19 @@ class Options:
         Literal["auto", "multilevel", "splice", "ceasd", "multistart", "anneal", "local"],
         About("the search; auto is the best that there is")] = "auto"
     gauge: Annotated[
-        Literal["landau", "coulomb", "axial", "centre", "center", "mcg", "abelian", "mag"],
+        Literal["landau", "coulomb", "axial", "centre", "center", "mcg", "abelian", "mag",
+                "covariant"],
         About("mcg is the maximal centre gauge, and mag the maximal Abelian one")] = "landau"
     axis: Annotated[Literal["x", "y", "z", "t"] | None, About(
         "the direction that coulomb leaves out, or axial fixes; default t")] = None
     weights: Annotated[WeightsLike | None, About(
         "what each direction counts in F, instead of a named gauge", _WEIGHTS)] = None
     residual: Annotated[bool, About(
-        "after Coulomb gauge, fix the constant g of each slice too")] = False
+        "after Coulomb or the Abelian gauge, fix what that leaves free too")] = False
+    xi: Annotated[float | None, About(
+        "the parameter of the covariant gauge: 0 is Landau's, and 1 Feynman's", _XI)] = None
+    beta: Annotated[float | None, About(
+        "with xi, the beta of the ensemble; default: from the header", _POSITIVE)] = None
     smear: Annotated[str | Sequence[str] | None, About(
         "smear the links first, as by stout:0.1:4; several recipes run in turn", _RECIPES)] = None
     output_links: Annotated[Literal["smeared", "thin"], About(
@@ -186,6 +194,7 @@ class Options:
 
     # The extents and the colours of the links, once they are known.
     _links: tuple[checks.Extents, int] | None = None
+    _has_source: bool = False  # whether the caller gives Λ itself, in place of xi
 
     def __post_init__(self) -> None:
         for name, (_, _, rule) in described(type(self)).items():
@@ -214,11 +223,27 @@ class Options:
                 raise OptionError(
                     f"{name} does not go with the {self.gauge} gauge, which is not searched"
                 )
-        if self.condition.axis is None and self.residual:
-            raise OptionError("residual needs a gauge that leaves a direction out, such as coulomb")
+        if self.residual and not (self.condition.axis or self.condition.functional.frees_diagonal):
+            raise OptionError(
+                "residual needs a gauge that leaves a direction out, such as coulomb, or abelian"
+            )
+        self._check_covariant()
         if self._links:
             for recipe in self.recipes:
                 recipe.check(len(self._links[0]))
+
+    def _check_covariant(self) -> None:
+        if self.gauge != CovariantGauge.name:
+            for name in ("xi", "beta"):
+                if getattr(self, name) is not None:
+                    raise OptionError(f"{name} belongs to the gauge covariant, not {self.gauge}")
+        elif (self.xi is None) != self._has_source:
+            both = "xi or a source, and not both" if self._has_source else "xi, such as 0.5"
+            raise OptionError(f"the gauge covariant needs {both}")
+        elif self.weights is not None or self.axis:
+            raise OptionError("the gauge covariant takes no weights and no axis")
+        elif self.certify and self.condition.has_source:
+            raise OptionError(f"certify does not go with {self.condition}, which is no maximum")
 
     @classmethod
     def of(cls: type[Self], given: Mapping[str, Any]) -> Self:
@@ -246,6 +271,8 @@ class Options:
         """The gauge that these options name."""
         if self.gauge == AxialGauge.name:
             gauge: Gauge = AxialGauge.along(self.axis)
+        elif self.gauge == CovariantGauge.name:
+            gauge = CovariantGauge.with_xi(self.xi)
         else:
             gauge = Gauge.of(self.gauge, self.axis, self.weights)
         return gauge.on(self._links[0]) if self._links else gauge

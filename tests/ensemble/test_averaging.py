@@ -11,7 +11,8 @@ import reference as ref
 from support import STORED
 
 import ceasd
-from ceasd.cli import measurement_pictures, measuring
+from ceasd.cli import measurement_pictures
+from ceasd.ensemble.measuring import Measurer
 
 pytestmark = pytest.mark.usefixtures("here")
 FEW = ("--max-momentum", 1.5)
@@ -142,9 +143,9 @@ def test_what_is_undefined_is_neither_zero_nor_infinite():
 @pytest.fixture
 def computed(monkeypatch):
     """The files whose numbers were not taken from a checkpoint."""
-    seen, real = [], measuring.Files._value
+    seen, real = [], Measurer._value
     monkeypatch.setattr(
-        measuring.Files,
+        Measurer,
         "_value",
         lambda self, path, fixed: seen.append(path) or real(self, path, fixed),
     )

@@ -10,8 +10,7 @@ import reference as ref
 from support import BIN, mpiexec, needs_mpi, on_ranks
 
 import ceasd
-from ceasd.cli import measuring
-from ceasd.ensemble import journal
+from ceasd.ensemble import journal, measuring
 from ceasd.formats import field
 
 FEW = ("--max-momentum", 1.3)
@@ -84,7 +83,7 @@ def measured(here, monkeypatch):
     """Four files, and a list of those that get measured. A name in `fatal` ends the command."""
     for i in range(4):
         ceasd.write(f"conf.{i}", ceasd.fix(ref.random_links((4, 4, 4, 4), i), method="local"))
-    seen, fatal, real = [], [], measuring.Files._measured
+    seen, fatal, real = [], [], measuring.Measurer._measured
 
     def watched(self, path, *others):
         if path in fatal:
@@ -92,7 +91,7 @@ def measured(here, monkeypatch):
         seen.append(path[-1])
         return real(self, path, *others)
 
-    monkeypatch.setattr(measuring.Files, "_measured", watched)
+    monkeypatch.setattr(measuring.Measurer, "_measured", watched)
     return seen, fatal
 
 

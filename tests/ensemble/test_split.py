@@ -128,10 +128,21 @@ def test_what_works_whole_gives_the_same_file_split(cli, here, words):
     assert np.array_equal(ceasd.read("split").links, ceasd.read("whole").links)
 
 
-def test_what_splitting_changes_is_reported(cli, config):
-    (report,) = cli("run", config, *SPLIT, "--effort", "quick").reports
-    assert "auto chooses multilevel and not splice" in report["split_changes"]
-    assert "no defect is grafted" in cli("run", config, "--split", "--effort", "quick").out
+@pytest.mark.parametrize("method", ["splice", "multilevel"])
+def test_defects_are_grafted_across_ranks(cli, here, method):
+    ceasd.write("conf", ceasd.generate([8, 8, 8, 7], 5.4, seed=1, thermalisation=15))
+    words = "conf", "--method", method, "--effort", "quick", "--islands", 1, "--seed", 1, "--json"
+    (whole,) = cli("run", *words, "-o", "whole").reports
+    (split,) = on_ranks(2, *words, "--split", "-o", "split").reports
+    assert (split["split_changes"], split["history"]) == ([], whole["history"])
+    assert len({each["functional"] for each in whole["history"]}) > 1
+    assert np.array_equal(ceasd.read("split").links, ceasd.read("whole").links)
+
+
+def test_what_splitting_changes_is_reported(cli, here):
+    ceasd.write("conf", ceasd.generate([3, 3, 3, 8], 5.7, seed=1, thermalisation=10))
+    (report,) = cli("run", "conf", *SPLIT, "--method", "local").reports
+    assert ["round differently" in each for each in report["split_changes"]] == [True]
 
 
 def test_a_lattice_that_fits_no_rank_is_split_unasked(cli, config):
@@ -142,7 +153,6 @@ def test_a_lattice_that_fits_no_rank_is_split_unasked(cli, config):
     command = (config, "--effort", "quick", "--seed", 1)
     done = mpiexec(2, sys.executable, "-c", program, *command, "-o", "many")
     assert "splitting over 2 ranks" in done.out
-    assert "its copy may be another: auto chooses" in done.err
     cli("run", *command, "--split", "-o", "one")
     assert Path("many").read_bytes() == Path("one").read_bytes()
 

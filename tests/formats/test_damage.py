@@ -5,6 +5,7 @@ import pytest
 import reference as ref
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from support import HEADERLESS
 
 import ceasd
 from ceasd.formats.registry import FORMATS
@@ -25,7 +26,8 @@ def stored(request, tmp_path_factory):
 def read_or_refuse(path, content):
     path.write_bytes(content)
     try:
-        links = ceasd.read(path, extents=(2, 2, 4, 2) if path.name == "bridge" else None).links
+        extents = (2, 2, 4, 2) if path.name in HEADERLESS else None
+        links = ceasd.read(path, extents=extents).links
     except ceasd.CeasdError as error:
         message = str(error)
     else:

@@ -258,7 +258,7 @@ def test_reading_and_writing_go_in_pieces(here, medium, name):
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"format": "hdf5"}, "format must be one of"),
+        ({"format": "netcdf"}, "format must be one of"),
         ({"format": "milc", "precision": 64}, "32 bits"),
         ({"format": "openqcd"}, "even extents"),
     ],

@@ -101,7 +101,7 @@ def test_staggered_su2_links_reach_the_copy_of_plain_ones(cli):
     assert ref.plaquette(fixed) == pytest.approx(-0.6796008311)
 
 
-@pytest.mark.parametrize("name", ["out.zst", "out.npy.ZIP", "out.tar.gz", "out.h5", "out.gz.gz"])
+@pytest.mark.parametrize("name", ["out.zst", "out.npy.ZIP", "out.tar.gz", "out.gz.gz"])
 def test_a_suffix_that_is_not_written_is_refused(cli, config, rough, here, name):
     for words in (["run", "conf", "-o"], ["run", "conf", "--save-transform"], ["convert", "conf"]):
         cli(*words, name).refused("does not write")

@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 import pytest
 import reference as ref
+from smeared import highest
 
 import ceasd
 from ceasd.gauge import coarse
@@ -45,7 +46,8 @@ def smeared(links, weights, alpha):
             staples += (
                 weights[nu] * (up + ref.ahead(down, nu, -1)) / (2 * (sum(weights) - weights[mu]))
             )
-        result[mu] = ref.projected((1 - alpha) * links[mu] + alpha * staples)
+        project = highest if links.shape[-1] == 3 else ref.projected
+        result[mu] = project((1 - alpha) * links[mu] + alpha * staples)
     return result * links.any(axis=(-2, -1))[..., None, None]
 
 

@@ -72,11 +72,9 @@ def test_wilson_lines_equal_a_direct_sum(coulomb, is_open):
     for length, values in zip(found.lengths, found.values, strict=True):
         line = line @ ref.ahead(links[3], 3, length - 1)
         whole = line[: 8 - length * is_open]
-        for (x, y, z), value in zip(found.separations, values, strict=True):
-            other = np.roll(whole, (-z, -y, -x), (1, 2, 3))
-            assert value == pytest.approx(
-                ref.trace(ref.dagger(whole) @ other).real.mean(), abs=1e-13
-            )
+        for separation, value in zip(found.separations, values, strict=True):
+            expected = ref.line_correlator(whole, (0, 1, 2), separation)
+            assert value == pytest.approx(expected, abs=1e-13)
 
 
 def test_wilson_lines_of_unit_links_along_another_axis_and_unfixed(rough, coulomb):

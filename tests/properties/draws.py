@@ -121,6 +121,26 @@ def links(dice, most):
     return Links(kind, plain, signs(dice, shape) if is_signed else 1.0, is_open)
 
 
+def recipes(dice):
+    """One or two, as they fit the dimensions."""
+
+    def recipe():
+        is_spatial = dice.dimensions > 2 and dice.chance(0.4)
+        alphas = ",".join(f"{dice.between(0, 0.6):.3f}" for _ in range(3))
+        kinds = [f"ape:{dice.between(0, 0.6)}", f"stout:{dice.between(0, 0.15)}"]
+        kinds += ["hyp", f"hyp:{alphas}"] * (dice.dimensions - is_spatial > 2)
+        steps = [f"{kind}:{dice.whole(1, 2)}" for kind in kinds]
+        flow = f"flow:{dice.between(0.01, 0.06)}" + dice.one_of("", ":0.05")
+        return "spatial-" * is_spatial + dice.one_of(*steps, flow)
+
+    return " ".join(recipe() for _ in range(dice.whole(1, 2)))
+
+
+def on_open_links(recipes):
+    """The flow of all directions needs periodic ones."""
+    return " ".join("stout:0.1:1" if r.startswith("flow") else r for r in recipes.split())
+
+
 def _fraction(dice):
     return dice.one_of(0.0, 1.0, dice.between(0, 1), dice.between(0, 0.1))
 
@@ -134,10 +154,17 @@ OPTIONS = {
             *("auto", "multilevel", "splice", "ceasd", "multistart", "anneal", "local", "local")
         ),
     ),
-    "gauge": (0.7, lambda d: d.one_of("landau", "axial", *["coulomb"] * 4, *projected.NAMES)),
+    "gauge": (
+        0.7,
+        lambda d: d.one_of("landau", "axial", *["coulomb"] * 4, *projected.NAMES, "covariant"),
+    ),
     "axis": (0.6, lambda d: d.one_of(*axes(d.dimensions))),
     "weights": (0.4, weights),
     "residual": (0.4, lambda d: True),
+    "xi": (1, lambda d: d.one_of(0.0, d.decades(1e-6, 0.1), d.between(0, 0.5), d.between(0, 0.5))),
+    "beta": (1, lambda d: d.between(6, 12) * d.colours**2 / d.dimensions),
+    "smear": (0.15, recipes),
+    "output_links": (0.5, lambda d: d.one_of("smeared", "thin")),
     "theta": (0.5, lambda d: d.decades(1e-22, 1e-6)),
     "seed": (1, lambda d: d.one_of(d.whole(0, 99), 2**64 - d.whole(1, 99))),
     "threads": (1, lambda d: d.one_of(1, 1, 2, 3)),
@@ -187,12 +214,17 @@ def options(dice):
     if gauge == "axial":
         method, unfit = "axial", {"method", "weights", "residual", "certify", "centre_flips"}
     elif gauge in projected.NAMES:
-        unfit = {"weights", "axis", "residual", "centre_flips"}
+        unfit = {"weights", "axis", "centre_flips"}
+        unfit |= {"residual"} if projected.NAMES[gauge] == "centre" else set()
         method = "local" if (method, projected.NAMES[gauge]) == ("auto", "centre") else method
+    elif gauge == "covariant":
+        unfit = {"weights", "axis", "residual"} | ({"certify"} if found["xi"] else set())
     elif "weights" in found:
         unfit = {"gauge", "axis"} | ({"residual"} if 0 not in found["weights"] else set())
     else:
         unfit = {"axis", "residual"} if gauge == "landau" else set()
+    unfit |= set() if gauge == "covariant" else {"xi", "beta"}
+    unfit |= set() if "smear" in found else {"output_links"}
     if dice.colours**dice.dimensions > 256:  # so many sectors would take minutes
         unfit.add("centre_flips")
     method = "splice" if method == "auto" else method
@@ -244,6 +276,8 @@ def case(number, **fixed):
     long = chosen.get("centre_flips") or chosen.get("effort") == "thorough"
     most = 96 if chosen.get("certify") or long else dice.one_of(200, 500, 500, 1100)
     found = links(dice, most)
+    if found.is_open and "smear" in chosen:
+        chosen["smear"] = on_open_links(chosen["smear"])
     return Case(dice, found, chosen, layout(dice, found.extents), instruction_set(dice))
 
 

@@ -53,7 +53,7 @@ def block_of(dice, extents):
 
 
 def collective_call(case, splits):
-    expected = broadcast(lambda: split_alone(case) if splits else checked(case, routes.whole(case)))
+    expected = broadcast(lambda: split_alone(case) if splits else routes.whole(case))
     box = block_of(case.dice, case.links.extents)
     own, origin = tuple(box[::-1]), [each.start for each in box]
     block = case.links.stored[(slice(None), *own)]
@@ -95,7 +95,7 @@ def split_file(case):
 
 def shared_tasks(case):
     """Every rank holds the links of a single file, and runs tasks of its search."""
-    expected = broadcast(lambda: checked(case, routes.whole(case)))
+    expected = broadcast(lambda: routes.whole(case))
     broadcast(lambda: ceasd.write("conf", case.links.stored))
     found = routes.command(case, "out")
     broadcast(lambda: routes.assert_same(found, expected))

@@ -6,6 +6,7 @@ import math
 import numpy as np
 import projected
 import reference as ref
+import smeared
 from draws import weights_of
 from pytest import approx  # noqa: PT013
 
@@ -31,7 +32,19 @@ def _height(case, links):
     return ref.weighted_functional(links, weights_of(case))
 
 
-def _check_the_gauge(case, report, fixed):
+def _check_the_source(case, report, fixed, source):
+    """Only Python gets Λ itself, and other routes must give the bits of that one."""
+    xi, colours = case.options["xi"], case.dice.colours
+    assert (report["gauge"], report["xi"]) == ("covariant", xi)
+    if source is not None:
+        assert abs(source.mean(axis=tuple(range(len(fixed))))).max() < 1e-15
+        count = source.size - source.shape[-1]
+        expected = 2 * colours * xi / case.options["beta"]
+        assert np.sum(source**2) / count == approx(expected, rel=8 * math.sqrt(2 / count))
+        assert report["theta"] == near_theta(ref.covariant_theta(fixed, source))
+
+
+def _check_the_gauge(case, report, fixed, source):
     weights = weights_of(case)
     assert report["weights"] == list(weights)
     assert report["functional"] == approx(_height(case, fixed), abs=1e-13)
@@ -48,12 +61,21 @@ def _check_the_gauge(case, report, fixed):
     else:
         assert report["density"] is None
         thetas = [ref.theta(ref.weighted(*part)) for part in parts]
-    assert report["theta"] == near_theta(max(thetas))
+    is_residual = case.options.get("residual")
+    if "xi" in case.options:
+        _check_the_source(case, report, fixed, source)
+    elif gauge and is_residual:
+        assert report["residual_functional"] == approx(ref.functional(fixed), abs=1e-13)
+        assert report["theta"] in map(near_theta, (*thetas, ref.diagonal_theta(fixed)))
+        goal = case.options.get("theta", 1e-14)
+        assert not report["converged"] or ref.diagonal_theta(fixed) < 1.001 * goal
+    else:
+        assert report["theta"] == near_theta(max(thetas))
     if 0 in weights:
         assert [each["theta"] for each in report["slices"]] == list(map(near_theta, thetas))
         heights = [ref.weighted_functional(*part) for part in parts]
         assert [each["functional"] for each in report["slices"]] == approx(heights, abs=1e-13)
-    if case.options.get("residual"):
+    if is_residual and not gauge:
         along = fixed[weights.index(0)]
         assert report["residual_functional"] == approx(ref.functional(along), abs=1e-13)
         means = np.moveaxis(along, -3 - weights.index(0), 0).mean(
@@ -95,6 +117,8 @@ def _check_the_report(case, report):
     assert all(a["functional"] > b["functional"] + 1e-8 for a, b in itertools.pairwise(copies))
     if not report["converged"]:
         return
+    if options.get("xi"):  # the copies and the evidence are those of Landau gauge
+        return
     assert copies[0]["functional"] == approx(report["functional"], abs=1e-13)
     assert copies[0]["count"] > 0 or report["kept_input"]
     if evidence:
@@ -111,21 +135,27 @@ def _check_the_report(case, report):
             assert copies[0]["count"] == evidence["agreeing_lines"]
 
 
-def check(case, report, links, transform):
+def check(case, report, links, transform, source=None):
     """`links` and `transform` are in the default layout."""
     given, options = case.links, case.options
     assert abs(transform @ ref.dagger(transform) - np.eye(case.dice.colours)).max() < 1e-13
     assert abs(np.linalg.det(transform) - 1).max() < 1e-13
     fixed = links * given.signs
-    moved = ref.transformed(flipped(given.plain, report["centre_flips"]), transform)
-    assert abs(fixed - moved).max() < 1e-12
-    assert report["plaquette"] == approx(ref.plaquette(given.plain), abs=1e-13)
-    _check_the_gauge(case, report, fixed)
+    searched = smeared.by_recipe(given.plain, options.get("smear", ""))
+    is_thin = options.get("output_links") == "thin"
+    written = given.plain if is_thin else searched
+
+    def moved(links):
+        return ref.transformed(flipped(links, report["centre_flips"]), transform)
+
+    assert abs(fixed - moved(written)).max() < 1e-12
+    assert report["plaquette"] == approx(ref.plaquette(written), abs=1e-13)
+    _check_the_gauge(case, report, moved(searched) if is_thin else fixed, source)
     _check_the_report(case, report)
     if report["method"] == "local":
         is_ordinary = options.get("method", "auto") == "auto"
         may_fall = options.get("start", "random" if is_ordinary else "identity") != "identity"
     else:  # the gauge of the input is a candidate
         may_fall = report["method"] == "axial" or "max_iterations" in options
-    before = _height(case, given.plain)
-    assert may_fall or report["functional"] > before - 1e-6
+    before = _height(case, searched)
+    assert may_fall or options.get("xi") or report["functional"] > before - 1e-6

@@ -34,6 +34,9 @@ _FAIR_WARNINGS = (
 )
 
 
+_ARRAYS = ("links", "transform", "source")
+
+
 class Outcome(NamedTuple):
     report: dict
     links: np.ndarray
@@ -47,7 +50,7 @@ def report_of(result):
         return dataclasses.asdict(value) if dataclasses.is_dataclass(value) else value
 
     names = [field.name for field in dataclasses.fields(result) if field.name[0] != "_"]
-    return {n: plain(getattr(result, n)) for n in [*names, "plaquette"] if n not in Outcome._fields}
+    return {n: plain(getattr(result, n)) for n in [*names, "plaquette"] if n not in _ARRAYS}
 
 
 @contextlib.contextmanager
@@ -61,7 +64,10 @@ def running(case):
 
 def whole(case, **more):
     result = ceasd.fix(case.links.stored, **case.options | {"threads": 1} | more)
-    return Outcome(report_of(result), result.links, result.transform)
+    found = Outcome(report_of(result), result.links, result.transform)
+    if not more:
+        oracle.check(case, *found, result.source)
+    return found
 
 
 def assert_same(first, second, counted_alike=True):
@@ -181,7 +187,6 @@ def split_alone(case, expected):
 def check(case):
     with running(case):
         expected = whole(case)
-        oracle.check(case, *expected)
         if "time_limit" in case.options:  # which no second run would meet at the same step
             return
         routes = [in_memory, resumed, from_a_file] + [from_c] * (sys.platform == "linux")

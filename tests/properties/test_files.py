@@ -6,17 +6,18 @@ import draws
 import numpy as np
 import pytest
 import reference as ref
-from support import numbered
+from support import HEADERLESS, numbered
 
 import ceasd
 from ceasd.formats.registry import FORMATS
 
-_KEEP_METADATA = ("nersc", "ildg", "scidac")
+_KEEP_METADATA = ("nersc", "ildg", "scidac", "hdf5")
 
 
 def target(dice, extents, name):
     """A path, its format and its bits."""
-    able = ["nersc", "scidac", "npy", "vogt", "bridge"] + ["ildg", "hirep"] * (len(extents) == 4)
+    able = ["nersc", "scidac", "npy", "vogt", "bridge", "yang-mills"]
+    able += ["ildg", "hirep", "raw", "kyu", "hdf5"] * (len(extents) == 4)
     if (len(extents), dice.colours) == (4, 3):
         able += ["milc", "ddalphaamg"] + ["openqcd"] * (not any(n % 2 for n in extents))
     chosen = dice.one_of(*able)
@@ -55,7 +56,7 @@ def test_a_draw(cli, here, number):
         error, keeps = max(error, 3e-7 * (bits == 32)), keeps and chosen in _KEEP_METADATA
         # Unit links are the same bytes in the order of openQCD as in that of DDalphaAMG.
         ambiguous = links.kind == "unit" and chosen == "ddalphaamg"
-        config = read(path, extents if ambiguous or chosen == "bridge" else None)
+        config = read(path, extents if ambiguous or chosen in HEADERLESS else None)
         assert (config.format == chosen or ambiguous, config.precision) == (True, bits)
         assert abs(config.links - links.stored).max() < error
         assert not keeps or dict(config.metadata)["NOTE"] == note

@@ -128,10 +128,7 @@ def wilson_lines(dice, links, given, gauge):
         line = line @ ref.ahead(links.plain[mu], mu, length - 1)
         whole = line[: len(line) - length] if links.is_open else line
         for separation, value in zip(found.separations, values, strict=True):
-            other = np.roll(whole, -separation, [-3 - nu for nu in across])
-            assert value == pytest.approx(
-                ref.trace(ref.dagger(whole) @ other).real.mean(), abs=1e-11
-            )
+            assert value == pytest.approx(ref.line_correlator(whole, across, separation), abs=1e-11)
     words = ["--max-length", longest, "--max-separation", 2]
     return "wilson-lines", words, found.values.ravel().tolist()
 
@@ -203,4 +200,8 @@ def test_a_draw(cli, here, monkeypatch, number):
             cli("measure", name, "fixed", *words, *named, "--json").out.splitlines()[-1]
         )
     printed = report.get("propagator") or report.get("eigenvalues") or report.get("correlator")
-    assert (printed or [each["value"] for each in report["correlators"]]) == expected
+    if printed:
+        assert printed == expected
+    else:  # the report has each class of separations once
+        apart = abs(np.subtract.outer([each["value"] for each in report["correlators"]], expected))
+        assert max(apart.min(axis=0).max(), apart.min(axis=1).max()) < 1e-13

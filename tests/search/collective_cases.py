@@ -67,6 +67,22 @@ def case_so_is_a_coarse_start():
     assert_serial(method="local", start="coarse")
 
 
+def case_so_is_a_covariant_gauge_with_or_without_a_source():
+    options = {"method": "local", "gauge": "covariant", "seed": 1}
+    serial = ceasd.fix(LINKS, xi=0.2, beta=6, threads=1, **options)
+    drawn, own = together(xi=0.2, beta=6, **options)
+    given, _ = together(source=serial.source[own], **options)
+    for result in (drawn, given):
+        assert np.array_equal(result.source, serial.source[own])
+        assert abs(result.transform - serial.transform[own]).max() < 1e-4
+
+
+def case_so_is_smearing():
+    origin, own = cut(LINKS)
+    found = ceasd.smear(LINKS[(slice(None), *own)], "hyp:1", comm=WORLD, origin=origin)
+    assert np.array_equal(found, ceasd.smear(LINKS, "hyp:1", threads=1)[(slice(None), *own)])
+
+
 def case_so_is_coulomb_gauge():
     assert_serial(method="local", start="random", gauge="coulomb", residual=True)
 

@@ -6,7 +6,8 @@ import reference as ref
 from support import long, shared
 
 import ceasd
-from ceasd.kernels.breeding.defects import Comparison
+from ceasd.kernels.breeding.defects import UNIT, Comparison, quotient
+from ceasd.lattice import algebra
 from ceasd.machine.context import Context
 from ceasd.search.breeding import defects, operators
 from ceasd.search.breeding.crossover import Breeder
@@ -38,13 +39,19 @@ def copies():
     return fixer, ends, genomes
 
 
+def distances(extents):
+    """From the first site, in steps."""
+    places = zip(np.indices(extents[::-1]), extents[::-1], strict=True)
+    return sum(np.minimum(x, n - x) for x, n in places)
+
+
 @pytest.mark.compiled
 def test_strain_and_the_gain_of_almost_everything(copies):
     fixer, ends, (a, *_, b) = copies
     volume = np.prod(fixer.extents)
     fields = [g.transform.reshape(-1, 3, 3).view("f4") for g in (a, b)]
     parts = [g.links.reshape(4, -1, 9) for g in (a, b)]
-    comparison = Comparison(defects._neighbours(fixer.extents), *fields, *parts, 2)
+    comparison = Comparison(defects._neighbours(fixer.extents), quotient(*fields, 1), *parts, 2)
 
     h = ends[-1].transform @ ref.dagger(ends[0].transform)
     steps = [ref.ahead(h, mu, sense) for mu in range(4) for sense in (1, -1)]
@@ -52,11 +59,12 @@ def test_strain_and_the_gain_of_almost_everything(copies):
     assert abs(comparison.strain - strain.ravel()).max() < 1e-4
 
     # With every site but one in the region, the flux into that site is its Delta, which is 0.
-    region, shell = comparison.grow(np.arange(1, volume, dtype=np.int32), 0)
-    assert shell.tolist() == [0]
-    alignment = ref.random_elements(np.random.default_rng(1), ())
+    far = np.flatnonzero(distances(fixer.extents) > 2).astype(np.int32)
+    assert comparison.region(far).tolist() == list(range(1, volume))
+    alignment = ref.random_elements(np.random.default_rng(1), (1,))
     whole = 12 * volume * (ends[-1].functional - ends[0].functional)
-    assert comparison.gain(region, shell, alignment.view(float)) == pytest.approx(whole, abs=0.01)
+    (gain,) = comparison.gains(far, np.array([0, len(far)]), alignment.view(float)) / UNIT
+    assert gain == pytest.approx(whole, abs=0.01)
 
 
 @pytest.mark.compiled
@@ -97,7 +105,7 @@ def test_nearest_element_picks_the_right_centre_element():
     for matrix in ref.random_elements(rng, (30,)):
         assert (
             abs(
-                defects.nearest_element(0.7 * matrix + 0.01 * rng.normal(size=(3, 3))) - matrix
+                algebra.nearest_element(0.7 * matrix + 0.01 * rng.normal(size=(3, 3))) - matrix
             ).max()
             < 0.1
         )

@@ -30,7 +30,7 @@ def links():
 def winners(links, width, draws):
     pool = Pool(HeldLinks(links, SETTING.options, Context()), width)
     try:
-        return tournament.winners(Workers(pool, Context(width)), SETTING, draws)
+        return Workers(pool, Context(width)).follow(SETTING, [tournament.winners(draws, width)])[0]
     finally:
         pool.cancel()
 

@@ -1,6 +1,6 @@
 """Fourier acceleration, the multiplication by p²_max / p², by our own transforms or by FFTW.
 
-In p², each direction counts with its weight in F.
+In p², each direction counts with its weight in F. A `mass` is added to the p² that divides.
 """
 
 from __future__ import annotations
@@ -115,6 +115,7 @@ class Tables:
         weights: Sequence[float],
         dtype: DTypeLike,
         exchange: Exchange | None = None,
+        mass: float = 0,
     ) -> None:
         """Make the tables. With an exchange, the factors are those of this rank's columns."""
         weights, extents = on_axes(_resolvable(weights, dtype), 0), on_axes(layout.extents, 1)
@@ -134,7 +135,9 @@ class Tables:
         largest = columns.max() + z.max() + weights[3] * _momenta(count, np.arange(count)).max()
         columns = columns[exchange.columns(len(columns))] if exchange else columns
         signs = np.where(layout.blocks[3], -1.0, 1.0)
-        factors = _factors(columns[:, None] + z, weights[3], signs, count // layout.cuts[3], dtype)
+        factors = _factors(
+            columns[:, None] + z + mass, weights[3], signs, count // layout.cuts[3], dtype
+        )
         factors[2] *= largest / layout.lanes  # two Hadamard transforms multiply by the lanes
         self.factors = aligned_copy(np.stack(factors, -2), dtype)
 
@@ -143,14 +146,19 @@ class FftwSolver:
     """Accelerates `field`, real components in lexicographic order, in place."""
 
     def __init__(
-        self, extents: Sequence[int], weights: Sequence[float], components: int, dtype: DTypeLike
+        self,
+        extents: Sequence[int],
+        weights: Sequence[float],
+        components: int,
+        dtype: DTypeLike,
+        mass: float = 0,
     ) -> None:
         import pyfftw  # slow to import, and most lattices never need it
 
         shape, weights = tuple(extents[::-1]), _resolvable(weights, dtype)
         numbers = [np.arange(n) for n in (*shape[:-1], shape[-1] // 2 + 1)]
         p2 = reduce(np.add.outer, map(np.multiply, weights[::-1], map(_momenta, shape, numbers)))
-        self._factors = (_acceleration(p2, p2.max()) / np.prod(shape)).astype(dtype)
+        self._factors = (_acceleration(p2 + mass, p2.max()) / np.prod(shape)).astype(dtype)
         self.field: Real = pyfftw.zeros_aligned((components, *shape), dtype)
         self._plans = []
         # Measured or threaded plans would make the rounding differ from run to run.

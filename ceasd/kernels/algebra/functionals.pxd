@@ -4,6 +4,8 @@
 #   CENTRE    K = Tr W / N       F = |Tr W / N|^2
 #   ABELIAN   K = diag W         F = (sum_i |W_ii|^2 - 1) / (N - 1)
 #
+# DIAGONAL is LINEAR with only the diagonal of g free, which is what ABELIAN leaves.
+#
 # The matrices here have n colours, and only their first `rows` are worked on.
 
 from ceasd.kernels.algebra.complexes cimport Complex, conj, make_complex, mul, plus, scaled
@@ -14,6 +16,7 @@ cdef enum:
     LINEAR
     CENTRE
     ABELIAN
+    DIAGONAL
 
 
 cdef inline void to_centre(int n, int rows, Complex* k) noexcept nogil:
@@ -62,3 +65,10 @@ cdef inline void drop_diagonal(int n, vec* x) noexcept nogil:
     cdef int k
     for k in range(1, n):
         x[k * k - 1 + 2 * k] = splat(0)
+
+
+cdef inline void keep_diagonal(int n, vec* x) noexcept nogil:
+    cdef int k, a
+    for k in range(1, n):
+        for a in range(k * k - 1, k * k - 1 + 2 * k):
+            x[a] = splat(0)

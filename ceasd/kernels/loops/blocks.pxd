@@ -40,26 +40,31 @@ cdef inline void add_overlaps(
         out[i] = total(sums[i])
 
 
+cdef inline void mix_at(
+    Lines weights, Block source, Block target, Py_ssize_t at, int count,
+    vec* terms,  # SCRATCH
+) noexcept nogil:
+    cdef int i
+    for i in range(source.count):
+        prefetch(source.start + i * source.gap + at + AHEAD, 4 * sizeof(vec))
+        copy_vectors(source.start + i * source.gap + at, terms + 4 * i, count)
+    combine(weights, terms, 4, source.count, target.start + at, target.gap, target.count, count)
+
+
 cdef inline void mix_cells(
     vec* weights,  # IN: [target][source]
     Block source, Block target, Span cells, int width,
     vec* terms,  # SCRATCH: four for each source
 ) noexcept nogil:
-    """The blocks may overlap."""
+    """The blocks may overlap. A cell has N^2 - 1 vectors, or an even number."""
     cdef Lines matrix = Lines(weights, 1, source.count)
-    cdef Py_ssize_t cell, at
-    cdef vec* out
-    cdef int i, a
+    cdef Py_ssize_t cell
+    cdef int a
     for cell in range(cells.start, cells.end):
         for a in range(0, width, 4):
-            at = cell * width + a
-            out = target.start + at
-            for i in range(source.count):
-                prefetch(source.start + i * source.gap + at + AHEAD, 4 * sizeof(vec))
-                copy_vectors(source.start + i * source.gap + at, terms + 4 * i, 3)
-                if a + 4 <= width:
-                    terms[4 * i + 3] = source.start[i * source.gap + at + 3]
             if a + 4 <= width:
-                combine(matrix, terms, 4, source.count, out, target.gap, target.count, 4)
+                mix_at(matrix, source, target, cell * width + a, 4, terms)
+            elif a + 3 == width:
+                mix_at(matrix, source, target, cell * width + a, 3, terms)
             else:
-                combine(matrix, terms, 4, source.count, out, target.gap, target.count, 3)
+                mix_at(matrix, source, target, cell * width + a, 2, terms)

@@ -18,6 +18,7 @@ cdef struct Fields:
     vec* gradient  # Delta, on its way to P Delta
     vec* direction
     vec* older  # the direction before that
+    const vec* source  # that is added to Delta in a covariant gauge; or NULL
     Move last  # the move that made `direction`
     Py_ssize_t cell
     Py_ssize_t row

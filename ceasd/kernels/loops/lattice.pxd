@@ -14,6 +14,7 @@ cdef struct Lattice:
     int colours
     int generators
     int functional  # see functionals.pxd
+    bint is_diagonal  # whether only the diagonal components of Delta count
     Py_ssize_t[4] size  # cells along x, y, z, t; 1 along those that the lattice lacks
     int directions  # of the links, of which t is the last
     int dimensions  # one fewer on a time slice, where the links along t are no part of F

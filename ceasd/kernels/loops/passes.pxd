@@ -15,13 +15,14 @@ from libc.string cimport memcpy, memset
 
 from ceasd.kernels.algebra.complexes cimport Complex
 from ceasd.kernels.acceleration.cyclic_tridiagonal cimport solve_line
+from ceasd.kernels.algebra.functionals cimport keep_diagonal
 from ceasd.kernels.loops.fields cimport Fields, scratch_of, share
 from ceasd.kernels.loops.lattice cimport Lattice, Span, site_of
 from ceasd.kernels.loops.table cimport Deposits
 from ceasd.kernels.acceleration.modes cimport Basis, Lines
 from ceasd.kernels.loops.optimisers cimport Measurement, Move
 from ceasd.kernels.algebra.simd cimport (
-    LANES, dot, hadamard, lane, real, set_lane, splat, total, vec
+    LANES, dot, hadamard, lane, prefetch, real, set_lane, splat, total, vec
 )
 
 
@@ -65,6 +66,20 @@ cdef inline void finish_plane(
         transform_along(f, 1, True, f.lattice.size[0], Lines(rows, f.row, f.cell), out, rows)
 
 
+cdef inline void constrain_row(
+    const Fields* f,  # IN
+    Py_ssize_t start,
+    vec* row,  # INOUT
+) noexcept nogil:
+    """From Landau's Delta to that of a gauge with a source, or with a diagonal g."""
+    cdef Py_ssize_t i
+    for i in range(f.row if f.source != NULL else 0):
+        prefetch(f.source + start + f.row + i, sizeof(vec))
+        row[i] += f.source[start + i]
+    for i in range(f.lattice.size[0] if f.lattice.is_diagonal else 0):
+        keep_diagonal(f.lattice.colours, row + i * f.cell)
+
+
 cdef inline void measure_plane(
     const Fields* f,  # OUT: gradient, sums
     Py_ssize_t plane, bint conjugate, bint hessian,
@@ -93,6 +108,7 @@ cdef inline void measure_plane(
         elif y < ny:
             deficit += f.group.row_gradient(f.lattice, f.transform, &into)
         if y > 0 and into.first_mu == 0:
+            constrain_row(f, plane * f.plane + at * f.row, row)
             square += dot(row, row, f.row)
             if conjugate:
                 slope += dot(row, into.wanted[0] + at * f.row, f.row)

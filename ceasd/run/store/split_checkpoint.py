@@ -18,7 +18,7 @@ from ceasd.machine import atomic
 from ceasd.machine.communicator import Communicator
 from ceasd.run.store import archive, checkpoint
 from ceasd.run.store.checkpoint import Checkpoint, Snapshot
-from ceasd.run.store.storage import Storage
+from ceasd.run.store.storage import Document, Storage
 from ceasd.search.options import Options
 
 
@@ -43,8 +43,13 @@ def _joined(pieces: Sequence[Any]) -> Any:
     return np.concatenate(pieces) if isinstance(pieces[0], np.ndarray) else [p[0] for p in pieces]
 
 
-def _generations(marks: set[Any]) -> int:
-    """The generations in a set of files with these marks, or -1 unless it is whole."""
+def _steps(stored: Document) -> int:
+    """A count that grows with each generation, and with the work that follows the last."""
+    return len(stored["history"]) + int(stored["state"].get("sequel", {}).get("gradients", 0))
+
+
+def _steps_of_all(marks: set[Any]) -> int:
+    """The steps in a set of files with these marks, or -1 unless it is whole."""
     mark, *others = marks
     return mark[0] if mark and not others else -1
 
@@ -69,7 +74,7 @@ class SplitCheckpoint(Checkpoint):
         ]
         found = self._storage.fitting(self._sets[0] | self._sets[1], self._extents, options)
         marks = {
-            path: (len(each["history"]), each["options"]["seed"], each["instruction_set"])
+            path: (_steps(each), each["options"]["seed"], each["instruction_set"])
             for path, each in found.items()
         }
         kinds = [set(self._comm.concatenate(map(marks.get, files))) for files in self._sets]
@@ -79,7 +84,7 @@ class SplitCheckpoint(Checkpoint):
                 "Open MPI kills a second after SIGTERM: send it SIGUSR1 instead"
             )
             warnings.warn(message, CeasdWarning, stacklevel=2)
-        first, second = map(_generations, kinds)
+        first, second = map(_steps_of_all, kinds)
         if max(first, second) < 0:
             return options
         if first > second:

@@ -1,0 +1,190 @@
+"""Solves ∂·A = Λ, starting from a Landau copy. docs/covariant.md has the method.
+
+No functional has this gradient, so g follows the residual as a flow. The work goes in *rounds*,
+each of which depends only on the `State` before it, and so can be stored between them.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ceasd.gauge.covariant import Source
+from ceasd.gauge.domain import Domain
+from ceasd.gauge.refinement import Goal, Refinement
+from ceasd.kernels.core import Core
+from ceasd.kernels.layout import aligned_zeros
+from ceasd.lattice import seeds
+from ceasd.lattice.arrays import Matrices
+from ceasd.machine import memory, parallel
+from ceasd.machine.context import Context
+
+# These were tuned on 12^4 and 16^4, at ξ = 0.5 and 1.
+_STEP = 1.3  # in Newton's steps on unit links
+_MOMENTUM = 0.5
+_MASS = 0.2  # in Nσ; with less, the longest waves turn faster than a step can follow
+_STRETCH = 8  # the steps between two leaps
+_DEPTH = 4  # the stretches that a leap is fitted to
+_LONGEST_LEAP = 0.2  # in any entry of g
+_BACKWARDS = -0.3  # the cosine between a leap and the flow
+_ROUND = 24  # stretches
+_PROGRESS = 4  # the factor by which θ must fall
+_PATIENCE = 2  # the rounds that it is given for that, on 16^4
+_TURN = 0.25  # the root of the summed squares of its angles
+
+_SINGLE_THETA = 3e-11  # below this, the rounding of float32 drowns the differences of stretches
+_LEAST_MASS = 0.05  # of the lowest p², so that rounding errors do not turn g as a whole
+_ROUNDING_THETA = 1e-27
+_PURPOSE = 1, 0, 0, 0  # of the turns' random numbers; see covariant.py
+
+
+def bytes_a_site(colours: int) -> float:
+    """Λ twice, and the stretches in float64. SU(2) and SU(3) store one row less of g."""
+    rows = colours - (colours <= 3)
+    return memory.matrix_bytes(colours) * (1 + 2 * _DEPTH * rows / colours)
+
+
+class State(NamedTuple):
+    transform: Matrices
+    gradients: int = 0
+    functional: float = 0
+    theta: float = math.inf
+    mark: float = math.inf  # θ when it had last made progress
+    waited: int = 0  # the rounds since then
+
+
+class _Round:
+    """Stretches of the flow in one precision, with a leap after each."""
+
+    def __init__(self, domain: Domain, core: Core, source: Source, context: Context) -> None:
+        self._domain = domain
+        self._context = context
+        self._engine = core.engine
+        lowest = (2 * math.sin(math.pi / max(domain.whole_extents))) ** 2
+        mass = max(_MASS * domain.colours * source.variance, _LEAST_MASS * lowest)
+        self.workspace = core.workspace(mass)
+        self.workspace.set_threads(context.threads_for(domain.volume))
+        self._engine.add_source(self.workspace, self._engine.folded(self.workspace, source.values))
+        self._g = self._engine.transform_vector(self.workspace)[None]
+        # For each stretch, g at its end and how far it has moved.
+        self._stretches = aligned_zeros((_DEPTH, 2, *self._g.shape[1:]), self._engine.dtype)
+        highest = sum(4 * math.sin(math.pi * (n // 2) / n) ** 2 for n in domain.whole_extents)
+        self._step = _STEP / (2 * highest)
+        self.is_single = self._engine.dtype == np.float32
+
+    def _products(self, left: NDArray[Any], right: NDArray[Any]) -> NDArray[np.float64]:
+        slices = self._engine.overlaps(self.workspace, left, right)
+        return self._domain.comm.allgather_array(slices).sum(axis=0)
+
+    def _mix(self, weights: Any, source: NDArray[Any], target: NDArray[Any]) -> None:
+        self._engine.mix(self.workspace, [weights], source, target)
+
+    def _largest_entry(self) -> float:
+        pieces = np.array_split(self._g[0], self._domain.extents[-1])
+        sites = self._domain.volume // len(pieces)
+        own = parallel.each(lambda each: float(max(each.max(), -each.min())), pieces, sites)
+        return max(self._domain.comm.concatenate(own))
+
+    def _leap(self, count: int, last: int) -> None:
+        """Anderson's mixing: go to where the drifts of some stretches say that they would vanish.
+
+        Near a fold of the equation that place lies behind, and is no solution. The flow creeps
+        there, so the leap goes as far the other way.
+        """
+        ends, drifts = self._stretches[:count].swapaxes(0, 1)
+        products = self._products(drifts, drifts)
+        stay = np.eye(count)[last]
+        others = np.delete(np.eye(count), last, 0) - stay
+        normal = others @ products @ others.T
+        normal += np.diag(1e-4 * normal.diagonal() + np.finfo(float).tiny)
+        weights = -np.linalg.solve(normal, others @ products @ stay) @ others
+        self._mix(weights, ends, self._g)
+        along = self._products(self._g, drifts[last, None]).item()
+        length = math.sqrt(self._products(self._g, self._g).item() * products[last, last])
+        share = _LONGEST_LEAP / max(_LONGEST_LEAP, self._largest_entry())
+        share *= -1 if along < _BACKWARDS * length else 1
+        self._mix(stay + share * weights, ends, self._g)
+        self._engine.turn_all(self.workspace, np.zeros(self._domain.colours**2 - 1))
+
+    def steps(self) -> Iterator[tuple[float, float]]:
+        """F and θ at the start, and after each step. The g of the workspace is theirs."""
+        for stretch in range(_ROUND):
+            self._context.notify()
+            pair = self._stretches[stretch % _DEPTH]
+            self._mix([1], self._g, pair[1:])
+            for step in range(_STRETCH):
+                yield self._engine.measure_residual(self.workspace)
+                self._engine.coast(self.workspace, self._step, _MOMENTUM * bool(step))
+            self._mix([1], self._g, pair[:1])
+            self._mix([1, -1], pair, pair[1:])
+            if stretch:
+                self._leap(min(_DEPTH, stretch + 1), stretch % _DEPTH)
+        yield self._engine.measure_residual(self.workspace)
+
+
+class Solver:
+    """On a split lattice, every call is collective."""
+
+    def __init__(
+        self, domain: Domain, source: Source, goal: Goal, seed: int, context: Context
+    ) -> None:
+        self._domain = domain
+        self._source = source
+        self._goal = goal
+        self._seed = seed
+        self._context = context
+        self._round: tuple[Core, _Round] | None = None
+        # A larger lattice has more places that take their time.
+        self._patience = round(_PATIENCE * max(1, math.prod(domain.whole_extents) / 16**4) ** 0.25)
+
+    def stop_reason(self, state: State) -> str | None:
+        if state.transform.dtype != np.complex128:  # only float64 decides
+            return None
+        if state.theta < self._goal.theta:
+            return "converged"
+        if state.theta < _ROUNDING_THETA and state.waited:
+            return "precision"
+        return "max_iterations" if state.gradients > self._goal.iterations else None
+
+    def _round_in(self, core: Core) -> _Round:
+        if not self._round or self._round[0] is not core:
+            self._round = None  # which frees its memory first
+            self._round = core, _Round(self._domain, core, self._source, self._context)
+        return self._round[1]
+
+    def advanced(self, state: State) -> State:
+        """The state after one more round."""
+        domain, goal = self._domain, self._goal
+        near = max(_SINGLE_THETA, goal.theta)
+        is_last = state.theta < near or state.gradients >= goal.iterations
+        core = domain.precise if is_last else domain.fast
+        work = self._round_in(core)
+        work.workspace.load(state.transform)
+        mark, waited, gradients = state.mark, state.waited, state.gradients
+        if waited >= self._patience and not is_last:
+            # g circles some place for ever. A constant turn changes how Λ lies to the links there.
+            angles = seeds.generator(self._seed, *_PURPOSE, gradients).standard_normal(
+                domain.colours**2 - 1
+            )
+            core.engine.turn_all(work.workspace, _TURN * angles / np.linalg.norm(angles))
+            mark, waited = math.inf, 0
+        lowest = math.inf
+        with parallel.using(self._context.threads):
+            for functional, theta in work.steps():  # noqa: B007
+                gradients += 1
+                lowest = min(lowest, theta)
+                is_near = theta < (near if work.is_single else goal.theta)
+                if is_near or gradients + work.is_single > goal.iterations:
+                    break
+        mark, waited = (lowest, 0) if lowest < mark / _PROGRESS else (mark, waited + 1)
+        return State(work.workspace.export(), gradients, functional, theta, mark, waited)
+
+    def end(self, state: State) -> Refinement:
+        reason = self.stop_reason(state)
+        assert reason is not None
+        measures = state.functional, state.theta, reason == "converged", reason
+        return Refinement(state.transform, *measures, state.gradients - 1, state.gradients)
