@@ -7,20 +7,22 @@ each of which depends only on the `State` before it, and so can be stored betwee
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ceasd.gauge import patch
 from ceasd.gauge.covariant import Source
 from ceasd.gauge.domain import Domain
+from ceasd.gauge.patches import Patches
 from ceasd.gauge.refinement import Goal, Refinement
 from ceasd.kernels.core import Core
 from ceasd.kernels.layout import aligned_zeros
 from ceasd.lattice import seeds
 from ceasd.lattice.arrays import Matrices
-from ceasd.machine import memory, parallel
+from ceasd.machine import blas, memory, parallel
 from ceasd.machine.context import Context
 
 # These were tuned on 12^4 and 16^4, at ξ = 0.5 and 1.
@@ -34,8 +36,11 @@ _BACKWARDS = -0.3  # the cosine between a leap and the flow
 _ROUND = 24  # stretches
 _PROGRESS = 4  # the factor by which θ must fall
 _PATIENCE = 2  # the rounds that it is given for that, on 16^4
-_TURN = 0.25  # the root of the summed squares of its angles
+_CIRCLING = 2  # the way that a site's g goes in each half of a round, if it is to be patched
+_PATCHINGS = 4  # times the patience, after which g is turned
+_TURN = 0.5  # the root of the summed squares of its angles
 
+_SITES_FOR_A_PATCH = 2**13  # at least, among those that are added at once
 _SINGLE_THETA = 3e-11  # below this, the rounding of float32 drowns the differences of stretches
 _LEAST_MASS = 0.05  # of the lowest p², so that rounding errors do not turn g as a whole
 _ROUNDING_THETA = 1e-27
@@ -55,6 +60,8 @@ class State(NamedTuple):
     theta: float = math.inf
     mark: float = math.inf  # θ when it had last made progress
     waited: int = 0  # the rounds since then
+    patches: Sequence[int] = ()  # their centres
+    restless: Sequence[int] = ()  # the sites that are to get patches next
 
 
 class _Round:
@@ -75,6 +82,26 @@ class _Round:
         highest = sum(4 * math.sin(math.pi * (n // 2) / n) ** 2 for n in domain.whole_extents)
         self._step = _STEP / (2 * highest)
         self.is_single = self._engine.dtype == np.float32
+        self._core = core
+        self._source = source
+        self._ways = np.zeros((2, *self._g[0, :, 0].shape), np.float32)  # in each half of a round
+        self._patches: Patches | None = None
+
+    def begin(self, transform: Matrices, centres: Sequence[int]) -> Patches | None:
+        self.workspace.load(transform)
+        self._ways.fill(0)
+        given = self._domain, self._core, self._g[0], self._source.values
+        self._patches = Patches(centres, *given) if centres else None
+        return self._patches
+
+    def lost(self) -> list[int]:
+        return self._patches.lost() if self._patches else []
+
+    def _by_slices(self, function: Callable[[slice], Any]) -> list[Any]:
+        """Call a function with pieces of the cells, side by side."""
+        cells, count = self._g.shape[1], self._domain.extents[-1]
+        pieces = [slice(cells * t // count, cells * (t + 1) // count) for t in range(count)]
+        return parallel.each(function, pieces, self._domain.volume // count)
 
     def _products(self, left: NDArray[Any], right: NDArray[Any]) -> NDArray[np.float64]:
         slices = self._engine.overlaps(self.workspace, left, right)
@@ -84,10 +111,30 @@ class _Round:
         self._engine.mix(self.workspace, [weights], source, target)
 
     def _largest_entry(self) -> float:
-        pieces = np.array_split(self._g[0], self._domain.extents[-1])
-        sites = self._domain.volume // len(pieces)
-        own = parallel.each(lambda each: float(max(each.max(), -each.min())), pieces, sites)
+        own = self._by_slices(lambda cells: float(abs(self._g[0, cells]).max(initial=0)))
         return max(self._domain.comm.concatenate(own))
+
+    def _add_way(self, drift: NDArray[Any], way: NDArray[np.float32]) -> None:
+        def add(cells: slice) -> None:
+            way[cells] += np.sqrt(np.square(drift[cells]).sum(axis=1))
+
+        self._by_slices(add)
+
+    def restless(self, at_least_one: bool) -> list[int]:
+        """The centres of the places where g has kept moving, which lie apart."""
+        domain = self._domain
+        ways = self._ways.min(axis=0).ravel()
+        sites = self._core.links.layout.sites.ravel()
+        first = domain.times.start * math.prod(domain.extents[:-1])
+        highest = max(domain.comm.allgather(float(ways.max())))
+        chosen = np.flatnonzero(ways >= (min(_CIRCLING, highest) if at_least_one else _CIRCLING))
+        own = zip((-ways[chosen]).tolist(), (first + sites[chosen]).tolist(), strict=True)
+        left = np.array([site for _, site in sorted(domain.comm.concatenate(own))], int)
+        found: list[int] = []
+        while len(left) and len(found) < math.prod(domain.whole_extents) / _SITES_FOR_A_PATCH:
+            found.append(int(left[0]))
+            left = left[~patch.are_near(found[-1], left.tolist(), domain.whole_extents)]
+        return found
 
     def _leap(self, count: int, last: int) -> None:
         """Anderson's mixing: go to where the drifts of some stretches say that they would vanish.
@@ -108,7 +155,11 @@ class _Round:
         share = _LONGEST_LEAP / max(_LONGEST_LEAP, self._largest_entry())
         share *= -1 if along < _BACKWARDS * length else 1
         self._mix(stay + share * weights, ends, self._g)
-        self._engine.turn_all(self.workspace, np.zeros(self._domain.colours**2 - 1))
+        self.turn(np.zeros(self._domain.colours**2 - 1))
+
+    def turn(self, angles: NDArray[np.float64]) -> None:
+        """Turn all of g by one element, and reunitarise it."""
+        self._engine.turn_all(self.workspace, angles)
 
     def steps(self) -> Iterator[tuple[float, float]]:
         """F and θ at the start, and after each step. The g of the workspace is theirs."""
@@ -119,8 +170,11 @@ class _Round:
             for step in range(_STRETCH):
                 yield self._engine.measure_residual(self.workspace)
                 self._engine.coast(self.workspace, self._step, _MOMENTUM * bool(step))
+                if self._patches:
+                    self._patches.update(lambda index, each, g: each.followed(g))
             self._mix([1], self._g, pair[:1])
             self._mix([1, -1], pair, pair[1:])
+            self._add_way(pair[1], self._ways[2 * stretch // _ROUND])
             if stretch:
                 self._leap(min(_DEPTH, stretch + 1), stretch % _DEPTH)
         yield self._engine.measure_residual(self.workspace)
@@ -140,6 +194,7 @@ class Solver:
         self._round: tuple[Core, _Round] | None = None
         # A larger lattice has more places that take their time.
         self._patience = round(_PATIENCE * max(1, math.prod(domain.whole_extents) / 16**4) ** 0.25)
+        self._can_patch = bool(len(patch.ball(domain.whole_extents, domain.colours)))
 
     def stop_reason(self, state: State) -> str | None:
         if state.transform.dtype != np.complex128:  # only float64 decides
@@ -156,32 +211,58 @@ class Solver:
             self._round = core, _Round(self._domain, core, self._source, self._context)
         return self._round[1]
 
+    def _begun(self, work: _Round, state: State) -> State:
+        """Load g, and cure what has stalled the rounds before."""
+        extents, colours = self._domain.whole_extents, self._domain.colours
+
+        def rng(*site: int) -> np.random.Generator:
+            return seeds.generator(self._seed, *_PURPOSE, state.gradients, *site)
+
+        if state.waited >= self._patience * (_PATCHINGS if self._can_patch else 1):
+            # A constant turn changes how Λ lies to the links, and so the trouble, everywhere.
+            angles = rng().standard_normal(colours**2 - 1)
+            work.begin(state.transform, ())
+            work.turn(_TURN * angles / np.linalg.norm(angles))
+            return state._replace(mark=math.inf, waited=0, patches=())
+        new, old = state.restless, state.patches
+        kept = [site for site in old if not patch.are_near(site, new, extents).any()]
+
+        def solved(index: int, each: patch.Patch, g: Matrices) -> Matrices:
+            if index >= len(new):
+                return g
+            return each.solved(
+                g, rng(new[index]), bool(patch.are_near(new[index], old, extents).any())
+            )
+
+        if (patches := work.begin(state.transform, [*new, *kept])) and new:
+            patches.update(solved)
+        return state._replace(patches=[*new, *kept])
+
     def advanced(self, state: State) -> State:
         """The state after one more round."""
-        domain, goal = self._domain, self._goal
+        goal, gradients, lowest = self._goal, state.gradients, math.inf
         near = max(_SINGLE_THETA, goal.theta)
-        is_last = state.theta < near or state.gradients >= goal.iterations
-        core = domain.precise if is_last else domain.fast
-        work = self._round_in(core)
-        work.workspace.load(state.transform)
-        mark, waited, gradients = state.mark, state.waited, state.gradients
-        if waited >= self._patience and not is_last:
-            # g circles some place for ever. A constant turn changes how Λ lies to the links there.
-            angles = seeds.generator(self._seed, *_PURPOSE, gradients).standard_normal(
-                domain.colours**2 - 1
-            )
-            core.engine.turn_all(work.workspace, _TURN * angles / np.linalg.norm(angles))
-            mark, waited = math.inf, 0
-        lowest = math.inf
-        with parallel.using(self._context.threads):
+        is_exact = state.theta < near or gradients >= goal.iterations
+        work = self._round_in(self._domain.precise if is_exact else self._domain.fast)
+        with parallel.using(self._context.threads), blas.serial():
+            state = self._begun(work, state)
             for functional, theta in work.steps():  # noqa: B007
                 gradients += 1
                 lowest = min(lowest, theta)
                 is_near = theta < (near if work.is_single else goal.theta)
-                if is_near or gradients + work.is_single > goal.iterations:
+                if is_over := is_near or gradients + work.is_single > goal.iterations:
                     break
-        mark, waited = (lowest, 0) if lowest < mark / _PROGRESS else (mark, waited + 1)
-        return State(work.workspace.export(), gradients, functional, theta, mark, waited)
+        mark, waited = state.mark, state.waited + 1
+        if is_over or lowest < mark / _PROGRESS:
+            mark, waited = lowest, 0
+        is_stalled = self._can_patch and waited and theta > _SINGLE_THETA
+        restless = work.restless(waited >= self._patience) if is_stalled else []
+        # A lost patch stays only as a mark, for the next one there.
+        extents, lost = self._domain.whole_extents, work.lost()
+        idle = [site for site in lost if not patch.are_near(site, restless, extents).any()]
+        patches = [site for site in state.patches if site not in idle]
+        transform = work.workspace.export()
+        return State(transform, gradients, functional, theta, mark, waited, patches, restless)
 
     def end(self, state: State) -> Refinement:
         reason = self.stop_reason(state)

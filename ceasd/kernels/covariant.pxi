@@ -30,6 +30,12 @@ def transform_vector(Workspace workspace):
     return cells[f.lattice.own_cells.start : f.lattice.own_cells.end]
 
 
+def links_vectors(Links links):
+    """The same for the links, with a vector for each direction."""
+    cdef Span own = links.lattice.own_cells
+    return links.storage[own.start : own.end].swapaxes(0, 1)
+
+
 def turn_all(Workspace workspace, numbers):
     """g -> (1 + X) g, reunitarised, with these components of X on every site."""
     cdef const Fields* f = &workspace.fields
