@@ -25,7 +25,7 @@ from ceasd.lattice.time_slices import SliceReader
 
 _LINE = re.compile(rb"([234]) ((?:\d{1,9} ){2,4})(\d{1,19}) ([0-9a-f]{32})\n")
 _UPDATE = "SEQUENCE_NUMBER"
-_BLOCK = 2**22  # bytes
+_BLOCK = 2**18  # bytes
 
 
 class _TimeFastest(Order):

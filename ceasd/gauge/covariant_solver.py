@@ -194,7 +194,7 @@ class Solver:
         self._round: tuple[Core, _Round] | None = None
         # A larger lattice has more places that take their time.
         self._patience = round(_PATIENCE * max(1, math.prod(domain.whole_extents) / 16**4) ** 0.25)
-        self._can_patch = bool(len(patch.ball(domain.whole_extents, domain.colours)))
+        self._can_patch = patch.pays(domain.whole_extents, domain.colours)
 
     def stop_reason(self, state: State) -> str | None:
         if state.transform.dtype != np.complex128:  # only float64 decides

@@ -20,7 +20,7 @@ Sites = NDArray[np.intp]  # in the lexicographic order of the whole lattice
 Reals = NDArray[np.floating]
 
 _MOST_UNKNOWNS = 600
-_LEAST_ROOM = 60  # the lattice's sites for each one of a ball
+_LEAST_ROOM = 500  # the lattice's sites for each one of a ball
 _SOLVED = 1e-8  # the squared residual
 _MOST_STEPS = 40
 _SHAKES = 8
@@ -31,9 +31,14 @@ def ball(extents: checks.Extents, colours: int) -> NDArray[np.intp]:
     """The steps from a patch's centre to its sites, the nearest first. There may be none."""
     steps = np.array(list(itertools.product((0, 1, -1), repeat=len(extents))))
     steps = steps[np.argsort(abs(steps).sum(axis=1), kind="stable")]
-    most = min(_MOST_UNKNOWNS / (colours**2 - 1), math.prod(extents) / _LEAST_ROOM)
     balls = (steps[abs(steps).sum(axis=1) <= reach] for reach in (2, 1))
-    return next((each for each in balls if len(each) <= most), steps[:0])
+    fitting = (each for each in balls if len(each) * (colours**2 - 1) <= _MOST_UNKNOWNS)
+    return next(fitting, steps[:0])
+
+
+def pays(extents: checks.Extents, colours: int) -> bool:
+    """Whether a patch costs little beside a gradient."""
+    return 0 < len(ball(extents, colours)) * _LEAST_ROOM <= math.prod(extents)
 
 
 def _moved(sites: Sites, steps: NDArray[np.intp], extents: checks.Extents) -> Sites:

@@ -139,5 +139,6 @@ class Signs:
         """
         signed = {mu for patterns in self._slices.values() for mu in patterns}
         copies = [np.array(field) if mu in signed else field for mu, field in enumerate(links)]
-        self.turn_in_place(copies, first)
+        if signed:
+            self.turn_in_place(copies, first)
         return copies

@@ -24,9 +24,10 @@ def test_the_error_covers_the_true_mean(tau_int, count):
     assert found.tau_int.mean() == pytest.approx(tau_int, rel=0.2)
 
 
-@pytest.mark.parametrize("lengths", [[400], [250, 150]])
+@pytest.mark.parametrize("lengths", [[400], [6000, 4000]])
 @pytest.mark.parametrize("tau_int", [0.5, 2, 10])
 def test_against_pyerrors(tau_int, lengths):
+    """It takes each chain's own mean off, and so differs for short ones."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         pyerrors = pytest.importorskip("pyerrors")

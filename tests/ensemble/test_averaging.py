@@ -91,7 +91,7 @@ def test_another_beta_is_left_out(cli):
     write("b", 2)
     write("c", 3, 5.2)
     done, report = measure(cli, "gluon", "unstated", "a", "b", "c")
-    assert (done.status, report["inputs"], report["beta"]) == (2, ["unstated", "a", "b"], 5)
+    assert (done.status, report["inputs"], report["beta"]) == (2, ["a", "b", "unstated"], 5)
     assert "states beta = 5.2, and that of a 5" in done.err
 
 

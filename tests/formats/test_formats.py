@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 import reference as ref
-from support import SHARED, lime_records, shared
+from support import HEADERLESS, SHARED, lime_records, shared
 
 import ceasd
 from ceasd.formats import nersc, scidac
@@ -83,7 +83,7 @@ def test_we_write_the_bytes_that_the_other_code_wrote(name, header, tmp_path):
 def test_unequal_extents_round_trip(here, name, bits):
     links = ref.random_links((2, 4, 6, 8) if name == "openqcd" else (2, 3, 5, 4), 1)
     ceasd.write("conf", links, name, precision=bits)
-    found = ceasd.read("conf", extents=links.shape[4:0:-1] if name == "bridge" else None)
+    found = ceasd.read("conf", extents=links.shape[4:0:-1] if name in HEADERLESS else None)
     assert np.array_equal(found.links, links.astype(f"c{bits // 4}"))
 
 

@@ -52,7 +52,7 @@ def test_hdf5_as_h5py_sees_it(cli, config, rough):
     assert np.array_equal(ceasd.read_transform("g.h5"), g)
     cli("info", "g.h5").refused("g(x), not links")
     with h5py.File("out.h5", "r+") as links:
-        links["LatticeColorMatrix"]["Y"][0, 0, 0, 0] = np.eye(3)
+        links["LatticeColorMatrix"]["Y"][0, 0, 0, 0] = np.eye(3, dtype=complex)
     cli("info", "out.h5").refused("sum29")
 
 

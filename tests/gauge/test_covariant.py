@@ -5,13 +5,14 @@ import json
 import re
 from pathlib import Path
 
+import c_caller
 import numpy as np
 import pytest
 import reference as ref
 from support import BIN, mpiexec, needs_mpi, on_ranks
 
 import ceasd
-from ceasd.gauge import covariant_solver
+from ceasd.gauge import covariant_solver, patch
 
 ONE = {"method": "local", "seed": 1}
 WORDS = ("--method", "local", "--seed", 1, "--gauge", "covariant", "--xi", 0.5)
@@ -64,13 +65,55 @@ def test_a_given_source_is_solved_for(links, fixed):
     assert ceasd.gluon_propagator(same).longitudinal is not None
 
 
-def test_a_turn_ends_a_stall(monkeypatch):
-    config = ceasd.generate([8] * 4, 5.7, seed=3, thermalisation=20)
-    options = {"gauge": "covariant", "xi": 1, "max_iterations": 3000, "method": "local"}
-    turned = [ceasd.fix(config, seed=seed, **options).converged for seed in range(4)]
+@pytest.fixture(scope="module")
+def stalling():
+    """Links and options on which the flow circles for ever, unless it is cured."""
+    config = ceasd.generate([8, 8, 8, 7], 5.8, seed=3, thermalisation=20)
+    options = {"gauge": "covariant", "xi": 0.7, "max_iterations": 1000, "method": "local"}
+    with pytest.MonkeyPatch.context() as changes:
+        changes.setattr(covariant_solver, "_TURN", 0)
+        seed = next(n for n in range(99) if not ceasd.fix(config, seed=n, **options).converged)
+    return config, options | {"seed": seed, "max_iterations": 5000}
+
+
+def test_a_turn_ends_a_stall(stalling):
+    config, options = stalling
+    result = ceasd.fix(config, **options)
+    assert ref.covariant_theta(result.links, result.source) < 1.001e-14
+
+
+@needs_mpi
+def test_so_do_patches_on_any_ranks(here, stalling, monkeypatch):
     monkeypatch.setattr(covariant_solver, "_TURN", 0)
-    plain = [ceasd.fix(config, seed=seed, **options).converged for seed in range(4)]
-    assert (all(turned), all(plain)) == (True, False)
+    monkeypatch.setattr(patch, "_LEAST_ROOM", 1)
+    config, options = stalling
+    result = ceasd.fix(config, **options, threads=1)
+    assert ref.covariant_theta(result.links, result.source) < 1.001e-14
+    program = (
+        "import sys; from ceasd.cli import main; from ceasd.gauge import patch; "
+        "patch._LEAST_ROOM = 1; sys.exit(main.run_main())"
+    )
+    ceasd.write("conf", config)
+    words = "conf", *c_caller.words(options), "--split", "-o", "out"
+    assert mpiexec(2, BIN / "python", "-c", program, *words).status == 0
+    assert np.array_equal(ceasd.read("out").links, result.links)
+
+
+@pytest.mark.parametrize(
+    ("extents", "colours"), [((8, 8, 8, 4), 3), ((2, 30, 30), 2), ((30, 30), 5)]
+)
+def test_a_patch_has_the_equation_of_the_lattice(extents, colours):
+    links, g = (
+        ref.random_links(extents, 1, 0.1, colours),
+        ref.random_transform(extents, 2, 0.1, colours),
+    )
+    own = patch.Patch(1, extents, colours)
+    own.links = links.reshape(len(extents), -1, colours, colours)[own.directions, own.starts]
+    own.source = np.random.default_rng(3).normal(0, 0.3, (len(own.inner), colours**2 - 1))
+    sites = g.reshape(-1, colours, colours)
+    sites[own.sites] = own.followed(sites[own.sites])
+    found = ref.divergence(ref.transformed(links, g)).reshape(len(sites), -1)[own.inner]
+    assert abs(found - own.source).max() < 1e-4
 
 
 def test_bad_input(cli, config, links, fixed):

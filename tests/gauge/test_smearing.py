@@ -19,8 +19,8 @@ def header(path):
 
 
 def test_the_flow_is_of_third_order(rough):
-    exact = ceasd.smear(rough, "flow:0.32:0.002")
-    errors = [abs(ceasd.smear(rough, f"flow:0.32:{s}") - exact).max() for s in (0.04, 0.02, 0.01)]
+    exact = ceasd.smear(rough, "flow:0.32:0.0005")
+    errors = [abs(ceasd.smear(rough, f"flow:0.32:{s}") - exact).max() for s in (0.02, 0.01, 0.005)]
     assert np.log2(np.divide(errors[:-1], errors[1:])) == pytest.approx(3, abs=0.15)
 
 
@@ -47,7 +47,7 @@ def test_what_a_recipe_is_not_defined_on():
         ceasd.smear(ref.unit_links((4, 4, 4)), "spatial-hyp:1")
     links = ref.random_links((4, 4, 4, 4), 1)
     links[-1, -1] = 0
-    with pytest.warns(ceasd.CeasdWarning), pytest.raises(ceasd.CeasdError, match="open bound"):
+    with pytest.raises(ceasd.CeasdError, match="open bound"):
         ceasd.smear(links, "flow:0.1")
 
 

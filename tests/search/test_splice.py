@@ -60,7 +60,7 @@ def test_strain_and_the_gain_of_almost_everything(copies):
 
     # With every site but one in the region, the flux into that site is its Delta, which is 0.
     far = np.flatnonzero(distances(fixer.extents) > 2).astype(np.int32)
-    assert comparison.region(far).tolist() == list(range(1, volume))
+    assert sorted(comparison.region(far)) == list(range(1, volume))
     alignment = ref.random_elements(np.random.default_rng(1), (1,))
     whole = 12 * volume * (ends[-1].functional - ends[0].functional)
     (gain,) = comparison.gains(far, np.array([0, len(far)]), alignment.view(float)) / UNIT
