@@ -6,7 +6,7 @@ KERNELS := $(filter-out %.pyi,$(KERNELS))
 # Tests run side by side, so a waiting thread must sleep, and leave its core to the others.
 PYTEST := OMP_WAIT_POLICY=passive "$(abspath $(BIN))/pytest" -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo docs test test-long test-oldest test-openmpi lint sanitize test-aarch64 wheel clean
+.PHONY: demo docs test test-long test-oldest test-openmpi test-nodes lint sanitize test-aarch64 wheel clean
 
 demo: $(VENV)/built
 	$(BIN)/ceasd-run --demo
@@ -47,6 +47,10 @@ OPEN_MPI ?= /usr/bin/mpiexec.openmpi
 test-openmpi: $(VENV)/built $(VENV)/tools
 	MPIEXEC=$(OPEN_MPI) MPI4PY_MPIABI=openmpi MPI4PY_LIBMPI=libmpi.so.40 $(BIN)/pytest \
 		tests/ensemble tests/search/test_collective.py tests/properties -k "not test_a_draw"
+
+# Ranks in network namespaces, under both MPIs. Needs root, iproute2 and openmpi-bin.
+test-nodes: $(VENV)/built $(VENV)/tools
+	PYTHONPATH=benchmarks $(BIN)/pytest tests/ensemble/test_nodes.py
 
 lint: $(VENV)/tools
 	$(BIN)/ruff check .

@@ -104,6 +104,7 @@ def main() -> None:
     parser.add_argument("--threads", type=int, nargs="+", default=[16, 64, 128])
     parser.add_argument("--jobs", nargs="+", choices=JOBS, default=list(JOBS))
     parser.add_argument("--other", type=Path, help="a folder with another ceasd, for one thread")
+    parser.add_argument("--repeats", type=int, default=1, help="of each run; the quickest counts")
     given = parser.parse_args()
 
     env = {"OPENBLAS_NUM_THREADS": "1"}
@@ -119,7 +120,8 @@ def main() -> None:
 
         def net(job: str, threads: int, more: dict[str, str]) -> Cost:
             start_up = cost(tiny, [tiny_names.get(w, w) for w in JOBS[job]], 1, env | more)
-            whole = cost(large, [names.get(w, w) for w in JOBS[job]], threads, env | more)
+            words = [names.get(w, w) for w in JOBS[job]]
+            whole = min(cost(large, words, threads, env | more) for _ in range(given.repeats))
             return Cost(whole.seconds - start_up.seconds, whole.peak)
 
         for job in given.jobs:

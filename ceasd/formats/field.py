@@ -92,11 +92,17 @@ class Field:
         return read
 
 
+_LARGE_PIECE = 2**18  # bytes
+
+
 def _write_at(stream: BinaryIO, offset: int, piece: Piece) -> None:
     """Write without a position, which threads would have to share."""
     rest = piece.reshape(-1).view(np.uint8).data
     while rest:
         rest = rest[os.pwrite(stream.fileno(), rest, offset + piece.nbytes - len(rest)) :]
+    if hasattr(os, "posix_fadvise") and piece.nbytes >= _LARGE_PIECE:
+        # This sends it on its way to the disk now, and not from one thread when the file is whole.
+        os.posix_fadvise(stream.fileno(), offset, piece.nbytes, os.POSIX_FADV_DONTNEED)
 
 
 @dataclass(frozen=True)

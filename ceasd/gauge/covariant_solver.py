@@ -78,7 +78,9 @@ class _Round:
         self._engine.add_source(self.workspace, self._engine.folded(self.workspace, source.values))
         self._g = self._engine.transform_vector(self.workspace)[None]
         # For each stretch, g at its end and how far it has moved.
-        self._stretches = aligned_zeros((_DEPTH, 2, *self._g.shape[1:]), self._engine.dtype)
+        _, cells, *cell = self._g.shape
+        padded = aligned_zeros((_DEPTH, 2, cells + 3, *cell), self._engine.dtype)
+        self._stretches = padded[:, :, :cells]  # and so not all in one set of the cache
         highest = sum(4 * math.sin(math.pi * (n // 2) / n) ** 2 for n in domain.whole_extents)
         self._step = _STEP / (2 * highest)
         self.is_single = self._engine.dtype == np.float32

@@ -122,7 +122,8 @@ class Layout:
 
         def work(cut: tuple[int, int]) -> int:
             z, t = -(-nz // cut[0]), -(-nt // cut[1])
-            return 4 * z * t + z + t  # a block repeats the links that enter it
+            # A block repeats the links that enter it. Those along t come from further away.
+            return 4 * z * t + 2 * z + t
 
         # Of equals, the one with whole slices: those are the pages that a thread touched first.
         cuts = ((z, min(nt, threads // z)) for z in range(1, min(nz, threads) + 1))

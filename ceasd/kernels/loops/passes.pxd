@@ -93,10 +93,11 @@ cdef inline void measure_plane(
     cdef vec square = splat(0), slope = splat(0), overlap = splat(0)
     cdef vec* row
     cdef double deficit = 0
+    conjugate = conjugate and into.first_mu == 0  # the others only fill carries
     into.start = plane * f.lattice.plane
     into.wanted[0] = f.direction + plane * f.plane if conjugate else into.delta
     into.wanted[1] = f.older + plane * f.plane if conjugate else into.delta
-    into.wanted[2] = f.gradient + plane * f.pitch
+    into.wanted[2] = into.delta if into.first_mu else f.gradient + plane * f.pitch
     memset(into.delta, 0, f.row * sizeof(vec))
     for y in range(ny + 1):
         at = y if y < ny else 0
