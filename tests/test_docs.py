@@ -7,12 +7,12 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from support import BIN, ROOT, spawn
+from support import BIN, ROOT, long, spawn
 
 import ceasd
 
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
-TUTORIAL = ROOT / "docs/tutorial.md"
+TUTORIAL, HAND_OVER = ROOT / "docs/tutorial.md", ROOT / "docs/hand-over.md"
 
 
 def blocks(page, language):
@@ -25,13 +25,18 @@ def run_python(page):
     return names
 
 
-def run_shell(page):
+def run_shell(page, changes=None):
+    script = blocks(page, "sh")
+    for old, new in (changes or {}).items():
+        script = script.replace(old, new)
     env = os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
-    subprocess.run(["sh", "-ec", blocks(page, "sh")], env=env, check=True, capture_output=True)
+    subprocess.run(["sh", "-ec", script], env=env, check=True, capture_output=True)
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if blocks(p, "python") and p != TUTORIAL], ids=lambda p: p.name
+    "page",
+    [p for p in PAGES if blocks(p, "python") and p not in (TUTORIAL, HAND_OVER)],
+    ids=lambda p: p.name,
 )
 def test_python_examples(here, page):
     ceasd.write("conf.100", ceasd.generate([4, 4, 4, 4], 5.7, seed=1))
@@ -45,6 +50,9 @@ def test_python_examples(here, page):
         ("measuring", "history.png"),
         ("groups", "gluon.png"),
         ("projections", "density.png"),
+        ("smearing", "flow.png"),
+        ("analysis", "gluon.png"),
+        ("covariant", "feynman.png"),
     ],
 )
 def test_command_line_examples(here, page, last):
@@ -52,19 +60,32 @@ def test_command_line_examples(here, page, last):
     assert Path(last).stat().st_size > 10_000
 
 
-def test_the_tutorial(here):
-    run_shell(TUTORIAL)
-    names, report = run_python(TUTORIAL), json.loads(Path("gluon.json").read_text())
-    assert Path("gluon.png").stat().st_size > 10_000
+@pytest.mark.parametrize("count", [3, long(60)])
+def test_the_tutorial(here, count):
+    run_shell(TUTORIAL, {"--count 60": f"--count {count}"})
+    names, report = run_python(TUTORIAL), json.loads(Path("best.json").read_text())
+    assert Path("coupling.png").stat().st_size > 10_000
     assert names["best"].functional > names["first"].functional + 1e-5
-    assert names["mean"] == pytest.approx(report["propagator"])
+    assert names["gluon"].renormalised[1:] == pytest.approx(report["gluon_renormalised"])
+
+
+def test_the_hand_over_as_far_as_it_goes_without_quda(here):
+    pytest.importorskip("h5py")
+    run_shell(HAND_OVER)
+    names = {}
+    exec(blocks(HAND_OVER, "python").partition("from pyquda")[0], names)
+    name, g = names["name"], names["g"]
+    thin = ceasd.read(f"raw/{name}", layout="even-odd")
+    fixer = ceasd.GaugeFixer(thin.links, layout="even-odd")
+    assert abs(fixer.apply(g) - names["thin"]).max() < 1e-13
+    smeared = ceasd.smear(names["thin"], "spatial-stout:0.125:10", layout="even-odd")
+    assert abs(smeared - ceasd.read(f"smeared/{name}", layout="even-odd").links).max() < 1e-12
+    assert abs(names["rotated"] - names["psi"] @ g.swapaxes(-1, -2)).max() < 1e-13
 
 
 @pytest.mark.parametrize(
     ("script", "size", "printed", "times"),
     [
-        ("first_and_best", 4, "F rises", 3),
-        ("running_coupling", 4, " s", 4),
         ("su2_gluon", 0.34, "d = ", 3),
         ("creutz_ratios", 4, "vortices removed", 2),
     ],

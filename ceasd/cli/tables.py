@@ -19,7 +19,7 @@ _MEANS += ["renormalised", "gluon_renormalised", "ghost_renormalised"]
 _COLUMNS = {"momentum": "momenta", "multiplicity": "multiplicities"}
 _COLUMNS |= {key: key for name in _MEANS for key in (name, f"{name}_error")}
 _COLUMNS |= {"momentum_gev": "momenta_gev", "kinematics": "kinematics"}
-_TOO_FEW = "too few files to tell their autocorrelation, so the errors may be too small"
+_TOO_FEW = "# too few files to tell their autocorrelation, so the errors may be too small"
 
 
 class Table(NamedTuple):

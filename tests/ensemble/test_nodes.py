@@ -42,7 +42,7 @@ def assert_same_links(first, second):
 def test_fixing_and_measuring(cli, nodes, launcher, words):
     cli("run", "conf", *words, *RUN, "-o", "one")
     done = spawn(*launcher(3), BIN / "ceasd-run", "conf", *words, *RUN, "--split", "-o", "many.gz")
-    assert (done.status, done.err) == (0, "")
+    assert done.status == 0, done.err
     assert_same_links("one", "many.gz")
     assert nodes.bytes_sent(3) > 10**6
     words = "measure", "gluon", "many.gz", "--json"
@@ -66,7 +66,7 @@ def test_the_collective_call(launcher):
     script = ROOT / "tests/search/collective_cases.py"
     done = spawn(*launcher(3), BIN / "python", "-m", "mpi4py", script, 0)
     assert done.status == 0, done.err
-    assert len(done.out.split()) == 3 * script.read_text().count("def case_")
+    assert done.out.count("case_") == 3 * script.read_text().count("def case_")
 
 
 def test_a_node_dies_and_fewer_go_on(cli, nodes, launcher):

@@ -153,8 +153,10 @@ def test_the_centre_gauge_searches_only_when_asked(rough):
 @each_gauge
 @pytest.mark.parametrize(
     "options",
-    [{"weights": [1, 1, 1, 2]}, {"axis": "x"}, {"residual": True}, {"centre_flips": True}],
+    [{"weights": [1, 1, 1, 2]}, {"axis": "x"}, {"centre_flips": True}],
 )
 def test_options_of_the_linear_gauges_are_refused(rough, gauge, options):
     with pytest.raises(ceasd.CeasdError, match=next(iter(options))):
         ceasd.fix(rough, gauge=gauge, **options)
+    with pytest.raises(ceasd.CeasdError, match="residual"):
+        ceasd.fix(rough, gauge="centre", residual=True)

@@ -126,5 +126,5 @@ def test_two_dimensions_have_no_monopoles():
     assert fixed.density is None
     with pytest.raises(ceasd.CeasdError, match="no monopoles in 2 dimensions"):
         ceasd.monopoles(fixed)
-    with pytest.raises(ceasd.CeasdError, match="no propagator"):
+    with pytest.raises(ceasd.CeasdError, match="leaves each site some freedom"):
         ceasd.gluon_propagator(fixed, gauge="abelian")
