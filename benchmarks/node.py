@@ -37,9 +37,9 @@ JOBS = {
     "quick": ["run", "FILE", "-o", "out", "--effort", "quick", "--seed", 1, "--force"],
     "ghost": ["measure", "ghost", "FIXED", "--max-momentum", "LOWEST"],
     "gluon": ["measure", "gluon", "FIXED"],
-    "stout": ["smear", "stout:0.1:10", "FILE", "-o", "out"],
+    "stout": ["smear", "stout:0.1:24", "FILE", "-o", "out"],
     "hyp": ["smear", "hyp:2", "FILE", "-o", "out"],
-    "flow": ["smear", "flow:0.08", "FILE", "-o", "out"],
+    "flow": ["smear", "flow:0.16", "FILE", "-o", "out"],
     "normal": ["run", "TILE", "--seed", 1],
     "many": ["run", "MANY", "-o", "outs/", *DESCENT],
 }

@@ -19,7 +19,9 @@ from ceasd.ensemble.report import Report
 from ceasd.errors import CeasdError, CeasdWarning, DataError, about
 from ceasd.formats import reading, verification
 from ceasd.formats.field import Field
+from ceasd.lattice import means
 from ceasd.lattice.arrays import Matrices
+from ceasd.lattice.time_slices import TimeSlices
 from ceasd.machine import cpus, memory, mpi, parallel, pool, shared_files
 from ceasd.machine.communicator import SERIAL
 from ceasd.machine.context import Watcher
@@ -125,6 +127,11 @@ def process(
         return report.failure(job.input, f"{job.input}: out of memory")
 
 
+def _plaquette(links: TimeSlices) -> float:
+    """Of checked links, from the pass that their header needs too, if they have no signs."""
+    return links.plaquette() if links.signs else means.overall(links.stored_means).plaquette
+
+
 def _look_back(results: Publisher, place: Storage) -> Report | None:
     """The report of an earlier run that has finished the job."""
     if results.ledger and results.ledger.finished:
@@ -195,7 +202,7 @@ def _process(
         del run
         solution = solution._replace(links=solution.links.with_neighbours())
         if way.options.smear and not way.options.gives_thin_links:
-            plaquette = solution.links.plaquette()
+            plaquette = _plaquette(solution.links)
         done = report.describe(solution.result, job.input, job.output, job.transform, plaquette)
         results.publish(with_steps(template, way.options), solution, done)
         comm.broadcast(place.clear)

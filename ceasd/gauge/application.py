@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from functools import lru_cache
-
 import numpy as np
 
 from ceasd.gauge.condition import COULOMB
@@ -24,7 +22,6 @@ def transformed(
     count = links.extents[-1]
     read = transform.with_neighbours().stored
 
-    @lru_cache(1 + links.at_once)  # what one pass has held at once, the next need not make again
     def of_slice(t: int) -> Matrices:
         plain = [field[None] for field in links.plain(t)]
         if any(sector):
@@ -38,18 +35,17 @@ def transformed(
         links.signs.turn_in_place(fixed, t)
         return fixed[:, 0]
 
-    return links.like(of_slice).with_signs(links.signs)
+    return links.derived(of_slice).with_signs(links.signs)
 
 
 def rotated(links: TimeSlices, transform: TimeSlices, sector: centre.Sector) -> TimeSlices:
     """The same for any matrices, such as fat links, which the kernels would make unitary."""
     count = links.extents[-1]
 
-    @lru_cache(1 + links.at_once)
     def of_slice(t: int) -> Matrices:
         fields = centre.flip_in_place(np.array(links.stored(t))[:, None], sector, t == count - 1)
         here, later = (transform.stored(n % count)[0] for n in (t, t + 1))
         ahead = [np.roll(here, -1, -3 - mu) for mu in range(len(fields) - 1)]
         return here @ fields[:, 0] @ algebra.dagger(np.array([*ahead, later]))
 
-    return links.like(of_slice)
+    return links.derived(of_slice)

@@ -11,7 +11,6 @@ import math
 import tempfile
 import weakref
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -143,14 +142,13 @@ def holding(links: TimeSlices, context: Context) -> Smearer:
 
 
 def _slice_by_slice(links: TimeSlices, recipes: Recipes, context: Context) -> TimeSlices:
-    @lru_cache(1 + links.at_once)  # what one pass has held at once, the next need not make again
     def of_slice(t: int) -> Matrices:
         own = Context(parallel.threads(), context.watchers)
         found = Smearer([field[None] for field in links.plain(t)], own).smeared(recipes)
         links.signs.turn_in_place(found, t)
         return found[:, 0]
 
-    return links.like(of_slice)
+    return links.derived(of_slice)
 
 
 def _in_windows(links: TimeSlices, recipes: Recipes, context: Context, width: int) -> TimeSlices:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -61,6 +62,10 @@ class TimeSlices:
     def like(self, stored: SliceReader) -> TimeSlices:
         """Other fields on the same sites."""
         return TimeSlices(stored, self.extents, self.colours, self.comm)
+
+    def derived(self, make: SliceReader) -> TimeSlices:
+        """The same for slices that are dear to make. They are kept if a pass holds them all."""
+        return self.like(cache(make) if self.at_once > len(self.times) else make)
 
     def with_signs(self, signs: Signs) -> TimeSlices:
         """These links, which are known to carry such signs."""

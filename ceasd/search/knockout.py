@@ -17,21 +17,18 @@ def winner(
     rounds: int,
     context: Context,
     width: int = 1,
+    part: int = 0,
 ) -> Player:
     """Play 2^rounds entrants, in so many parts at once. `match` gets two rivals and its round.
 
     Each part is played depth first, and so holds one player for each round.
     """
-
-    def of_a_part(index: int, rounds: int, context: Context, width: int) -> Player:
-        if not rounds:
-            return entrant(index, context)
-        first, second = pool.side_by_side(
-            lambda half, share: of_a_part(half, rounds - 1, share, max(1, width // 2)),
-            [2 * index, 2 * index + 1],
-            context,
-            min(2, width),
-        )
-        return match(first, second, rounds, context)
-
-    return of_a_part(0, rounds, context, width)
+    if not rounds:
+        return entrant(part, context)
+    first, second = pool.side_by_side(
+        lambda half, share: winner(entrant, match, rounds - 1, share, max(1, width // 2), half),
+        [2 * part, 2 * part + 1],
+        context,
+        min(2, width),
+    )
+    return match(first, second, rounds, context)

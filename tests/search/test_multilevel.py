@@ -1,5 +1,6 @@
 """Blends, coarse starts, and the search that is built on them."""
 
+import gc
 import shutil
 
 import numpy as np
@@ -83,6 +84,29 @@ def test_every_gauge_at_any_thread_count(medium, gauge, method):
         ref.weighted_functional(one.links, one.weights), abs=1e-13
     )
     assert ref.theta(ref.weighted(one.links, one.weights)) < 1.001e-14
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"method": "local", "start": "coarse", "gauge": "coulomb", "smear": "spatial-stout:0.1:1"},
+        {"method": "local", "gauge": "covariant", "xi": 0.1, "beta": 6},
+        {"method": "multilevel", "islands": 1, "callback": lambda best: best.generation == 5},
+    ],
+    ids=["slices", "covariant", "population"],
+)
+def test_no_lattice_waits_for_the_garbage_collector(medium, options):
+    def held():
+        return sum(type(each).__name__ in ("Domain", "Maximum") for each in gc.get_objects())
+
+    gc.collect()
+    before = held()
+    gc.disable()
+    try:
+        ceasd.fix(medium, seed=1, threads=1, **options)
+        assert held() == before
+    finally:
+        gc.enable()
 
 
 def test_it_recurses(monkeypatch):
