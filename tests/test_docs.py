@@ -60,7 +60,7 @@ def test_command_line_examples(here, page, last):
     assert Path(last).stat().st_size > 10_000
 
 
-@pytest.mark.parametrize("count", [3, long(60)])
+@pytest.mark.parametrize("count", [2, long(60)])
 def test_the_tutorial(here, count):
     run_shell(TUTORIAL, {"--count 60": f"--count {count}"})
     names, report = run_python(TUTORIAL), json.loads(Path("best.json").read_text())

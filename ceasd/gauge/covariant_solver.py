@@ -38,7 +38,7 @@ _PROGRESS = 4  # the factor by which θ must fall
 _PATIENCE = 2  # the rounds that it is given for that, on 16^4
 _CIRCLING = 2  # the way that a site's g goes in each half of a round, if it is to be patched
 _PATCHINGS = 4  # times the patience, after which g is turned
-_TURN = 0.5  # the root of the summed squares of its angles
+_TURN = 0.5  # the root of the summed squares of its angles; later ones are up to four times that
 
 _SITES_FOR_A_PATCH = 2**13  # at least, among those that are added at once
 _SINGLE_THETA = 3e-11  # below this, the rounding of float32 drowns the differences of stretches
@@ -62,6 +62,7 @@ class State(NamedTuple):
     waited: int = 0  # the rounds since then
     patches: Sequence[int] = ()  # their centres
     restless: Sequence[int] = ()  # the sites that are to get patches next
+    turns: int = 0
 
 
 class _Round:
@@ -224,8 +225,8 @@ class Solver:
             # A constant turn changes how Λ lies to the links, and so the trouble, everywhere.
             angles = rng().standard_normal(colours**2 - 1)
             work.begin(state.transform, ())
-            work.turn(_TURN * angles / np.linalg.norm(angles))
-            return state._replace(mark=math.inf, waited=0, patches=())
+            work.turn(_TURN * (1 + state.turns % 4) * angles / np.linalg.norm(angles))
+            return state._replace(mark=math.inf, waited=0, patches=(), turns=state.turns + 1)
         new, old = state.restless, state.patches
         kept = [site for site in old if not patch.are_near(site, new, extents).any()]
 
@@ -263,8 +264,8 @@ class Solver:
         extents, lost = self._domain.whole_extents, work.lost()
         idle = [site for site in lost if not patch.are_near(site, restless, extents).any()]
         patches = [site for site in state.patches if site not in idle]
-        transform = work.workspace.export()
-        return State(transform, gradients, functional, theta, mark, waited, patches, restless)
+        now = work.workspace.export(), gradients, functional, theta
+        return State(*now, mark, waited, patches, restless, state.turns)
 
     def end(self, state: State) -> Refinement:
         reason = self.stop_reason(state)

@@ -39,8 +39,11 @@ class Recipe(NamedTuple):
 
     @property
     def reach(self) -> int:
-        """How many slices on each side a smeared one depends on."""
-        return 0 if self.is_spatial else self.steps * (3 if self.kind == "flow" else 1)
+        """How many slices on each side a smeared one depends on.
+
+        HYP needs only one, but a site's links are projected together, and so round together.
+        """
+        return 0 if self.is_spatial else self.steps * (3 if self.kind in ("flow", "hyp") else 1)
 
     def check(self, dimensions: int, is_open: bool = False) -> None:
         """Refuse links that this is not defined on."""
