@@ -80,6 +80,16 @@ def _united(copies: Sequence[Maximum], are_siblings: bool, work: list[Child]) ->
     return copies[0]
 
 
+def _founders(
+    shape: Shape, key: tuple[int, int], places: range, parts: int, raw: Sequence[Maximum] = ()
+) -> Plan[tuple[list[Child], float]]:
+    """A new member for each place and each `raw` copy, with the work of their tournaments."""
+    draws = [Draw(key, shape.rounds, shape.coarse_entrants, i * 2**shape.rounds) for i in places]
+    winners = yield from tournament.winners(draws, parts)
+    work = yield [(population.founder, copy) for copy in (*(each.copy for each in winners), *raw)]
+    return work, math.fsum(winner.evaluations for winner in winners)
+
+
 def _reference_descent(problem: Problem, generation: int) -> Growth:
     """A plain descent from a random start, from which the gain is measured."""
     breeder = Breeder(problem, exact=False)
@@ -151,41 +161,46 @@ class Multilevel(Splice):
     def _founded(self, line: Line, shape: Shape, key: tuple[int, int], parts: int) -> Plan[Growth]:
         """Add some founders. Those that are there have not met yet."""
         count = min(_BROOD, shape.size - max(1, line.founded))
-        draws = [
-            Draw(key, shape.rounds, shape.coarse_entrants, i * 2**shape.rounds)
-            for i in range(count)
-        ]
-        winners = yield from tournament.winners(draws, parts)
-        raw = [winner.copy for winner in winners] + [line.best] * (not line.founded)
-        work = yield [(population.founder, copy) for copy in raw]
-        members = [each.copy for each in work] + [line.best, *line.rivals] * bool(line.founded)
+        raw = [line.best] * (not line.founded)
+        work, more = yield from _founders(shape, key, range(count), parts, raw)
+        members = [each.copy for each in work if each.copy]
+        members += [line.best, *line.rivals] * bool(line.founded)
         best, second, *_ = sorted(members, key=lambda each: -each.functional)
         # Where two founders find one copy unaided, more of them would find nothing new.
         is_enough = population.are_twins(best, second, self.resolution)
         founded = shape.size if is_enough else max(1, line.founded) + count
         age = max(line.age, tournament.EARLY_ROUNDS)
-        line = line._replace(founded=founded, age=age, last_gain=age)
+        line = line._replace(founded=founded, is_easy=is_enough, age=age, last_gain=age)
         line = _with_members(line, population.survivors(members, self.resolution))
-        growth = _growth(line, work, math.fsum(winner.evaluations for winner in winners))
-        return growth._replace(runner_up=second.functional)
+        return _growth(line, work, more)._replace(runner_up=second.functional)
 
-    def _bred(self, line: Line, shape: Shape, key: tuple[int, int]) -> Plan[Growth]:
-        """Each member has a child by the next in a random ring, and keeps the better of the two."""
+    def _bred(self, line: Line, shape: Shape, key: tuple[int, int], parts: int) -> Plan[Growth]:
+        """Each member has a child by the next in a random ring, and keeps the better of the two.
+
+        Members soon become twins, and newcomers then take their places.
+        """
         members = [line.best, *line.rivals]
         done = line.spent / line.allowance / _BREEDING_ENDS
         if done >= 1:
             work: list[Child] = []
             best = yield from _united(members, False, work)
             return _growth(_with_members(line, [best]), work)
+        planned = round(shape.size + (2 - shape.size) * done)
+        newcomers: list[Child] = []
+        more = 0.0
+        if len(members) < planned and not line.is_easy:
+            places = range(len(members), planned)[:_BROOD]
+            newcomers, more = yield from _founders(shape, key, places, parts)
+            members += [each.copy for each in newcomers if each.copy]
         ring = [members[i] for i in self.setting.rng(*key).permutation(len(members))]
         work = yield [
             (population.child, Mating((*key, i + 1), mother, ring[i - 1], shape.coarse_entrants))
             for i, mother in enumerate(ring)
         ]
         members = [each.copy or mother for each, mother in zip(work, ring, strict=True)]
-        kept = max(round(shape.size + (2 - shape.size) * done), math.ceil(len(members) / 2))
+        kept = max(planned, math.ceil(len(members) / 2))
         members = population.survivors(members, self.resolution)[:kept]
-        return _growth(_with_members(line, members), work)
+        return _growth(_with_members(line, members), work + newcomers, more)
 
     def _polished(self, line: Line, shape: Shape, key: tuple[int, int]) -> Plan[Growth]:
         """Cross the one copy that is left with some donors, and gather what they have gained."""
@@ -198,6 +213,11 @@ class Multilevel(Splice):
         best = yield from _united(gainers or [line.best], True, work)
         return _growth(line.after(best, donors), work)
 
+    @staticmethod
+    def _awaits_newcomers(line: Line) -> bool:
+        is_breeding = line.founded and line.spent < _BREEDING_ENDS * line.allowance
+        return bool(is_breeding and not line.is_easy)
+
     def _generation(self, line: Line | None, key: tuple[int, int], parts: int) -> Plan[Growth]:
         allowance = (line and line.allowance) or self._allowance()
         shape = self._shape(allowance)
@@ -209,8 +229,8 @@ class Multilevel(Splice):
                 (growth,) = yield [(_challenged, line, winner)]
         elif max(1, line.founded) < shape.size:
             growth = yield from self._founded(line, shape, key, parts)
-        elif line.rivals:
-            growth = yield from self._bred(line, shape, key)
+        elif line.rivals or self._awaits_newcomers(line):
+            growth = yield from self._bred(line, shape, key, parts)
         else:
             growth = yield from self._polished(line, shape, key)
         spent = growth.line.spent + growth.evaluations
@@ -225,7 +245,8 @@ class Multilevel(Splice):
 
     def _is_grown(self, line: Line) -> bool:
         rounds = self._shape(line.allowance or self._allowance()).rounds
-        return line.age >= max(rounds, tournament.EARLY_ROUNDS) and not line.rivals
+        is_alone = not line.rivals and not self._awaits_newcomers(line)
+        return line.age >= max(rounds, tournament.EARLY_ROUNDS) and is_alone
 
     def _needs_reference_descent(self, generations: int) -> bool:
         """Whether the ordinary descent is due. It comes last, since it seldom raises F."""

@@ -45,6 +45,7 @@ class Line(NamedTuple):
     # Where a line is a population:
     rivals: Sequence[Maximum] = ()  # its other members, the highest first
     founded: int = 0  # the founders that it has had
+    is_easy: bool = False  # whether two of those found one copy, so that it needs no more
     spent: float = 0  # its work so far
     allowance: float = 0  # the work that it is planned for
 
