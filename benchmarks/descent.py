@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import argparse
 import math
+import sys
 import time
 from collections import defaultdict
 from pathlib import Path
@@ -45,6 +46,8 @@ def compare(
     starts = given.starts or next(n for sites, n in TURNS if links[0, ..., 0, 0].size <= sites)
     for turn in range(starts):
         runs["glu"].append(glu.descend(given.glu, path, threads, turn + 1, gauge))
+        # A large lattice takes an hour, so say how far it is.
+        print(f"{path.name}, start {turn + 1}: {runs['glu'][-1]}", file=sys.stderr, flush=True)
         runs["random"].append(descend(links, start="random", seed=turn + 1, **options))
         for seed in range(turn * given.coarse + 1, (turn + 1) * given.coarse + 1):
             runs["coarse"].append(descend(links, start="coarse", seed=seed, **options))

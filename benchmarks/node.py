@@ -2,6 +2,7 @@
 
 With --estimate, a time is the critical path that the preloaded library gives, so two cores will do.
 Without it, times are real. A process's start-up, which is the same job on 4^4, is taken off.
+Where a command forks, the estimate is its own path plus that of its slowest child.
 """
 
 from __future__ import annotations
@@ -27,6 +28,15 @@ import ceasd
 IMPORTING = """
 import sys, time, ceasd.cli.main
 print(f"imports {time.thread_time()} s", file=sys.stderr)
+"""
+# The library reports when a process exits. So a forked one must exit, and not be killed.
+FORKS_REPORT = """
+import ctypes, multiprocessing, os, signal
+def leave(*_):
+    open(f"{os.getpid()}.peak", "w").write(peak())
+    ctypes.PyDLL(None).exit(0)
+os.register_at_fork(after_in_child=lambda: signal.signal(signal.SIGUSR2, leave))
+multiprocessing.process.BaseProcess.kill = lambda self: os.kill(self.pid, signal.SIGUSR2)
 """
 DESCENT = [*QUICKEST, "--seed", 1, "--force"]
 # FILE stands for the lattice, FIXED for its Landau copy, MANY for a folder of small ones, and
@@ -56,7 +66,7 @@ def cost(folder: Path, words: list[object], threads: int, env: dict[str, str]) -
     command = [
         sys.executable,
         "-c",
-        IMPORTING + WATCHED,
+        IMPORTING + FORKS_REPORT + WATCHED,
         *map(str, words),
         "--threads",
         str(threads),
@@ -68,11 +78,13 @@ def cost(folder: Path, words: list[object], threads: int, env: dict[str, str]) -
     )
     seconds = time.perf_counter() - began
     if "LD_PRELOAD" in env:
-        seconds = float(re.findall(r"critical path (\S+) s", done.stderr)[-1])
+        *forked, own = map(float, re.findall(r"critical path (\S+) s", done.stderr))
+        seconds = own + max(forked, default=0)
     seconds -= float(re.findall(r"imports (\S+) s", done.stderr)[0])
-    (peak,) = folder.glob("*.peak")
-    megabytes = int(peak.read_text()) * 1024 / 1e6
-    peak.unlink()
+    megabytes = 0.0
+    for peak in folder.glob("*.peak"):
+        megabytes += int(peak.read_text()) * 1024 / 1e6
+        peak.unlink()
     return Cost(seconds, megabytes)
 
 

@@ -68,12 +68,12 @@ def configs(here):
 
 
 @pytest.fixture
-def cli(capsys):
+def cli(capfd):
     """Runs `ceasd ...` in this process."""
 
     def call(*arguments):
         status = main.main([str(argument) for argument in arguments])
-        return Outcome(status, *capsys.readouterr())
+        return Outcome(status, *capfd.readouterr())
 
     return call
 

@@ -14,7 +14,7 @@ from ceasd.ensemble.journal import Journal, Measured
 from ceasd.ensemble.measuring import Measurer, named_gauge
 from ceasd.errors import CeasdError, DataError, OptionError
 from ceasd.gauge.condition import LANDAU
-from ceasd.machine import cpus, farm, pool
+from ceasd.machine import cpus, digests, farm, forks
 from ceasd.machine.communicator import SERIAL
 from ceasd.machine.context import Context
 
@@ -35,12 +35,14 @@ class Files:
         settings = arguments.reading_settings(given)
         self._measurer = Measurer(measure, options, gauge, given.theta, settings, self._comm)
         with world.sharing_errors():
-            self._paths, self._left, self._measurer.known = world.broadcast(self._plan)
+            self._paths, self._left, self._measurer.known, self._measurer.digest_like = (
+                world.broadcast(self._plan)
+            )
         if self._world:
             working = world.size if given.split else len(self._left)
             self._threads = launch.own_threads(self._world, max(1, working), given.threads)
 
-    def _plan(self) -> tuple[list[str], list[str], dict[str, Any]]:
+    def _plan(self) -> tuple[list[str], list[str], dict[str, Any], str]:
         """All the files, those that an earlier run may not have done, and what else it found."""
         given, paths = self._given, inputs.expanded(self._given.inputs)
         command = {name: getattr(given, name) for name in ("observable", "theta", "verify")}
@@ -53,7 +55,8 @@ class Files:
         if done := len(paths) - len(left):
             console.say(f"resuming after {done} of {len(paths)} files", sys.stderr)
         claimed = {each.digest for each in self._journal.done.values()}
-        return paths, left, {k: v for k, v in self._journal.values.items() if k not in claimed}
+        known = {k: v for k, v in self._journal.values.items() if k not in claimed}
+        return paths, left, known, next(iter(self._journal.values), digests.PREFIX)
 
     def _one(self, path: str, context: Context) -> tuple[str, Outcome | None]:
         try:
@@ -95,9 +98,8 @@ class Files:
                 if self._world
                 else inputs.files_at_once(left, self._threads, self._measurer.reading)
             )
-            results = pool.side_by_side(self._one, left, Context(self._threads), workers)
             wanted = set(left)
-            with pool.closing(results):
+            with forks.side_by_side(self._one, left, Context(self._threads), workers) as results:
                 for path in self._paths:
                     if path in wanted:
                         show(f", and now {path}")

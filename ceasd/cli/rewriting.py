@@ -17,7 +17,7 @@ from ceasd.ensemble.report import Report
 from ceasd.ensemble.rewriting import Input, Rewriting
 from ceasd.lattice.configuration import Configuration
 from ceasd.lattice.time_slices import TimeSlices
-from ceasd.machine import cpus, farm, pool
+from ceasd.machine import cpus, farm, forks
 from ceasd.machine.context import Context
 
 
@@ -71,8 +71,7 @@ def run(given: argparse.Namespace, rewriting: Rewriting, paths: Sequence[str], o
     else:
         sources = [job.input for job in jobs]
         workers = 1 if world else inputs.files_at_once(sources, threads, rewriting.reading)
-        results = pool.side_by_side(work, list(range(len(jobs))), Context(threads), workers)
-        with pool.closing(results):
+        with forks.side_by_side(work, list(range(len(jobs))), Context(threads), workers) as results:
             for done in results:
                 gather(done)
     return 0 if world and world.rank else tally.close()

@@ -11,7 +11,7 @@ from ceasd.cli import console, launch
 from ceasd.cli.display import Display, Following
 from ceasd.cli.tally import Tally
 from ceasd.ensemble import inputs, job, plan, report
-from ceasd.machine import cpus, farm, pool
+from ceasd.machine import cpus, farm, forks
 from ceasd.machine.context import CancelledError, Context, Watcher
 from ceasd.machine.mpi import MpiCommunicator
 
@@ -39,7 +39,7 @@ def in_turn(jobs: list[plan.Job], settings: plan.Settings, display: Display) -> 
         return _process(each, _with_threads(settings, context.threads), following, context.watchers)
 
     context = Context(cpus.thread_count(settings.options.threads))
-    with pool.closing(pool.side_by_side(work, list(range(len(jobs))), context, workers)) as reports:
+    with forks.side_by_side(work, list(range(len(jobs))), context, workers) as reports:
         for each in jobs:
             tally.announce(each.input)
             tally.add(next(reports))

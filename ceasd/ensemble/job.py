@@ -19,9 +19,7 @@ from ceasd.ensemble.report import Report
 from ceasd.errors import CeasdError, CeasdWarning, DataError, about
 from ceasd.formats import reading, verification
 from ceasd.formats.field import Field
-from ceasd.lattice import means
 from ceasd.lattice.arrays import Matrices
-from ceasd.lattice.time_slices import TimeSlices
 from ceasd.machine import cpus, memory, mpi, parallel, pool, shared_files
 from ceasd.machine.communicator import SERIAL
 from ceasd.machine.context import Watcher
@@ -127,11 +125,6 @@ def process(
         return report.failure(job.input, f"{job.input}: out of memory")
 
 
-def _plaquette(links: TimeSlices) -> float:
-    """Of checked links, from the pass that their header needs too, if they have no signs."""
-    return links.plaquette() if links.signs else means.overall(links.stored_means).plaquette
-
-
 def _look_back(results: Publisher, place: Storage) -> Report | None:
     """The report of an earlier run that has finished the job."""
     if results.ledger and results.ledger.finished:
@@ -201,9 +194,12 @@ def _process(
         solution = run.solution()
         del run
         solution = solution._replace(links=solution.links.with_neighbours())
-        if way.options.smear and not way.options.gives_thin_links:
-            plaquette = _plaquette(solution.links)
-        done = report.describe(solution.result, job.input, job.output, job.transform, plaquette)
-        results.publish(with_steps(template, way.options), solution, done)
+        is_smeared = way.options.smear and not way.options.gives_thin_links
+
+        def describe() -> Report:
+            found = solution.links.plaquette() if is_smeared else plaquette
+            return report.describe(solution.result, job.input, job.output, job.transform, found)
+
+        done = results.publish(with_steps(template, way.options), solution, describe)
         comm.broadcast(place.clear)
     return done

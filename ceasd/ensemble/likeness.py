@@ -12,6 +12,7 @@ from ceasd.ensemble.journal import Measured
 from ceasd.errors import CeasdWarning, DataError
 from ceasd.lattice import inspection, means
 from ceasd.lattice.time_slices import TimeSlices
+from ceasd.machine import digests
 from ceasd.run.store import storage
 
 _SINGLE_PLAQUETTES = 256
@@ -19,10 +20,14 @@ ROUNDING = 1e-5  # of links that have been through single precision
 _SMOOTHER = 0.2  # of 1 - plaquette; one usual step of smearing takes off over a half
 
 
-def digest(links: TimeSlices) -> str:
+def digest(links: TimeSlices, like: str) -> str:
     """No other links have the same first slice, and the same means on every slice."""
-    marks = links.comm.broadcast(lambda: storage.digest(links.stored(0))), links.stored_means
-    return hashlib.sha256((repr(marks) + "-" * links.signs.staggered).encode()).hexdigest()
+    first = links.comm.broadcast(lambda: storage.links_digest(links.stored(0), like))
+    marks = repr((first, links.stored_means)) + "-" * links.signs.staggered
+    return (
+        digests.PREFIX * like.startswith(digests.PREFIX)
+        + hashlib.sha256(marks.encode()).hexdigest()
+    )
 
 
 def plaquettes(links: TimeSlices) -> list[float]:

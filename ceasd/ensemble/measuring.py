@@ -22,7 +22,7 @@ from ceasd.gauge.condition import LANDAU, Gauge, WeightsLike
 from ceasd.gauge.covariant import CovariantGauge
 from ceasd.gauge.functionals import NONLINEAR
 from ceasd.lattice import configuration
-from ceasd.machine import parallel
+from ceasd.machine import digests, parallel
 from ceasd.machine.communicator import SERIAL, Communicator
 from ceasd.machine.context import Context
 from ceasd.observables import propagators
@@ -57,6 +57,7 @@ class Measurer:
     reading: dict[str, Any]
     comm: Communicator = SERIAL  # the ranks that each lattice is split over
     known: Mapping[str, Any] = field(default_factory=dict)  # values, by the digests of their links
+    digest_like: str = digests.PREFIX  # a stored one, whose kind the others must have
 
     def __post_init__(self) -> None:
         checks.positive("theta", self.theta)
@@ -96,7 +97,7 @@ class Measurer:
                 f"has fewer slices along {gauge.axis} than there are ranks; give --axis"
             )
         fixed = MeasuredLinks(links, gauge, context, thetas[gauge], self.theta)
-        digest = likeness.digest(links)
+        digest = likeness.digest(links, self.digest_like)
         value = self.known.get(digest) or self._value(path, fixed)
         smearing = (
             configuration.smearing_in(header) if FORMATS[field.format].keeps_metadata else None

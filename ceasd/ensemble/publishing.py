@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import math
+from collections.abc import Callable
 from typing import BinaryIO
 
 from ceasd.ensemble import receipt
@@ -13,7 +14,7 @@ from ceasd.ensemble.plan import Job, Settings
 from ceasd.ensemble.report import Report
 from ceasd.errors import about
 from ceasd.formats import compression, transforms, writing
-from ceasd.formats.field import Frame
+from ceasd.formats.frame import Frame
 from ceasd.lattice import configuration
 from ceasd.lattice.configuration import Configuration
 from ceasd.lattice.time_slices import TimeSlices
@@ -69,8 +70,13 @@ class Publisher:
                     error.args = (f"{path}: {since}; --force allows replacing it",)
                 raise
 
-    def publish(self, template: Configuration, solution: Solution, done: Report) -> None:
-        """Write every result in full before any of them appears. Rank 0 owns the drafts."""
+    def publish(
+        self, template: Configuration, solution: Solution, describe: Callable[[], Report]
+    ) -> Report:
+        """Write every result in full before any of them appears. Rank 0 owns the drafts.
+
+        The report is made after the writing, which may have found the plaquette on its way.
+        """
         result, links, drafts = solution.result, solution.links, {}
         with contextlib.ExitStack() as stack:
             for path in self.job.results:
@@ -89,6 +95,7 @@ class Publisher:
                             solution.transform,
                         )
                     write(drafts[path].stream if drafts else None, path, frame, fields)
+            done = describe()
             if self.ledger:
                 written = [digests.of_file(draft.stream.fileno()) for draft in drafts.values()]
                 self.ledger.write_receipt(written, done)
@@ -96,6 +103,7 @@ class Publisher:
                 if self._may_replace(path) or not _holds(path, draft):
                     with about(path):
                         draft.publish(self._may_replace(path))
+        return done
 
 
 def write(draft: BinaryIO | None, path: str, frame: Frame, fields: TimeSlices) -> None:

@@ -11,7 +11,8 @@ import numpy as np
 from ceasd import checks
 from ceasd.errors import DataError
 from ceasd.formats import text
-from ceasd.formats.field import Field, Frame, Survey, mistaken_size
+from ceasd.formats.field import Field, mistaken_size
+from ceasd.formats.frame import Frame
 from ceasd.formats.orders import Order, Piece
 from ceasd.formats.source import Source
 from ceasd.lattice.configuration import Configuration
@@ -74,5 +75,5 @@ class _Lines(Order):
             offset += len(lines)
 
 
-def frame(config: Configuration, survey: Survey) -> Frame:
-    return Frame(_Lines(config.extents, config.colours), lambda sums: b"")
+def frame(config: Configuration, is_open: bool) -> Frame:
+    return Frame(_Lines(config.extents, config.colours), lambda totals: b"")

@@ -19,7 +19,8 @@ from ceasd import checks
 from ceasd.errors import DataError, OptionError
 from ceasd.formats import checksums, text
 from ceasd.formats.checksums import Checksum, Sums
-from ceasd.formats.field import Field, Frame, Survey
+from ceasd.formats.field import Field
+from ceasd.formats.frame import Frame
 from ceasd.formats.orders import FieldByField, Piece, Viewer
 from ceasd.formats.source import Source
 from ceasd.lattice import arrays
@@ -184,10 +185,10 @@ def _frame(order: _Datasets, metadata: Metadata) -> Frame:
                 stream.seek(start)
                 stream.write(skeleton.read(-1 if end is None else end - start))
 
-    return Frame(order, lambda sums: b"", checksum=_checksum(order.count), finish=finish)
+    return Frame(order, lambda totals: b"", checksum=_checksum(order.count), finish=finish)
 
 
-def frame(config: Configuration, survey: Survey) -> Frame:
+def frame(config: Configuration, is_open: bool) -> Frame:
     order = _Datasets(config.extents, config.colours, "<", config.precision)
     return _frame(order, config.metadata)
 

@@ -12,7 +12,8 @@ import numpy as np
 
 from ceasd import checks
 from ceasd.errors import DataError
-from ceasd.formats.field import Field, Frame, Survey, mistaken_size
+from ceasd.formats.field import Field, mistaken_size
+from ceasd.formats.frame import Frame
 from ceasd.formats.orders import Order, Piece, Viewer
 from ceasd.formats.source import Source
 from ceasd.lattice.arrays import TOLERANCE, Matrices
@@ -100,9 +101,9 @@ def open_kyu(source: Source) -> Field:
     return _field(source, "kyu", _Kyu(source.extents(None, "a KYU file"), colours))
 
 
-def raw_frame(config: Configuration, survey: Survey) -> Frame:
-    return Frame(Order(config.extents, config.colours, bits=config.precision), lambda sums: b"")
+def raw_frame(config: Configuration, is_open: bool) -> Frame:
+    return Frame(Order(config.extents, config.colours, bits=config.precision), lambda totals: b"")
 
 
-def kyu_frame(config: Configuration, survey: Survey) -> Frame:
-    return Frame(_Kyu(config.extents, config.colours), lambda sums: b"")
+def kyu_frame(config: Configuration, is_open: bool) -> Frame:
+    return Frame(_Kyu(config.extents, config.colours), lambda totals: b"")

@@ -10,7 +10,8 @@ import numpy as np
 
 from ceasd import checks
 from ceasd.errors import DataError
-from ceasd.formats.field import Field, Frame, Survey
+from ceasd.formats.field import Field, Survey
+from ceasd.formats.frame import Frame
 from ceasd.formats.orders import Order, Quaternions, ZFastest
 from ceasd.formats.source import Source
 from ceasd.lattice import means
@@ -73,10 +74,13 @@ def open_links(source: Source) -> Field:
     return Field(source, "hirep", order, _HEADER.size, verify_means=verify)
 
 
-def frame(config: Configuration, survey: Survey) -> Frame:
+def frame(config: Configuration, is_open: bool) -> Frame:
     x, y, z, t = config.extents
-    head = _HEADER.pack(config.colours, t, x, y, z, _plaquette(survey()))
-    return Frame(_order(config.extents, config.colours, config.rows == 1), lambda sums: head)
+    return Frame(
+        _order(config.extents, config.colours, config.rows == 1),
+        lambda totals: _HEADER.pack(config.colours, t, x, y, z, _plaquette(totals.means)),
+        states_means=True,
+    )
 
 
 def is_short(config: Configuration) -> bool:

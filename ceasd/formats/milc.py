@@ -7,7 +7,8 @@ import struct
 from ceasd.errors import DataError
 from ceasd.formats import checksums, text
 from ceasd.formats.checksums import Sums
-from ceasd.formats.field import Field, Frame, Survey, mistaken_size
+from ceasd.formats.field import Field, mistaken_size
+from ceasd.formats.frame import Frame, Totals
 from ceasd.formats.orders import Order
 from ceasd.formats.source import Source
 from ceasd.lattice.configuration import Configuration
@@ -56,10 +57,15 @@ def open_links(source: Source) -> Field:
     return Field(source, "milc", order, _HEADER_SIZE, metadata, checksums.MILC, verify)
 
 
-def frame(config: Configuration, survey: Survey) -> Frame:
+def frame(config: Configuration, is_open: bool) -> Frame:
     stamp = text.encode(dict(config.metadata).get(_STAMP, ""))[:63]
+
+    def head(totals: Totals) -> bytes:
+        sums = totals.sums or (0, 0)
+        return struct.pack(">" + _HEADER, _MAGIC, *config.extents, stamp, 0, *sums)
+
     return Frame(
         Order(config.extents, 3, ">", 32),
-        lambda sums: struct.pack(">" + _HEADER, _MAGIC, *config.extents, stamp, 0, *sums or (0, 0)),
+        head,
         checksum=checksums.MILC,
     )

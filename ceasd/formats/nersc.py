@@ -12,7 +12,8 @@ from ceasd import checks
 from ceasd.errors import DataError
 from ceasd.formats import checksums, nersc_lines, text
 from ceasd.formats.checksums import Sums
-from ceasd.formats.field import Field, Frame, Survey, mistaken_size
+from ceasd.formats.field import Field, Survey, mistaken_size
+from ceasd.formats.frame import Frame, Totals
 from ceasd.formats.orders import Order
 from ceasd.formats.source import Source
 from ceasd.lattice import means
@@ -189,30 +190,30 @@ def _completed(metadata: Metadata, dimensions: int, is_open: bool) -> Metadata:
     return (*(defaults | needed).items(), *others)
 
 
-def frame(config: Configuration, survey: Survey) -> Frame:
-    found = means.overall(survey())
+def frame(config: Configuration, is_open: bool) -> Frame:
     dimensions, n = len(config.extents), config.colours
     order = Order(config.extents, n, ">", config.precision, config.rows < n)
-    described = [
-        ("DATATYPE", f"{dimensions}D_SU{n}_GAUGE" + f"_{n}x{n}" * (not order.is_short)),
-        *zip(_numbered("DIMENSION", dimensions), map(str, config.extents), strict=True),
-        ("FLOATING_POINT", f"IEEE{config.precision}BIG"),
-        # PyQUDA compares these to a relative 1e-9, and a link trace can be tiny. GPT needs a point.
-        ("PLAQUETTE", f"{found.plaquette:#.17g}"),
-        ("LINK_TRACE", f"{found.link_trace:#.17g}"),
-    ]
-    room = nersc_lines.MOST_LINES - len(described) - 3
-    carried = nersc_lines.fitted(
-        _completed(config.metadata, dimensions, not survey()[-1].temporal), room
-    )
 
-    def head(sums: Sums) -> bytes:
-        entries = [*described, ("CHECKSUM", f"{sum(sums):08x}"), *carried]
+    def described(totals: Totals) -> list[tuple[str, str]]:
+        return [
+            ("DATATYPE", f"{dimensions}D_SU{n}_GAUGE" + f"_{n}x{n}" * (not order.is_short)),
+            *zip(_numbered("DIMENSION", dimensions), map(str, config.extents), strict=True),
+            ("FLOATING_POINT", f"IEEE{config.precision}BIG"),
+            ("PLAQUETTE", text.decimal(totals.overall.plaquette)),
+            ("LINK_TRACE", text.decimal(totals.overall.link_trace)),
+            ("CHECKSUM", f"{sum(totals.sums):08x}"),
+        ]
+
+    room = nersc_lines.MOST_LINES - len(described(Totals())) - 2
+    carried = nersc_lines.fitted(_completed(config.metadata, dimensions, is_open), room)
+
+    def head(totals: Totals) -> bytes:
+        entries = [*described(totals), *carried]
         entries.sort(key=lambda entry: entry[0] != "HDR_VERSION")
         lines = "".join(f"{key} = {value}\n" for key, value in entries)
         return f"BEGIN_HEADER\n{lines}END_HEADER\n".encode()
 
-    return Frame(order, head, checksum=checksums.NERSC)
+    return Frame(order, head, checksum=checksums.NERSC, states_means=True)
 
 
 def is_short(config: Configuration) -> bool:

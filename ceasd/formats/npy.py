@@ -11,7 +11,8 @@ import numpy as np
 from ceasd import checks
 from ceasd.errors import DataError
 from ceasd.formats import text
-from ceasd.formats.field import Field, Frame, Survey
+from ceasd.formats.field import Field
+from ceasd.formats.frame import Frame
 from ceasd.formats.orders import FieldByField, Fortran
 from ceasd.formats.source import Source
 from ceasd.lattice import arrays
@@ -68,10 +69,10 @@ def _frame(order: FieldByField, metadata: Metadata) -> Frame:
     header = {"descr": order.dtype.str, "fortran_order": False, "shape": shape}
     np.lib.format.write_array_header_1_0(head, header)
     tail = "".join(f"\n{key} = {value}\n" for key, value in metadata).encode()
-    return Frame(order, lambda sums: head.getvalue(), lambda sums: tail)
+    return Frame(order, lambda totals: head.getvalue(), lambda sums: tail)
 
 
-def frame(config: Configuration, survey: Survey) -> Frame:
+def frame(config: Configuration, is_open: bool) -> Frame:
     return _frame(FieldByField(config.extents, config.colours, "<", config.precision), ())
 
 

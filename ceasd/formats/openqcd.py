@@ -12,7 +12,8 @@ import struct
 
 from ceasd import checks
 from ceasd.errors import DataError
-from ceasd.formats.field import Field, Frame, Survey, mistaken_size
+from ceasd.formats.field import Field, Survey, mistaken_size
+from ceasd.formats.frame import Frame
 from ceasd.formats.orders import OddSites, Order, Reversed
 from ceasd.formats.source import Source
 from ceasd.lattice import means
@@ -104,10 +105,13 @@ def check(config: Configuration) -> None:
         )
 
 
-def frame(config: Configuration, survey: Survey) -> Frame:
+def frame(config: Configuration, is_open: bool) -> Frame:
     x, y, z, t = config.extents
     extents, order = (
         ((t, x, y, z), OddSites) if config.format == "openqcd" else ((t, z, y, x), Reversed)
     )
-    head = struct.pack("<" + _HEADER, *extents, 3 * means.overall(survey()).plaquette)
-    return Frame(order(config.extents, 3, "<"), lambda sums: head)
+    return Frame(
+        order(config.extents, 3, "<"),
+        lambda totals: struct.pack("<" + _HEADER, *extents, 3 * totals.overall.plaquette),
+        states_means=True,
+    )

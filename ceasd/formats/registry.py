@@ -22,7 +22,8 @@ from ceasd.formats import (
     vogt,
     yang_mills,
 )
-from ceasd.formats.field import Field, Frame, Survey
+from ceasd.formats.field import Field
+from ceasd.formats.frame import Frame
 from ceasd.formats.source import Source
 from ceasd.lattice.configuration import Configuration
 
@@ -30,7 +31,7 @@ from ceasd.lattice.configuration import Configuration
 class Format(NamedTuple):
     recognises: Callable[[Source], bool]
     open: Callable[[Source], Field]
-    frame: Callable[[Configuration, Survey], Frame]
+    frame: Callable[[Configuration, bool], Frame]  # for links that are open in time, or not
     precisions: tuple[int, ...] = (32, 64)
     dimensions: Container[int] = checks.DIMENSIONS
     colours: Container[int] = checks.COLOURS

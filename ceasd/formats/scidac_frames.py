@@ -8,17 +8,17 @@ ILDG file repeats nothing, which lyncs-io would refuse.
 
 from __future__ import annotations
 
+import dataclasses
 from xml.etree import ElementTree
 
 from ceasd import checks
 from ceasd.errors import DataError
 from ceasd.formats import checksums, lime, scidac, text
 from ceasd.formats.checksums import Sums
-from ceasd.formats.field import Frame, Survey
+from ceasd.formats.frame import Frame, Totals
 from ceasd.formats.lime import BEGINS_MESSAGE, ENDS_MESSAGE, RECORD_PREFIX
 from ceasd.formats.orders import Order
 from ceasd.formats.text import elements
-from ceasd.lattice import means
 from ceasd.lattice.configuration import Configuration, Metadata
 
 NO_LFN = "lfn://"
@@ -38,8 +38,8 @@ def _grid_format(order: Order, earlier: str, plaquette: float, link_trace: float
         dimension="".join(elements(elem=n) for n in order.extents),
         boundary=len(order.extents) * elements(elem="PERIODIC"),
         data_start=0,
-        link_trace=f"{link_trace:.15g}",
-        plaquette=f"{plaquette:.15g}",
+        link_trace=text.decimal(link_trace),
+        plaquette=text.decimal(plaquette),
         checksum=0,
         scidac_checksuma=0,
         scidac_checksumb=0,
@@ -130,16 +130,24 @@ def _frame(order: Order, metadata: Metadata, ildg: bool, grid: str | None) -> Fr
         after = (lime.record(*record, BEGINS_MESSAGE | ENDS_MESSAGE) for record in kept)
         return b"".join([lime.record(scidac.CHECKSUM, checksum, ENDS_MESSAGE), *after])
 
-    return Frame(order, lambda sums: head, tail, checksums.SCIDAC)
+    return Frame(order, lambda totals: head, tail, checksums.SCIDAC)
 
 
-def frame(config: Configuration, survey: Survey) -> Frame:
+def frame(config: Configuration, is_open: bool) -> Frame:
     order = Order(config.extents, config.colours, ">", config.precision)
     grid = dict(config.metadata).get(RECORD_PREFIX + scidac.GRID)
-    if grid is not None:
-        found = means.overall(survey())
-        grid = _grid_format(order, grid, found.plaquette, found.link_trace)
-    return _frame(order, config.metadata, config.format == "ildg", grid)
+    is_ildg = config.format == "ildg"
+    if grid is None:
+        return _frame(order, config.metadata, is_ildg, None)
+
+    def stating(totals: Totals) -> Frame:
+        found = totals.overall
+        record = _grid_format(order, grid, found.plaquette, found.link_trace)
+        return _frame(order, config.metadata, is_ildg, record)
+
+    return dataclasses.replace(
+        stating(Totals()), head=lambda totals: stating(totals).head(totals), states_means=True
+    )
 
 
 def transform_frame(extents: checks.Extents, colours: int, metadata: Metadata) -> Frame:

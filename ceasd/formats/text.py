@@ -65,3 +65,11 @@ def refuse_other_group(words: str) -> None:
 
 def elements(**values: object) -> str:
     return "".join(f"<{name}>{value}</{name}>" for name, value in values.items())
+
+
+def decimal(mean: float) -> str:
+    """A mean in a fixed width, so that its room in a header is known before it is.
+
+    PyQUDA compares to a relative 1e-9, and a link trace can be tiny. GPT needs a point.
+    """
+    return f"{mean:23.21f}"[:23]

@@ -10,7 +10,8 @@ import numpy as np
 from ceasd import checks
 from ceasd.errors import DataError, OptionError, PathLike
 from ceasd.formats import hdf5, lime, npy, reading, scidac, scidac_frames, text, writing
-from ceasd.formats.field import Field, Frame
+from ceasd.formats.field import Field
+from ceasd.formats.frame import Frame
 from ceasd.formats.source import Source
 from ceasd.lattice import arrays, centre, inspection
 from ceasd.lattice.centre import UNFLIPPED, Sector

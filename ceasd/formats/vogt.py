@@ -6,7 +6,8 @@ import struct
 
 from ceasd import checks
 from ceasd.errors import DataError
-from ceasd.formats.field import Field, Frame, Survey
+from ceasd.formats.field import Field
+from ceasd.formats.frame import Frame
 from ceasd.formats.orders import ZFastest
 from ceasd.formats.source import Source
 from ceasd.lattice.configuration import Configuration
@@ -41,8 +42,10 @@ def check(config: Configuration) -> None:
         raise DataError(f"the vogt format holds no extent above {_LARGEST_EXTENT}")
 
 
-def frame(config: Configuration, survey: Survey) -> Frame:
+def frame(config: Configuration, is_open: bool) -> Frame:
     *space, t = config.extents
     header = len(config.extents), config.colours, t, *space, config.precision // 8
     head = struct.pack(f"<{len(header)}h", *header)
-    return Frame(ZFastest(config.extents, config.colours, "<", config.precision), lambda sums: head)
+    return Frame(
+        ZFastest(config.extents, config.colours, "<", config.precision), lambda totals: head
+    )

@@ -6,7 +6,7 @@ import dataclasses
 import math
 import os
 from collections.abc import Mapping
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ import numpy as np
 from ceasd import checks
 from ceasd.errors import DataError, OptionError, PathLike, about
 from ceasd.formats import compression, orders, rounding
-from ceasd.formats.field import Frame
+from ceasd.formats.frame import Frame
 from ceasd.formats.metadata import true_of, without_hashes
 from ceasd.formats.registry import FORMATS
 from ceasd.kernels import dispatch
@@ -97,19 +97,22 @@ def _as_read_back(links: Directions, config: Configuration) -> list[Matrices]:
 
 def frame(config: Configuration, links: TimeSlices) -> Frame:
     """The frame of a file for these links, of which `config` is the description."""
+    is_exact = config.precision == 64 and config.rows == config.colours
+    read_back = None if is_exact else partial(_as_read_back, config=config)
 
     @cache
     def survey() -> list[Means]:
-        if config.precision == 64 and config.rows == config.colours:
+        if read_back is None:
             return links.stored_means
-        return links.means_of(lambda t: _as_read_back(links.stored(t), config))
+        return links.means_of(lambda t: read_back(links.stored(t)))
 
     now = Origin.of(links.corners, config.extents[-1] - 1)
     config = dataclasses.replace(config, metadata=true_of(config, now, survey))
     if config.precision == 32 and not now.is_single:
         stored = links.like(lambda t: _as_stored(links.stored(t), config)).with_signs(links.signs)
         config = dataclasses.replace(config, metadata=rounding.restated(config, links, stored))
-    return FORMATS[config.format].frame(config, survey)
+    is_open = not links.corners(config.extents[-1] - 1)[-1].any()
+    return dataclasses.replace(FORMATS[config.format].frame(config, is_open), read_back=read_back)
 
 
 def store(

@@ -16,7 +16,8 @@ import numpy as np
 from ceasd import checks
 from ceasd.errors import DataError
 from ceasd.formats.checksums import Sums
-from ceasd.formats.field import Field, Frame, Survey, mistaken_size
+from ceasd.formats.field import Field, mistaken_size
+from ceasd.formats.frame import Frame
 from ceasd.formats.orders import Order, Piece, Viewer, complete
 from ceasd.formats.source import Source
 from ceasd.lattice.arrays import Matrices
@@ -95,7 +96,7 @@ def is_short(config: Configuration) -> bool:
     return config.colours == 2
 
 
-def frame(config: Configuration, survey: Survey) -> Frame:
+def frame(config: Configuration, is_open: bool) -> Frame:
     *space, count = config.extents
     order = _TimeFastest(config.extents, config.colours, is_short=is_short(config))
     stated = re.fullmatch("[0-9]{1,18}", dict(config.metadata).get(_UPDATE, "").strip())
@@ -117,4 +118,4 @@ def frame(config: Configuration, survey: Survey) -> Frame:
         stream.seek(len(start))
         stream.write(found.hexdigest().encode())
 
-    return Frame(order, lambda sums: head, finish=finish)
+    return Frame(order, lambda totals: head, finish=finish)

@@ -162,9 +162,14 @@ class TimeSlices:
     def stored_means(self) -> list[means.Means]:
         return self.means_of(self.stored)
 
+    @property
+    def is_surveyed(self) -> bool:
+        """Whether `stored_means` are known, and so cost no pass."""
+        return "stored_means" in vars(self)
+
     def plaquette(self) -> float:
         """The mean Re Tr / N of the plaquettes, without signs."""
-        if self.signs or "stored_means" not in vars(self):
+        if self.signs or not self.is_surveyed:
             return means.overall(self.means_of(self.plain)).plaquette
         return means.overall(self.stored_means).plaquette
 

@@ -1,7 +1,7 @@
 """Passes over a lattice in pieces, side by side.
 
 A pass takes the threads that its caller is `using`, and by default one. Each piece gets its share
-of them for its compiled loops. No result depends on how many there are.
+of them, for its compiled loops and its own passes. No result depends on how many there are.
 """
 
 from __future__ import annotations
@@ -39,10 +39,10 @@ class _Helper:
 
     def _serve(self) -> None:
         cpus.loop_threads(1, 0)  # a new thread inherits the one CPU that OpenMP may have bound
-        _this_thread.is_a_piece = True
-        while work := self.work.get():
-            work()
-            del work  # with the arrays that it refers to
+        with using(1):  # which keeps its own helpers from piece to piece
+            while work := self.work.get():
+                work()
+                del work  # with the arrays that it refers to
 
 
 @contextmanager
@@ -69,8 +69,6 @@ def loop_threads(sites: int) -> int:
 
 def width(count: int, sites: int, room: float = 0) -> int:
     """How many of `count` pieces run at once. Each has so many sites, and needs `room` bytes."""
-    if getattr(_this_thread, "is_a_piece", False):
-        return 1
     wanted = max(1, min(threads(), count, count * sites // _SITES_FOR_A_THREAD))
     if wanted > 1 and room:  # half of the memory is left for what the pieces give
         return max(1, min(wanted, int(memory.available() / 2 / room)))

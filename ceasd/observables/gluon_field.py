@@ -7,7 +7,8 @@ spatial momenta that are wanted are kept, so that a cut in momentum saves memory
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 from numpy import fft  # now, since threads would queue for its import
@@ -16,12 +17,14 @@ from numpy.typing import NDArray
 from ceasd.lattice import algebra
 from ceasd.lattice.arrays import Directions
 from ceasd.machine import memory, parallel
+from ceasd.machine.communicator import Value
 from ceasd.observables.measured_links import MeasuredLinks
 from ceasd.observables.momenta import Classes, Numbers
 
 Modes = NDArray[np.complex128]  # with the direction and the colour along the last two axes
 
-_NUMBERS_AT_ONCE = 2**20
+_LEAST_NUMBERS, _MOST_NUMBERS = 2**15, 2**18  # in a piece
+_PIECES_AT_ONCE = 64
 
 
 def half_space(classes: Classes) -> tuple[Numbers, NDArray[np.intp]]:
@@ -48,8 +51,10 @@ def on_slice(links: Directions, numbers: Numbers) -> Modes:
     return np.moveaxis(np.array(modes), 2, 0)
 
 
-def in_pieces(fixed: MeasuredLinks, spatial: Numbers) -> Iterator[tuple[slice, Numbers, Modes]]:
-    """Some of the spatial momenta, all wave numbers (T, some, d) that have those, and A there.
+def in_pieces(
+    fixed: MeasuredLinks, spatial: Numbers, function: Callable[[slice, Numbers, Modes], Value]
+) -> Iterator[Value]:
+    """Call a function with some spatial momenta, their wave numbers (T, some, d), and A there.
 
     Every rank gets them all. A is that of the middle of its link, for n from -L/2 + 1 to L/2.
     """
@@ -59,13 +64,23 @@ def in_pieces(fixed: MeasuredLinks, spatial: Numbers) -> Iterator[tuple[slice, N
     memory.require(fixed.extents, 16 * math.prod(shape) / math.prod(fixed.extents))
     own = np.empty(shape, np.complex128)
     fixed.each(lambda t: np.copyto(own[t - links.times.start], on_slice(links.stored(t), spatial)))
-    step = max(1, _NUMBERS_AT_ONCE // (count * math.prod(shape[2:])))
-    for start in range(0, len(spatial), step):
-        some = slice(start, start + step)
-        modes = fft.fft(fixed.comm.allgather_array(own[:, some].copy()), axis=0, norm="ortho")
+    each = count * math.prod(shape[2:])
+    size = min(max(each * len(spatial) // _PIECES_AT_ONCE, _LEAST_NUMBERS), _MOST_NUMBERS)
+    step = max(1, size // each)
+
+    def of_piece(gathered: Modes, first: int, start: int) -> Value:
+        some = slice(first + start, first + start + step)
+        modes = fft.fft(gathered[:, start : start + step], axis=0, norm="ortho")
         numbers = spatial[some] + np.arange(count)[:, None, None] * along_t
         numbers -= extents * (2 * numbers > extents)
-        yield some, numbers, modes * np.exp(-1j * np.pi * numbers / extents)[..., None]
+        return function(some, numbers, modes * np.exp(-1j * np.pi * numbers / extents)[..., None])
+
+    for first in range(0, len(spatial), step * _PIECES_AT_ONCE):
+        gathered = fixed.comm.allgather_array(own[:, first : first + step * _PIECES_AT_ONCE])
+        with parallel.using(fixed.context.threads):
+            starts = range(0, gathered.shape[1], step)
+            found = parallel.each(partial(of_piece, gathered, first), starts, size)
+        yield from found
 
 
 def power(modes: Modes) -> NDArray[np.float64]:

@@ -53,6 +53,27 @@ class Classes(NamedTuple):
         return np.stack(np.unravel_index(places, self.extents, order="F"), axis=1)
 
 
+def _within(
+    extents: checks.Extents,
+    weights: Sequence[float],
+    cylinder: float | None,
+    max_momentum: float | None,
+) -> NDArray[np.bool_]:
+    """Which of the folded wave numbers pass the cuts."""
+    shares = np.ix_(*(np.arange(extent // 2 + 1) / extent for extent in extents))
+    within = np.ones([share.size for share in shares], bool)
+    if cylinder is not None:
+        q = [share * min(extents[:-1]) for share in shares if share.size > 1]
+        mean = sum(q) / len(q)
+        off_diagonal = np.sqrt(sum((each - mean) ** 2 for each in q))
+        within &= off_diagonal <= checks.between("cylinder", cylinder, 0) + ROUNDING
+    if max_momentum is not None:
+        squares = (w * np.sin(np.pi * x) ** 2 for w, x in zip(weights, shares, strict=True))
+        limit = checks.between("max_momentum", max_momentum, 0) + ROUNDING
+        within &= 2 * np.sqrt(sum(squares)) <= limit
+    return within
+
+
 def classes(
     extents: checks.Extents,
     weights: Sequence[float],
@@ -65,7 +86,9 @@ def classes(
     Signs are free, and so is the order of directions that have the same extent and weight.
     """
     sizes = np.array(extents)
-    numbers = np.indices(shape := tuple(sizes // 2 + 1), np.int32).reshape(len(sizes), -1)
+    within = _within(extents, weights, cylinder, max_momentum)
+    within.flat[0] = zero
+    numbers = np.array(np.nonzero(within), np.int32)
     signs = 2 ** np.count_nonzero(2 * numbers % sizes[:, None], axis=0)
     for extent, weight in set(zip(extents, weights, strict=True)):
         alike = (sizes == extent) & (np.array(weights) == weight)
@@ -73,16 +96,8 @@ def classes(
     codes, members = np.unique(np.ravel_multi_index(numbers, extents), return_inverse=True)
     distinct = np.stack(np.unravel_index(codes, extents), axis=1)
     momenta = 2 * np.linalg.norm(np.sqrt(weights) * np.sin(np.pi * distinct / sizes), axis=1)
-
-    kept = (momenta > 0) | zero
-    if cylinder is not None:
-        q = (distinct / sizes)[:, sizes > 1] * min(extents[:-1])
-        off_diagonal = np.linalg.norm(q - q.mean(axis=1, keepdims=True), axis=1)
-        kept &= off_diagonal <= checks.between("cylinder", cylinder, 0) + ROUNDING
-    if max_momentum is not None:
-        kept &= momenta <= checks.between("max_momentum", max_momentum, 0) + ROUNDING
-    order = np.flatnonzero(kept)[np.argsort(momenta[kept].round(12), kind="stable")]
-    rank = np.full(len(codes), -1)
-    rank[order] = np.arange(len(order))
+    order = np.argsort(momenta.round(12), kind="stable")
+    table = np.full(within.shape, -1)
+    table[within] = np.argsort(order)[members]
     counts = np.bincount(members, signs).astype(np.intp)[order]
-    return Classes(distinct[order], momenta[order], counts, extents, rank[members].reshape(shape))
+    return Classes(distinct[order], momenta[order], counts, extents, table)

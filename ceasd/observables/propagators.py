@@ -99,16 +99,18 @@ def _class_means(
     """The mean of each of some powers in each class, summed over any slices."""
     (spatial, counts), links = gluon_field.half_space(classes), fixed.links
 
-    def sums(numbers: momenta.Numbers, modes: gluon_field.Modes, some: slice) -> Any:
+    def sums(some: slice, numbers: momenta.Numbers, modes: gluon_field.Modes) -> Any:
         values = powers(numbers, modes) * counts[some, None]
         return gluon_field.class_sums(classes, numbers, values) / classes.sizes
 
+    def of_piece(some: slice, numbers: momenta.Numbers, modes: gluon_field.Modes) -> Any:
+        return sums(some, numbers[: classes.extents[-1]], modes[: classes.extents[-1]])
+
     if not fixed.gauge.axis:
-        pieces, times = gluon_field.in_pieces(fixed, spatial), slice(classes.extents[-1])
-        return np.sum([sums(n[times], modes[times], some) for some, n, modes in pieces], axis=0)
+        return np.asarray(sum(gluon_field.in_pieces(fixed, spatial, of_piece)))
 
     def of_slice(t: int) -> Any:
-        return sums(spatial, gluon_field.on_slice(links.stored(t), spatial), slice(None))
+        return sums(slice(None), spatial, gluon_field.on_slice(links.stored(t), spatial))
 
     return np.sum(links.gather(fixed.each(of_slice)), axis=0)
 

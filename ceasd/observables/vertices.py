@@ -124,15 +124,17 @@ def _soft_three_gluon(
     classes, soft, soft_propagator = _soft_classes(fixed, cylinder, max_momentum)
     spatial, counts = gluon_field.half_space(classes)
     turns = np.einsum("abc,rc->rab", algebra.structure_constants(fixed.colours), soft)
-    sums, across = np.zeros((2, len(classes.sizes))), len(fixed.extents) - 1
-    for some, numbers, modes in gluon_field.in_pieces(fixed, spatial):
+    across = len(fixed.extents) - 1
+
+    def sums(some: slice, numbers: Numbers, modes: Modes) -> Values:
         # At the edge of the zone p has both signs, whose terms cancel.
         p = momenta.components(numbers, fixed.extents) * (2 * numbers != fixed.extents)
         pairs = modes.imag.swapaxes(-1, -2) @ modes.real
         three = 2 * (np.tensordot(pairs, turns, ((2, 3), (1, 2))) * p).sum(axis=-1)
         values = np.stack([three, gluon_field.power(modes).sum(axis=-1) / across], axis=-1)
-        sums += gluon_field.class_sums(classes, numbers, values * counts[some, None])
-    three, propagator = sums / classes.sizes
+        return gluon_field.class_sums(classes, numbers, values * counts[some, None])
+
+    three, propagator = sum(gluon_field.in_pieces(fixed, spatial, sums)) / classes.sizes
     three *= math.sqrt(math.prod(fixed.extents)) / (
         2 * across * _colour_sum(fixed.colours) * classes.momenta**2
     )
@@ -174,7 +176,9 @@ def _symmetric_three_gluon(fixed: MeasuredLinks, max_momentum: float | None) -> 
 
     places = np.unique(np.concatenate([place(upper(legs)).ravel() for legs, _ in found]))
     spatial = np.stack(np.unravel_index(places, (*extents[:-1], 1)), axis=1)
-    modes = np.concatenate([piece for _, _, piece in gluon_field.in_pieces(fixed, spatial)], axis=1)
+    modes = np.concatenate(
+        [*gluon_field.in_pieces(fixed, spatial, lambda *piece: piece[-1])], axis=1
+    )
 
     def sums(legs: Numbers) -> list[float]:
         fields = modes[upper(legs)[..., -1], np.searchsorted(places, place(upper(legs)))]

@@ -96,14 +96,14 @@ def measured(here, monkeypatch):
 
 
 @pytest.mark.parametrize("kind", ["gluon", "three-gluon", "faddeev-popov", "wilson-loops"])
-def test_a_killed_measurement_goes_on(cli, capsys, here, monkeypatch, measured, kind):
+def test_a_killed_measurement_goes_on(cli, capfd, here, monkeypatch, measured, kind):
     (seen, fatal), command = measured, ("measure", kind, ".", "--json", "--threads", 1)
     monkeypatch.setattr(journal, "PATIENCE", 0)
     expected = cli(*command).out
     fatal.append("./conf.3")
     with pytest.raises(KeyboardInterrupt):
         cli(*command)
-    capsys.readouterr()
+    capfd.readouterr()
     (hidden,) = here.glob(".ceasd-measure-*")
     os.truncate(hidden, hidden.stat().st_size - 9)  # as if the kill had come a little sooner
     os.utime("conf.0", (0, 0))

@@ -1,5 +1,6 @@
 """Passes in pieces, and files side by side, give the bytes of one thread."""
 
+import multiprocessing
 import threading
 from pathlib import Path
 
@@ -66,7 +67,7 @@ def test_a_draw_has_the_same_bytes(cli, tiny_pieces, monkeypatch, number):
 def test_small_files_are_fixed_side_by_side(cli, configs, monkeypatch):
     words = "run", *configs[:3], *QUICK, "--seed", 1, "--json"
     alone = cli(*words, "-o", "alone", "--threads", 1).reports
-    together, process = threading.Barrier(3, timeout=60), job.process
+    together, process = multiprocessing.get_context("fork").Barrier(3, timeout=60), job.process
     monkeypatch.setattr(job, "process", lambda *given: (together.wait(), process(*given))[1])
     shared = cli(*words, "-o", "shared", "--threads", 3).reports
     assert [each["input"] for each in shared] == [each["input"] for each in alone]

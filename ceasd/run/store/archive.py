@@ -50,9 +50,7 @@ def load(path: PathLike, arrays: bool = True) -> dict[str, Any]:
 
 
 def _read(archive: zipfile.ZipFile, arrays: bool) -> dict[str, Any]:
-    # Nothing is believed, not even an array's size, until every CRC has been checked.
-    stored = all(member.compress_type == zipfile.ZIP_STORED for member in archive.infolist())
-    if not stored or (arrays and archive.testzip() is not None):
+    if any(member.compress_type != zipfile.ZIP_STORED for member in archive.infolist()):
         raise zipfile.BadZipFile
     document = archive.read(_DOCUMENT)
     head = json.loads(document)
@@ -68,7 +66,10 @@ def _read(archive: zipfile.ZipFile, arrays: bool) -> dict[str, Any]:
         if item.keys() != {"array"} or not arrays:
             return item
         with archive.open(item["array"]) as member:
-            return np.lib.format.read_array(member, allow_pickle=False)
+            array = np.lib.format.read_array(member, allow_pickle=False)
+            if member.read(1):  # the CRC is checked only at the end
+                raise zipfile.BadZipFile
+        return array
 
     content: dict[str, Any] = json.loads(document, object_hook=with_arrays)
     return content

@@ -33,7 +33,7 @@ def digest(pieces: Iterable[Matrices]) -> str:
 
 
 def links_digest(links: Directions, like: str) -> str:
-    """The digest of whole links, of the same kind as a stored one."""
+    """The digest of links or of a slice, of the same kind as a stored one."""
     pieces = [piece for field in links for piece in field]
 
     def piece(index: int) -> memoryview:
