@@ -51,6 +51,7 @@ class Functional:
     prefers_ordinary: bool = False  # the field takes one descent, and not the highest copy
     has_defects: bool = True  # the regions in which two copies differ can be found and grafted
     gains_by_polishing: bool = True  # otherwise the tournament gains nearly all
+    roughness: float = 1  # the scatter of its copies in F, over that of Landau gauge
     heat: float = 1  # at which g melts, over that of Landau gauge
     cold: float = 0.25  # where annealing ends, in units of heat
     warming: Warming = _BRIEF_WARMING
@@ -94,6 +95,7 @@ ABELIAN = replace(
     softness=1e-4,  # on smooth links, F hardly tells which axis in colour space is the diagonal one
     prefers_ordinary=False,
     has_defects=True,
+    roughness=4,
     heat=1,
 )
 

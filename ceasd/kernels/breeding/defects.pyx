@@ -7,6 +7,7 @@ fixed point, so that they do not depend on how ranks share the sites.
 import numpy as np
 
 cimport cython
+from cython cimport floating
 from cython.parallel cimport prange, threadid
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
@@ -17,6 +18,7 @@ from ceasd.kernels.algebra.groups cimport load, store
 
 cdef enum:
     ONE = 1 << 28  # in fixed point
+    SITES_IN_A_PART = 256  # of a core
     LAYERS = 2  # of neighbours around a core, which make its region; the next is its shell
 
 UNIT = ONE
@@ -31,6 +33,17 @@ cdef struct Surroundings:
     Py_ssize_t outer
 
 
+# One of `count` equal shares of the work on a core, which may span the lattice.
+cdef struct Part:
+    Py_ssize_t core
+    Py_ssize_t index
+    Py_ssize_t count
+
+
+cdef inline Py_ssize_t edge(Py_ssize_t start, Py_ssize_t end, Part part, int side) noexcept nogil:
+    return start + (end - start) * (part.index + side) // part.count
+
+
 cdef inline int64_t fixed(double value) noexcept nogil:
     return <int64_t>(value * <double>ONE)
 
@@ -40,6 +53,16 @@ cdef inline void divide(int n, const float* b, const float* a, float* out) noexc
     load(n, b, left)
     load(n, a, right)
     groups.multiply(n, left, right, True, left)
+    store(n, left, out)
+
+
+cdef inline void turn_site(
+    int n, const double* turn, const floating* g, floating* out
+) noexcept nogil:
+    cdef Complex[groups.MATRIX] left, right
+    load(n, turn, left)
+    load(n, g, right)
+    groups.multiply(n, left, right, False, left)
     store(n, left, out)
 
 
@@ -203,11 +226,24 @@ cdef class Comparison:
         sites = np.asarray(self.queues[0, : s.inner]) - <int32_t>self.first
         return sites[(sites >= 0) & (sites < self.end - self.first)]
 
-    cdef void add_shell(self, Surroundings s, int64_t* sums) noexcept nogil:
+    cdef tuple parts_of(self, edges):
+        """The rows of an array of `Part`, and where those of each core begin."""
+        counts = np.clip(np.diff(edges) // SITES_IN_A_PART, 1, self.queues.shape[0])
+        cores, firsts = np.repeat(np.arange(len(counts)), counts), counts.cumsum() - counts
+        rows = cores, np.arange(len(cores)) - firsts[cores], counts[cores]
+        return np.stack(rows, axis=1).astype(np.intp), firsts
+
+    cdef Surroundings surround_part(
+        self, const int32_t* sites, const Py_ssize_t* edges, Part part
+    ) noexcept nogil:
+        cdef Py_ssize_t start = edges[part.core]
+        return self.surround(sites + start, edges[part.core + 1] - start, threadid())
+
+    cdef void add_shell(self, Surroundings s, Part part, int64_t* sums) noexcept nogil:
         cdef Py_ssize_t i, x
         cdef const float* h
         cdef int k, size = 2 * self.n * self.n
-        for i in range(s.inner, s.outer):
+        for i in range(edge(s.inner, s.outer, part, 0), edge(s.inner, s.outer, part, 1)):
             x = s.sites[i]
             if self.is_own(x):
                 h = self.h + size * x
@@ -222,17 +258,23 @@ cdef class Comparison:
 
         Abelian copies have the squares of those reals.
         """
-        result = np.zeros((edges.shape[0] - 1, 2 * self.n * self.n + 2), np.int64)
+        rows, firsts = self.parts_of(edges)
+        cdef const Part* parts = <Part*><size_t>rows.ctypes.data
+        result = np.zeros((len(rows), 2 * self.n * self.n + 2), np.int64)
         cdef int64_t[:, ::1] sums = result
         cdef Py_ssize_t i
         cdef int threads = self.queues.shape[0]
-        for i in prange(sums.shape[0], nogil=True, num_threads=threads, schedule="dynamic"):
+        for i in prange(
+            sums.shape[0], nogil=True, num_threads=threads, schedule="static", chunksize=1
+        ):
             self.add_shell(
-                self.surround(&sites[edges[i]], edges[i + 1] - edges[i], threadid()), &sums[i, 0]
+                self.surround_part(&sites[0], &edges[0], parts[i]), parts[i], &sums[i, 0]
             )
-        return result
+        return np.add.reduceat(result, firsts)
 
-    cdef inline int64_t gain_of(self, int n, Surroundings s, const double* mean) noexcept nogil:
+    cdef inline int64_t gain_of(
+        self, int n, Surroundings s, Part part, const double* mean
+    ) noexcept nogil:
         """Each link is counted by the rank on which it starts."""
         cdef Complex[groups.MATRIX] c, c_dagger, h, rest
         cdef double[groups.ALGEBRA] tail_a, tail_b
@@ -243,11 +285,11 @@ cdef class Comparison:
         cdef bint is_known
         load(n, mean, c)
         sun.dagger(n, c, c_dagger)
-        for i in range(s.inner):
+        for i in range(edge(0, s.inner, part, 0), edge(0, s.inner, part, 1)):
             link = s.sites[i] - self.first
             for mu in range(directions if self.is_own(s.sites[i]) else 0):
                 result += fixed(self.b[mu, link, trace] - self.a[mu, link, trace])
-        for i in range(s.inner, s.outer):
+        for i in range(edge(s.inner, s.outer, part, 0), edge(s.inner, s.outer, part, 1)):
             x, is_known = s.sites[i], False
             for way in range(2 * directions):
                 y, mu = self.neighbours[x, way], way % directions
@@ -278,15 +320,30 @@ cdef class Comparison:
 
         `means` are the elements C of the group that h is close to on the shells.
         """
-        result = np.zeros(means.shape[0], np.int64)
+        rows, firsts = self.parts_of(edges)
+        cdef const Part* parts = <Part*><size_t>rows.ctypes.data
+        result = np.zeros(len(rows), np.int64)
         cdef int64_t[::1] gains = result
         cdef Py_ssize_t i
         cdef Surroundings s
         cdef int threads = self.queues.shape[0]
-        for i in prange(gains.shape[0], nogil=True, num_threads=threads, schedule="dynamic"):
-            s = self.surround(&sites[edges[i]], edges[i + 1] - edges[i], threadid())
+        for i in prange(
+            gains.shape[0], nogil=True, num_threads=threads, schedule="static", chunksize=1
+        ):
+            s = self.surround_part(&sites[0], &edges[0], parts[i])
             if self.n == 3:
-                gains[i] = self.gain_of(3, s, &means[i, 0, 0])
+                gains[i] = self.gain_of(3, s, parts[i], &means[parts[i].core, 0, 0])
             else:
-                gains[i] = self.gain_of(self.n, s, &means[i, 0, 0])
-        return result
+                gains[i] = self.gain_of(self.n, s, parts[i], &means[parts[i].core, 0, 0])
+        return np.add.reduceat(result, firsts)
+
+
+def turn_region(
+    const double[:, ::1] turn, const floating[:, :, ::1] donor, const int32_t[::1] region,
+    floating[:, :, ::1] child, int threads,
+):
+    """child = turn donor on these sites."""
+    cdef Py_ssize_t i
+    cdef int n = turn.shape[0]
+    for i in prange(region.shape[0], nogil=True, num_threads=threads, schedule="static"):
+        turn_site(n, &turn[0, 0], &donor[region[i], 0, 0], &child[region[i], 0, 0])

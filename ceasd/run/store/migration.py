@@ -32,7 +32,7 @@ def from_version_1(state: Any, slices: int) -> Any:
     if not isinstance(state, dict):
         return state
     if "champion" in state:
-        lines = [line and {"rivals": []} | line for line in state["lines"]]
+        lines = [line and {"rivals": [], "records": []} | line for line in state["lines"]]
         return {"runner_up": None} | state | {"lines": lines}
     if "end" in state and slices:
         if state["end"]:

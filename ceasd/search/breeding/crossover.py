@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,6 @@ _LEAST_GAIN = 0.05
 # The least promise of a defect from a donor, and of one from a child.
 _WORTH_TRYING = 0.3
 _WORTH_KEEPING = 2.0
-_MOST_FAILED_GRAFTS = 2
 _COMPARISON_GRADIENTS = 2  # one for each parent's links
 _MICROCANONICAL_SWEEPS = 3
 _WARMED_SHARE = 0.5  # of the mutants; the others are melted
@@ -62,9 +62,20 @@ class Breeder:
     With `exact=False`, descents stop at the rough θ, and smaller gains than that shows are ignored.
     It relaxes a copy for at most `longest` iterations, if that is given. A graft heals in a few
     dozen at any volume, whereas a whole descent waits for the slowest defect on the lattice.
+    Only a copy that may reach the `record` is worth its last digits. Crossing ends after so many
+    `tries` in vain.
     """
 
-    def __init__(self, problem: Problem, exact: bool = True, longest: int | None = None) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        exact: bool = True,
+        longest: int | None = None,
+        record: float = -math.inf,
+        tries: int = 2,
+    ) -> None:
+        self._record = record
+        self._tries = tries
         self._problem = problem
         self._exact = exact
         self._longest = longest
@@ -138,7 +149,8 @@ class Breeder:
         doubtful = resolution.may_reach(end.functional, to_beat)
         higher = end.functional > to_beat + resolution.same_copy
         cut_short = self._longest is not None and not end.converged
-        if self._exact and not cut_short and (higher or (contender and doubtful)):
+        is_exact = self._exact and resolution.may_reach(end.functional, self._record)
+        if is_exact and not cut_short and (higher or (contender and doubtful)):
             end = self._descend(end.transform, problem.goal(resolution.ranking_theta))
             doubtful = False
         if end.converged and not doubtful:
@@ -146,7 +158,12 @@ class Breeder:
         return Maximum(end.transform, end.functional, end.theta)
 
     def _child(
-        self, parent: Maximum, donor: Maximum, least_promise: float, tried: list[defects.Defect]
+        self,
+        parent: Maximum,
+        donor: Maximum,
+        least_promise: float,
+        tried: list[defects.Defect],
+        largest: float = math.inf,
     ) -> Maximum | None:
         """The parent with all the donor's promising defects at once, if there are any."""
         if self._resolution.scale * abs(parent.functional - donor.functional) < _ALIKE:
@@ -157,7 +174,9 @@ class Breeder:
         domain, is_abelian = problem.domain, self._functional.frees_diagonal
         found = defects.find(*genomes, problem.context, domain.slab, is_abelian, least_promise)
         del genomes
-        gainful = [defect for defect in found if defect.gain > _LEAST_GAIN]
+        gainful = [
+            defect for defect in found if defect.gain > _LEAST_GAIN and defect.size <= largest
+        ]
         fresh = defects.untried(gainful, tried, domain.comm)
         chosen = defects.apart(fresh, domain.volume, domain.comm)
         if not chosen:
@@ -166,25 +185,33 @@ class Breeder:
         start = defects.graft(parent.transform, donor.transform, chosen)
         return self.relax(start, parent.functional, contender=False)
 
-    def cross(self, parent: Maximum, donor: Maximum) -> Maximum:
-        """The best that can be put together from two copies; `parent` itself if nothing beats it.
+    def _sifted(self, parent: Maximum, child: Maximum) -> Maximum:
+        """The best of a parent and its child.
 
         Grafts that do not hold fall away as a child relaxes. The few that stay lie apart, where
         their gains can be estimated well, so a second graft keeps just the good ones.
         """
+        best, other = self.ranked(parent, child)
+        sifted = self._child(best, other, _WORTH_KEEPING, [])
+        return self.ranked(best, sifted)[0] if sifted else best
+
+    def borrow(self, copy: Maximum, lender: Maximum, largest: float) -> Maximum:
+        """A copy with the lender's defects of at most so many sites, as far as they raise it."""
+        child = self._child(copy, lender, _WORTH_TRYING, [], largest)
+        return self._sifted(copy, child) if child else copy
+
+    def cross(self, parent: Maximum, donor: Maximum) -> Maximum:
+        """The best that two copies make together; `parent` itself if nothing beats it."""
         parent, donor = self.ranked(parent, donor)
         if not self.grafts:
             return parent
         tried: list[defects.Defect] = []
         failures = 0
-        while failures < _MOST_FAILED_GRAFTS:
+        while failures < self._tries:
             child = self._child(parent, donor, _WORTH_TRYING, tried)
             if child is None:
                 break
-            best, other = self.ranked(parent, child)
-            sifted = self._child(best, other, _WORTH_KEEPING, [])
-            if sifted:
-                best, _ = self.ranked(best, sifted)
+            best = self._sifted(parent, child)
             gain = self._resolution.scale * (best.functional - parent.functional)
             if best is parent or not (self._exact or gain > _ALIKE):
                 failures += 1

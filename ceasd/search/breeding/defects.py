@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ceasd import checks
 from ceasd.gauge.slab import Slab
 from ceasd.kernels.breeding import blends
-from ceasd.kernels.breeding.defects import REACH, UNIT, Comparison, quotient
+from ceasd.kernels.breeding.defects import REACH, UNIT, Comparison, quotient, turn_region
 from ceasd.lattice import arrays
 from ceasd.lattice.arrays import Matrices, extents_of, reals
 from ceasd.machine import parallel
@@ -154,10 +154,8 @@ def graft(parent: Matrices, donor: Matrices, defects: Sequence[Defect]) -> Matri
     """The parent with these regions from the donor, each turned to fit its surroundings."""
     child = np.empty_like(parent)
     arrays.copy(parent, child)
-    shape = (-1, *parent.shape[-2:])
+    source, target = reals(donor.astype(child.dtype, copy=False)), reals(child)
     for defect in reversed(defects):  # where regions overlap, the most promising wins
-        turn = defect.alignment.conj().T.astype(child.dtype)
-        # Not matmul, whose BLAS may round differently from one thread count to the next.
-        patch = np.einsum("ij,xjk->xik", turn, donor.reshape(shape)[defect.region])
-        child.reshape(shape)[defect.region] = patch
+        turn = np.ascontiguousarray(defect.alignment.conj().T).view(float)
+        turn_region(turn, source, defect.region, target, parallel.loop_threads(len(defect.region)))
     return child

@@ -1,4 +1,4 @@
-"""The multilevel search: populations that are founded by coarse starts, and shrink to one copy."""
+"""The multilevel search: populations that are founded by a tournament of coarse starts."""
 
 from __future__ import annotations
 
@@ -10,8 +10,8 @@ from ceasd.gauge.refinement import Refinement, with_work
 from ceasd.machine import memory
 from ceasd.search import levels, population, tournament
 from ceasd.search.breeding.crossover import Breeder, Maximum
+from ceasd.search.families import Member, Record
 from ceasd.search.options import Options
-from ceasd.search.population import Child, Mating
 from ceasd.search.problem import Problem, Setting
 from ceasd.search.strategies.splice import Growth, Line, Splice
 from ceasd.search.strategy import usual_descent
@@ -36,19 +36,16 @@ _SU2_GRADIENTS = 2  # for one of the budget, since they take a third of the time
 _ENTRANT_GRADIENTS = 75  # with its match
 _USUAL_COARSE_ENTRANTS = 4  # from 24^4 on
 _LEAST_COARSE_DESCENTS = 16  # behind a whole tournament
-_FOUNDER_ROUNDS = 2  # of the tournament behind each member
-_FOUNDING_SHARE = 0.25  # of a line's work, where that buys more entrants than one tournament has
-_BREEDING_ENDS = 0.75  # at this share, the members that are left are united
-_SIZES = range(4, 33)  # with fewer members, one longer tournament does as well
-_MOST_LARGE_MEMBERS = 16  # where each takes much memory
-_BROOD = 4  # the founders of a generation, and the donors for a copy that is left alone
+_MEMBER_GRADIENTS = 1_400  # of a line's work, for each member
+_SIZES = range(4, 17)  # with fewer members, one does as well
+_MOST_LARGE_MEMBERS = 8  # where each takes much memory
 
 
 class Shape(NamedTuple):
     """What a line makes of the work that it is allowed."""
 
-    size: int
-    rounds: int  # of the tournament behind each founder
+    size: int  # the most members
+    rounds: int  # of the tournament for its founder
     coarse_entrants: int  # of the coarse tournament behind each entrant of that
 
 
@@ -61,35 +58,6 @@ def _challenged(problem: Problem, line: Line, challenger: Winner) -> Growth:
     return Growth(grown, winner.evaluations, [], runner_up=runner_up)
 
 
-def _growth(line: Line, work: Sequence[Child], more: float = 0) -> Growth:
-    evaluations = more + math.fsum(each.evaluations for each in work)
-    return Growth(line, evaluations, [passed for each in work for passed in each.passed])
-
-
-def _with_members(line: Line, members: Sequence[Maximum]) -> Line:
-    return line._replace(best=members[0], rivals=members[1:], shared=False)
-
-
-def _united(copies: Sequence[Maximum], are_siblings: bool, work: list[Child]) -> Plan[Maximum]:
-    """One copy from some, by a knockout whose matches are added to `work`."""
-    while len(copies) > 1:
-        pairs = zip(copies[::2], copies[1::2], strict=False)
-        found = yield [(population.united, *pair, are_siblings) for pair in pairs]
-        work += [each._replace(copy=None) for each in found]
-        copies = [*(each.copy for each in found), *copies[2 * len(found) :]]
-    return copies[0]
-
-
-def _founders(
-    shape: Shape, key: tuple[int, int], places: range, parts: int, raw: Sequence[Maximum] = ()
-) -> Plan[tuple[list[Child], float]]:
-    """A new member for each place and each `raw` copy, with the work of their tournaments."""
-    draws = [Draw(key, shape.rounds, shape.coarse_entrants, i * 2**shape.rounds) for i in places]
-    winners = yield from tournament.winners(draws, parts)
-    work = yield [(population.founder, copy) for copy in (*(each.copy for each in winners), *raw)]
-    return work, math.fsum(winner.evaluations for winner in winners)
-
-
 def _reference_descent(problem: Problem, generation: int) -> Growth:
     """A plain descent from a random start, from which the gain is measured."""
     breeder = Breeder(problem, exact=False)
@@ -98,9 +66,9 @@ def _reference_descent(problem: Problem, generation: int) -> Growth:
 
 
 class Multilevel(Splice):
-    """A line is founded, breeds until one member is left, and polishes that.
+    """A line is a population, which begins as the winner of a tournament.
 
-    Its age counts the rounds of its first tournament, one a generation, and in the end donors.
+    Its age counts the rounds of that, one a generation, and then its donors.
     """
 
     @staticmethod
@@ -113,7 +81,8 @@ class Multilevel(Splice):
     def stored_transforms(cls, options: Options, volume: int) -> float:
         search = cls(Setting(options, 0, options.condition.part_extents(options.lattice)))
         size = search._shape(search.expected_work() / cls.islands(options, volume)).size
-        members = (size - 1) * cls.islands(options, volume)  # each with its child, in float32
+        more = size - 1 + 3 * (population.donors_for(size) - 1)  # donors, and two copies from each
+        members = more / 2 * cls.islands(options, volume)  # in float32
         return super().stored_transforms(options, volume) + members + 2  # and the smeared links
 
     @staticmethod
@@ -144,9 +113,6 @@ class Multilevel(Splice):
         most_rounds = BUDGETS[self.options.effort].rounds
         entrants = min(allowance / 2 / _ENTRANT_GRADIENTS, 2**most_rounds)
         rounds = max(1, round(math.log2(entrants)))
-        most = _MOST_LARGE_MEMBERS if memory.is_large(self.setting.volume) else _SIZES[-1]
-        entrants = max(2**rounds, allowance * _FOUNDING_SHARE / _ENTRANT_GRADIENTS)
-        size = round(min(most, entrants / 2**_FOUNDER_ROUNDS))
         # A longer coarse search clears more of a large lattice's many defects, but it keeps
         # returning to the coarse optimum, which need not be the true one. Few entrants cannot
         # afford the variety. Where a start goes down a ladder, which is dear, it always pays.
@@ -154,69 +120,30 @@ class Multilevel(Splice):
         if not functional.needs_ladder:
             coarse = min(coarse, 2 ** round(math.log2(max(1, self.setting.volume / 16**4))))
         coarse = max(coarse, _LEAST_COARSE_DESCENTS // 2**rounds)
-        if size in _SIZES and not functional.frees_sites and self.options.effort != "quick":
-            return Shape(size, _FOUNDER_ROUNDS, coarse)
-        return Shape(1, rounds, coarse)
+        most = _MOST_LARGE_MEMBERS if memory.is_large(self.setting.volume) else _SIZES[-1]
+        size = round(min(most, allowance / _MEMBER_GRADIENTS))
+        breeds = size in _SIZES and functional.has_defects and self.options.effort != "quick"
+        return Shape(size if breeds else 1, rounds, coarse)
 
-    def _founded(self, line: Line, shape: Shape, key: tuple[int, int], parts: int) -> Plan[Growth]:
-        """Add some founders. Those that are there have not met yet."""
-        count = min(_BROOD, shape.size - max(1, line.founded))
-        raw = [line.best] * (not line.founded)
-        work, more = yield from _founders(shape, key, range(count), parts, raw)
-        members = [each.copy for each in work if each.copy]
-        members += [line.best, *line.rivals] * bool(line.founded)
-        best, second, *_ = sorted(members, key=lambda each: -each.functional)
-        # Where two founders find one copy unaided, more of them would find nothing new.
-        is_enough = population.are_twins(best, second, self.resolution)
-        founded = shape.size if is_enough else max(1, line.founded) + count
-        age = max(line.age, tournament.EARLY_ROUNDS)
-        line = line._replace(founded=founded, is_easy=is_enough, age=age, last_gain=age)
-        line = _with_members(line, population.survivors(members, self.resolution))
-        return _growth(line, work, more)._replace(runner_up=second.functional)
+    def _bred(self, line: Line, shape: Shape, key: tuple[int, int]) -> Plan[Growth]:
+        copies = [line.best, *line.rivals]
+        sketches = yield [(population.revived, copy, shape.size) for copy in copies]
+        members = list(map(Member, copies, sketches, line.records or [Record()]))
+        terms = population.Terms(shape.size, shape.coarse_entrants, line.best.functional)
+        generation = population.Generation(members, terms, self.setting, self.resolution)
+        del copies, members
+        yield from generation.plan(key)
+        best, *rivals = (member.copy for member in generation.members)
+        records = [member.record for member in generation.members]
+        line = line.after(best, generation.donors)._replace(rivals=rivals, records=records)
+        return Growth(line, generation.evaluations, generation.passed)
 
-    def _bred(self, line: Line, shape: Shape, key: tuple[int, int], parts: int) -> Plan[Growth]:
-        """Each member has a child by the next in a random ring, and keeps the better of the two.
-
-        Members soon become twins, and newcomers then take their places.
-        """
-        members = [line.best, *line.rivals]
-        done = line.spent / line.allowance / _BREEDING_ENDS
-        if done >= 1:
-            work: list[Child] = []
-            best = yield from _united(members, False, work)
-            return _growth(_with_members(line, [best]), work)
-        planned = round(shape.size + (2 - shape.size) * done)
-        newcomers: list[Child] = []
-        more = 0.0
-        if len(members) < planned and not line.is_easy:
-            places = range(len(members), planned)[:_BROOD]
-            newcomers, more = yield from _founders(shape, key, places, parts)
-            members += [each.copy for each in newcomers if each.copy]
-        ring = [members[i] for i in self.setting.rng(*key).permutation(len(members))]
-        work = yield [
-            (population.child, Mating((*key, i + 1), mother, ring[i - 1], shape.coarse_entrants))
-            for i, mother in enumerate(ring)
-        ]
-        members = [each.copy or mother for each, mother in zip(work, ring, strict=True)]
-        kept = max(planned, math.ceil(len(members) / 2))
-        members = population.survivors(members, self.resolution)[:kept]
-        return _growth(_with_members(line, members), work + newcomers, more)
-
-    def _polished(self, line: Line, shape: Shape, key: tuple[int, int]) -> Plan[Growth]:
-        """Cross the one copy that is left with some donors, and gather what they have gained."""
-        donors = min(_BROOD, shape.size)
-        work = yield [
-            (population.child, Mating((*key, i + 1), line.best, None, shape.coarse_entrants))
-            for i in range(donors)
-        ]
-        gainers = [each.copy for each in work if each.copy]
-        best = yield from _united(gainers or [line.best], True, work)
-        return _growth(line.after(best, donors), work)
-
-    @staticmethod
-    def _awaits_newcomers(line: Line) -> bool:
-        is_breeding = line.founded and line.spent < _BREEDING_ENDS * line.allowance
-        return bool(is_breeding and not line.is_easy)
+    def _patience(self, line: Line) -> int:
+        """A population waits for each family that may yet win, and for one that it has not seen."""
+        if self._shape(line.allowance or self._allowance()).size == 1:
+            return super()._patience(line)
+        heights = [copy.functional for copy in (line.best, *line.rivals)]
+        return super()._patience(line) * (1 + population.contenders(heights, self.setting))
 
     def _generation(self, line: Line | None, key: tuple[int, int], parts: int) -> Plan[Growth]:
         allowance = (line and line.allowance) or self._allowance()
@@ -227,14 +154,9 @@ class Multilevel(Splice):
             growth = Growth(Line(winner.copy), winner.evaluations, [])
             if line:
                 (growth,) = yield [(_challenged, line, winner)]
-        elif max(1, line.founded) < shape.size:
-            growth = yield from self._founded(line, shape, key, parts)
-        elif line.rivals or self._awaits_newcomers(line):
-            growth = yield from self._bred(line, shape, key, parts)
         else:
-            growth = yield from self._polished(line, shape, key)
-        spent = growth.line.spent + growth.evaluations
-        return growth._replace(line=growth.line._replace(spent=spent, allowance=allowance))
+            growth = yield from self._bred(line, shape, key)
+        return growth._replace(line=growth.line._replace(allowance=allowance))
 
     def _grown(
         self, generation: int, lines: Sequence[Line | None], workers: Workers
@@ -245,8 +167,7 @@ class Multilevel(Splice):
 
     def _is_grown(self, line: Line) -> bool:
         rounds = self._shape(line.allowance or self._allowance()).rounds
-        is_alone = not line.rivals and not self._awaits_newcomers(line)
-        return line.age >= max(rounds, tournament.EARLY_ROUNDS) and is_alone
+        return line.age >= max(rounds, tournament.EARLY_ROUNDS)
 
     def _needs_reference_descent(self, generations: int) -> bool:
         """Whether the ordinary descent is due. It comes last, since it seldom raises F."""

@@ -11,6 +11,7 @@ from ceasd.gauge.refinement import Refinement
 from ceasd.machine import memory
 from ceasd.search.breeding.crossover import Breeder, Maximum
 from ceasd.search.census import Copy, tally
+from ceasd.search.families import Record
 from ceasd.search.options import Options
 from ceasd.search.problem import Problem
 from ceasd.search.strategy import Evidence, Final, State, Strategy, converge
@@ -44,9 +45,7 @@ class Line(NamedTuple):
     shared: bool = False  # whether the champion has had its present best
     # Where a line is a population:
     rivals: Sequence[Maximum] = ()  # its other members, the highest first
-    founded: int = 0  # the founders that it has had
-    is_easy: bool = False  # whether two of those found one copy, so that it needs no more
-    spent: float = 0  # its work so far
+    records: Sequence[Record] = ()  # of all its members
     allowance: float = 0  # the work that it is planned for
 
     def after(self, best: Maximum, donors: int = 1) -> Line:
@@ -68,6 +67,7 @@ class Line(NamedTuple):
     def load(cls, state: State) -> Line:
         fields: State = {"best": Maximum(**state["best"])}
         fields["rivals"] = [Maximum(**each) for each in state["rivals"]]
+        fields["records"] = [Record(*each) for each in state["records"]]
         return cls(**state | fields)
 
 
@@ -142,9 +142,12 @@ class Splice(Strategy):
     def progress(self, generations: int) -> float:
         return self.evaluations / self.expected_work()
 
+    def _patience(self, line: Line) -> int:
+        return self._effort.patience
+
     def _has_ended(self, line: Line) -> bool:
         # A line that took long to get where it is waits as long again.
-        return line.age - line.last_gain >= max(self._effort.patience, line.last_gain)
+        return line.age - line.last_gain >= max(self._patience(line), line.last_gain)
 
     def _book(self, work: Growth) -> None:
         self.evaluations += work.evaluations
