@@ -110,9 +110,8 @@ class Source(NamedTuple):
     beta: float | None = None
 
     @classmethod
-    def _of(cls, values: Components, links: TimeSlices, beta: float | None) -> Source:
-        _, square = _moments(values, links)
-        return cls(values, square, 2 * values.shape[-1] * square / links.colours, beta)
+    def _of(cls, values: Components, square: float, colours: int, beta: float | None) -> Source:
+        return cls(values, square, 2 * values.shape[-1] * square / colours, beta)
 
     @classmethod
     def drawn(cls, xi: float, beta: float | None, seed: int, links: TimeSlices) -> Source:
@@ -128,20 +127,22 @@ class Source(NamedTuple):
             own = values[t - links.times.start]
             own += width * seeds.generator(seed, *_PURPOSE, t).standard_normal(own.shape)
 
+        if not xi:
+            return cls._of(values, 0.0, links.colours, beta)
         links.each(draw)
         values -= _moments(values, links)[0]
-        return cls._of(values, links, beta)
+        return cls._of(values, _moments(values, links)[1], links.colours, beta)
 
     @classmethod
     def given(cls, values: Components, links: TimeSlices, theta: float) -> Source:
         """A user's Λ, whose mean must leave room for this θ."""
-        mean, _ = _moments(values, links)
+        mean, square = _moments(values, links)
         if 2 * np.square(mean).sum() / links.colours > theta / 2:
             raise DataError(
                 f"source has the mean {mean[abs(mean).argmax()]:.3g} in one component, and a "
                 "divergence has none; take the mean over the lattice off each component"
             )
-        return cls._of(values, links, None)
+        return cls._of(values, square, links.colours, None)
 
     @property
     def record(self) -> Metadata:

@@ -14,12 +14,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ceasd.gauge import patch
+from ceasd.gauge.blocks import Blocks
 from ceasd.gauge.covariant import Source
 from ceasd.gauge.domain import Domain
 from ceasd.gauge.patches import Patches
 from ceasd.gauge.refinement import Goal, Refinement
 from ceasd.kernels.core import Core
-from ceasd.kernels.layout import aligned_zeros
 from ceasd.lattice import seeds
 from ceasd.lattice.arrays import Matrices
 from ceasd.machine import blas, memory, parallel
@@ -78,14 +78,12 @@ class _Round:
         self.workspace.set_threads(context.threads_for(domain.volume))
         self._engine.add_source(self.workspace, self._engine.folded(self.workspace, source.values))
         self._g = self._engine.transform_vector(self.workspace)[None]
-        # For each stretch, g at its end and how far it has moved.
-        _, cells, *cell = self._g.shape
-        padded = aligned_zeros((_DEPTH, 2, cells + 3, *cell), self._engine.dtype)
-        self._stretches = padded[:, :, :cells]  # and so not all in one set of the cache
+        self._blocks = Blocks(core, self.workspace, domain.comm, self._g.shape[2])
+        self._stretches = self._blocks.zeros(_DEPTH, 2)  # g at its end, and how far it has moved
         highest = sum(4 * math.sin(math.pi * (n // 2) / n) ** 2 for n in domain.whole_extents)
         self._step = _STEP / (2 * highest)
         self.is_single = self._engine.dtype == np.float32
-        self._core = core
+        self.core = core
         self._source = source
         self._ways = np.zeros((2, *self._g[0, :, 0].shape), np.float32)  # in each half of a round
         self._patches: Patches | None = None
@@ -93,7 +91,7 @@ class _Round:
     def begin(self, transform: Matrices, centres: Sequence[int]) -> Patches | None:
         self.workspace.load(transform)
         self._ways.fill(0)
-        given = self._domain, self._core, self._g[0], self._source.values
+        given = self._domain, self.core, self._g[0], self._source.values
         self._patches = Patches(centres, *given) if centres else None
         return self._patches
 
@@ -105,13 +103,6 @@ class _Round:
         cells, count = self._g.shape[1], self._domain.extents[-1]
         pieces = [slice(cells * t // count, cells * (t + 1) // count) for t in range(count)]
         return parallel.each(function, pieces, self._domain.volume // count)
-
-    def _products(self, left: NDArray[Any], right: NDArray[Any]) -> NDArray[np.float64]:
-        slices = self._engine.overlaps(self.workspace, left, right)
-        return self._domain.comm.allgather_array(slices).sum(axis=0)
-
-    def _mix(self, weights: Any, source: NDArray[Any], target: NDArray[Any]) -> None:
-        self._engine.mix(self.workspace, [weights], source, target)
 
     def _largest_entry(self) -> float:
         own = self._by_slices(lambda cells: float(abs(self._g[0, cells]).max(initial=0)))
@@ -127,11 +118,12 @@ class _Round:
         """The centres of the places where g has kept moving, which lie apart."""
         domain = self._domain
         ways = self._ways.min(axis=0).ravel()
-        sites = self._core.links.layout.sites.ravel()
-        first = domain.times.start * math.prod(domain.extents[:-1])
+        sites = self.core.links.layout.sites.ravel()
         highest = max(domain.comm.allgather(float(ways.max())))
         chosen = np.flatnonzero(ways >= (min(_CIRCLING, highest) if at_least_one else _CIRCLING))
-        own = zip((-ways[chosen]).tolist(), (first + sites[chosen]).tolist(), strict=True)
+        own = zip(
+            (-ways[chosen]).tolist(), (domain.first_site + sites[chosen]).tolist(), strict=True
+        )
         left = np.array([site for _, site in sorted(domain.comm.concatenate(own))], int)
         found: list[int] = []
         while len(left) and len(found) < math.prod(domain.whole_extents) / _SITES_FOR_A_PATCH:
@@ -146,18 +138,18 @@ class _Round:
         there, so the leap goes as far the other way.
         """
         ends, drifts = self._stretches[:count].swapaxes(0, 1)
-        products = self._products(drifts, drifts)
+        products = self._blocks.overlaps(drifts, drifts)
         stay = np.eye(count)[last]
         others = np.delete(np.eye(count), last, 0) - stay
         normal = others @ products @ others.T
         normal += np.diag(1e-4 * normal.diagonal() + np.finfo(float).tiny)
         weights = -np.linalg.solve(normal, others @ products @ stay) @ others
-        self._mix(weights, ends, self._g)
-        along = self._products(self._g, drifts[last, None]).item()
-        length = math.sqrt(self._products(self._g, self._g).item() * products[last, last])
+        self._blocks.mix([weights], ends, self._g)
+        along = self._blocks.overlaps(self._g, drifts[last, None]).item()
+        length = math.sqrt(self._blocks.overlaps(self._g, self._g).item() * products[last, last])
         share = _LONGEST_LEAP / max(_LONGEST_LEAP, self._largest_entry())
         share *= -1 if along < _BACKWARDS * length else 1
-        self._mix(stay + share * weights, ends, self._g)
+        self._blocks.mix([stay + share * weights], ends, self._g)
         self.turn(np.zeros(self._domain.colours**2 - 1))
 
     def turn(self, angles: NDArray[np.float64]) -> None:
@@ -169,14 +161,14 @@ class _Round:
         for stretch in range(_ROUND):
             self._context.notify()
             pair = self._stretches[stretch % _DEPTH]
-            self._mix([1], self._g, pair[1:])
+            self._blocks.mix([[1]], self._g, pair[1:])
             for step in range(_STRETCH):
                 yield self._engine.measure_residual(self.workspace)
                 self._engine.coast(self.workspace, self._step, _MOMENTUM * bool(step))
                 if self._patches:
                     self._patches.update(lambda index, each, g: each.followed(g))
-            self._mix([1], self._g, pair[:1])
-            self._mix([1, -1], pair, pair[1:])
+            self._blocks.mix([[1]], self._g, pair[:1])
+            self._blocks.mix([[1, -1]], pair, pair[1:])
             self._add_way(pair[1], self._ways[2 * stretch // _ROUND])
             if stretch:
                 self._leap(min(_DEPTH, stretch + 1), stretch % _DEPTH)
@@ -194,7 +186,7 @@ class Solver:
         self._goal = goal
         self._seed = seed
         self._context = context
-        self._round: tuple[Core, _Round] | None = None
+        self._round: _Round | None = None
         # A larger lattice has more places that take their time.
         self._patience = round(_PATIENCE * max(1, math.prod(domain.whole_extents) / 16**4) ** 0.25)
         self._can_patch = patch.pays(domain.whole_extents, domain.colours)
@@ -209,10 +201,10 @@ class Solver:
         return "max_iterations" if state.gradients > self._goal.iterations else None
 
     def _round_in(self, core: Core) -> _Round:
-        if not self._round or self._round[0] is not core:
+        if not self._round or self._round.core is not core:
             self._round = None  # which frees its memory first
-            self._round = core, _Round(self._domain, core, self._source, self._context)
-        return self._round[1]
+            self._round = _Round(self._domain, core, self._source, self._context)
+        return self._round
 
     def _begun(self, work: _Round, state: State) -> State:
         """Load g, and cure what has stalled the rounds before."""
@@ -260,7 +252,7 @@ class Solver:
             mark, waited = lowest, 0
         is_stalled = self._can_patch and waited and theta > _SINGLE_THETA
         restless = work.restless(waited >= self._patience) if is_stalled else []
-        # A lost patch stays only as a mark, for the next one there.
+        # A lost patch is dropped, unless it has to mark the place for the next one.
         extents, lost = self._domain.whole_extents, work.lost()
         idle = [site for site in lost if not patch.are_near(site, restless, extents).any()]
         patches = [site for site in state.patches if site not in idle]

@@ -71,6 +71,7 @@ class Domain:
         self.comm = slab.comm if slab else SERIAL
         self.times = slab.times if slab else range(self.extents[-1])
         self.volume = math.prod(self.extents)
+        self.first_site = self.times.start * math.prod(self.extents[:-1])  # of the whole lattice
         self.weights = weights
         self.functional = functional
         self.lock = threading.Lock()  # for what is derived from the links

@@ -50,7 +50,6 @@ class Functional:
     # Its searches.
     prefers_ordinary: bool = False  # the field takes one descent, and not the highest copy
     has_defects: bool = True  # the regions in which two copies differ can be found and grafted
-    gains_by_polishing: bool = True  # otherwise the tournament gains nearly all
     roughness: float = 1  # the scatter of its copies in F, over that of Landau gauge
     heat: float = 1  # at which g melts, over that of Landau gauge
     cold: float = 0.25  # where annealing ends, in units of heat
@@ -79,7 +78,6 @@ CENTRE = Functional(
     needs_ladder=True,
     prefers_ordinary=True,  # the highest copies lose their vortices
     has_defects=False,
-    gains_by_polishing=False,
     heat=0.6,
     cold=0.05,
     warming=_SLOW_WARMING,

@@ -93,11 +93,11 @@ class Patch:
         turns = algebra.exponential(angles, g.shape[-1])
         return np.concatenate([turns @ g[: len(turns)], g[len(turns) :]])
 
-    def _descended(self, g: Matrices, damping: float, steps: int) -> tuple[Matrices, float]:
+    def _descended(self, g: Matrices, damping: float) -> tuple[Matrices, float]:
         """The method of Levenberg and Marquardt. Returns g, and its squared residual."""
         residual = self._residual(g)
         square = float(residual @ residual)
-        for _ in range(steps):
+        for _ in range(_MOST_STEPS):
             jacobian = self._jacobian(g)
             normal, slope = jacobian.T @ jacobian, jacobian.T @ residual
             for _ in range(8):
@@ -126,20 +126,20 @@ class Patch:
             trial = self._turned(g, -self._inverse @ residual)
             if np.square(self._residual(trial)).sum() < _SOLVED / 100 + residual @ residual / 100:
                 return trial
-        g, square = self._descended(g, 1e-3, _MOST_STEPS)
+        g, square = self._descended(g, 1e-3)
         self.is_lost = square >= _SOLVED
         self._inverse = None if self.is_lost else np.linalg.inv(self._jacobian(g))
         return g
 
     def solved(self, g: Matrices, rng: np.random.Generator, has_failed: bool) -> Matrices:
         """The nearest solution, unless that `has_failed`; or else the firmest that repels."""
-        nearest, square = self._descended(g, 1, _MOST_STEPS)
+        nearest, square = self._descended(g, 1)
         if square < _SOLVED and not has_failed:
             return nearest
         found: list[tuple[float, Matrices]] = [(0, nearest)]
         for _ in range(_SHAKES):
             angles = _SHAKE * rng.standard_normal(self.source[: self._core].shape)
-            other, square = self._descended(self._turned(g, angles), 1, _MOST_STEPS)
+            other, square = self._descended(self._turned(g, angles), 1)
             if square < _SOLVED:
                 rates = np.linalg.eigvals(self._jacobian(other))
                 found += [(abs(rates).min(), other)] * bool(rates.real.min() < 0)

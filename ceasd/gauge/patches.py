@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -32,14 +31,17 @@ class Patches:
         self._comm = domain.comm
         self._colours = domain.colours
         self._g = g
-        self._first = domain.times.start * math.prod(domain.extents[:-1])
-        self._places = np.empty(domain.volume, np.int32)  # of the own sites, among all lanes
-        self._places[core.links.layout.sites.ravel()] = np.arange(domain.volume)
+        self._first = domain.first_site
+        self._places = core.links.layout.places
         self._patches = [Patch(centre, domain.whole_extents, domain.colours) for centre in centres]
         links, sites = core.engine.links_vectors(core.links), source.reshape(domain.volume, -1)
         for patch in self._patches:
-            fields = [self._gathered(each, patch.starts) for each in links]
-            patch.links = np.array(fields)[patch.directions, np.arange(len(patch.starts))]
+            patch.links = np.concatenate(
+                [
+                    self._gathered(u, patch.starts[patch.directions == mu])
+                    for mu, u in enumerate(links)
+                ]
+            )
             own, inside = self._own(patch.inner)
             patch.source = self._joined(own, sites[inside])
 

@@ -136,6 +136,13 @@ class Layout:
         return own.reshape(-1, 1) + self.lane_offset
 
     @cached_property
+    def places(self) -> NDArray[np.int32]:
+        """The inverse of `sites`: for each own site, lanes * cell + lane."""
+        places = np.empty(self.sites.size, np.int32)
+        places[self.sites.ravel()] = np.arange(self.sites.size)
+        return places
+
+    @cached_property
     def parities(self) -> NDArray[np.uint8]:
         """For each cell and lane, bit mu is the parity of the site's coordinate along mu."""
         cell = np.indices(self.size[::-1], sparse=True)[::-1]

@@ -1,7 +1,6 @@
 """The vectors that the Faddeev-Popov operator M acts on, kept in the kernels' own layout.
 
-A vector has N² - 1 numbers on each site of this rank, and a *block* is an array of vectors. Sums
-are taken for each plane and added in order, so they have the same bits on any threads and ranks.
+A vector has N² - 1 numbers on each site of this rank.
 """
 
 from __future__ import annotations
@@ -13,14 +12,14 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from ceasd.gauge import recognition
+from ceasd.gauge.blocks import Block, Blocks
 from ceasd.gauge.condition import Weights, weakest
 from ceasd.gauge.domain import Domain
 from ceasd.gauge.functionals import LINEAR, Functional
 from ceasd.gauge.slab import Slab
-from ceasd.kernels.layout import aligned_zeros
 from ceasd.lattice import arrays, means, seeds
 from ceasd.machine import parallel
 from ceasd.machine.context import Context
@@ -28,28 +27,18 @@ from ceasd.machine.context import Context
 if TYPE_CHECKING:
     from ceasd.kernels.engine import Workspace
 
-Block = NDArray[np.floating]
-Numbers = NDArray[np.float64]
-
 SINGLE_FROM = 2048  # sites; on fewer, all the digits of float64 cost little
 _LEAST_WEIGHT = 0.01  # a weaker direction has eigenvalues that float32 cannot tell from 0
 
 
-class ColourFields:
+class ColourFields(Blocks):
     """One thread's work with M in one precision. On a split lattice, every call is collective."""
 
     def __init__(self, part: Domain, workspace: Workspace) -> None:
-        self.part, self._workspace, self._engine = part, workspace, part.precise.engine
-        self._layout = part.precise.links.layout
+        self.part = part
         self.generators = part.colours**2 - 1
+        super().__init__(part.precise, workspace, part.comm, self.generators)
         self.exact = self._engine.dtype == np.float64
-
-    def zeros(self, *counts: int) -> Block:
-        # One cell of padding keeps the vectors of a block out of a single cache set.
-        cells, lanes = self._layout.sites.shape
-        return aligned_zeros((*counts, cells + 1, self.generators, lanes), self._engine.dtype)[
-            ..., :cells, :, :
-        ]
 
     def fill(self, vector: Block, colour: int, values: NDArray[np.floating]) -> None:
         """Set one colour from an array in lexicographic order."""
@@ -102,15 +91,6 @@ class ColourFields:
             sums = vector.reshape(slices, -1, *vector.shape[1:]).sum(axis=1, dtype=np.float64)
             sums = self.part.comm.allgather_array(sums).sum(axis=0)
             vector -= sums.sum(axis=1, keepdims=True) / math.prod(self.part.whole_extents)
-
-    def overlaps(self, left: Block, right: Block) -> Numbers:
-        """The product of each vector of one block with each of another."""
-        slices = self._engine.overlaps(self._workspace, left, right)
-        return self.part.comm.allgather_array(slices).sum(axis=0)
-
-    def mix(self, weights: ArrayLike, source: Block, target: Block) -> None:
-        """target = weights @ source, where the blocks may overlap."""
-        self._engine.mix(self._workspace, weights, source, target)
 
     def begin_inversion(self, source: Block) -> float:
         """Begin a conjugate gradient for M x = source, and return r · P r of its residual r."""

@@ -14,8 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ceasd.gauge.blocks import Block, Numbers
 from ceasd.machine.context import Context
-from ceasd.observables.colour_fields import Block, ColourFields, Numbers
+from ceasd.observables.colour_fields import ColourFields
 
 SPARE = 2  # the most vectors that only speed up the last one wanted; a lone one gains nothing
 WIDENING = 8, 24  # the least and most for a cluster: on smooth links, all colours are alike

@@ -16,11 +16,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from ceasd import checks
 from ceasd.errors import OptionError
+from ceasd.gauge.blocks import Block
 from ceasd.lattice import seeds
 from ceasd.machine import blas, pool
 from ceasd.machine.context import Context
 from ceasd.observables import inversion
-from ceasd.observables.colour_fields import Block, ColourFields
+from ceasd.observables.colour_fields import ColourFields
 from ceasd.observables.inversion import Inverse
 from ceasd.observables.measured_links import MeasuredLinks
 from ceasd.observables.momenta import Classes, Numbers

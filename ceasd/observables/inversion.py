@@ -13,9 +13,10 @@ import numpy as np
 
 from ceasd import checks
 from ceasd.errors import DataError
+from ceasd.gauge.blocks import Block
 from ceasd.machine import memory
 from ceasd.machine.context import Context
-from ceasd.observables.colour_fields import Block, ColourFields, Hessian
+from ceasd.observables.colour_fields import ColourFields, Hessian
 
 _MOST_ITERATIONS = 5000
 _EXACT_POWER = 1e-13  # the fall of r · P r that ends a solve in float64

@@ -48,7 +48,7 @@ def covariant(
     mark += repr(source.variance)
     stored = dict(stepper.sequel or {})
     state = State(**stored) if stored.pop("source", None) == mark else State(transform)
-    del transform, stored
+    del stored
     try:
         while not solver.stop_reason(state):
             state = solver.advanced(state)

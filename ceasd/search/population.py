@@ -27,7 +27,7 @@ _MASKED_SHARE = 0.15
 _MASK_WIDTHS = (3, 5)  # in sites
 _MASK_CONTRASTS = (1, 3)
 _LOCAL_SHARE = 1 / 64  # of the sites; a larger defect would take a copy into another family
-# Distances in F below the best, in units of a functional's roughness.
+# Distances in F below the best, for Landau gauge on 16^4.
 _FAILURE = 2.5e-6  # that a fruitless donor counts for, when the next mother is chosen
 _CONTENDING = 30e-6
 _WORTH_POLISHING = 150e-6
@@ -128,7 +128,8 @@ def donors_for(size: int) -> int:
 
 
 def _roughness(setting: Setting) -> float:
-    return setting.options.condition.functional.roughness
+    """One defect counts for more on a small lattice."""
+    return setting.options.condition.functional.roughness * max(1, 16**4 / setting.volume)
 
 
 def contenders(heights: Sequence[float], setting: Setting) -> int:

@@ -58,7 +58,7 @@ class Problem:
     @property
     def sites(self) -> range:
         """The places of this rank's sites in the whole lattice."""
-        first = (self.setting.first + self.domain.times.start) * math.prod(self.extents[:-1])
+        first = self.setting.first * math.prod(self.extents[:-1]) + self.domain.first_site
         return range(first, first + math.prod(self.extents))
 
     def problem(self, setting: Setting, context: Context) -> Problem:

@@ -128,10 +128,13 @@ def test_what_works_whole_gives_the_same_file_split(cli, here, words):
     assert np.array_equal(ceasd.read("split").links, ceasd.read("whole").links)
 
 
-@pytest.mark.parametrize("method", ["splice", "multilevel"])
-def test_defects_are_grafted_across_ranks(cli, here, method):
+@pytest.mark.parametrize(
+    ("method", "effort"),
+    [("splice", "quick"), ("multilevel", "quick"), long("multilevel", "normal")],
+)
+def test_defects_are_grafted_across_ranks(cli, here, method, effort):
     ceasd.write("conf", ceasd.generate([8, 8, 8, 7], 5.4, seed=1, thermalisation=15))
-    words = "conf", "--method", method, "--effort", "quick", "--islands", 1, "--seed", 1, "--json"
+    words = "conf", "--method", method, "--effort", effort, "--islands", 1, "--seed", 1, "--json"
     (whole,) = cli("run", *words, "-o", "whole").reports
     (split,) = on_ranks(2, *words, "--split", "-o", "split").reports
     assert (split["split_changes"], split["history"]) == ([], whole["history"])

@@ -93,7 +93,7 @@ def _check_the_gauge(case, report, fixed, source):
         assert report["lowest_eigenvalue"] == approx(lowest, rel=1e-5, abs=1e-8)
         # The steps of a loose θ are too short to tell a saddle from the slope that leads to it.
         assert lowest > -1e-6 - 10 * math.sqrt(report["theta"])
-    elif not (gauge and is_residual):  # whose maximum may be certified though its residual fails
+    elif not (gauge and is_residual and case.options.get("certify")):  # only its residual failed
         assert report["lowest_eigenvalue"] is None
 
 

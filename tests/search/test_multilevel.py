@@ -91,7 +91,7 @@ def test_every_gauge_at_any_thread_count(medium, gauge, method):
     [
         {"method": "local", "start": "coarse", "gauge": "coulomb", "smear": "spatial-stout:0.1:1"},
         {"method": "local", "gauge": "covariant", "xi": 0.1, "beta": 6},
-        {"method": "multilevel", "islands": 1, "callback": lambda best: best.generation == 5},
+        {"method": "multilevel", "islands": 1, "callback": lambda best: best.generation == 6},
     ],
     ids=["slices", "covariant", "population"],
 )

@@ -79,9 +79,6 @@ def test_the_spread_is_that_of_the_finalists(links, monkeypatch):
         return match(problem, first, second)
 
     monkeypatch.setattr(tournament, "match", watched)
-    monkeypatch.setattr(
-        multilevel, "_SIZES", range(99, 100)
-    )  # so that there is one long tournament
     result = search(links).run(lambda best: best.generation == 4)
     assert result.evidence.spread == pytest.approx(result.functional - min(seen[-1]), abs=1e-12)
     assert result.evidence.spread > 0

@@ -95,7 +95,8 @@ class Multilevel(Splice):
         sites = math.prod(space) * (t if t > 1 else max(space))  # a slice is one of many
         least = min(plan.least * 16**4 / sites, super().budget())
         usual = min(plan.descents * usual_descent(self.setting), plan.most)
-        if not self.options.condition.functional.gains_by_polishing:
+        # Without grafts, the tournament gains nearly all.
+        if not self.options.condition.functional.has_defects:
             return max(least / 2, usual)
         return max(least, usual) * (_SU2_GRADIENTS if self.options.colours == 2 else 1)
 
