@@ -7,10 +7,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ceasd.machine import memory
 from ceasd.search import families, levels, tournament
 from ceasd.search.breeding import blend
 from ceasd.search.breeding.crossover import Breeder, Maximum
@@ -39,6 +41,11 @@ class Terms(NamedTuple):
     size: int  # the most members
     coarse_entrants: int
     best: float  # F
+
+
+class Donor(NamedTuple):
+    member: Member
+    is_newcomer: bool = False  # which is so far from any member that a blend with it pays
 
 
 class Brood(NamedTuple):
@@ -106,20 +113,24 @@ def _borrowed(problem: Problem, terms: Terms, copy: Maximum, lender: Maximum) ->
     return _brood(breeder, *[sketched(problem, best, terms.size)] if best is not copy else [])
 
 
-def _crossed(problem: Problem, terms: Terms, holder: Member, donor: Member, blends: bool) -> Brood:
-    """The best of a member and a donor, and the donor too if it is of another good family."""
-    breeder = _breeder(problem, terms)
-    first, second = holder.copy.bare(), donor.copy.bare()
-    best = tournament.combined(breeder, first, second) if blends else breeder.cross(first, second)
-    if best is first:
-        found = [holder]
-    else:
-        found = [donor if best is second else sketched(problem, best, terms.size)]
-    is_good = terms.best - second.functional < _WORTH_POLISHING * _roughness(problem.setting)
-    if is_good and second.functional < first.functional and not families.are_kin(found[0], donor):
-        polished = _borrowing(problem, breeder, second, first)
-        found.append(donor if polished is second else sketched(problem, polished, terms.size))
-    return _brood(breeder, *found[best is first :])
+def _crossed(problem: Problem, terms: Terms, member: Member, donors: Sequence[Donor]) -> Brood:
+    """What a member gains from some donors in turn, and those that are of other good families."""
+    breeder, holder, others = _breeder(problem, terms), member, []
+    for donor, is_newcomer in donors:
+        first, second = holder.copy.bare(), donor.copy.bare()
+        cross = partial(tournament.combined, breeder) if is_newcomer else breeder.cross
+        best = cross(first, second)
+        if best is not first:
+            earlier, holder = (
+                holder,
+                donor if best is second else sketched(problem, best, terms.size),
+            )
+            others += [earlier] * (earlier is not member and not families.are_kin(earlier, holder))
+        is_good = terms.best - second.functional < _WORTH_POLISHING * _roughness(problem.setting)
+        if is_good and second.functional < first.functional and not families.are_kin(holder, donor):
+            polished = _borrowing(problem, breeder, second, first)
+            others.append(donor if polished is second else sketched(problem, polished, terms.size))
+    return _brood(breeder, *[holder] * (holder is not member), *others)
 
 
 def donors_for(size: int) -> int:
@@ -221,15 +232,21 @@ class Generation:
         del self.members[self._terms.size :]
         return siblings
 
+    def _crossings(self, donors: Sequence[Donor]) -> list[tuple[Any, ...]]:
+        """On a large lattice donors would find the same gains, so a member has them in turn."""
+        in_turn = memory.is_large(self._setting.volume)
+        turns: dict[int, tuple[Member, list[Donor]]] = {}
+        for donor in donors:
+            member = families.nearest(self.members, donor.member)
+            turns.setdefault(id(member if in_turn else donor), (member, []))[1].append(donor)
+        return [(_crossed, self._terms, *each) for each in turns.values()]
+
     def plan(self, key: tuple[int, int]) -> Plan[None]:
         tasks = self._tasks(key)
         made = yield from self._done(tasks)
         self._admit(made[self.donors :])
-        crossings = [
-            (_crossed, self._terms, families.nearest(self.members, donor), donor, task is _newcomer)
-            for (donor,), (task, *_) in zip(made[: self.donors], tasks, strict=False)
-        ]
-        del made
-        siblings = self._admit((yield from self._done(crossings)))
+        donors = [Donor(made[i][0], tasks[i][0] is _newcomer) for i in range(self.donors)]
+        siblings = self._admit((yield from self._done(self._crossings(donors))))
         # Each of two siblings may have a gain that the other lacks.
-        self._admit((yield from self._done([(_crossed, self._terms, *s, False) for s in siblings])))
+        tasks = [(_crossed, self._terms, first, [Donor(second)]) for first, second in siblings]
+        self._admit((yield from self._done(tasks)))

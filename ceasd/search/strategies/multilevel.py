@@ -36,7 +36,8 @@ _SU2_GRADIENTS = 2  # for one of the budget, since they take a third of the time
 _ENTRANT_GRADIENTS = 75  # with its match
 _USUAL_COARSE_ENTRANTS = 4  # from 24^4 on
 _LEAST_COARSE_DESCENTS = 16  # behind a whole tournament
-_MEMBER_GRADIENTS = 1_400  # of a line's work, for each member
+_MEMBER_GRADIENTS = 1_400  # of a line's work for each member, on 16^4
+_FOUNDER_ROUNDS = 4  # the most before a population, which does more with the work of a fifth
 _SIZES = range(4, 17)  # with fewer members, one does as well
 _MOST_LARGE_MEMBERS = 8  # where each takes much memory
 
@@ -122,9 +123,14 @@ class Multilevel(Splice):
             coarse = min(coarse, 2 ** round(math.log2(max(1, self.setting.volume / 16**4))))
         coarse = max(coarse, _LEAST_COARSE_DESCENTS // 2**rounds)
         most = _MOST_LARGE_MEMBERS if memory.is_large(self.setting.volume) else _SIZES[-1]
-        size = round(min(most, allowance / _MEMBER_GRADIENTS))
+        dearness = max(1, self.setting.volume / 16**4) ** 0.3  # a donor has more to be grafted
+        size = round(min(most, allowance / _MEMBER_GRADIENTS / dearness))
         breeds = size in _SIZES and functional.has_defects and self.options.effort != "quick"
-        return Shape(size if breeds else 1, rounds, coarse)
+        return (
+            Shape(size, min(rounds, _FOUNDER_ROUNDS), coarse)
+            if breeds
+            else Shape(1, rounds, coarse)
+        )
 
     def _bred(self, line: Line, shape: Shape, key: tuple[int, int]) -> Plan[Growth]:
         copies = [line.best, *line.rivals]
