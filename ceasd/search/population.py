@@ -7,12 +7,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ceasd.machine import memory
 from ceasd.search import families, levels, tournament
 from ceasd.search.breeding import blend
 from ceasd.search.breeding.crossover import Breeder, Maximum
@@ -24,7 +22,7 @@ from ceasd.search.workers import Plan
 # These were tuned on rough 16^4 lattices, for the least work until the highest F.
 _COARSE_SHARE = 0.3  # of the donors. They bring new families, and the mutants polish those.
 _LONE_COARSE_SHARE = 0.5  # where there is only one member
-_ENTRANT_SHARE = 0.5  # of the coarse donors; the others search the coarse lattice for longer
+_ENTRANT_SHARE = 0.5  # of those; the others search the coarse lattice for longer
 _MASKED_SHARE = 0.15
 _MASK_WIDTHS = (3, 5)  # in sites
 _MASK_CONTRASTS = (1, 3)
@@ -41,11 +39,7 @@ class Terms(NamedTuple):
     size: int  # the most members
     coarse_entrants: int
     best: float  # F
-
-
-class Donor(NamedTuple):
-    member: Member
-    is_newcomer: bool = False  # which is so far from any member that a blend with it pays
+    is_founding: bool  # then all donors are newcomers
 
 
 class Brood(NamedTuple):
@@ -95,10 +89,15 @@ def _masked(
     return _brood(breeder, sketched(problem, breeder.relax(start, terms.best), terms.size))
 
 
-def _newcomer(problem: Problem, terms: Terms, key: tuple[int, ...]) -> Brood:
+def _newcomer(problem: Problem, terms: Terms, key: tuple[int, ...], rounds: int) -> Brood:
+    """A coarse start, or the winner of some, which is good enough to stand for its family."""
     breeder, rng = _breeder(problem, terms), problem.rng(*key)
-    entrants = terms.coarse_entrants if rng.random() < _ENTRANT_SHARE else levels.MOST_ENTRANTS
-    start, breeder.evaluations = levels.start(problem, rng, entrants, first=False)
+    if rounds:
+        winner = tournament.play(problem, tournament.Draw(key, rounds, terms.coarse_entrants))
+        start, breeder.evaluations = winner.copy.transform, winner.evaluations
+    else:
+        entrants = terms.coarse_entrants if rng.random() < _ENTRANT_SHARE else levels.MOST_ENTRANTS
+        start, breeder.evaluations = levels.start(problem, rng, entrants, first=False)
     return _brood(breeder, sketched(problem, breeder.relax(start, terms.best), terms.size))
 
 
@@ -113,24 +112,20 @@ def _borrowed(problem: Problem, terms: Terms, copy: Maximum, lender: Maximum) ->
     return _brood(breeder, *[sketched(problem, best, terms.size)] if best is not copy else [])
 
 
-def _crossed(problem: Problem, terms: Terms, member: Member, donors: Sequence[Donor]) -> Brood:
-    """What a member gains from some donors in turn, and those that are of other good families."""
-    breeder, holder, others = _breeder(problem, terms), member, []
-    for donor, is_newcomer in donors:
-        first, second = holder.copy.bare(), donor.copy.bare()
-        cross = partial(tournament.combined, breeder) if is_newcomer else breeder.cross
-        best = cross(first, second)
-        if best is not first:
-            earlier, holder = (
-                holder,
-                donor if best is second else sketched(problem, best, terms.size),
-            )
-            others += [earlier] * (earlier is not member and not families.are_kin(earlier, holder))
-        is_good = terms.best - second.functional < _WORTH_POLISHING * _roughness(problem.setting)
-        if is_good and second.functional < first.functional and not families.are_kin(holder, donor):
-            polished = _borrowing(problem, breeder, second, first)
-            others.append(donor if polished is second else sketched(problem, polished, terms.size))
-    return _brood(breeder, *[holder] * (holder is not member), *others)
+def _crossed(problem: Problem, terms: Terms, holder: Member, donor: Member, blends: bool) -> Brood:
+    """What a member gains from a donor, and the donor too if it is of another good family."""
+    breeder = _breeder(problem, terms)
+    first, second = holder.copy.bare(), donor.copy.bare()
+    best = tournament.combined(breeder, first, second) if blends else breeder.cross(first, second)
+    found = []
+    if best is not first:
+        holder = donor if best is second else sketched(problem, best, terms.size)
+        found.append(holder)
+    is_good = terms.best - second.functional < _WORTH_POLISHING * _roughness(problem.setting)
+    if is_good and second.functional < first.functional and not families.are_kin(holder, donor):
+        polished = _borrowing(problem, breeder, second, first)
+        found.append(donor if polished is second else sketched(problem, polished, terms.size))
+    return _brood(breeder, *found)
 
 
 def donors_for(size: int) -> int:
@@ -197,12 +192,13 @@ class Generation:
         rng, count = self._setting.rng(*key), len(self.members)
         coarse = _COARSE_SHARE if self._terms.size > 1 else _LONE_COARSE_SHARE
         masked = _MASKED_SHARE * (count > 1 and not functional.frees_sites)
+        rounds = (self._terms.size > 1) + self._terms.is_founding
         donors: list[tuple[Any, ...]] = []
         loans = []
         for number, lot in enumerate(rng.random(self.donors), 1):
             head = self._terms, (*key, number)
-            if lot < coarse or not functional.has_defects:
-                donors.append((_newcomer, *head))
+            if lot < coarse or self._terms.is_founding or not functional.has_defects:
+                donors.append((_newcomer, *head, rounds))
                 continue
             index = self._next_mother()
             mother = self.members[index].copy
@@ -232,21 +228,15 @@ class Generation:
         del self.members[self._terms.size :]
         return siblings
 
-    def _crossings(self, donors: Sequence[Donor]) -> list[tuple[Any, ...]]:
-        """On a large lattice donors would find the same gains, so a member has them in turn."""
-        in_turn = memory.is_large(self._setting.volume)
-        turns: dict[int, tuple[Member, list[Donor]]] = {}
-        for donor in donors:
-            member = families.nearest(self.members, donor.member)
-            turns.setdefault(id(member if in_turn else donor), (member, []))[1].append(donor)
-        return [(_crossed, self._terms, *each) for each in turns.values()]
-
     def plan(self, key: tuple[int, int]) -> Plan[None]:
-        tasks = self._tasks(key)
+        terms, tasks = self._terms, self._tasks(key)
         made = yield from self._done(tasks)
         self._admit(made[self.donors :])
-        donors = [Donor(made[i][0], tasks[i][0] is _newcomer) for i in range(self.donors)]
-        siblings = self._admit((yield from self._done(self._crossings(donors))))
+        blends = terms.size == 1 and tasks[0][0] is _newcomer  # a lone copy has no masked children
+        tasks = [
+            (_crossed, terms, families.nearest(self.members, donor), donor, blends)
+            for (donor,) in made[: self.donors]
+        ]
+        siblings = self._admit((yield from self._done(tasks)))
         # Each of two siblings may have a gain that the other lacks.
-        tasks = [(_crossed, self._terms, first, [Donor(second)]) for first, second in siblings]
-        self._admit((yield from self._done(tasks)))
+        self._admit((yield from self._done([(_crossed, terms, *two, False) for two in siblings])))

@@ -25,7 +25,7 @@ EARLY_ROUNDS = 3  # their winner is smooth enough for its defects to be found
 class Draw(NamedTuple):
     """A part of a tournament: the 2^rounds entrants from `first` on."""
 
-    purpose: tuple[int, int]  # keys the random numbers
+    purpose: tuple[int, ...]  # keys the random numbers
     rounds: int
     coarse_entrants: int  # behind each of its own
     first: int = 0

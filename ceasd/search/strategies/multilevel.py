@@ -36,10 +36,8 @@ _SU2_GRADIENTS = 2  # for one of the budget, since they take a third of the time
 _ENTRANT_GRADIENTS = 75  # with its match
 _USUAL_COARSE_ENTRANTS = 4  # from 24^4 on
 _LEAST_COARSE_DESCENTS = 16  # behind a whole tournament
-_MEMBER_GRADIENTS = 1_400  # of a line's work for each member, on 16^4
-_FOUNDER_ROUNDS = 4  # the most before a population, which does more with the work of a fifth
+_MEMBER_GRADIENTS = 1_400  # of a line's work for each member
 _SIZES = range(4, 17)  # with fewer members, one does as well
-_MOST_LARGE_MEMBERS = 8  # where each takes much memory
 
 
 class Shape(NamedTuple):
@@ -122,21 +120,21 @@ class Multilevel(Splice):
         if not functional.needs_ladder:
             coarse = min(coarse, 2 ** round(math.log2(max(1, self.setting.volume / 16**4))))
         coarse = max(coarse, _LEAST_COARSE_DESCENTS // 2**rounds)
-        most = _MOST_LARGE_MEMBERS if memory.is_large(self.setting.volume) else _SIZES[-1]
-        dearness = max(1, self.setting.volume / 16**4) ** 0.3  # a donor has more to be grafted
-        size = round(min(most, allowance / _MEMBER_GRADIENTS / dearness))
-        breeds = size in _SIZES and functional.has_defects and self.options.effort != "quick"
-        return (
-            Shape(size, min(rounds, _FOUNDER_ROUNDS), coarse)
-            if breeds
-            else Shape(1, rounds, coarse)
-        )
+        size = round(min(_SIZES[-1], allowance / _MEMBER_GRADIENTS))
+        # On a large lattice, a longer tournament gains more than rivals do.
+        is_lone = memory.is_large(self.setting.volume) or self.options.effort == "quick"
+        if is_lone or size not in _SIZES or not functional.has_defects:
+            return Shape(1, rounds, coarse)
+        return Shape(size, tournament.EARLY_ROUNDS, coarse)
 
     def _bred(self, line: Line, shape: Shape, key: tuple[int, int]) -> Plan[Growth]:
         copies = [line.best, *line.rivals]
         sketches = yield [(population.revived, copy, shape.size) for copy in copies]
         members = list(map(Member, copies, sketches, line.records or [Record()]))
-        terms = population.Terms(shape.size, shape.coarse_entrants, line.best.functional)
+        is_founding = shape.size > 1 and not line.records
+        terms = population.Terms(
+            shape.size, shape.coarse_entrants, line.best.functional, is_founding
+        )
         generation = population.Generation(members, terms, self.setting, self.resolution)
         del copies, members
         yield from generation.plan(key)
