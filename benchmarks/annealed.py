@@ -1,4 +1,4 @@
-"""The search of the Abelian gauge, beside ordinary copies and the best of many annealed ones."""
+"""The search of the Abelian gauge, beside ordinary copies and annealed ones."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ import ceasd
 WAYS: dict[str, dict] = {
     "ordinary": {"method": "local", "start": "random"},
     "anneal": {"method": "anneal", "starts": 1, "temperatures": 500},
+    "reflected": {"method": "anneal", "starts": 1, "temperatures": 500, "microcanonical": 15},
     "quick": {"effort": "quick"},
     "default": {},
 }
@@ -21,8 +22,8 @@ WAYS: dict[str, dict] = {
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("files", type=Path, nargs="+")
-    parser.add_argument("--starts", type=int, default=20, help="ordinary, and annealed")
-    parser.add_argument("--seeds", type=int, default=3, help="of each search")
+    parser.add_argument("--starts", type=int, default=20, help="ordinary ones")
+    parser.add_argument("--seeds", type=int, default=3, help="of each other way")
     given = parser.parse_args()
 
     print(machine(), "; one thread\n", sep="")
@@ -31,7 +32,7 @@ def main() -> None:
         config, ends = ceasd.read(path), {name: [] for name in WAYS}
         for turn in range(given.starts):  # in turns, so that all meet the same load
             for name, options in WAYS.items():
-                runs = given.starts if "method" in options else given.seeds
+                runs = given.starts if name == "ordinary" else given.seeds
                 if (turn + 1) * runs // given.starts > len(ends[name]):
                     end = ceasd.fix(config, gauge="abelian", seed=turn, threads=1, **options)
                     ends[name].append((end.functional, end.seconds, end.density))

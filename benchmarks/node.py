@@ -51,6 +51,7 @@ JOBS = {
     "hyp": ["smear", "hyp:2", "FILE", "-o", "out"],
     "flow": ["smear", "flow:0.16", "FILE", "-o", "out"],
     "normal": ["run", "TILE", "--seed", 1],
+    "large": ["run", "FILE", "--seed", 1],
     "many": ["run", "MANY", "-o", "outs/", *DESCENT],
 }
 

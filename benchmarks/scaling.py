@@ -1,17 +1,20 @@
-"""The gain from threads. A seed fixes the work, so the runs that are compared do the same sums."""
+"""The real gain from threads, beside that from as many processes which share nothing.
+
+A seed fixes the work, so the runs that are compared do the same sums.
+"""
 
 from __future__ import annotations
 
 import argparse
 import time
+from concurrent.futures import Executor, ProcessPoolExecutor
 from pathlib import Path
-from statistics import median
+from statistics import fmean, median
 from typing import Any
 
 from common import ENSEMBLES, header, machine, row
 
 import ceasd
-from ceasd.lattice.arrays import Matrices
 
 QUICKEST = {"method": "local", "start": "coarse"}
 CASES: list[tuple[str, dict[str, Any]]] = [
@@ -23,10 +26,24 @@ CASES: list[tuple[str, dict[str, Any]]] = [
 ]
 
 
-def seconds(links: Matrices, **options: Any) -> float:
+def seconds(path: Path, threads: int, seed: int, options: dict[str, Any]) -> float:
+    links = ceasd.read(path, threads=1).links
     began = time.perf_counter()
-    ceasd.fix(links, **options)
+    ceasd.fix(links, threads=threads, seed=seed, **options)
     return time.perf_counter() - began
+
+
+def gains(
+    processes: Executor, path: Path, threads: int, seed: int, options: dict[str, Any]
+) -> tuple[float, float, float, float]:
+    """The time of one thread, the gains of threads and of as many processes, and their ratio."""
+
+    def apart(count: int, each: int) -> float:
+        runs = [processes.submit(seconds, path, each, seed, options) for _ in range(count)]
+        return fmean(run.result() for run in runs)
+
+    one, shared, alone = apart(1, 1), apart(1, threads), apart(threads, 1) / threads
+    return one, one / shared, one / alone, alone / shared
 
 
 def main() -> None:
@@ -37,17 +54,13 @@ def main() -> None:
     given = parser.parse_args()
 
     print(machine(), f"; medians of {given.seeds} seeds\n", sep="")
-    header("file", "method", "one thread, s", f"{given.threads} threads, s", "ratio")
+    header("file", "method", "one thread, s", "gain of threads", "of processes", "their ratio")
     usual = [(ENSEMBLES / name, options) for name, options in CASES]
-    for path, options in [(path, QUICKEST) for path in given.files] or usual:
-        links = ceasd.read(path).links
-        pairs = [
-            [seconds(links, seed=seed, threads=n, **options) for n in (1, given.threads)]
-            for seed in range(given.seeds)
-        ]
-        times = (f"{median(column):.3g}" for column in zip(*pairs, strict=True))
-        gain = median(one / many for one, many in pairs)
-        row(path.name, " ".join(map(str, options.values())), *times, f"{gain:.2f}")
+    with ProcessPoolExecutor(given.threads) as processes:
+        for path, options in [(path, QUICKEST) for path in given.files] or usual:
+            runs = [gains(processes, path, given.threads, s, options) for s in range(given.seeds)]
+            medians = (f"{median(column):.3g}" for column in zip(*runs, strict=True))
+            row(path.name, " ".join(map(str, options.values())), *medians)
 
 
 if __name__ == "__main__":

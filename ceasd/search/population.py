@@ -153,6 +153,7 @@ class Generation:
         self.donors = donors_for(terms.size)
         self.evaluations = 0.0
         self.passed: list[float] = []
+        self.founders: list[float] = []  # their F, before any has met another
         self._terms = terms
         self._setting = setting
         self._resolution = resolution
@@ -231,6 +232,8 @@ class Generation:
     def plan(self, key: tuple[int, int]) -> Plan[None]:
         terms, tasks = self._terms, self._tasks(key)
         made = yield from self._done(tasks)
+        if terms.is_founding:
+            self.founders = [terms.best, *(donor.copy.functional for (donor,) in made)]
         self._admit(made[self.donors :])
         blends = terms.size == 1 and tasks[0][0] is _newcomer  # a lone copy has no masked children
         tasks = [

@@ -177,7 +177,7 @@ def test_bad_files_cost_only_themselves(configs, here):
 def test_a_full_disk_under_one_rank(cli, config):
     program = (
         "import os, resource, sys; from ceasd.cli import main\n"
-        "from ceasd.formats.field import Frame\n"
+        "from ceasd.formats.frame import Frame\n"
         "fill = Frame.write_slices\n"
         "def full(*given):\n"
         "    resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))\n"

@@ -68,7 +68,7 @@ def test_it_may_stop_in_any_round(links):
         assert result.converged
         assert result.functional > held - 1e-6
         spreads.append(result.evidence.spread)
-    assert [spread is None for spread in spreads] == [True] * 4 + [False]
+    assert [spread is None for spread in spreads] == [True] * 3 + [False] * 2
 
 
 def test_the_spread_is_that_of_the_finalists(links, monkeypatch):
@@ -79,6 +79,7 @@ def test_the_spread_is_that_of_the_finalists(links, monkeypatch):
         return match(problem, first, second)
 
     monkeypatch.setattr(tournament, "match", watched)
+    monkeypatch.setattr(multilevel, "_SIZES", range(1, 2))  # so that there is one long tournament
     result = search(links).run(lambda best: best.generation == 4)
     assert result.evidence.spread == pytest.approx(result.functional - min(seen[-1]), abs=1e-12)
     assert result.evidence.spread > 0

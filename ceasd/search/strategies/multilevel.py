@@ -141,7 +141,8 @@ class Multilevel(Splice):
         best, *rivals = (member.copy for member in generation.members)
         records = [member.record for member in generation.members]
         line = line.after(best, generation.donors)._replace(rivals=rivals, records=records)
-        return Growth(line, generation.evaluations, generation.passed)
+        runner_up = sorted(generation.founders)[-2] if is_founding else None
+        return Growth(line, generation.evaluations, generation.passed, runner_up=runner_up)
 
     def _patience(self, line: Line) -> int:
         """A population waits for each family that may yet win, and for one that it has not seen."""
