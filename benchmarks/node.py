@@ -29,9 +29,12 @@ IMPORTING = """
 import sys, time, ceasd.cli.main
 print(f"imports {time.thread_time()} s", file=sys.stderr)
 """
-# The library reports when a process exits. So a forked one must exit, and not be killed.
+# The library reports when a process exits that has had a parallel region. So a forked one must exit
+# and not be killed, and their parent needs a region.
 FORKS_REPORT = """
-import ctypes, multiprocessing, os, signal
+import atexit, ctypes, multiprocessing, os, signal
+from ceasd.kernels import places
+atexit.register(places.spread, 1, os.sched_getaffinity(0))
 def leave(*_):
     open(f"{os.getpid()}.peak", "w").write(peak())
     ctypes.PyDLL(None).exit(0)
@@ -132,9 +135,11 @@ def main() -> None:
         tiny_names = prepare(tiny, ceasd.generate([4] * 4, 6.0, seed=1), 4, 1)
 
         def net(job: str, threads: int, more: dict[str, str]) -> Cost:
-            start_up = cost(tiny, [tiny_names.get(w, w) for w in JOBS[job]], 1, env | more)
-            words = [names.get(w, w) for w in JOBS[job]]
-            whole = min(cost(large, words, threads, env | more) for _ in range(given.repeats))
+            def quickest(folder: Path, names: dict[str, object], threads: int) -> Cost:
+                words = [names.get(w, w) for w in JOBS[job]]
+                return min(cost(folder, words, threads, env | more) for _ in range(given.repeats))
+
+            start_up, whole = quickest(tiny, tiny_names, 1), quickest(large, names, threads)
             return Cost(whole.seconds - start_up.seconds, whole.peak)
 
         for job in given.jobs:

@@ -27,7 +27,7 @@ from ceasd.kernels.acceleration import fourier
 from ceasd.kernels.core import Core, is_like_a_slab
 from ceasd.lattice import arrays, seeds
 from ceasd.lattice.arrays import Matrices
-from ceasd.machine import memory
+from ceasd.machine import memory, parallel
 from ceasd.machine.communicator import SERIAL
 from ceasd.machine.context import Context
 
@@ -87,6 +87,7 @@ class Domain:
                 twin.cores[i] if twin else None,
                 functional.code,
                 not functional.frees_diagonal,
+                parallel.each,
             )
             for i, bits in enumerate(_BITS[precision])
         ]

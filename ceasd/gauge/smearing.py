@@ -52,7 +52,7 @@ class Smearer:
         self._context = context
         self._volume = math.prod(extents)
         self._engine = dispatch.engine_for(extents, 64, slab=True)
-        layout = core.layout(extents, self._engine.lanes, slab is not None)
+        layout = core.layout(extents, self._engine.lanes, slab is not None, each=parallel.each)
         self._links = self._engine.Links(layout, arrays.colours_of(links), (1,) * len(links), slab)
         for mu, direction in enumerate(links):
             self._links.load(mu, arrays.native(direction), self._threads())

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from ceasd.kernels import dispatch
 from ceasd.kernels.acceleration import fourier
 from ceasd.kernels.exchange import Exchange
-from ceasd.kernels.layout import Layout, cuts_of, on_axes
+from ceasd.kernels.layout import Each, Layout, cuts_of, in_turn, on_axes
 
 if TYPE_CHECKING:
     from ceasd.kernels.engine import Links, Workspace
@@ -44,6 +44,7 @@ class Core:
         twin: Core | None = None,
         functional: int = 0,
         accelerated: bool = True,
+        each: Each = in_turn,
     ) -> None:
         """Lay out the links. A `twin` differs only in those, and shares its idle workspaces.
 
@@ -51,7 +52,7 @@ class Core:
         """
         self._reuse = reuse
         self.engine = dispatch.engine_for(extents, bits, exchange is not None)
-        cells = layout(tuple(extents), self.engine.lanes, exchange is not None)
+        cells = layout(tuple(extents), self.engine.lanes, exchange is not None, each=each)
         self.links = self.engine.Links(cells, colours, weights, exchange, functional)
         self._accelerated = accelerated
         self._tables = self._tables_for(0) if accelerated else None

@@ -17,7 +17,7 @@ neighbours. Its t is never cut, so a site's lane does not depend on the rank tha
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 import numpy as np
@@ -26,9 +26,15 @@ from numpy.typing import DTypeLike, NDArray
 from ceasd.caching import cached_property
 
 Item = TypeVar("Item")
+# Calls a function with each t, perhaps side by side, for slices of so many sites.
+Each = Callable[[Callable[[int], object], range, int], object]
 
 ALIGNMENT = 64
 _PLACES, _TURN = 32, 16  # as in lattice.pxd and simd.h
+
+
+def in_turn(function: Callable[[int], object], times: range, sites: int) -> object:
+    return list(map(function, times))
 
 
 def aligned_zeros(shape: Sequence[int], dtype: DTypeLike) -> NDArray[np.floating]:
@@ -77,9 +83,14 @@ class Layout:
     """The index tables of one lattice on vectors of `lanes` lanes; see lattice.pxd."""
 
     def __init__(
-        self, extents: Sequence[int], lanes: int, slab: bool = False, t_early: bool = False
+        self,
+        extents: Sequence[int],
+        lanes: int,
+        slab: bool = False,
+        t_early: bool = False,
+        each: Each = in_turn,
     ) -> None:
-        """With `t_early`, t is cut before any direction is cut in four."""
+        """With `t_early`, t is cut before any direction is cut in four. `each` fills the slices."""
         self.extents, self.ghosts = tuple(extents), int(slab)
         self.dimensions = len(extents) - (extents[-1] == 1 and not slab)
         self.lanes = lanes
@@ -97,7 +108,7 @@ class Layout:
 
         coordinates = np.ix_(*map(np.arange, self.size[::-1]))[::-1]
         # Both tables are sums of a term for each axis, so only the last sum is large.
-        steps = np.zeros(8, np.intp)
+        terms = []
         self.first_site = np.zeros((1,) * 4, np.intp)
         self.lane_offset = np.zeros(lanes, np.intp)
         used = np.array([mu % 4 < len(self._axes) for mu in range(8)])
@@ -109,11 +120,17 @@ class Layout:
             term[..., mu] = gap * ((x + 1) % n) + ahead * (x == n - 1)
             term[..., 4 + mu] = gap * ((x - 1) % n) + behind * (x == 0)
             # As long as a row, or numpy would add eight numbers at a time.
-            steps = steps + np.tile(term, (1, 1, 1, self.size[0] // term.shape[3], 1))
+            terms.append(np.tile(term, (1, 1, 1, self.size[0] // term.shape[3], 1)))
             stride = math.prod(extents[:axis])
             self.first_site = self.first_site + stride * x
             self.lane_offset += stride * n * self.blocks[axis]
-        self.neighbours = steps
+        in_a_slice = sum(terms[1:-1], terms[0])[0]
+        self.neighbours = table = np.empty((*self.size[::-1], 8), np.intp)
+        each(
+            lambda t: np.add(in_a_slice, terms[-1][t], table[t]),
+            range(len(table)),
+            math.prod(extents[:3]),
+        )
         self.first_site -= self.ghosts * math.prod(extents[:3])
 
     def tiles(self, threads: int) -> tuple[int, int]:

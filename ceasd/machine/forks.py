@@ -99,8 +99,10 @@ class _Fork:
             raise error from RuntimeError(trace)
         return value
 
-    def close(self) -> None:
+    def end(self) -> None:
         self._process.kill()  # it is idle by now
+
+    def close(self) -> None:
         self._process.join()
         self._pipe.close()
 
@@ -122,12 +124,13 @@ def _in_forks(function: Function, count: int) -> Iterator[Function]:
         finally:
             idle.put(fork)
 
-    with ExitStack() as closing:
+    with ExitStack() as closing, ExitStack() as ending:  # all free their memory at once
         closing.enter_context(blas.serial())  # or each would start a thread for every core
         for _ in range(count):
             with signals.deferred():
                 fork = _Fork(function, deaths)
                 closing.callback(fork.close)
+                ending.callback(fork.end)
             idle.put(fork)
         yield call
 

@@ -52,6 +52,8 @@ class SliceFolder:
         self._digests = digests
         self.outcomes: dict[int, Outcome] = {}  # of this rank's slices
         self._transforms: dict[int, Matrices] = {}
+        # A pass that holds all slices at once would only read them all back.
+        self._keeps_all = not self._folder or links.at_once > len(links.times)
 
     def _digest(self, t: int) -> str:
         return self._digests.get(t) or storage.digest(self._links.stored(t))
@@ -101,12 +103,12 @@ class SliceFolder:
             content: Document = {"links_sha256": self._digest(t), "options": options.identity()}
             content |= {"certified": options.certify, "slice": _as_stored(outcome)}
             archive.save(self._file(t), content | {"transform": transform})
-        else:
+        if self._keeps_all:
             self._transforms[t] = transform
         self.outcomes[t] = outcome
 
     def transform(self, t: int) -> Matrices:
         """g on a slice, in an array (1, ..., X, N, N)."""
-        if self._folder:
-            return archive.load(self._file(t))["transform"]
-        return self._transforms[t]
+        if t in self._transforms:
+            return self._transforms[t]
+        return archive.load(self._file(t))["transform"]
