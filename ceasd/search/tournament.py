@@ -6,7 +6,6 @@ A winner depends only on its draw, so the rounds may be cut into tasks to suit a
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 from ceasd.search import knockout, levels
@@ -85,15 +84,9 @@ def play(problem: Problem, draw: Draw) -> Winner:
     )
 
 
-def winners(draws: Sequence[Draw], tasks: int) -> Plan[list[Winner]]:
-    """The winner of each draw. They are cut into about so many tasks."""
-    cuts = ((tasks - 1) // len(draws)).bit_length()
-    parts = [draw.parts(cuts) for draw in draws]
-    played = iter((yield [(play, part) for each in parts for part in each]))
-    fields = [[next(played) for _ in each] for each in parts]
-    while any(len(each) > 1 for each in fields):
-        played = iter(
-            (yield [(match, *f[i : i + 2]) for f in fields for i in range(0, len(f) - 1, 2)])
-        )
-        fields = [[next(played) for _ in each[1::2]] or each for each in fields]
-    return [winner for (winner,) in fields]
+def winner(draw: Draw, tasks: int) -> Plan[Winner]:
+    """The winner of a draw, which is cut into about so many tasks."""
+    field = yield [(play, part) for part in draw.parts((tasks - 1).bit_length())]
+    while len(field) > 1:
+        field = yield [(match, *pair) for pair in zip(field[::2], field[1::2], strict=True)]
+    return field[0]

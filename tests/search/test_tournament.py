@@ -30,7 +30,8 @@ def links():
 def winners(links, width, draws):
     pool = Pool(HeldLinks(links, SETTING.options, Context()), width)
     try:
-        return Workers(pool, Context(width)).follow(SETTING, [tournament.winners(draws, width)])[0]
+        plans = [tournament.winner(draw, width) for draw in draws]
+        return Workers(pool, Context(width)).follow(SETTING, plans)
     finally:
         pool.cancel()
 

@@ -1,6 +1,8 @@
 # Whole matrices of any group, for the modules that work on numpy's arrays as they are. Each
 # function takes the quickest way that its n colours have.
 
+from cython cimport floating
+
 from ceasd.kernels.algebra cimport su2, su3, sun
 from ceasd.kernels.algebra.complexes cimport Complex
 from ceasd.kernels.algebra.matrices cimport stored
@@ -59,7 +61,7 @@ cdef inline void nearest(int n, Complex* m) noexcept nogil:
         sun.nearest(n, m, 1)
 
 
-# The next two serve the modules that are built with one float64 lane.
+# The next three serve the modules that are built with one float64 lane.
 
 cdef inline void load(int n, const stored* numbers, Complex* m) noexcept nogil:
     cdef int k
@@ -71,3 +73,13 @@ cdef inline void store(int n, const Complex* m, stored* numbers) noexcept nogil:
     cdef int k
     for k in range(2 * n * n):
         numbers[k] = <stored>lane((<const vec*>m)[k], 0)
+
+
+cdef inline void load_product(
+    int n, const floating* a, const stored* b, bint adjoint, Complex* m
+) noexcept nogil:
+    """a b or a b^+, of two stored matrices, whose precisions may differ."""
+    cdef Complex[MATRIX] right
+    load(n, a, m)
+    load(n, b, right)
+    multiply(n, m, right, adjoint, m)

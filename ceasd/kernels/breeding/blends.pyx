@@ -11,7 +11,7 @@ from libc.math cimport tanh
 
 from ceasd.kernels.algebra cimport groups
 from ceasd.kernels.algebra.complexes cimport Complex, accumulate, weigh
-from ceasd.kernels.algebra.groups cimport load, store
+from ceasd.kernels.algebra.groups cimport load, load_product, store
 from ceasd.kernels.algebra.matrices cimport stored
 
 
@@ -28,11 +28,9 @@ cdef inline void add_times(double a, const double* x, double* y, Py_ssize_t coun
 cdef inline void add_quotient(
     int n, const stored* a, const stored* b, double* total
 ) noexcept nogil:
-    cdef Complex[groups.MATRIX] left, right
-    load(n, a, left)
-    load(n, b, right)
-    groups.multiply(n, left, right, True, left)
-    accumulate(<Complex*>total, left, n * n)
+    cdef Complex[groups.MATRIX] quotient
+    load_product(n, a, b, True, quotient)
+    accumulate(<Complex*>total, quotient, n * n)
 
 
 cdef inline void mix_site(

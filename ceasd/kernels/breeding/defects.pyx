@@ -13,7 +13,10 @@ from libc.stdint cimport int32_t, int64_t, uint8_t
 
 from ceasd.kernels.algebra cimport groups, sun
 from ceasd.kernels.algebra.complexes cimport Complex
-from ceasd.kernels.algebra.groups cimport load, store
+from ceasd.kernels.algebra.groups cimport load, load_product, store
+from ceasd.kernels.algebra.matrices cimport stored
+from ceasd.kernels.loops.fields cimport share
+from ceasd.kernels.loops.lattice cimport Span
 
 
 cdef enum:
@@ -40,30 +43,16 @@ cdef struct Part:
     Py_ssize_t count
 
 
-cdef inline Py_ssize_t edge(Py_ssize_t start, Py_ssize_t end, Part part, int side) noexcept nogil:
-    return start + (end - start) * (part.index + side) // part.count
-
-
 cdef inline int64_t fixed(double value) noexcept nogil:
     return <int64_t>(value * <double>ONE)
 
 
-cdef inline void divide(int n, const float* b, const float* a, float* out) noexcept nogil:
-    cdef Complex[groups.MATRIX] left, right
-    load(n, b, left)
-    load(n, a, right)
-    groups.multiply(n, left, right, True, left)
-    store(n, left, out)
-
-
-cdef inline void turn_site(
-    int n, const double* turn, const floating* g, floating* out
+cdef inline void multiply_site(
+    int n, const floating* a, const stored* b, bint adjoint, stored* out
 ) noexcept nogil:
-    cdef Complex[groups.MATRIX] left, right
-    load(n, turn, left)
-    load(n, g, right)
-    groups.multiply(n, left, right, False, left)
-    store(n, left, out)
+    cdef Complex[groups.MATRIX] product
+    load_product(n, a, b, adjoint, product)
+    store(n, product, out)
 
 
 cdef inline float strain_at(
@@ -101,11 +90,11 @@ def quotient(const float[:, :, ::1] a, const float[:, :, ::1] b, int threads):
     cdef float[:, :, ::1] h = result
     for x in prange(a.shape[0], nogil=True, num_threads=threads, schedule="static"):
         if n == 3:  # a constant, which unrolls the loops
-            divide(3, &b[x, 0, 0], &a[x, 0, 0], &h[x, 0, 0])
+            multiply_site(3, &b[x, 0, 0], &a[x, 0, 0], True, &h[x, 0, 0])
         elif n == 2:
-            divide(2, &b[x, 0, 0], &a[x, 0, 0], &h[x, 0, 0])
+            multiply_site(2, &b[x, 0, 0], &a[x, 0, 0], True, &h[x, 0, 0])
         else:
-            divide(n, &b[x, 0, 0], &a[x, 0, 0], &h[x, 0, 0])
+            multiply_site(n, &b[x, 0, 0], &a[x, 0, 0], True, &h[x, 0, 0])
     return result
 
 
@@ -243,7 +232,8 @@ cdef class Comparison:
         cdef Py_ssize_t i, x
         cdef const float* h
         cdef int k, size = 2 * self.n * self.n
-        for i in range(edge(s.inner, s.outer, part, 0), edge(s.inner, s.outer, part, 1)):
+        cdef Span shell = share(Span(s.inner, s.outer), part.index, part.count)
+        for i in range(shell.start, shell.end):
             x = s.sites[i]
             if self.is_own(x):
                 h = self.h + size * x
@@ -283,13 +273,15 @@ cdef class Comparison:
         cdef int64_t result = 0
         cdef double flux
         cdef bint is_known
+        cdef Span region = share(Span(0, s.inner), part.index, part.count)
+        cdef Span shell = share(Span(s.inner, s.outer), part.index, part.count)
         load(n, mean, c)
         sun.dagger(n, c, c_dagger)
-        for i in range(edge(0, s.inner, part, 0), edge(0, s.inner, part, 1)):
+        for i in range(region.start, region.end):
             link = s.sites[i] - self.first
             for mu in range(directions if self.is_own(s.sites[i]) else 0):
                 result += fixed(self.b[mu, link, trace] - self.a[mu, link, trace])
-        for i in range(edge(s.inner, s.outer, part, 0), edge(s.inner, s.outer, part, 1)):
+        for i in range(shell.start, shell.end):
             x, is_known = s.sites[i], False
             for way in range(2 * directions):
                 y, mu = self.neighbours[x, way], way % directions
@@ -339,11 +331,11 @@ cdef class Comparison:
 
 
 def turn_region(
-    const double[:, ::1] turn, const floating[:, :, ::1] donor, const int32_t[::1] region,
-    floating[:, :, ::1] child, int threads,
+    const double[:, ::1] turn, const stored[:, :, ::1] donor, const int32_t[::1] region,
+    stored[:, :, ::1] child, int threads,
 ):
     """child = turn donor on these sites."""
     cdef Py_ssize_t i
     cdef int n = turn.shape[0]
     for i in prange(region.shape[0], nogil=True, num_threads=threads, schedule="static"):
-        turn_site(n, &turn[0, 0], &donor[region[i], 0, 0], &child[region[i], 0, 0])
+        multiply_site(n, &turn[0, 0], &donor[region[i], 0, 0], False, &child[region[i], 0, 0])

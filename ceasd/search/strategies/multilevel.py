@@ -127,6 +127,10 @@ class Multilevel(Splice):
             return Shape(1, rounds, coarse)
         return Shape(size, tournament.EARLY_ROUNDS, coarse)
 
+    def _shape_of(self, line: Line) -> Shape:
+        """A line from an older checkpoint has no allowance of its own."""
+        return self._shape(line.allowance or self._allowance())
+
     def _bred(self, line: Line, shape: Shape, key: tuple[int, int]) -> Plan[Growth]:
         copies = [line.best, *line.rivals]
         sketches = yield [(population.revived, copy, shape.size) for copy in copies]
@@ -146,7 +150,7 @@ class Multilevel(Splice):
 
     def _patience(self, line: Line) -> int:
         """A population waits for each family that may yet win, and for one that it has not seen."""
-        if self._shape(line.allowance or self._allowance()).size == 1:
+        if self._shape_of(line).size == 1:
             return super()._patience(line)
         heights = [copy.functional for copy in (line.best, *line.rivals)]
         return super()._patience(line) * (1 + population.contenders(heights, self.setting))
@@ -156,7 +160,7 @@ class Multilevel(Splice):
         shape = self._shape(allowance)
         if line is None or line.age < shape.rounds:
             draw = Draw(key, line.age if line else 0, shape.coarse_entrants)
-            (winner,) = yield from tournament.winners([draw], parts)
+            winner = yield from tournament.winner(draw, parts)
             growth = Growth(Line(winner.copy), winner.evaluations, [])
             if line:
                 (growth,) = yield [(_challenged, line, winner)]
@@ -172,8 +176,7 @@ class Multilevel(Splice):
         return workers.follow(self.setting, plans)
 
     def _is_grown(self, line: Line) -> bool:
-        rounds = self._shape(line.allowance or self._allowance()).rounds
-        return line.age >= max(rounds, tournament.EARLY_ROUNDS)
+        return line.age >= max(self._shape_of(line).rounds, tournament.EARLY_ROUNDS)
 
     def _needs_reference_descent(self, generations: int) -> bool:
         """Whether the ordinary descent is due. It comes last, since it seldom raises F."""
