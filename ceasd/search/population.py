@@ -6,26 +6,27 @@ Each task depends only on its arguments and its key, so any workers may share th
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ceasd.search import families, levels, tournament
-from ceasd.search.breeding import blend
+from ceasd.search.breeding.blend import Masks
 from ceasd.search.breeding.crossover import Breeder, Maximum
 from ceasd.search.census import Resolution
 from ceasd.search.families import Member, Sketch
 from ceasd.search.problem import Problem, Setting
 from ceasd.search.workers import Plan
 
-# These were tuned on rough 16^4 lattices, for the least work until the highest F.
+# These were tuned on rough 16^4 and 24^4 lattices, for the least work until the highest F.
 _COARSE_SHARE = 0.3  # of the donors. They bring new families, and the mutants polish those.
 _LONE_COARSE_SHARE = 0.5  # where there is only one member
 _ENTRANT_SHARE = 0.5  # of those; the others search the coarse lattice for longer
 _MASKED_SHARE = 0.15
-_MASK_WIDTHS = (3, 5)  # in sites
-_MASK_CONTRASTS = (1, 3)
+_MEMBERS_MASKS = Masks((3, 5), (1, 3))
+_VISITORS_MASKS = Masks((4, 7), (0.3, 1))  # a raw parent must not prevail anywhere
+_DONOR_ITERATIONS = 45  # enough to show its defects
 _LOCAL_SHARE = 1 / 64  # of the sites; a larger defect would take a copy into another family
 # Distances in F below the best, for Landau gauge on 16^4.
 _FAILURE = 2.5e-6  # that a fruitless donor counts for, when the next mother is chosen
@@ -37,6 +38,7 @@ class Terms(NamedTuple):
     """What all the tasks of a generation know."""
 
     size: int  # the most members
+    donors: int
     coarse_entrants: int
     best: float  # F
     is_founding: bool  # then all donors are newcomers
@@ -48,11 +50,12 @@ class Brood(NamedTuple):
     passed: list[float]
 
 
-def _breeder(problem: Problem, terms: Terms) -> Breeder:
-    """Many members do better with more donors than with a second try at each."""
+def _breeder(problem: Problem, terms: Terms, for_defects: bool = False) -> Breeder:
+    """A copy that is wanted only `for_defects` relaxes briefly, unless its gauge is a slow one."""
+    is_brief = for_defects and not problem.domain.functional.frees_sites
+    longest = _DONOR_ITERATIONS if is_brief else tournament.HEALING_ITERATIONS
     exact = problem.options.effort != "quick"
-    tries = 1 if terms.size > 1 else 2
-    return Breeder(problem, exact, tournament.HEALING_ITERATIONS, terms.best, tries)
+    return Breeder(problem, exact, longest, terms.best, tournament.GRAFTS)
 
 
 def _brood(breeder: Breeder, *members: Member) -> Brood:
@@ -71,7 +74,7 @@ def revived(problem: Problem, copy: Maximum, size: int) -> Sketch:
 
 
 def _mutant(problem: Problem, terms: Terms, key: tuple[int, ...], mother: Maximum) -> Brood:
-    breeder = _breeder(problem, terms)
+    breeder = _breeder(problem, terms, for_defects=True)
     donor = breeder.relax(breeder.mutant(mother, problem.rng(*key)), mother.functional)
     return _brood(breeder, sketched(problem, donor, terms.size))
 
@@ -80,57 +83,47 @@ def _masked(
     problem: Problem, terms: Terms, key: tuple[int, ...], mother: Maximum, father: Maximum
 ) -> Brood:
     """A blend that leans to the one parent here, and to the other there."""
-    breeder, rng = _breeder(problem, terms), problem.rng(*key)
-    threads = problem.context.threads_for(problem.domain.volume)
-    width = rng.uniform(*_MASK_WIDTHS)
-    mask = blend.smooth_noise(problem.setting.extents, problem.domain.times, width, rng, threads)
-    mask *= rng.uniform(*_MASK_CONTRASTS)
-    start = breeder.blend(mother, father, tournament.BLEND_WIDTH, mask)
-    return _brood(breeder, sketched(problem, breeder.relax(start, terms.best), terms.size))
-
-
-def _newcomer(problem: Problem, terms: Terms, key: tuple[int, ...], rounds: int) -> Brood:
-    """A coarse start, or the winner of some, which is good enough to stand for its family."""
-    breeder, rng = _breeder(problem, terms), problem.rng(*key)
-    if rounds:
-        winner = tournament.play(problem, tournament.Draw(key, rounds, terms.coarse_entrants))
-        start, breeder.evaluations = winner.copy.transform, winner.evaluations
-    else:
-        entrants = terms.coarse_entrants if rng.random() < _ENTRANT_SHARE else levels.MOST_ENTRANTS
-        start, breeder.evaluations = levels.start(problem, rng, entrants, first=False)
-    return _brood(breeder, sketched(problem, breeder.relax(start, terms.best), terms.size))
-
-
-def _borrowing(problem: Problem, breeder: Breeder, copy: Maximum, lender: Maximum) -> Maximum:
-    return breeder.borrow(copy, lender, _LOCAL_SHARE * problem.setting.volume)
-
-
-def _borrowed(problem: Problem, terms: Terms, copy: Maximum, lender: Maximum) -> Brood:
-    """Give a member those of another's small defects that suit it, even if that one is higher."""
-    breeder, copy = _breeder(problem, terms), copy.bare()
-    best = _borrowing(problem, breeder, copy, lender.bare())
-    return _brood(breeder, *[sketched(problem, best, terms.size)] if best is not copy else [])
-
-
-def _crossed(problem: Problem, terms: Terms, holder: Member, donor: Member, blends: bool) -> Brood:
-    """What a member gains from a donor, and the donor too if it is of another good family."""
     breeder = _breeder(problem, terms)
-    first, second = holder.copy.bare(), donor.copy.bare()
-    best = tournament.combined(breeder, first, second) if blends else breeder.cross(first, second)
-    found = []
-    if best is not first:
-        holder = donor if best is second else sketched(problem, best, terms.size)
-        found.append(holder)
-    is_good = terms.best - second.functional < _WORTH_POLISHING * _roughness(problem.setting)
-    if is_good and second.functional < first.functional and not families.are_kin(holder, donor):
-        polished = _borrowing(problem, breeder, second, first)
-        found.append(donor if polished is second else sketched(problem, polished, terms.size))
-    return _brood(breeder, *found)
+    mask = breeder.mask(_MEMBERS_MASKS, problem.rng(*key))
+    child = tournament.child(breeder, mother, father, mask)
+    return _brood(breeder, sketched(problem, child, terms.size))
 
 
-def donors_for(size: int) -> int:
-    """Those of a generation. More would fill more workers, but each gain builds on the last."""
-    return max(1, size // 2)
+def _newcomer(problem: Problem, terms: Terms, key: tuple[int, ...]) -> Brood:
+    """The winner of some coarse starts, which is good enough to stand for its family."""
+    breeder = _breeder(problem, terms)
+    draw = tournament.Draw(key, 1 + terms.is_founding, terms.coarse_entrants)
+    winner = tournament.play(problem, draw)
+    breeder.evaluations = winner.evaluations
+    copy = breeder.relax(winner.copy.transform, terms.best)
+    return _brood(breeder, sketched(problem, copy, terms.size))
+
+
+def _visitor(problem: Problem, terms: Terms, key: tuple[int, ...], mother: Maximum) -> Brood:
+    """A coarse start for which there is no room, and its masked blend with the only member."""
+    breeder, rng = _breeder(problem, terms, for_defects=True), problem.rng(*key)
+    entrants = terms.coarse_entrants if rng.random() < _ENTRANT_SHARE else levels.MOST_ENTRANTS
+    start, breeder.evaluations = levels.start(problem, rng, entrants, first=False)
+    copies = [breeder.relax(start, terms.best)]
+    del start
+    if breeder.blends:
+        mask = breeder.mask(_VISITORS_MASKS, rng)
+        copies.append(tournament.child(breeder, mother, copies[0], mask))
+    return _brood(breeder, *(sketched(problem, copy, terms.size) for copy in copies))
+
+
+def _borrowed(problem: Problem, terms: Terms, member: Member, lender: Maximum) -> Brood:
+    """Give a copy those of another's small defects that suit it, even if that one is higher."""
+    breeder, copy = _breeder(problem, terms), member.copy.bare()
+    best = breeder.borrow(copy, lender.bare(), _LOCAL_SHARE * problem.setting.volume)
+    return _brood(breeder, member if best is copy else sketched(problem, best, terms.size))
+
+
+def _crossed(problem: Problem, terms: Terms, holder: Maximum, *donors: Maximum) -> Brood:
+    """What a member gains from all its donors, if anything."""
+    breeder, holder = _breeder(problem, terms), holder.bare()
+    best = breeder.cross(holder, *(donor.bare() for donor in donors))
+    return _brood(breeder, *[sketched(problem, best, terms.size)] if best is not holder else [])
 
 
 def _roughness(setting: Setting) -> float:
@@ -144,13 +137,12 @@ def contenders(heights: Sequence[float], setting: Setting) -> int:
 
 
 class Generation:
-    """Makes donors, crosses each with its nearest member, and keeps the best of each family."""
+    """Makes donors, crosses each member with its own, and keeps the best of each family."""
 
     def __init__(
         self, members: Sequence[Member], terms: Terms, setting: Setting, resolution: Resolution
     ) -> None:
         self.members = list(members)
-        self.donors = donors_for(terms.size)
         self.evaluations = 0.0
         self.passed: list[float] = []
         self.founders: list[float] = []  # their F, before any has met another
@@ -185,21 +177,22 @@ class Generation:
             return []
         lender = families.nearest(fresh, member).copy
         self._note(index, lenders=[*lenders, lender.functional])
-        return [(_borrowed, self._terms, member.copy, lender)]
+        return [(_borrowed, self._terms, member, lender)]
 
     def _tasks(self, key: tuple[int, int]) -> list[tuple[Any, ...]]:
         """Those that make the donors, and then the loans of their mothers."""
         functional = self._setting.options.condition.functional
         rng, count = self._setting.rng(*key), len(self.members)
-        coarse = _COARSE_SHARE if self._terms.size > 1 else _LONE_COARSE_SHARE
+        is_lone = self._terms.size == 1
+        coarse = _LONE_COARSE_SHARE if is_lone else _COARSE_SHARE
         masked = _MASKED_SHARE * (count > 1 and not functional.frees_sites)
-        rounds = (self._terms.size > 1) + self._terms.is_founding
         donors: list[tuple[Any, ...]] = []
         loans = []
-        for number, lot in enumerate(rng.random(self.donors), 1):
+        for number, lot in enumerate(rng.random(self._terms.donors), 1):
             head = self._terms, (*key, number)
             if lot < coarse or self._terms.is_founding or not functional.has_defects:
-                donors.append((_newcomer, *head, rounds))
+                best = self.members[0].copy
+                donors.append((_visitor, *head, best) if is_lone else (_newcomer, *head))
                 continue
             index = self._next_mother()
             mother = self.members[index].copy
@@ -217,29 +210,30 @@ class Generation:
         self.passed += [passed for brood in broods for passed in brood.passed]
         return [brood.members for brood in broods]
 
-    def _admit(self, found: Sequence[Sequence[Member]]) -> list[tuple[Member, Member]]:
-        """Take in new copies, and return the pairs of them that are of one family."""
-        old = {id(member.copy) for member in self.members}
-        siblings = []
+    def _admit(self, found: Sequence[Sequence[Member]]) -> None:
         for new in (member for some in found for member in some):
-            kin = families.nearest(self.members, new)
-            if id(kin.copy) not in old and families.are_kin(kin, new):
-                siblings.append((kin, new))
             self.members = families.admitted(self.members, new, self._resolution)
         del self.members[self._terms.size :]
-        return siblings
+
+    def _crossings(self, donors: Sequence[Member]) -> Iterator[tuple[Any, ...]]:
+        """Each member takes from the donors nearest to it. Good ones of other families borrow."""
+        terms = self._terms
+        lowest = terms.best - _WORTH_POLISHING * _roughness(self._setting)
+        holders = [families.nearest(self.members, donor) for donor in donors]
+        for member in self.members:
+            own = [donor for donor, its in zip(donors, holders, strict=True) if its is member]
+            if own:
+                yield _crossed, terms, member.copy, *(donor.copy for donor in own)
+            highest = max(each.copy.functional for each in (member, *own))  # takes the grafts
+            for donor in own:
+                if lowest < donor.copy.functional < highest and not families.are_kin(member, donor):
+                    yield _borrowed, terms, donor, member.copy
 
     def plan(self, key: tuple[int, int]) -> Plan[None]:
-        terms, tasks = self._terms, self._tasks(key)
-        made = yield from self._done(tasks)
+        terms = self._terms
+        made = yield from self._done(self._tasks(key))
+        donors = [donor for some in made[: terms.donors] for donor in some]
         if terms.is_founding:
-            self.founders = [terms.best, *(donor.copy.functional for (donor,) in made)]
-        self._admit(made[self.donors :])
-        blends = terms.size == 1 and tasks[0][0] is _newcomer  # a lone copy has no masked children
-        tasks = [
-            (_crossed, terms, families.nearest(self.members, donor), donor, blends)
-            for (donor,) in made[: self.donors]
-        ]
-        siblings = self._admit((yield from self._done(tasks)))
-        # Each of two siblings may have a gain that the other lacks.
-        self._admit((yield from self._done([(_crossed, terms, *two, False) for two in siblings])))
+            self.founders = [terms.best, *(donor.copy.functional for donor in donors)]
+        self._admit(made[terms.donors :])
+        self._admit((yield from self._done(list(self._crossings(donors)))))

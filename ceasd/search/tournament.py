@@ -8,16 +8,21 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from ceasd.search import knockout, levels
+from ceasd.search.breeding.blend import Mask, Masks
 from ceasd.search.breeding.crossover import Breeder, Maximum
 from ceasd.search.problem import Problem
 from ceasd.search.workers import Plan
 
 # These were tuned on 16^4 and 24^4, for the highest F at equal work.
-BLEND_WIDTH = 6.0  # in sites
-HEALING_ITERATIONS = 70  # for a child that is to be crossed
+_BLEND_WIDTH = 6.0  # in sites
+HEALING_ITERATIONS = 60  # for a child that is to be crossed
+GRAFTS = 2  # new donors gain more than a third try with the old ones
 _ENTRANT_ITERATIONS = 20
 _EARLY_ROUND_ITERATIONS = 35  # where rivals differ grossly
+_MASKS = Masks((4, 7), (0.5, 1.5))
 EARLY_ROUNDS = 3  # their winner is smooth enough for its defects to be found
 
 
@@ -40,39 +45,47 @@ class Winner(NamedTuple):
     copy: Maximum
     rounds: int  # that it has won
     evaluations: float  # of all the matches that led to it
+    key: tuple[int, ...] = ()  # of one of its entrants; it keys the next match
 
 
 def _entrant(problem: Problem, draw: Draw, index: int) -> Winner:
-    rng = problem.rng(*draw.purpose, draw.first + index)
-    breeder = Breeder(problem, exact=False)
-    start, work = levels.start(problem, rng, draw.coarse_entrants, first=draw.purpose == (0, 0))
-    return Winner(breeder.begin(start, _ENTRANT_ITERATIONS), 0, work + breeder.evaluations)
+    key = (*draw.purpose, draw.first + index)
+    breeder, is_first = Breeder(problem, exact=False), draw.purpose == (0, 0)
+    start, work = levels.start(problem, problem.rng(*key), draw.coarse_entrants, is_first)
+    return Winner(breeder.begin(start, _ENTRANT_ITERATIONS), 0, work + breeder.evaluations, key)
 
 
-def combined(breeder: Breeder, first: Maximum, second: Maximum) -> Maximum:
-    """The better copy, crossed with the blend of both and then with the other."""
+def child(breeder: Breeder, mother: Maximum, father: Maximum, mask: Mask) -> Maximum:
+    return breeder.relax(breeder.blend(mother, father, _BLEND_WIDTH, mask), mother.functional)
+
+
+def combined(
+    breeder: Breeder, first: Maximum, second: Maximum, rng: np.random.Generator
+) -> Maximum:
+    """Two copies, crossed with two blends of them whose masks are opposite."""
     better, worse = breeder.ranked(first, second)
     if breeder.is_same(better, worse):
         return better
+    children = []
     if breeder.blends:
-        child = breeder.relax(breeder.blend(better, worse, BLEND_WIDTH), better.functional)
-        better = breeder.cross(better, child)
-        del child
-    return breeder.cross(better, worse)
+        mask = breeder.mask(_MASKS, rng)
+        children = [child(breeder, better, worse, sign * mask) for sign in (1, -1)]
+    return breeder.cross(better, worse, *children)
 
 
 def match(problem: Problem, first: Winner, second: Winner) -> Winner:
-    breeder = Breeder(problem, exact=False, longest=HEALING_ITERATIONS)
     rounds = first.rounds + 1
+    breeder = Breeder(problem, exact=False, longest=HEALING_ITERATIONS, grafts=GRAFTS)
     if rounds > EARLY_ROUNDS:
-        best = combined(breeder, first.copy, second.copy)
+        best = combined(breeder, first.copy, second.copy, problem.rng(*second.key, rounds))
     else:
         best = breeder.briefly_blended(
-            first.copy, second.copy, BLEND_WIDTH, _EARLY_ROUND_ITERATIONS
+            first.copy, second.copy, _BLEND_WIDTH, _EARLY_ROUND_ITERATIONS
         )
         if rounds == EARLY_ROUNDS:
             best = breeder.relax(best.transform, math.inf)
-    return Winner(best, rounds, first.evaluations + second.evaluations + breeder.evaluations)
+    work = first.evaluations + second.evaluations + breeder.evaluations
+    return Winner(best, rounds, work, second.key)
 
 
 def play(problem: Problem, draw: Draw) -> Winner:

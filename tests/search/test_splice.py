@@ -80,7 +80,7 @@ def test_a_global_rotation_is_no_defect_and_changes_none(copies):
     assert len(found) > 0
     assert [d.gain for d in again] == pytest.approx([d.gain for d in found], abs=0.01)
     grafts = [
-        defects.graft(a.transform, g.transform, d[:2]) for g, d in ((b, found), (turned_b, again))
+        defects.graft(a.transform, [g.transform], d[:2]) for g, d in ((b, found), (turned_b, again))
     ]
     assert abs(grafts[0] - grafts[1]).max() < 1e-4
 
@@ -91,7 +91,7 @@ def test_the_estimate_predicts_an_isolated_defect(copies):
     errors = []
     for donor in genomes[1:]:
         for defect in defects.find(parent, donor, Context())[:4]:
-            child = fixer.refine(defects.graft(parent.transform, donor.transform, [defect]))
+            child = fixer.refine(defects.graft(parent.transform, [donor.transform], [defect]))
             gain = units * (child.functional - ends[0].functional)
             near = defects.Genome(child.transform.astype("c8"), fixer.decompose(child.transform))
             if gain > 2 and (found := defects.find(parent, near, Context())):

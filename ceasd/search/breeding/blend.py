@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +25,13 @@ GRADIENTS = 3  # what a blend costs
 
 
 Mask = NDArray[np.float64]  # (T, Z, Y, X); where it is positive, a child leans to its first parent
+
+
+class Masks(NamedTuple):
+    """The ranges from which a random mask is drawn."""
+
+    widths: tuple[float, float]  # in sites
+    contrasts: tuple[float, float]  # its root mean square
 
 
 def _bell(places: NDArray[Any], centres: NDArray[Any], count: int, width: float) -> Mask:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ _LEAST_GAIN = 0.05
 # The least promise of a defect from a donor, and of one from a child.
 _WORTH_TRYING = 0.3
 _WORTH_KEEPING = 2.0
+_FAILURES = 2  # grafts in vain, after which crossing ends
 _COMPARISON_GRADIENTS = 2  # one for each parent's links
 _MICROCANONICAL_SWEEPS = 3
 _WARMED_SHARE = 0.5  # of the mutants; the others are melted
@@ -62,8 +64,8 @@ class Breeder:
     With `exact=False`, descents stop at the rough θ, and smaller gains than that shows are ignored.
     It relaxes a copy for at most `longest` iterations, if that is given. A graft heals in a few
     dozen at any volume, whereas a whole descent waits for the slowest defect on the lattice.
-    Only a copy that may reach the `record` is worth its last digits. Crossing ends after so many
-    `tries` in vain.
+    Only a copy that may reach the `record` is worth its last digits. Crossing makes at most so many
+    `grafts`.
     """
 
     def __init__(
@@ -72,16 +74,15 @@ class Breeder:
         exact: bool = True,
         longest: int | None = None,
         record: float = -math.inf,
-        tries: int = 2,
+        grafts: float = math.inf,
     ) -> None:
         self._record = record
-        self._tries = tries
+        self._grafts = grafts
         self._problem = problem
         self._exact = exact
         self._longest = longest
         self._resolution = problem.resolution
         self._functional = problem.domain.functional
-        self.grafts = self._functional.has_defects
         self.blends = not self._functional.frees_sites
         self.evaluations = 0.0
         self.passed: list[float] = []
@@ -115,6 +116,16 @@ class Breeder:
         noise = problem.random_transform(rng)
         count = problem.setting.extents[-1]
         return operators.melt(parent.transform, noise, rng, count, problem.domain.times.start)
+
+    def mask(self, masks: blend.Masks, rng: np.random.Generator) -> blend.Mask:
+        problem = self._problem
+        width, contrast = rng.uniform(*masks.widths), rng.uniform(*masks.contrasts)
+        threads = problem.context.threads_for(problem.domain.volume)
+        mask = blend.smooth_noise(
+            problem.setting.extents, problem.domain.times, width, rng, threads
+        )
+        mask *= contrast
+        return mask
 
     def blend(
         self, first: Maximum, second: Maximum, width: float, mask: blend.Mask | None = None
@@ -157,32 +168,39 @@ class Breeder:
             self.passed.append(end.functional)
         return Maximum(end.transform, end.functional, end.theta)
 
+    def _gainful(
+        self, parent: Maximum, donors: Sequence[Maximum], least_promise: float
+    ) -> list[defects.Defect]:
+        """The defects that the parent could take from any donor, the most promising first."""
+        problem, is_abelian = self._problem, self._functional.frees_diagonal
+        terms = problem.context, problem.domain.slab, is_abelian, least_promise
+        own, gainful = None, []
+        for place, donor in enumerate(donors):
+            if self._resolution.scale * abs(parent.functional - donor.functional) < _ALIKE:
+                continue
+            self.evaluations += _COMPARISON_GRADIENTS
+            own = own or parent.genome(problem)
+            found = defects.find(own, donor.genome(problem), *terms)
+            gainful += [each._replace(donor=place) for each in found if each.gain > _LEAST_GAIN]
+        return sorted(gainful, key=lambda defect: -defect.promise)
+
     def _child(
         self,
         parent: Maximum,
-        donor: Maximum,
+        donors: Sequence[Maximum],
         least_promise: float,
         tried: list[defects.Defect],
         largest: float = math.inf,
     ) -> Maximum | None:
-        """The parent with all the donor's promising defects at once, if there are any."""
-        if self._resolution.scale * abs(parent.functional - donor.functional) < _ALIKE:
-            return None
-        self.evaluations += _COMPARISON_GRADIENTS
-        problem = self._problem
-        genomes = parent.genome(problem), donor.genome(problem)
-        domain, is_abelian = problem.domain, self._functional.frees_diagonal
-        found = defects.find(*genomes, problem.context, domain.slab, is_abelian, least_promise)
-        del genomes
-        gainful = [
-            defect for defect in found if defect.gain > _LEAST_GAIN and defect.size <= largest
-        ]
-        fresh = defects.untried(gainful, tried, domain.comm)
+        """The parent with all the donors' promising defects at once, if there are any."""
+        domain = self._problem.domain
+        found = [d for d in self._gainful(parent, donors, least_promise) if d.size <= largest]
+        fresh = defects.untried(found, tried, domain.comm)
         chosen = defects.apart(fresh, domain.volume, domain.comm)
         if not chosen:
             return None
         tried += chosen
-        start = defects.graft(parent.transform, donor.transform, chosen)
+        start = defects.graft(parent.transform, [donor.transform for donor in donors], chosen)
         return self.relax(start, parent.functional, contender=False)
 
     def _sifted(self, parent: Maximum, child: Maximum) -> Maximum:
@@ -192,28 +210,29 @@ class Breeder:
         their gains can be estimated well, so a second graft keeps just the good ones.
         """
         best, other = self.ranked(parent, child)
-        sifted = self._child(best, other, _WORTH_KEEPING, [])
+        sifted = self._child(best, [other], _WORTH_KEEPING, [])
         return self.ranked(best, sifted)[0] if sifted else best
 
     def borrow(self, copy: Maximum, lender: Maximum, largest: float) -> Maximum:
         """A copy with the lender's defects of at most so many sites, as far as they raise it."""
-        child = self._child(copy, lender, _WORTH_TRYING, [], largest)
+        child = self._child(copy, [lender], _WORTH_TRYING, [], largest)
         return self._sifted(copy, child) if child else copy
 
-    def cross(self, parent: Maximum, donor: Maximum) -> Maximum:
-        """The best that two copies make together; `parent` itself if nothing beats it."""
-        parent, donor = self.ranked(parent, donor)
-        if not self.grafts:
-            return parent
+    def cross(self, parent: Maximum, *others: Maximum) -> Maximum:
+        """The best that some copies make together; `parent` itself if nothing beats it."""
+        donors = []
+        for other in others:
+            parent, donor = self.ranked(parent, other)
+            donors.append(donor)
         tried: list[defects.Defect] = []
-        failures = 0
-        while failures < self._tries:
-            child = self._child(parent, donor, _WORTH_TRYING, tried)
+        grafts = failures = 0
+        while self._functional.has_defects and grafts < self._grafts and failures < _FAILURES:
+            child = self._child(parent, donors, _WORTH_TRYING, tried)
             if child is None:
                 break
             best = self._sifted(parent, child)
             gain = self._resolution.scale * (best.functional - parent.functional)
-            if best is parent or not (self._exact or gain > _ALIKE):
-                failures += 1
+            grafts += 1
+            failures += best is parent or not (self._exact or gain > _ALIKE)
             parent = best
         return parent

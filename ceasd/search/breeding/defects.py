@@ -44,6 +44,7 @@ class Defect(NamedTuple):
     alignment: Matrices  # the constant g_B g_A† around it
     gain: float  # the estimated rise of Σ Re Tr U^g
     promise: float  # the gain, discounted where the region is cut out of something larger
+    donor: int = 0  # its place among those that are crossed at once
 
 
 @lru_cache(maxsize=3)  # a lattice, and its coarse ones
@@ -137,9 +138,11 @@ def untried(
 
 def apart(defects: Sequence[Defect], volume: int, comm: Communicator = SERIAL) -> list[Defect]:
     """Each defect whose core is clear of the regions of those chosen before it."""
-    owners = np.zeros((volume, len(THRESHOLDS)), np.int32)  # the cores of one level lie apart
-    for number, defect in enumerate(defects, 1):
-        owners[defect.core, defect.level] = number
+    layers = np.array([each.donor * len(THRESHOLDS) + each.level for each in defects], int)
+    kinds, layers = np.unique(layers, return_inverse=True)  # the cores of one layer lie apart
+    owners = np.zeros((volume, len(kinds)), np.min_scalar_type(len(defects)))
+    for number, (defect, layer) in enumerate(zip(defects, layers, strict=True), 1):
+        owners[defect.core, layer] = number
     covered = [np.flatnonzero(np.bincount(owners[d.region].ravel())) for d in defects]
     is_blocked = np.zeros(1 + len(defects), bool)
     chosen = []
@@ -150,12 +153,13 @@ def apart(defects: Sequence[Defect], volume: int, comm: Communicator = SERIAL) -
     return chosen
 
 
-def graft(parent: Matrices, donor: Matrices, defects: Sequence[Defect]) -> Matrices:
-    """The parent with these regions from the donor, each turned to fit its surroundings."""
+def graft(parent: Matrices, donors: Sequence[Matrices], defects: Sequence[Defect]) -> Matrices:
+    """The parent with these regions from their donors, each turned to fit its surroundings."""
     child = np.empty_like(parent)
     arrays.copy(parent, child)
-    source, target = reals(donor.astype(child.dtype, copy=False)), reals(child)
+    sources = [reals(donor.astype(child.dtype, copy=False)) for donor in donors]
     for defect in reversed(defects):  # where regions overlap, the most promising wins
         turn = np.ascontiguousarray(defect.alignment.conj().T).view(float)
-        turn_region(turn, source, defect.region, target, parallel.loop_threads(len(defect.region)))
+        threads = parallel.loop_threads(len(defect.region))
+        turn_region(turn, sources[defect.donor], defect.region, reals(child), threads)
     return child

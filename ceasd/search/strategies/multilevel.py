@@ -37,6 +37,9 @@ _ENTRANT_GRADIENTS = 75  # with its match
 _USUAL_COARSE_ENTRANTS = 4  # from 24^4 on
 _LEAST_COARSE_DESCENTS = 16  # behind a whole tournament
 _MEMBER_GRADIENTS = 1_400  # of a line's work for each member
+_DONOR_GRADIENTS = 750  # of a line's work for each donor of a generation
+_MOST_DONORS = 8
+_MOST_LONE_DONORS = 4  # for a single member, each of whose gains builds on the last
 _SIZES = range(4, 17)  # with fewer members, one does as well
 
 
@@ -44,6 +47,7 @@ class Shape(NamedTuple):
     """What a line makes of the work that it is allowed."""
 
     size: int  # the most members
+    donors: int  # of a generation
     rounds: int  # of the tournament for its founder
     coarse_entrants: int  # of the coarse tournament behind each entrant of that
 
@@ -73,14 +77,14 @@ class Multilevel(Splice):
     @staticmethod
     def merge(problem: Problem, champion: Maximum, donor: Maximum) -> Growth:
         breeder = Breeder(problem, longest=tournament.HEALING_ITERATIONS)
-        best = tournament.combined(breeder, champion, donor)
+        best = tournament.combined(breeder, champion, donor, problem.rng(0))
         return Growth(Line(best), breeder.evaluations, breeder.passed)
 
     @classmethod
     def stored_transforms(cls, options: Options, volume: int) -> float:
         search = cls(Setting(options, 0, options.condition.part_extents(options.lattice)))
-        size = search._shape(search.expected_work() / cls.islands(options, volume)).size
-        more = size - 1 + 3 * (population.donors_for(size) - 1)  # donors, and two copies from each
+        shape = search._shape(search.expected_work() / cls.islands(options, volume))
+        more = shape.size - 1 + 2 * (shape.donors - 1)  # each donor may have a child
         members = more / 2 * cls.islands(options, volume)  # in float32
         return super().stored_transforms(options, volume) + members + 2  # and the smeared links
 
@@ -121,11 +125,12 @@ class Multilevel(Splice):
             coarse = min(coarse, 2 ** round(math.log2(max(1, self.setting.volume / 16**4))))
         coarse = max(coarse, _LEAST_COARSE_DESCENTS // 2**rounds)
         size = round(min(_SIZES[-1], allowance / _MEMBER_GRADIENTS))
+        donors = max(1, int(min(_MOST_DONORS, allowance / _DONOR_GRADIENTS)))
         # On a large lattice, a longer tournament gains more than rivals do.
         is_lone = memory.is_large(self.setting.volume) or self.options.effort == "quick"
         if is_lone or size not in _SIZES or not functional.has_defects:
-            return Shape(1, rounds, coarse)
-        return Shape(size, tournament.EARLY_ROUNDS, coarse)
+            return Shape(1, min(donors, _MOST_LONE_DONORS), rounds, coarse)
+        return Shape(size, donors, tournament.EARLY_ROUNDS, coarse)
 
     def _shape_of(self, line: Line) -> Shape:
         """A line from an older checkpoint has no allowance of its own."""
@@ -137,14 +142,14 @@ class Multilevel(Splice):
         members = list(map(Member, copies, sketches, line.records or [Record()]))
         is_founding = shape.size > 1 and not line.records
         terms = population.Terms(
-            shape.size, shape.coarse_entrants, line.best.functional, is_founding
+            shape.size, shape.donors, shape.coarse_entrants, line.best.functional, is_founding
         )
         generation = population.Generation(members, terms, self.setting, self.resolution)
         del copies, members
         yield from generation.plan(key)
         best, *rivals = (member.copy for member in generation.members)
         records = [member.record for member in generation.members]
-        line = line.after(best, generation.donors)._replace(rivals=rivals, records=records)
+        line = line.after(best, shape.donors)._replace(rivals=rivals, records=records)
         runner_up = sorted(generation.founders)[-2] if is_founding else None
         return Growth(line, generation.evaluations, generation.passed, runner_up=runner_up)
 
