@@ -23,7 +23,7 @@ COUNTING = """
 import json, sys
 from ceasd.cli import main
 from ceasd.machine.mpi import MpiCommunicator as Ranks
-counts = dict.fromkeys(["_roll_call", "allgather", "_message"], 0)
+counts = dict.fromkeys(["_roll_call", "joined", "_message"], 0)
 def counted(name, real):
     def call(self, *more):
         counts[name] += not self.rank

@@ -10,7 +10,7 @@ import math
 import threading
 import time
 from collections.abc import Generator, Iterable, Iterator
-from contextlib import AbstractContextManager, ExitStack
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from dataclasses import astuple, dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -27,7 +27,7 @@ from ceasd.kernels.acceleration import fourier
 from ceasd.kernels.core import Core, is_like_a_slab
 from ceasd.lattice import arrays, seeds
 from ceasd.lattice.arrays import Matrices
-from ceasd.machine import memory, parallel
+from ceasd.machine import memory, parallel, signals
 from ceasd.machine.communicator import SERIAL
 from ceasd.machine.context import Context
 
@@ -240,7 +240,9 @@ class Domain:
         while descent.theta >= theta and descent.iterations < left and not descent.stalled:
             threads = context.threads_for(self.volume)
             descent.workspace.set_threads(threads)
-            descent.advance(min(self._between_checks(threads), left - descent.iterations), theta)
+            iterations = min(self._between_checks(threads), left - descent.iterations)
+            with signals.deferred() if self.slab else nullcontext():  # once for all its messages
+                descent.advance(iterations, theta)
             context.notify(descent.functional, descent.theta)
             yield
         work.iterations += descent.iterations

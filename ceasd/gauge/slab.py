@@ -18,6 +18,7 @@ class Slab:
     def __init__(self, comm: Communicator, count: int) -> None:
         self.comm = comm
         self.count = count
+        self._shares = comm.shares(count)
         self.times = comm.share(count)
         self._before, self._after = ((comm.rank + step) % comm.size for step in (-1, 1))
 
@@ -35,10 +36,10 @@ class Slab:
         )
 
     def transpose(self, parcels: dict[int, Array], columns: Array, back: bool) -> None:
-        shares = self.comm.shares(self.count)
+        shares = self._shares
         here: list[Message] = list(parcels.items())
         there = [(rank, columns[shares[rank].start : shares[rank].stop]) for rank in parcels]
         self.comm.exchange(*((there, here) if back else (here, there)))
 
     def joined(self, sums: NDArray[np.float64]) -> NDArray[np.float64]:
-        return np.concatenate(self.comm.allgather(sums))
+        return self.comm.joined(sums)

@@ -81,6 +81,10 @@ class Communicator:
         self.exchange([(rank, rows) for rank in range(self.size)], list(enumerate(parts)))
         return whole
 
+    def joined(self, rows: NDArray[np.float64]) -> NDArray[np.float64]:
+        """As `allgather_array`, for the few contiguous numbers that every iteration shares."""
+        return np.concatenate(self.allgather(rows))
+
     def summed(self, counts: NDArray[np.integer]) -> NDArray[np.integer]:
         return np.sum(self.allgather(counts), axis=0)
 

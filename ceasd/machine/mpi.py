@@ -49,12 +49,11 @@ def _funnelled(
     return call
 
 
-def _pieces(array: NDArray[Any]) -> Iterator[NDArray[Any]]:
+def _pieces(array: NDArray[Any]) -> list[NDArray[Any]]:
     if array.nbytes <= _LARGEST_MESSAGE:
-        yield from [array] * bool(array.size)
-    else:
-        for piece in np.array_split(array, 2) if len(array) > 1 else array:
-            yield from _pieces(piece)
+        return [array] * bool(array.size)
+    parts = np.array_split(array, 2) if len(array) > 1 else array
+    return [piece for part in parts for piece in _pieces(part)]
 
 
 def portable(error: BaseException) -> BaseException:
@@ -86,6 +85,7 @@ class MpiCommunicator(Communicator):
         self._objects = pkl5.Intracomm(comm)  # plain MPI counts end at 2 GiB
         self._calling, self._funnel = threading.Lock(), funnel.current()
         self.rank, self.size = self._funnel(lambda: (comm.rank, comm.size))
+        self._others = [rank for rank in range(self.size) if rank != self.rank]
         self._depth = 0
         self._failure: tuple[int, BaseException] | None = None  # with the depth of its block
         self._types: dict[tuple[Any, ...], Any] = {}
@@ -107,7 +107,7 @@ class MpiCommunicator(Communicator):
     def _roll_call(self, error: BaseException | None = None) -> None:
         if self._failure:
             raise self._failure[1]
-        comm, others = self._comm, [rank for rank in range(self.size) if rank != self.rank]
+        comm, others = self._comm, self._others
         alarms = [comm.Isend(b"", rank, _ALARM) for rank in others if error]
         answer = np.array(self._depth if error else _PRESENT, np.intc)
         self._wait([comm.Iallreduce(self._mpi.IN_PLACE, answer, self._mpi.MIN)], _SPIN)
@@ -167,8 +167,20 @@ class MpiCommunicator(Communicator):
             found = self._comm.allgather(packed)
         return [pickle.loads(each) for each in found]
 
+    @_funnelled
+    def joined(self, rows: NDArray[np.float64]) -> NDArray[np.float64]:
+        counts = np.empty(self.size, np.intc)
+        with signals.deferred():
+            self._roll_call()
+            self._wait([self._comm.Iallgather(np.array(rows.size, np.intc), counts)])
+            whole = np.empty(counts.sum())
+            self._wait([self._comm.Iallgatherv(rows, [whole, counts.tolist()])])
+        return whole.reshape(-1, *rows.shape[1:])
+
     def _message(self, array: NDArray[Any]) -> list[Any]:
         """The buffer and the datatype of a strided view, which then needs no copy."""
+        if array.flags.c_contiguous:
+            return [array, self._mpi.BYTE]
         mpi, key = self._mpi, (array.shape, array.strides, array.itemsize)
         if key not in self._types:
             axes = [axis for axis in zip(array.shape, array.strides, strict=True) if axis[0] > 1]

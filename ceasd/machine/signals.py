@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import signal
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
@@ -14,6 +15,7 @@ INTERRUPTS = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1)
 
 # The C function that the system calls for a signal. The signal module knows only what it has set.
 _installed = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_int)(("PyOS_getsig", ctypes.pythonapi))
+_this_thread = threading.local()
 
 
 @cache
@@ -31,6 +33,9 @@ def _pythons_own() -> int | None:
 @contextmanager
 def deferred() -> Iterator[None]:
     """Hold Python's handlers back until the block ends. One that C code installed is left alone."""
+    if getattr(_this_thread, "defers", False):  # swapping handlers costs more than a short message
+        yield
+        return
     handlers: dict[int, Any] = {}
     held = []
     # Only the thread that started Python runs handlers or may set them. `threading` cannot say
@@ -39,9 +44,11 @@ def deferred() -> Iterator[None]:
         own = _pythons_own()
         for number in (int(n) for n in INTERRUPTS if own and _installed(n) == own):
             handlers[number] = signal.signal(number, lambda *signalled: held.append(signalled))
+    _this_thread.defers = True
     try:
         yield
     finally:
+        _this_thread.defers = False
         for number, handler in handlers.items():
             signal.signal(number, handler)
         for number, frame in held[:1]:
