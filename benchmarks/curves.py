@@ -58,7 +58,7 @@ def main():
     parser.add_argument("--seconds", type=float, default=math.inf)
     parser.add_argument("--gradients", type=float, default=math.inf)
     parser.add_argument("--target", type=float, default=math.inf, help="stop on reaching this F")
-    parser.add_argument("--slices", type=int, help="keep only so many, for Coulomb gauge")
+    parser.add_argument("--slices", type=int, help="keep so many, for Coulomb gauge; needs as_is")
     given = parser.parse_args()
     options, cut = dict(given.options), f", {given.slices} slices" if given.slices else ""
     for path in given.files:

@@ -102,11 +102,11 @@ def test_the_members_are_true_copies_of_distinct_families(links, gauge):
     assert min(itertools.starmap(families.distance, itertools.combinations(members, 2))) > 0.01
 
 
-def test_it_has_the_same_bits_on_any_workers_and_after_a_pause(here, links):
+@pytest.mark.parametrize("islands", [1, 4])  # a population, and single members with four donors
+def test_it_has_the_same_bits_on_any_workers_and_after_a_pause(here, links, islands):
     def until(generation, **options):
-        return ceasd.fix(
-            links, callback=lambda g: g.generation == generation, **BREEDING, **options
-        )
+        options = BREEDING | options | {"islands": islands}
+        return ceasd.fix(links, callback=lambda g: g.generation == generation, **options)
 
     until(5, checkpoint="state", threads=5)
     assert_same(until(7, checkpoint="state", threads=3), until(7, threads=1))

@@ -10,7 +10,7 @@ from ceasd.kernels.breeding.defects import UNIT, Comparison, quotient
 from ceasd.lattice import algebra
 from ceasd.machine.context import Context
 from ceasd.search.breeding import defects, operators
-from ceasd.search.breeding.crossover import Breeder
+from ceasd.search.breeding.crossover import Breeder, Maximum
 from ceasd.search.options import Options
 from ceasd.search.problem import Problem, Setting
 from ceasd.search.strategies import splice
@@ -98,6 +98,40 @@ def test_the_estimate_predicts_an_isolated_defect(copies):
                 errors.append(abs(found[0].gain / gain - 1))
     assert len(errors) >= 2
     assert np.median(errors) < 0.25
+
+
+def test_defects_of_several_donors_are_chosen_apart_and_come_from_their_own(copies):
+    fixer, _, (parent, *donors) = copies
+    found = [
+        defect._replace(donor=place)
+        for place, donor in enumerate(donors)
+        for defect in defects.find(parent, donor, Context())
+        if defect.size < 50  # a large one would leave no room
+    ]
+    found.sort(key=lambda defect: -defect.promise)
+    expected, taken = [], set()
+    for defect in found:
+        if taken.isdisjoint(defect.core):
+            expected.append(defect)
+            taken.update(defect.region)
+    chosen = defects.apart(found, np.prod(fixer.extents))
+    assert list(map(id, chosen)) == list(map(id, expected))
+    assert len({defect.donor for defect in chosen}) > 1
+
+    child = parent.transform.reshape(-1, 3, 3).copy()
+    for defect in reversed(chosen):
+        given = donors[defect.donor].transform.reshape(-1, 3, 3)[defect.region]
+        child[defect.region] = ref.dagger(defect.alignment) @ given
+    grafted = defects.graft(parent.transform, [donor.transform for donor in donors], chosen)
+    assert abs(grafted.reshape(-1, 3, 3) - child).max() < 1e-5
+
+
+def test_several_copies_together_give_more_than_the_best_of_them(copies):
+    fixer, ends, _ = copies
+    problem = Problem(Setting(Options(), 1, fixer.extents), fixer._stack.domains[0], Context())
+    maxima = [Maximum(end.transform, end.functional, end.theta) for end in ends]
+    child = Breeder(problem, grafts=2).cross(*maxima)
+    assert fixer.functional(child.transform) > ends[-1].functional + 1e-6
 
 
 def test_nearest_element_picks_the_right_centre_element():
