@@ -10,10 +10,13 @@ from common import header, machine, row
 
 import ceasd
 
+ANNEAL = {"method": "anneal", "starts": 1, "temperatures": 500}
+NARROW = ANNEAL | {"hot": 0.4, "cold": 0.32}  # around the transition of SU(3) at beta 6.0
 WAYS: dict[str, dict] = {
     "ordinary": {"method": "local", "start": "random"},
-    "anneal": {"method": "anneal", "starts": 1, "temperatures": 500},
-    "reflected": {"method": "anneal", "starts": 1, "temperatures": 500, "microcanonical": 15},
+    "anneal": ANNEAL,
+    "narrow": NARROW,
+    "reflected": NARROW | {"microcanonical": 15},
     "quick": {"effort": "quick"},
     "default": {},
 }

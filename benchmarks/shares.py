@@ -37,8 +37,8 @@ atexit.register(lambda: work.write_text(str(time.process_time() - idle[0])))
 """
 
 
-def most(folder: Path, suffix: str) -> float:
-    return max(float(path.read_text()) for path in folder.glob(f"*.{suffix}"))
+def each(folder: Path, suffix: str) -> list[float]:
+    return [float(path.read_text()) for path in folder.glob(f"*.{suffix}")]
 
 
 def main() -> None:
@@ -52,16 +52,19 @@ def main() -> None:
     command = [sys.executable, "-c", UNTIMED_WAITS + WATCHED, *words, "--threads", 1, "--json"]
     launcher = [Path(sys.executable).with_name("mpiexec"), "-n", given.ranks]
     print(machine(), "\n")
-    header("ranks", "gradients", "work, s", "of an even share", "peak, MB", "of one", "same links")
+    works = "work, s", "of the ranks' mean", "of a share of one's"
+    header("ranks", "gradients", *works, "peak, MB", "of one's", "same links")
     with tempfile.TemporaryDirectory() as name:
         whole = Path(name, "1")
         for ranks, line in ((1, command), (given.ranks, [*launcher, *command, "--split"])):
             (folder := Path(name, str(ranks))).mkdir()
             done = subprocess.check_output(list(map(str, line)), cwd=folder)
-            work, peak = most(folder, "work"), most(folder, "peak")
-            shares = ranks * work / most(whole, "work"), peak / most(whole, "peak")
-            figures = f"{work:.1f}", f"{shares[0]:.2f}", round(peak * 1.024e-3), f"{shares[1]:.2f}"
-            same = np.array_equal(*(ceasd.read(each / "out").links for each in (whole, folder)))
+            work, peak = max(each(folder, "work")), max(each(folder, "peak"))
+            totals = sum(each(folder, "work")), sum(each(whole, "work"))
+            shares = [f"{ranks * work / total:.2f}" for total in totals]
+            held = round(peak * 1.024e-3), f"{peak / max(each(whole, 'peak')):.2f}"
+            figures = f"{work:.1f}", *shares, *held
+            same = np.array_equal(*(ceasd.read(place / "out").links for place in (whole, folder)))
             row(ranks, round(json.loads(done)["gradient_evaluations"]), *figures, same)
 
 

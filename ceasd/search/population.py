@@ -33,6 +33,8 @@ _FAILURE = 2.5e-6  # that a fruitless donor counts for, when the next mother is 
 _CONTENDING = 30e-6
 _WORTH_POLISHING = 150e-6
 
+_BLANK = np.zeros((1, 1), "f4")  # the sketch of all copies, where there is room for one member
+
 
 class Terms(NamedTuple):
     """What all the tasks of a generation know."""
@@ -64,13 +66,18 @@ def _brood(breeder: Breeder, *members: Member) -> Brood:
 
 
 def sketched(problem: Problem, copy: Maximum, size: int) -> Member:
-    """Where there is room for only one member, all copies are its kin."""
-    return families.member(problem, copy) if size > 1 else Member(copy, np.zeros((1, 1), "f4"))
+    return families.member(problem, copy) if size > 1 else Member(copy, _BLANK)
 
 
-def revived(problem: Problem, copy: Maximum, size: int) -> Sketch:
-    """The sketch of a stored member, which keeps no genome for it."""
-    return sketched(problem, copy.bare(), size).sketch
+def _sketch(problem: Problem, copy: Maximum) -> Sketch:
+    return families.member(problem, copy.bare()).sketch
+
+
+def sketches(copies: Sequence[Maximum], size: int) -> Plan[list[Sketch]]:
+    """Those of the members that a line has stored without them."""
+    if size == 1:
+        return [_BLANK] * len(copies)
+    return list((yield [(_sketch, copy) for copy in copies]))
 
 
 def _mutant(problem: Problem, terms: Terms, key: tuple[int, ...], mother: Maximum) -> Brood:

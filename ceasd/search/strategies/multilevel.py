@@ -138,7 +138,7 @@ class Multilevel(Splice):
 
     def _bred(self, line: Line, shape: Shape, key: tuple[int, int]) -> Plan[Growth]:
         copies = [line.best, *line.rivals]
-        sketches = yield [(population.revived, copy, shape.size) for copy in copies]
+        sketches = yield from population.sketches(copies, shape.size)
         members = list(map(Member, copies, sketches, line.records or [Record()]))
         is_founding = shape.size > 1 and not line.records
         terms = population.Terms(
