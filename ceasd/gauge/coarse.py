@@ -183,4 +183,5 @@ def of(part: Domain, context: Context) -> Coarsening:
 
 
 def forget(part: Domain) -> None:
-    _made.pop(part, None)
+    with part.lock:
+        _made.pop(part, None)

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from statistics import fmean
 from typing import NamedTuple
 
+from ceasd.gauge import coarse
 from ceasd.gauge.refinement import Refinement
 from ceasd.lattice import centre
 from ceasd.lattice.arrays import Matrices
@@ -32,6 +33,7 @@ class _Candidate(NamedTuple):
 
 
 def _finish(problem: Problem, search: Strategy) -> Refinement:
+    coarse.forget(problem.domain)  # the last descent needs the most room
     with within(problem) as workers:
         return search.finish(workers)
 
