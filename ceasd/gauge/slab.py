@@ -19,7 +19,7 @@ class Slab:
         self.comm = comm
         self.count = count
         self._shares = comm.shares(count)
-        self.times = comm.share(count)
+        self.times = self._shares[comm.rank]
         self._before, self._after = ((comm.rank + step) % comm.size for step in (-1, 1))
 
     def columns(self, count: int) -> range:

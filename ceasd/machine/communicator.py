@@ -83,7 +83,7 @@ class Communicator:
 
     def joined(self, rows: NDArray[np.float64]) -> NDArray[np.float64]:
         """As `allgather_array`, for the few contiguous numbers that every iteration shares."""
-        return np.concatenate(self.allgather(rows))
+        return self.allgather_array(rows)
 
     def summed(self, counts: NDArray[np.integer]) -> NDArray[np.integer]:
         return np.sum(self.allgather(counts), axis=0)

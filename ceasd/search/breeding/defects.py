@@ -158,8 +158,9 @@ def graft(parent: Matrices, donors: Sequence[Matrices], defects: Sequence[Defect
     child = np.empty_like(parent)
     arrays.copy(parent, child)
     sources = [reals(donor.astype(child.dtype, copy=False)) for donor in donors]
+    target = reals(child)
     for defect in reversed(defects):  # where regions overlap, the most promising wins
         turn = np.ascontiguousarray(defect.alignment.conj().T).view(float)
         threads = parallel.loop_threads(len(defect.region))
-        turn_region(turn, sources[defect.donor], defect.region, reals(child), threads)
+        turn_region(turn, sources[defect.donor], defect.region, target, threads)
     return child
